@@ -1,0 +1,2 @@
+name: framefuse
+display_name: framefuse

@@ -1,0 +1,1 @@
+"""Private: the camera, operators, motion, priors and solvers, on NumPy arrays."""

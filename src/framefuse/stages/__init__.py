@@ -1,0 +1,1 @@
+"""The public functions, one file each. Private: call them as `framefuse.<name>`."""
