@@ -1,2 +1,26 @@
 name: framefuse
 display_name: framefuse
+categories: [Image Processing]
+contributions:
+  commands:
+    - id: framefuse.read
+      title: Open a stack lazily
+      python_name: framefuse.plugin.reader:get_reader
+    - id: framefuse.sample_burst
+      title: Open a shaky, coarse burst
+      python_name: framefuse.plugin.sample_data:burst
+    - id: framefuse.super_resolve
+      title: Super-resolve
+      python_name: framefuse.plugin.widgets.super_resolve:SuperResolveWidget
+  readers:
+    - command: framefuse.read
+      accepts_directories: true
+      filename_patterns:
+        ["*.tif", "*.tiff", "*.png", "*.jpg", "*.jpeg", "*.avi", "*.mp4", "*.mov", "*.mkv", "*.webm"]
+  sample_data:
+    - command: framefuse.sample_burst
+      key: burst
+      display_name: Shaky burst
+  widgets:
+    - command: framefuse.super_resolve
+      display_name: Super-resolve

@@ -1,0 +1,5 @@
+"""Private: the `framefuse` command."""
+
+from .app import main
+
+__all__ = ["main"]

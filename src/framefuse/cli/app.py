@@ -1,0 +1,81 @@
+"""The command group, and how errors and warnings reach the terminal."""
+
+import importlib
+import signal
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from .._version import __version__
+from .commands import COMMANDS
+
+# What the library raises for bad input or a lacking machine. Anything else is a bug, and keeps its traceback.
+_USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)
+_INTERRUPTED = 130
+
+
+class _App(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return importlib.import_module(f".commands.{cmd_name.replace('-', '_')}", __package__).command
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with _one_line_errors(debug=False):
+            return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with _one_line_errors(debug=ctx.params["debug"]), warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return super().invoke(ctx)
+
+
+@contextmanager
+def _one_line_errors(*, debug: bool) -> Iterator[None]:
+    try:
+        yield
+    except (click.exceptions.NoArgsIsHelpError, BrokenPipeError):
+        raise
+    except click.UsageError as error:
+        hint = f" (see '{error.ctx.command_path} --help')" if error.ctx else ""
+        raise click.UsageError(_one_line(error.format_message()) + hint) from error
+    except KeyboardInterrupt:
+        click.echo("Interrupted.", err=True)
+        raise click.exceptions.Exit(_INTERRUPTED) from None
+    except _USER_ERRORS as error:
+        if debug:
+            raise
+        raise click.ClickException(_one_line(error) or type(error).__name__) from error
+
+
+def _one_line(message: object) -> str:
+    return " ".join(line.strip() for line in str(message).splitlines())
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    from tqdm import tqdm
+
+    tqdm.write(f"Warning: {_one_line(message)}", file=sys.stderr)
+
+
+@click.group("framefuse", cls=_App, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, message="framefuse %(version)s")
+@click.option("--debug", is_flag=True, help="Show the traceback of an error.")
+def app(debug: bool) -> None:
+    """Multi-frame super-resolution: many coarse frames in, finer frames or one finer still out.
+
+    Start with 'framefuse demo'. 'framefuse COMMAND --help' describes each command.
+    """
+
+
+def main() -> None:
+    # Batch systems stop a job with SIGTERM: unwind as for Ctrl-C, so that the writer cleans up.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    app(prog_name="framefuse")

@@ -1,0 +1,12 @@
+"""One module a subcommand, each with a click command named `command`.
+
+`framefuse --help` imports them all, so they import NumPy and the like only inside functions.
+"""
+
+# In the order that `--help` lists them.
+COMMANDS = (
+    "super-resolve",
+    "degrade",
+    "info",
+    "demo",
+)

@@ -1,0 +1,40 @@
+from typing import Any
+
+import click
+
+import framefuse as ff
+
+from .. import options, values
+from ..run import run_stage
+
+
+@click.command("degrade")
+@options.scale
+@options.psf(default="binning")
+@options.noise(default="0")
+@click.option(
+    "--impulse",
+    type=float,
+    default=0.0,
+    metavar="SHARE",
+    help="The share of pixels, 0 to 1, that impulse noise replaces.",
+)
+@click.option(
+    "--shifts",
+    type=values.shifts,
+    metavar="N|'Y,X ...'",
+    help="N random sub-pixel shifts, or Y,X pairs in coarse pixels. One image becomes a burst.",
+)
+@options.offset
+@click.option("--seed", type=int, default=0, show_default=True, help="Seeds the noise and random shifts.")
+@options.files
+def command(**arguments: Any) -> None:
+    """Simulate a coarse camera: shift, blur, decimate, add noise.
+
+    IN is an image or a stack of fine frames. The extension of OUT chooses its format.
+
+    \b
+    Example:
+      framefuse degrade photo.png burst.tif --scale 3 --shifts 16 --noise 2
+    """
+    run_stage(ff.degrade, **arguments)

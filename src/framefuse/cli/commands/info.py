@@ -1,0 +1,48 @@
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import click
+
+from .. import options
+from ..run import describe_shape, read_sources
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@click.command("info")
+@options.sources
+@options.axes
+def command(sources: Sequence[str], axes: str | None) -> None:
+    """Show a stack's axes, type, pixel size and history."""
+    for label, value in _facts(read_sources(sources, axes)):
+        click.echo(f"{label:<11} {value}")
+
+
+def _facts(stack: "xr.DataArray") -> Iterator[tuple[str, object]]:
+    from dask.utils import format_bytes
+
+    yield "shape", describe_shape(stack)
+    yield "type", f"{stack.dtype.name}{', RGB' if stack.attrs.get('rgb') else ''}"
+    yield "in memory", format_bytes(stack.nbytes)
+    for dim in stack.dims:
+        if dim in stack.coords:
+            yield str(dim), _describe_coordinate(stack.coords[dim])
+    for name in ("frame_rate", "nodata", "crs"):
+        if stack.attrs.get(name) is not None:
+            yield name.replace("_", " "), stack.attrs[name]
+    for step in stack.attrs.get("history", ()):
+        settings = ", ".join(f"{name}={value}" for name, value in step["options"].items())
+        yield "made by", f"{step['stage']} (framefuse {step['version']}): {settings}"
+
+
+def _describe_coordinate(coordinate: "xr.DataArray") -> str:
+    values = coordinate.to_numpy()
+    if values.dtype.kind == "M":
+        return f"{values[0].astype('datetime64[s]')} to {values[-1].astype('datetime64[s]')}"
+    if values.dtype.kind not in "fiu":
+        return ", ".join(map(str, values))
+    units = f" {coordinate.attrs['units']}" if coordinate.attrs.get("units") else ""
+    if len(values) == 1:
+        return f"at {values[0]:.8g}{units}"
+    return f"step {(values[-1] - values[0]) / (len(values) - 1):.6g}{units}, from {values[0]:.8g}"

@@ -1,0 +1,35 @@
+from typing import Any
+
+import click
+
+import framefuse as ff
+
+from .. import options
+from ..method_options import method_options
+from ..run import run_stage
+
+
+@click.command("super-resolve")
+@options.scale
+@options.reference
+@options.effort
+@options.psf(default="auto")
+@options.noise(default="auto")
+@options.radius
+@options.offset
+@options.channel
+@options.valid
+@method_options("super_resolve", default="joint")
+@options.files
+def command(**arguments: Any) -> None:
+    """Make finer frames, or one finer still, from coarse frames.
+
+    IN is a TIFF stack, a video, a folder of images, a glob or several image files.
+    The extension of OUT chooses its format. A scale of 1 only denoises and deblurs.
+
+    \b
+    Examples:
+      framefuse super-resolve cells.tif cells_x2.tif --scale 2
+      framefuse super-resolve clip.avi still.png --scale 3 --reference auto
+    """
+    run_stage(ff.super_resolve, **arguments)

@@ -1,0 +1,98 @@
+"""Options that several subcommands share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from . import values
+
+Decorator = Callable[[Any], Any]
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """One decorator that adds the options in the order given."""
+
+    def decorate(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+sources = click.argument("sources", metavar="IN...", nargs=-1, required=True)
+axes = click.option(
+    "--axes",
+    metavar="LETTERS",
+    help="The input's axes, if the file has them wrong: one of p, v, t, z, c, y, x for each, such as tcyx.",
+)
+overwrite = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
+quiet = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+
+# The arguments of `run_stage`.
+files = together(
+    sources,
+    click.argument("destination", metavar="OUT"),
+    axes,
+    click.option(
+        "--dtype",
+        type=click.Choice(["source", "uint8", "uint16", "int16", "float32"]),
+        help="Round and clip to this type; source is the input's. [default: float32 if the format allows]",
+    ),
+    overwrite,
+    quiet,
+)
+
+scale = click.option(
+    "-s", "--scale", type=int, metavar="N", required=True, help="Fine pixels per coarse pixel, 1 to 8."
+)
+offset = click.option(
+    "--offset",
+    type=float,
+    help="The fine coordinate of the first coarse pixel's centre. [default: (scale - 1) / 2]",
+)
+reference = click.option(
+    "--reference",
+    type=values.reference,
+    metavar="auto|N",
+    help="Make one still from all frames: at their mean position (auto), or on frame N, counting from 0. "
+    "[default: video, one fine frame per frame]",
+)
+radius = click.option(
+    "--radius", type=int, metavar="N", help="For video: how many frames on each side help to make a frame."
+)
+channel = click.option(
+    "--channel", type=int, metavar="N", help="Measure motion on this channel only, counting from 0."
+)
+valid = click.option("--valid", metavar="FILE", help="A mask that is non-zero where a pixel is usable.")
+effort = click.option(
+    "--effort",
+    type=click.Choice(["fast", "normal", "best"]),
+    default="normal",
+    show_default=True,
+    help="Trades time for quality.",
+)
+
+
+def psf(default: str) -> Decorator:
+    return click.option(
+        "--psf",
+        type=values.psf,
+        metavar="BLUR",
+        default=default,
+        show_default=True,
+        help="The whole blur, pixel area included, in fine pixels: binning, box:WIDTH, gaussian:SIGMA, "
+        "airy:RADIUS, a bare sigma, or an image file.",
+    )
+
+
+def noise(default: str) -> Decorator:
+    return click.option(
+        "--noise",
+        type=values.noise,
+        metavar="SIGMA|READ:GAIN",
+        default=default,
+        show_default=True,
+        help="The noise in the input's units: a standard deviation, or read noise and shot-noise gain.",
+    )

@@ -1,0 +1,55 @@
+"""A progress bar with the time left."""
+
+from typing import Any
+
+import dask
+import xarray as xr
+from dask.callbacks import Callback
+from tqdm import tqdm
+
+
+class Progress(Callback):
+    """While entered, shows how much of a lazy stack has been computed.
+
+    Counting written frames would leave the bar at zero for the whole of a still or a short clip. So each
+    dask run is worth its share of the stack's tasks, and the bar moves through it as they finish.
+    """
+
+    def __init__(self, stack: xr.DataArray, *, quiet: bool = False) -> None:
+        super().__init__()
+        self._bar = tqdm(
+            total=1.0,
+            disable=quiet,
+            bar_format="{percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left",
+            smoothing=0,  # Tasks differ widely in cost, so the overall rate predicts best.
+            miniters=0,
+            mininterval=0.2,
+        )
+        lazy = not quiet and dask.is_dask_collection(stack.data)
+        self._all_tasks = len(dask.optimize(stack.data)[0].dask) if lazy else 1
+        self._written = self._run_start = self._run_share = 0.0
+
+    def written(self, done: int, total: int) -> None:
+        """The `progress` callback of `write`."""
+        self._written = done / total
+        self._advance(self._written)
+
+    def _start(self, graph: Any) -> None:
+        self._run_start = self._written
+        self._run_share = min(len(graph) / self._all_tasks, 1 - self._written)
+
+    def _posttask(self, key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
+        finished = len(state["finished"])
+        tasks = finished + sum(len(state[kind]) for kind in ("ready", "waiting", "running"))
+        self._advance(self._run_start + self._run_share * finished / tasks)
+
+    def _advance(self, fraction: float) -> None:
+        self._bar.update(max(0.0, min(fraction, 1.0) - self._bar.n))
+
+    def __exit__(self, *error: Any) -> None:
+        super().__exit__(*error)
+        if error[0] is None:
+            self._advance(1.0)
+        else:
+            self._bar.leave = False
+        self._bar.close()

@@ -1,0 +1,52 @@
+"""Read, run a stage, and write with progress: the body of every subcommand that makes a stack."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import framefuse as ff
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def run_stage(
+    stage: Callable[..., "xr.DataArray"],
+    *,
+    sources: Sequence[str],
+    destination: str,
+    axes: str | None,
+    dtype: str | None,
+    overwrite: bool,
+    quiet: bool,
+    valid: str | None = None,
+    **options: Any,
+) -> None:
+    """Takes the values of `options.files` and `options.valid`. The other keywords go to the stage."""
+    from ..io import check_destination
+    from .progress import Progress
+
+    check_destination(destination, overwrite=overwrite, sources=[*sources, *([valid] if valid else [])])
+    stack = read_sources(sources, axes)
+    if valid:
+        options["valid"] = ff.read(valid) != 0
+    result = stage(stack, **options)
+    with Progress(result, quiet=quiet) as progress:
+        ff.write(
+            destination,
+            result,
+            dtype=stack.dtype if dtype == "source" else dtype,
+            overwrite=overwrite,
+            progress=progress.written,
+        )
+    if not quiet:
+        click.echo(f"Wrote {destination}: {describe_shape(result)}")
+
+
+def read_sources(sources: Sequence[str], axes: str | None) -> "xr.DataArray":
+    return ff.read(sources[0] if len(sources) == 1 else list(sources), axes=axes)
+
+
+def describe_shape(stack: "xr.DataArray") -> str:
+    return " ".join(f"{dim}={size}" for dim, size in stack.sizes.items())

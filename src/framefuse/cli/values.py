@@ -1,0 +1,57 @@
+"""Parsers from the text of an option to the value that a stage takes."""
+
+from pathlib import Path
+from typing import Any
+
+import framefuse as ff
+
+
+def reference(text: str) -> int | str:
+    if text == "auto":
+        return text
+    try:
+        return int(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is neither 'auto' nor a frame number") from None
+
+
+def psf(text: str) -> Any:
+    """A Gaussian sigma, the pixels of an image file, or a description that the stage checks."""
+    try:
+        return float(text)
+    except ValueError:
+        pass
+    is_description = ":" in text or not Path(text).suffix
+    if is_description and not (Path(text).suffix and Path(text).exists()):
+        return text
+    try:
+        return ff.read(text).to_numpy()
+    except OSError as error:
+        raise ValueError(str(error)) from error
+
+
+def noise(text: str) -> Any:
+    if text == "auto":
+        return text
+    match _numbers(text, ":"):
+        case [sigma]:
+            return sigma
+        case [read, gain]:
+            return ff.Noise(read, gain)
+    raise ValueError(f"{text!r} is neither a standard deviation nor READ:GAIN, such as 2 or 2:0.5")
+
+
+def shifts(text: str) -> int | list[list[float]]:
+    if text.isdecimal():
+        return int(text)
+    pairs = [_numbers(pair, ",") for pair in text.split()]
+    if not pairs or any(len(pair) != 2 for pair in pairs):
+        raise ValueError(f"{text!r} is neither a count nor Y,X pairs, such as 16 or '0,0 0.5,0.25'")
+    return pairs
+
+
+def _numbers(text: str, separator: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(separator)]
+    except ValueError:
+        return []

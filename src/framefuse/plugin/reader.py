@@ -1,0 +1,23 @@
+"""napari's reader contribution."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from ..io import can_read, read
+from .layers import LayerData, layer_data
+
+Paths = str | list[str]
+
+
+def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
+    paths = _as_list(path)
+    return _read_layers if paths and all(map(can_read, paths)) else None
+
+
+def _read_layers(path: Paths) -> list[LayerData]:
+    paths = _as_list(path)
+    return [layer_data(read(paths[0] if len(paths) == 1 else paths), Path(paths[0]).stem)]
+
+
+def _as_list(path: Paths) -> list[str]:
+    return path if isinstance(path, list) else [path]

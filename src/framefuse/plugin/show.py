@@ -1,0 +1,24 @@
+"""Open napari from the command line."""
+
+from collections.abc import Mapping
+
+import napari
+import xarray as xr
+
+from .layers import layer_data
+
+
+def show(stacks: Mapping[str, xr.DataArray]) -> None:
+    """Show stacks side by side with the first one's contrast, until the window is closed."""
+    viewer = napari.Viewer(title="framefuse")
+    # The grid starts with the top layer.
+    for name, stack in reversed(list(stacks.items())):
+        data, keywords, _ = layer_data(stack, name)
+        viewer.add_image(data, **keywords).name_overlay.visible = True
+    for layer in viewer.layers:
+        layer.contrast_limits = viewer.layers[-1].contrast_limits
+    viewer.window.add_plugin_dock_widget("framefuse", "Super-resolve")
+    viewer.canvas.grid.enabled = True
+    viewer.canvas.grid.stride = -1
+    viewer.reset_view()
+    napari.run()

@@ -1,0 +1,92 @@
+"""Imports run down the layers, and heavy libraries stay in the layers that need them."""
+
+import ast
+import importlib.util
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import framefuse
+
+PACKAGE = Path(framefuse.__file__).parent
+LAYERS = [
+    {"_version"},
+    {"stack"},
+    {"imaging"},
+    {"methods"},
+    {"stages", "io"},
+    {"samples", "metrics", "stereo", "layered"},
+    {"plugin", "cli", "__main__"},
+]
+RANK = {part: rank for rank, parts in enumerate(LAYERS) for part in parts}
+GUI = {"napari", "magicgui", "qtpy", "superqt", "PyQt5", "PyQt6", "PySide6"}
+
+
+def imported_names(source, package):
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def is_allowed(part, name):
+    library, _, rest = name.partition(".")
+    if library == "framefuse":
+        # The top level re-exports the stages and samples, so it counts as lying just above them.
+        return RANK.get(rest.partition(".")[0], RANK["samples"]) <= RANK[part]
+    if library in GUI:
+        return part == "plugin"
+    return library != "dask" or part not in ("methods", "imaging")
+
+
+def forbidden_imports(path, source):
+    part = path.parts[0].removesuffix(".py")
+    assert part in RANK, f"give {part} a place in LAYERS"
+    package = ".".join(("framefuse", *path.parent.parts))
+    return [f"{path}: {name}" for name in imported_names(source, package) if not is_allowed(part, name)]
+
+
+def loaded_by(code):
+    report = "import sys; print(*sys.modules)"
+    run = subprocess.run([sys.executable, "-c", f"{code}\n{report}"], capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    return set(run.stdout.splitlines()[-1].split())
+
+
+def test_imports_run_down():
+    files = [file for file in PACKAGE.rglob("*.py*") if file.suffix in (".py", ".pyi")]
+    files = [file for file in files if file.with_suffix("") != PACKAGE / "__init__"]
+    assert files
+    found = [forbidden_imports(file.relative_to(PACKAGE), file.read_text("utf-8")) for file in files]
+    assert [line for lines in found for line in lines] == []
+
+
+@pytest.mark.parametrize(
+    ("path", "source"),
+    [
+        ("stack/a.py", "from ..imaging import blur"),
+        ("methods/a.py", "def f():\n    from .. import stages"),
+        ("imaging/a.py", "import framefuse as ff"),
+        ("stages/a.py", "from framefuse.cli.app import main"),
+        ("methods/a.py", "import dask.array"),
+        ("cli/a.py", "from qtpy import QtCore"),
+    ],
+)
+def test_a_forbidden_import_is_noticed(path, source):
+    assert forbidden_imports(Path(path), source)
+
+
+def test_the_whole_public_api_loads_no_qt():
+    loaded = loaded_by("from framefuse import *")
+    assert "framefuse.stages.super_resolve" in loaded
+    assert not loaded & GUI
+
+
+def test_help_loads_nothing_heavy():
+    loaded = loaded_by("from framefuse.cli.app import app; app(['--help'], standalone_mode=False)")
+    assert "framefuse.cli.commands.super_resolve" in loaded
+    assert not loaded & (GUI | {"numpy", "dask", "xarray", "numba", "matplotlib"})
