@@ -1,0 +1,7 @@
+"""Files in and out: lazy reading and streamed writing, with the stack's labels kept."""
+
+from .destination import check_destination
+from .reading import can_read, read
+from .writing import write
+
+__all__ = ["can_read", "check_destination", "read", "write"]

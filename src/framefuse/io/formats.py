@@ -1,0 +1,73 @@
+"""The table of file formats."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .outgoing import Outgoing
+    from .source import Reader
+
+
+@dataclass(frozen=True)
+class Format:
+    """A format's module has `open_file(path, axes)` and `save(path, suffix, stack)`, and loads on first use."""
+
+    name: str
+    module: str
+    writes: tuple[str, ...]
+    only_reads: tuple[str, ...] = ()
+    dtypes: tuple[str, ...] | None = None  # None: any
+    in_folders: bool = True  # whether its files count as the frames of a folder
+
+    def open(self, path: Path, axes: str | None = None) -> "Reader":
+        return import_module(self.module, __package__).open_file(path, axes)
+
+    @property
+    def save(self) -> Callable[[Path, str, "Outgoing"], None]:
+        return import_module(self.module, __package__).save
+
+
+FORMATS = (
+    Format("TIFF", ".tiff", (".ome.tif", ".ome.tiff", ".ome.btf", ".tif", ".tiff", ".btf"), (".tf8",)),
+    Format("PNG", ".picture", (".png",), dtypes=("uint8", "uint16")),
+    Format("JPEG", ".picture", (".jpg", ".jpeg"), dtypes=("uint8",)),
+    Format("picture", ".picture", (), (".bmp", ".webp")),
+    Format(
+        "video",
+        ".video",
+        (".mp4", ".mov", ".mkv", ".avi", ".webm"),
+        (".m4v", ".mpg", ".mpeg", ".ts", ".mts", ".m2ts", ".dv", ".wmv", ".flv", ".gif", ".h264", ".264"),
+        dtypes=("uint8", "uint16"),
+        in_folders=False,
+    ),
+)
+
+
+def format_to_read(path: Path) -> Format | None:
+    name = path.name.lower()
+    return next((each for each in FORMATS if name.endswith(each.writes + each.only_reads)), None)
+
+
+def format_to_write(path: Path) -> tuple[Format, str]:
+    """The format, and the suffix that chose it."""
+    for each in FORMATS:
+        for suffix in each.writes:
+            if path.name.lower().endswith(suffix):
+                return each, suffix
+    known = ", ".join(suffix for each in FORMATS for suffix in each.writes)
+    raise ValueError(
+        f"cannot tell which format to write from the name {path.name!r}; end it in one of {known}"
+    )
+
+
+def open_file(path: Path, axes: str | None = None) -> "Reader":
+    found = format_to_read(path)
+    if found is None:
+        known = ", ".join(suffix for each in FORMATS for suffix in each.writes + each.only_reads)
+        raise ValueError(f"cannot read {path}: its suffix is not one of {known}")
+    if path.stat().st_size == 0:
+        raise OSError(f"{path} is empty (0 bytes); copy or export it again")
+    return found.open(path, axes)

@@ -1,0 +1,64 @@
+"""A stack on its way into a file: computed a run of frames at a time, in the dtype to be stored."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import dask.array as da
+import numpy as np
+
+from .layout import Layout
+
+# Neighbouring frames share work, so they are computed together, as far as memory allows.
+RUN_FRAMES = 16
+RUN_BYTES = 256 * 2**20
+
+
+@dataclass(frozen=True)
+class Outgoing:
+    data: np.ndarray | da.Array
+    layout: Layout
+    convert: Callable[[np.ndarray], np.ndarray]
+    written: Callable[[int], None]  # told how many more values have been stored
+
+    def arranged(self, order: str) -> "Outgoing":
+        """The same stack with its axes in the format's order; `order` lists every letter."""
+        old = self.layout.axes
+        axes = "".join(axis for axis in order if axis in old)
+        data = self.data.transpose([old.index(axis) for axis in axes])
+        layout = replace(self.layout, axes=axes, shape=data.shape, order=self.layout.order or old)
+        return replace(self, data=data, layout=layout)
+
+    def planes(self, ndim: int) -> Iterator[np.ndarray]:
+        """Every array over the last `ndim` axes, in C order."""
+        for run in self._runs(self.data.ndim - ndim):
+            for place in np.ndindex(*run.shape[: run.ndim - ndim]):
+                plane = np.ascontiguousarray(self.convert(run[place]))
+                yield plane
+                self.written(plane.size)
+
+    def _runs(self, leading: int) -> Iterator[np.ndarray]:
+        shape = self.data.shape
+        for axis in range(leading):
+            fitting = RUN_BYTES // (math.prod(shape[axis + 1 :]) * self.data.dtype.itemsize)
+            if axis == leading - 1 or (fitting and self.layout.axes[axis] not in "pv"):
+                # A chunk is computed whole, so a run shorter than one would repeat its work.
+                chunk = self.data.chunksize[axis] if isinstance(self.data, da.Array) else 1
+                length = max(1, min(RUN_FRAMES, fitting) // chunk) * chunk
+                for outer in np.ndindex(*shape[:axis]):
+                    for start in range(0, shape[axis], length):
+                        yield np.asarray(self.data[(*outer, slice(start, start + length))])
+                return
+        yield np.asarray(self.data)
+
+
+def check_grey_or_colour(layout: Layout, what: str, channels: tuple[int, ...], *, frames: bool) -> None:
+    """Refuse a stack with more axes or channels than a picture or a video has."""
+    for axis, size in layout.sizes.items():
+        if axis == "t" and size > 1 and not frames:
+            raise ValueError(
+                f"{what} holds one image, not {size} frames; number the files, as in 'frame_%04d.png', "
+                "or write a .tif"
+            )
+        if (axis in "pvz" and size > 1) or (axis == "c" and size not in channels):
+            raise ValueError(f"{what} cannot hold a {axis!r} axis of {size}; choose one, or write a .tif")

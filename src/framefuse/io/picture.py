@@ -1,0 +1,110 @@
+"""Single pictures: PNG and JPEG, and for reading also BMP and WebP."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+from PIL import ExifTags, Image
+
+from .layout import Layout, to_record, with_record
+from .outgoing import Outgoing, check_grey_or_colour
+from .source import Reader, damaged
+
+_PNG_KEY = "framefuse"
+_PNG_HEADER_BYTES = 33
+_JPEG_COMMENT_BYTES = 65_000
+_ENDINGS = {"PNG": b"IEND\xaeB`\x82", "JPEG": b"\xff\xd9"}
+# For each EXIF orientation: whether to mirror, then the quarter turns anticlockwise.
+_ORIENTATIONS = {2: (1, 0), 3: (0, 2), 4: (1, 2), 5: (1, 1), 6: (0, 3), 7: (1, 3), 8: (0, 1)}
+
+
+def open_file(path: Path, axes: str | None = None) -> Reader:
+    return PictureReader(path)
+
+
+class PictureReader(Reader):
+    def __init__(self, path: Path) -> None:
+        self.files = [path]
+        with path.open("rb") as file:
+            header = file.read(_PNG_HEADER_BYTES)
+            file.seek(max(0, path.stat().st_size - 8))
+            ending = file.read()
+        with _opened(path) as image:
+            if image.format != "MPO" and getattr(image, "n_frames", 1) > 1:
+                raise ValueError(f"{path} is an animation; export it as a video or as numbered frames")
+            if image.format not in _ENDINGS or not ending.endswith(_ENDINGS[image.format]):
+                image.load()  # only decoding tells a cut file from one with a trailer
+            self._mode = _mode_of(image)
+            # Pillow would cut these down to 8 bits.
+            self._deep = image.format == "PNG" and header[24] == 16
+            channels = {0: 1, 2: 3, 4: 2, 6: 4}[header[25]] if self._deep else Image.getmodebands(self._mode)
+            orientation = image.getexif().get(ExifTags.Base.Orientation, 1) if "exif" in image.info else 1
+            self._mirror, self._turns = _ORIENTATIONS.get(orientation, (0, 0))
+            height, width = image.size if self._turns % 2 else image.size[::-1]
+            record = image.info.get(_PNG_KEY, image.info.get("comment"))
+        self._channels, self.plane_size = channels, height * width * channels
+        dtype = np.dtype("uint16" if self._deep else "uint8")
+        if channels == 1:
+            layout = Layout("yx", (height, width), dtype)
+        else:
+            layout = Layout("yxc", (height, width, channels), dtype, attrs={"rgb": channels > 2})
+        self.layout = with_record(layout, record)
+
+    def plane(self, index: int) -> np.ndarray:
+        path = self.files[0]
+        if self._deep:
+            try:
+                pixels = np.atleast_3d(imagecodecs.png_decode(path.read_bytes()))[..., : self._channels]
+            except (imagecodecs.PngError, ValueError) as error:
+                raise damaged(path, error) from error
+        else:
+            with _opened(path) as image:
+                pixels = np.asarray(image.convert(self._mode))
+        return np.rot90(pixels[:, ::-1] if self._mirror else pixels, self._turns)
+
+    def close(self) -> None:
+        """Nothing stays open."""
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Image.Image]:
+    with path.open("rb") as file:
+        try:
+            with Image.open(file, formats=("PNG", "JPEG", "BMP", "WEBP")) as image:
+                yield image
+        except Image.DecompressionBombError as error:
+            raise ValueError(f"{path} is too large for its format's decoder; convert it to TIFF") from error
+        except Image.UnidentifiedImageError as error:
+            raise damaged(path, "it does not start as a picture does") from error
+        except (OSError, SyntaxError) as error:
+            raise damaged(path, error) from error
+
+
+def _mode_of(image: Image.Image) -> str:
+    """The mode in which values are intensities."""
+    if image.mode == "P":
+        colours = np.reshape(image.getpalette() or [], (-1, 3))
+        return "RGBA" if "transparency" in image.info else "L" if np.all(colours == colours[:, :1]) else "RGB"
+    return {"1": "L", "L": "L", "LA": "LA", "RGBA": "RGBA"}.get(image.mode, "RGB")
+
+
+def save(path: Path, suffix: str, stack: Outgoing) -> None:
+    png = suffix == ".png"
+    check_grey_or_colour(stack.layout, f"a {suffix} file", (1, 3, 4) if png else (1, 3), frames=False)
+    stack = stack.arranged("pvtzyxc")
+    sizes, record = stack.layout.sizes, to_record(stack.layout).encode()
+    (pixels,) = stack.planes(stack.data.ndim)
+    pixels = pixels.reshape(sizes["y"], sizes["x"], *([sizes["c"]] if sizes.get("c", 1) > 1 else []))
+    if png:
+        # Pillow cannot write 16-bit colour and imagecodecs cannot write text, so the text is spliced in.
+        encoded = bytes(imagecodecs.png_encode(pixels))
+        body = b"tEXt" + _PNG_KEY.encode() + b"\0" + record
+        chunk = (len(body) - 4).to_bytes(4) + body + zlib.crc32(body).to_bytes(4)
+        path.write_bytes(encoded[:_PNG_HEADER_BYTES] + chunk + encoded[_PNG_HEADER_BYTES:])
+    elif len(record) > _JPEG_COMMENT_BYTES:
+        raise ValueError("the stack's labels and history are too long for a JPEG file; write a .png or .tif")
+    else:
+        Image.fromarray(pixels).save(path, "JPEG", quality=95, subsampling=0, comment=record)

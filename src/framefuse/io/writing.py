@@ -1,0 +1,197 @@
+"""`write`: a stack streamed into a file that takes its name only once complete."""
+
+import math
+import os
+import shutil
+import tempfile
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from numpy.typing import DTypeLike
+
+from ..stack.axes import axes_of
+from .conversion import Conversion, integer_range
+from .destination import check_destination
+from .formats import Format, format_to_write
+from .layout import Coordinate, Layout
+from .outgoing import Outgoing
+from .paths import PathLike, as_path, is_numbered, numbered_files
+from .sequence import save_sequence
+from .source import files_behind
+
+
+def write(
+    path: PathLike,
+    stack: Any,
+    *,
+    axes: str | None = None,
+    dtype: DTypeLike | None = None,
+    overwrite: bool = False,
+    progress: Callable[[int, int], object] | None = None,
+) -> None:
+    """Save a stack with its labels, computing a few frames at a time.
+
+    Parameters
+    ----------
+    path
+        Its suffix chooses the format. A name such as ``"frame_%04d.png"`` gives one file a frame.
+    stack
+        A NumPy, dask, zarr or xarray array.
+    axes
+        One letter of ``pvtzcyx`` for each dimension, where the stack's labels or shape do not tell.
+    dtype
+        The dtype to store; values are rounded and clipped to it, with a warning. By default the stack's
+        own, or, where the format cannot hold that, the integer range of ``attrs["source_dtype"]``.
+    overwrite
+        Replace an existing file. It stays whole until the new one is complete.
+    progress
+        Called as ``progress(done, total)`` as frames are written.
+    """
+    place = as_path(path)
+    data, layout = _unwrap(stack, axes)
+    check_destination(place, overwrite=overwrite, sources=files_behind(data))
+    file_format, suffix = format_to_write(place)
+    if (
+        dtype is None
+        and file_format.dtypes
+        and _needs_peak(layout)
+        and math.prod(layout.shape) == _frame_size(layout)
+    ):
+        data = np.asarray(
+            data
+        )  # a still is costly, so do not compute it once for its range and again to store it
+    conversion = _conversion(data, layout, file_format, dtype)
+    counter = _Progress(layout, progress)
+    outgoing = Outgoing(data, _converted(layout, conversion), conversion, counter.add)
+
+    staging = Path(tempfile.mkdtemp(prefix=f"{place.name[:48]}.", suffix=".partial", dir=place.parent))
+    try:
+        counter.report(0)
+        if is_numbered(place):
+            staged = save_sequence(staging, place, outgoing)
+        else:
+            staged = [staging / f"{place.name[:48]}.partial"]
+            file_format.save(staged[0], suffix, outgoing)
+        for file in staged:
+            with file.open("rb+") as handle:
+                os.fsync(handle.fileno())
+        check_destination(place, overwrite=overwrite)  # the name may have been taken meanwhile
+        if is_numbered(place):
+            _publish_sequence(staged, place)
+        else:
+            staged[0].replace(place)
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+    counter.report(counter.total)
+    if summary := conversion.summary():
+        warnings.warn(f"{place.name}: {summary}", stacklevel=2)
+
+
+class _Progress:
+    def __init__(self, layout: Layout, callback: Callable[[int, int], object] | None) -> None:
+        self._callback, self._frame_size = callback, _frame_size(layout)
+        self.total = math.prod(layout.shape) // self._frame_size
+        self._values, self._reported = 0, -1
+
+    def add(self, values: int) -> None:
+        self._values += values
+        self.report(min(self._values // self._frame_size, self.total - 1))  # the last waits for the rename
+
+    def report(self, done: int) -> None:
+        if self._callback is not None and done > self._reported:
+            self._reported = done
+            self._callback(done, self.total)
+
+
+def _frame_size(layout: Layout) -> int:
+    return math.prod(size for axis, size in layout.sizes.items() if axis in "cyx")
+
+
+def _unwrap(stack: Any, axes: str | None) -> tuple[np.ndarray | da.Array, Layout]:
+    if not hasattr(stack, "shape"):
+        raise TypeError(f"the stack must be a NumPy, dask, zarr or xarray array, not {type(stack).__name__}")
+    letters = axes_of(stack, axes)
+    data = stack.data if isinstance(stack, xr.DataArray) else stack
+    if not isinstance(data, np.ndarray | da.Array):
+        data = da.from_array(data, chunks=getattr(data, "chunks", None) or "auto")
+    if data.dtype.kind not in "biuf":
+        raise TypeError(f"cannot write values of dtype {data.dtype}; an image holds real numbers")
+    if 0 in data.shape:
+        raise ValueError(f"the stack is empty (shape {data.shape}); there is nothing to write")
+    coords, attrs = {}, {}
+    if isinstance(stack, xr.DataArray):
+        attrs = dict(stack.attrs)
+        for dim, letter in zip(stack.dims, letters, strict=True):
+            if dim in stack.coords:
+                units = stack[dim].attrs.get("units")
+                coords[letter] = Coordinate(stack[dim].values, None if units is None else str(units))
+    if letters.endswith("c") and data.shape[-1] in (3, 4) and "c" not in coords:
+        attrs.setdefault("rgb", True)
+    return data, Layout(letters, data.shape, data.dtype.newbyteorder("="), coords, attrs)
+
+
+def _origin(layout: Layout) -> np.dtype:
+    return (
+        np.dtype(layout.attrs.get("source_dtype", layout.dtype)) if layout.dtype.kind == "f" else layout.dtype
+    )
+
+
+def _needs_peak(layout: Layout) -> bool:
+    """Whether the dtype says nothing of the values' range."""
+    return _origin(layout).kind == "f" or _origin(layout).itemsize > 2
+
+
+def _conversion(data: Any, layout: Layout, file_format: Format, dtype: DTypeLike | None) -> Conversion:
+    allowed, nodata = file_format.dtypes, layout.attrs.get("nodata")
+    if dtype is not None:
+        wanted = np.dtype(dtype).newbyteorder("=")
+        if wanted.kind not in "iuf" or (allowed and wanted.name not in allowed):
+            holds = " or ".join(allowed or ("integers", "floats"))
+            raise ValueError(f"cannot store dtype {wanted} in {file_format.name}, which holds {holds}")
+        return Conversion(layout.dtype, wanted, nodata)
+    if allowed is None or layout.dtype.name in allowed:
+        return Conversion(
+            layout.dtype, np.dtype("uint8") if layout.dtype.kind == "b" else layout.dtype, nodata
+        )
+    peak = None
+    if _needs_peak(layout):
+        ends_and_middle = tuple(
+            sorted({0, size // 2, size - 1}) if axis == "t" else slice(None)
+            for axis, size in layout.sizes.items()
+        )
+        sample = np.asarray(data[ends_and_middle])
+        peak = float(sample[np.isfinite(sample)].max(initial=0))
+    stored, gain = integer_range(_origin(layout), allowed, peak)
+    return Conversion(layout.dtype, stored, nodata, gain)
+
+
+def _converted(layout: Layout, conversion: Conversion) -> Layout:
+    attrs = dict(layout.attrs)
+    if conversion.dtype.kind != "f":
+        attrs.pop("source_dtype", None)
+        if conversion.fill is None:
+            attrs.pop("nodata", None)
+    return replace(layout, dtype=conversion.dtype, attrs=attrs)
+
+
+def _publish_sequence(staged: list[Path], pattern: Path) -> None:
+    """Swap the old series for the new, or put the old one back. Old frames past the new end go too."""
+    aside = staged[0].parent
+    moves = [(old, aside / f"{old.name}.old") for old in numbered_files(pattern)]
+    moves += [(new, pattern.with_name(new.stem)) for new in staged]
+    started = 0
+    try:
+        for origin, target in moves:
+            started += 1
+            origin.replace(target)
+    except BaseException:
+        for origin, target in reversed(moves[:started]):
+            if not origin.exists():
+                target.replace(origin)
+        raise
