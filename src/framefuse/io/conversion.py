@@ -70,11 +70,10 @@ def integer_range(origin: np.dtype, allowed: tuple[str, ...], peak: float | None
     """The dtype and gain for a format of unsigned integers: from the data's first dtype, else its `peak`."""
     if peak is None:
         white = 1 if origin.kind == "b" else 2 ** (8 * origin.itemsize) - 1
+    elif origin.kind != "f":
+        white = 255 if peak <= 255 else 65535
     else:
         # The margins allow for the overshoot of sharpened edges.
-        white = (
-            1 if peak <= 1.5 and origin.kind == "f" else 255 if peak <= 383 and origin.kind == "f" else 65535
-        )
-        white = 255 if origin.kind != "f" and peak <= 255 else white
+        white = 1 if peak <= 1.5 else 255 if peak <= 383 else 65535
     dtype = np.dtype("uint16" if white > 255 and "uint16" in allowed else "uint8")
     return dtype, np.iinfo(dtype).max / white

@@ -33,7 +33,7 @@ def check_destination(
             raise ValueError(f"the output {file} is also the input; choose another name")
     if not overwrite:
         raise FileExistsError(
-            f"{existing[0]} already exists; choose another name, or replace it with overwrite=True (--overwrite)"
+            f"{existing[0]} already exists; choose another name, or pass overwrite=True (--overwrite)"
         )
 
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Format:
-    """A format's module has `open_file(path, axes)` and `save(path, suffix, stack)`, and loads on first use."""
+    """A format's module, loaded on first use, has `open_file(path, axes)` and `save(path, suffix, stack)`."""
 
     name: str
     module: str
@@ -38,8 +38,22 @@ FORMATS = (
     Format(
         "video",
         ".video",
-        (".mp4", ".mov", ".mkv", ".avi", ".webm"),
-        (".m4v", ".mpg", ".mpeg", ".ts", ".mts", ".m2ts", ".dv", ".wmv", ".flv", ".gif", ".h264", ".264"),
+        (".mp4", ".mov", ".mkv", ".avi"),
+        (
+            ".webm",
+            ".m4v",
+            ".mpg",
+            ".mpeg",
+            ".ts",
+            ".mts",
+            ".m2ts",
+            ".dv",
+            ".wmv",
+            ".flv",
+            ".gif",
+            ".h264",
+            ".264",
+        ),
         dtypes=("uint8", "uint16"),
         in_folders=False,
     ),

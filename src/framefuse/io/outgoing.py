@@ -43,7 +43,7 @@ class Outgoing:
             fitting = RUN_BYTES // (math.prod(shape[axis + 1 :]) * self.data.dtype.itemsize)
             if axis == leading - 1 or (fitting and self.layout.axes[axis] not in "pv"):
                 # A chunk is computed whole, so a run shorter than one would repeat its work.
-                chunk = self.data.chunksize[axis] if isinstance(self.data, da.Array) else 1
+                chunk = int(self.data.chunksize[axis]) if isinstance(self.data, da.Array) else 1
                 length = max(1, min(RUN_FRAMES, fitting) // chunk) * chunk
                 for outer in np.ndindex(*shape[:axis]):
                     for start in range(0, shape[axis], length):

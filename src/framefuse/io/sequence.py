@@ -47,8 +47,8 @@ class SequenceReader(Reader):
                 or reader.plane_size != self.plane_size
             ):
                 raise ValueError(
-                    f"{file} is {layout.shape} {layout.dtype} but {files[0].name} is {model.shape} {model.dtype}; "
-                    "the frames of a sequence must be alike, so leave it out"
+                    f"{file} is {layout.shape} {layout.dtype} but {files[0].name} is "
+                    f"{model.shape} {model.dtype}; the frames of a sequence must be alike, so leave it out"
                 )
             lengths.append(layout.shape[0] if joined else 1)
             times.append(layout.coords.get("t"))

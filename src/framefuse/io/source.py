@@ -75,7 +75,7 @@ class Source:
                 index = index * size + chosen[step]
             with shared.lock:
                 block[place] = shared.reader.plane(index).reshape(plane_shape)
-        return block[(..., *key[self.split :])]
+        return block[(slice(None),) * self.split + key[self.split :]]
 
     def _connect(self) -> _Shared:
         with _opening:

@@ -112,7 +112,7 @@ class TiffReader(Reader):
 
     def _check_data(self) -> None:
         """Find missing pixels now rather than hours into a job, and note the other files of a set."""
-        parts = {}
+        parts: dict[str, None] = {}
         for series in self._series:
             if series.dataoffset is not None:
                 ends = [(series.keyframe.parent, series.dataoffset + series.nbytes)]
@@ -178,6 +178,10 @@ def _series_of(tif: tifffile.TiffFile) -> list[Any]:
         len(tif.pages), first.size // first.keyframe.size
     ):
         raise ValueError(f"it should hold {promised} images")
+    if first.kind == "generic":
+        # tifffile takes any page of half the size for a preview; only one marked so is safe to skip.
+        pages = [(level, level.keyframe) for series in found for level in series.levels[1:]]
+        found += [level for level, page in pages if not page.is_reduced and not page.is_subifd]
     if any((series.shape, series.dtype) != (first.shape, first.dtype) for series in found):
         kinds = ", ".join(dict.fromkeys(f"{series.shape} {series.dtype}" for series in found))
         raise _Unsupported(
@@ -216,6 +220,7 @@ def save(path: Path, suffix: str, stack: Outgoing) -> None:
     page_count = math.prod(layout.shape) // (sizes["y"] * sizes["x"])
     big = suffix.endswith(".btf") or layout.nbytes + 512 * page_count > CLASSIC_BYTES
     imagej = ".ome" not in suffix and not big and images == 1 and dtype.name in _IMAGEJ_DTYPES
+    imagej &= sizes["x"] > 1  # tifffile would take a last axis of 1 for the samples of a pixel
     ome = not imagej and dtype.name in _OME_DTYPES
     # ImageJ's colour images are 8-bit; deeper ones are composites of channels.
     colour = bool(layout.attrs.get("rgb")) and sizes.get("c") in (3, 4)

@@ -145,7 +145,8 @@ def imagej_options(layout: Layout, axes: str) -> dict[str, Any]:
 def ome_options(layout: Layout, axes: str, image: int) -> dict[str, Any]:
     """Arguments of `TiffWriter.write` for one position or view."""
     info: dict[str, Any] = {"axes": axes}
-    sizes, plane = layout.sizes, {}
+    plane: dict[str, list[Any]] = {}
+    sizes = layout.sizes
     count = sizes.get("t", 1) * sizes.get("z", 1) * (sizes["c"] if "C" in axes else 1)
     for axis, (start, step, spelling) in _calibration(layout).items():
         name, units = axis.upper(), _units(spelling)

@@ -22,12 +22,11 @@ _ENCODERS = {
     ".mov": ("mov", *_H264),
     ".mkv": ("matroska", *_FFV1),
     ".avi": ("avi", *_FFV1),
-    ".webm": ("webm", "libvpx-vp9", {"crf": "12", "b": "0", "cpu-used": "4"}),
 }
 _DEFAULT_RATE = 25
 _GREY_SAMPLES = 5
 _BT709 = 1
-# The default scaler repeats chroma samples and rounds carelessly. The flags are FULL_CHR_H_INT and ACCURATE_RND.
+# By default chroma samples are repeated and rounding is rough. The flags are FULL_CHR_H_INT and ACCURATE_RND.
 _CAREFUL = int(Interpolation.BICUBIC) | 0x2000 | 0x40000
 
 

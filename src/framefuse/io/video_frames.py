@@ -43,7 +43,10 @@ class VideoFrames:
             raise ValueError(f"no decoder is available for {self._path}; convert it to H.264 or FFV1")
 
     def _index(self) -> None:
-        stamps, keys, hidden, count = [], [], [], 0
+        stamps: list[int] = []
+        keys: list[int] = []
+        hidden: list[int] = []
+        count = 0
         for packet in self.container.demux(self.stream):
             if packet.size == 0:
                 continue
