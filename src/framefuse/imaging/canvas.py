@@ -1,0 +1,112 @@
+"""The fine grid that samples are fitted on, with a margin for what the edge pixels see."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..stack.types import Array
+from . import sampling, stencil
+from .blur import Blur
+from .camera import Camera
+from .filters import dilate
+from .resample import upscale
+from .solvers import conjugate_gradient
+
+
+class Canvas:
+    """One channel's model: a frame is the blurred canvas, read at the frame's own positions.
+
+    A displacement has shape (2, rows, cols), and says how far each pixel of a frame must move, in
+    coarse pixels, to lie on the same point of the scene in the target frame.
+    """
+
+    def __init__(self, camera: Camera, shape: tuple[int, ...], reach: int = 0) -> None:
+        self.camera = camera
+        self.blur = Blur(camera.psf, sampling.PREFILTER)
+        self.fine_shape = (shape[0] * camera.scale, shape[1] * camera.scale)
+        # Samples stay this far inside, so that all they touch is covered by the prior.
+        self.guard = float(max(self.blur.reach, reach) + 4)
+        self.margin = int(self.guard) + math.ceil(camera.scale / 2) + 1
+        rows, cols = (size + size % 2 + 2 * self.margin for size in self.fine_shape)
+        self.shape = (rows, cols)
+        origin = self.margin + camera.offset + np.reshape(self.blur.shift, (2, 1, 1))
+        self._grid = (np.indices(shape) * camera.scale + origin).astype(np.float32)
+
+    @classmethod
+    def for_channels(cls, cameras: Sequence[Camera], shape: tuple[int, ...]) -> list["Canvas"]:
+        """All of one size, though their PSFs differ."""
+        canvases = [cls(camera, shape) for camera in cameras]
+        reach = max(canvas.blur.reach for canvas in canvases)
+        return [each if each.blur.reach == reach else cls(each.camera, shape, reach) for each in canvases]
+
+    def positions(self, displacement: Array | None = None) -> Array:
+        if displacement is None:
+            return self._grid
+        return self._grid + np.float32(self.camera.scale) * displacement
+
+    def embed(self, fine: Array) -> Array:
+        pads = [
+            (self.margin, whole - size - self.margin)
+            for whole, size in zip(self.shape, fine.shape, strict=True)
+        ]
+        return np.pad(fine, pads, mode="symmetric")
+
+    def interpolate(self, frame: Array) -> Array:
+        return self.embed(upscale(frame, self.camera.scale, self.camera.offset))
+
+    def as_blurred(self, image: Array) -> Array:
+        """For `predict`, an image that needs no more blur, such as an interpolated frame."""
+        # Two taps move it by the half pixel that an even-sized PSF would.
+        taps = np.ones([1 + (shift > 0) for shift in self.blur.shift])
+        return Blur(taps / taps.size, sampling.PREFILTER).forward(image)
+
+    def crop(self, image: Array) -> Array:
+        rows, cols = self.fine_shape
+        return image[self.margin : self.margin + rows, self.margin : self.margin + cols]
+
+    def predict(self, blurred: Array, displacement: Array | None = None) -> Array:
+        """What a frame would show, and the slopes of that per coarse pixel; NaN beyond the canvas."""
+        seen = sampling.sample(blurred, self.positions(displacement), self.guard)
+        seen[1:] *= np.float32(self.camera.scale)
+        return seen
+
+    def seen(self, sums: Array) -> Array:
+        """Which pixels of the result lie within some sample's coarse pixel."""
+        scale = self.camera.scale
+        seen = dilate(sums[..., sampling.NEAREST] > 0, scale // 2)
+        # Closing: a slight turn or zoom leaves pinholes between samples.
+        return self.crop(seen if scale == 1 else ~dilate(~dilate(seen, 1), 1))
+
+    def empty_sums(self, channels: int) -> Array:
+        return np.zeros((channels, *self.shape, sampling.SLOTS), np.float32)
+
+    def add(self, sums: Array, frame: Array, displacement: Array | None, weights: Array) -> None:
+        sampling.accumulate(sums, self.positions(displacement), frame, weights, self.guard)
+
+
+class NormalEquations:
+    """The weighted least-squares fit to all samples. A step costs the same for 5 frames or 500."""
+
+    def __init__(self, canvas: Canvas, sums: Array) -> None:
+        planes = sampling.slots_first(sums)
+        self.blur = canvas.blur
+        self.stencil = planes[: sampling.RIGHT_SIDE]
+        self.weight = planes[sampling.WEIGHT]
+        self.right_side = self.blur.adjoint(planes[sampling.RIGHT_SIDE])
+        self.diagonal = np.abs(self.blur.adjoint(self.weight)) * np.float32(np.sum(canvas.camera.psf**2))
+
+    def apply(self, image: Array) -> Array:
+        return self.blur.adjoint(stencil.product(self.stencil, self.blur.forward(image)))
+
+    def solve(self, prior: Array, start: Array, steps: int) -> Array:
+        """Minimise the misfit plus ``x' prior x``, where `prior` is a stencil."""
+
+        def apply(image: Array) -> Array:
+            out = self.apply(image)
+            stencil.add_product(prior, image, out)
+            return out
+
+        # The border has no prior and no samples. An infinite diagonal leaves it as it is.
+        diagonal = np.where(prior[0] > 0, self.diagonal + prior[0], np.float32(np.inf))
+        return conjugate_gradient(apply, self.right_side, start, steps, diagonal)

@@ -1,0 +1,64 @@
+"""Small image filters that understand missing (NaN) pixels."""
+
+import cv2
+import numpy as np
+
+from ..stack.types import Array
+
+
+def smooth(image: Array, sigma: float) -> Array:
+    size = 2 * int(2.5 * sigma + 0.5) + 1
+    return cv2.GaussianBlur(image, (size, size), sigma, borderType=cv2.BORDER_REFLECT)
+
+
+def smooth_known(image: Array, sigma: float) -> Array:
+    """The local mean of the pixels that are not NaN; 0 where there are none."""
+    known = ~np.isnan(image)
+    if known.all():
+        return smooth(image, sigma)
+    total = smooth(np.where(known, image, np.float32(0)), sigma)
+    return total / (smooth(known.astype(np.float32), sigma) + np.float32(1e-12))
+
+
+def fill_holes(image: Array) -> Array:
+    """NaN pixels replaced smoothly from around them, so that filters can run over the image."""
+    known = ~np.isnan(image)
+    if known.all():
+        return image
+    if not known.any():
+        return np.zeros_like(image)
+    rows, cols = image.shape
+    half = ((cols + 1) // 2, (rows + 1) // 2)
+    total = cv2.resize(np.where(known, image, np.float32(0)), half, interpolation=cv2.INTER_AREA)
+    share = cv2.resize(known.astype(np.float32), half, interpolation=cv2.INTER_AREA)
+    coarse = fill_holes(total / np.where(share > 0, share, np.float32(np.nan)))
+    return np.where(known, image, cv2.resize(coarse, (cols, rows), interpolation=cv2.INTER_LINEAR))
+
+
+def dilate(mask: Array, reach: int) -> Array:
+    square = np.ones((2 * reach + 1,) * 2, np.uint8)
+    return cv2.dilate(mask.astype(np.uint8), square).astype(bool)
+
+
+def smooth_slowly(image: Array, sigma: float, weights: Array | None = None) -> Array:
+    """A wide weighted mean of the pixels that are not NaN, computed on a coarser grid for speed."""
+    rows, cols = image.shape
+    step = max(int(sigma / 2), 1)
+    small = (-(-cols // step), -(-rows // step))
+    known = ~np.isnan(image)
+    weights = known.astype(np.float32) if weights is None else np.where(known, weights, np.float32(0))
+    total, share = (
+        smooth(cv2.resize(part, small, interpolation=cv2.INTER_AREA), sigma / step)
+        for part in (np.where(known, image, np.float32(0)) * weights, weights)
+    )
+    return cv2.resize(total / (share + np.float32(1e-12)), (cols, rows), interpolation=cv2.INTER_LINEAR)
+
+
+def median_known(images: Array) -> Array:
+    """The median along the first axis of the values that are not NaN; NaN where there are none."""
+    ordered = np.sort(images, axis=0)
+    count = (~np.isnan(ordered)).sum(axis=0, keepdims=True)
+    lower, upper = (
+        np.take_along_axis(ordered, at, axis=0)[0] for at in ((count - 1).clip(0) // 2, count // 2)
+    )
+    return (lower + upper) / 2

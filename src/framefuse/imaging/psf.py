@@ -1,0 +1,93 @@
+"""Point spread functions: arrays in fine pixels, centred on their own middle, that sum to 1."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import ndimage, signal, special
+
+from ..stack.types import Array
+
+LARGEST = 255
+_FORMS = "a Gaussian sigma, a 2-D array, 'binning', 'box:WIDTH', 'gaussian:SIGMA' or 'airy:RADIUS'"
+
+
+def as_psf(spec: Any, scale: int) -> Array:
+    """The PSF that a user's `psf` argument describes, for one channel."""
+    if isinstance(spec, str):
+        return _named(spec, scale)
+    try:
+        values = np.array(spec, float)
+    except (TypeError, ValueError):
+        raise ValueError(f"psf must be {_FORMS}, not {spec!r}") from None
+    if values.ndim == 0:
+        return gaussian(_size(float(values), "sigma", 8))
+    if values.ndim != 2 or not np.isfinite(values).all() or values.sum() <= 0:
+        raise ValueError(
+            f"a psf array must be 2-D and finite, with a positive sum; its shape is {values.shape}"
+        )
+    if max(values.shape) > LARGEST:
+        raise ValueError(f"the psf has shape {values.shape}; crop it to at most {LARGEST} pixels a side")
+    return values / values.sum()
+
+
+def gaussian(sigma: float) -> Array:
+    reach = math.ceil(3.5 * sigma)
+    return _outer(np.exp(-0.5 * (np.arange(-reach, reach + 1) / max(sigma, 1e-3)) ** 2))
+
+
+def box(width: float) -> Array:
+    """A square of any width: where that is not whole, the outermost pixels count in part."""
+    width = max(width, 1)
+    size = math.ceil(width)
+    return _outer(np.clip(width / 2 + 0.5 - np.abs(np.arange(size) - (size - 1) / 2), 0, 1))
+
+
+def lens(sigma: float, scale: int) -> Array:
+    """Square pixels behind a Gaussian lens blur."""
+    reach = math.ceil(3.5 * sigma)
+    line = np.pad(np.ones(scale), reach)
+    return _outer(ndimage.gaussian_filter1d(line, sigma, mode="constant") if sigma > 0 else line)
+
+
+def airy(radius: float, scale: int) -> Array:
+    """Square pixels behind an ideal lens whose first dark ring lies at `radius`."""
+    reach = math.ceil(4 * radius)
+    distance = np.hypot(*np.mgrid[-reach : reach + 1, -reach : reach + 1])
+    phase = np.maximum(distance * special.jn_zeros(1, 1)[0] / max(radius, 1e-3), 1e-9)
+    pattern = signal.convolve2d((special.j1(phase) / phase) ** 2, box(scale))
+    return pattern / pattern.sum()
+
+
+def spread(psf: Array) -> float:
+    """The standard deviation of a PSF along one axis, in its own pixels."""
+    grid = np.indices(psf.shape)
+    centre = (grid * psf).sum(axis=(1, 2), keepdims=True)
+    return math.sqrt(max(((grid - centre) ** 2 * psf).sum() / 2, 0))
+
+
+def _named(text: str, scale: int) -> Array:
+    name, colon, number = text.strip().lower().partition(":")
+    if name == "binning" and not colon:
+        return box(scale)
+    try:
+        size = float(number if colon else name)
+    except ValueError:
+        raise ValueError(f"psf must be {_FORMS}, not {text!r}") from None
+    if name == "box":
+        return box(_size(size, "width", 1))
+    if name == "airy":
+        return airy(_size(size, "radius", 9), scale)
+    if name == "gaussian" or not colon:
+        return gaussian(_size(size, "sigma", 8))
+    raise ValueError(f"psf must be {_FORMS}, not {text!r}")
+
+
+def _size(size: float, name: str, pixels_per_unit: int) -> float:
+    if not 0 <= size <= LARGEST // pixels_per_unit:
+        raise ValueError(f"the psf's {name} is {size}; give 0 to {LARGEST // pixels_per_unit} fine pixels")
+    return size
+
+
+def _outer(line: Array) -> Array:
+    return np.outer(line, line) / line.sum() ** 2

@@ -1,0 +1,41 @@
+"""Single-frame interpolation onto the fine grid."""
+
+from functools import lru_cache
+
+import cv2
+import numpy as np
+from scipy import interpolate, ndimage
+
+from ..stack.types import Array
+from .filters import fill_holes
+
+_REACH = 8  # The cardinal cubic spline is below 1e-4 this far out.
+
+
+def upscale(image: Array, scale: int, offset: float | None = None) -> Array:
+    """Cubic-spline interpolation of the last two axes. Missing pixels are filled from around them."""
+    offset = (scale - 1) / 2 if offset is None else offset
+    image = np.asarray(image, np.float32)
+    rows, cols = image.shape[-2:]
+    phases = _phase_filters(scale, offset)
+    fine = np.empty((*image.shape[:-2], rows * scale, cols * scale), np.float32)
+    for index in np.ndindex(image.shape[:-2]):
+        plane = np.ascontiguousarray(fill_holes(image[index]))
+        wide = np.stack([_filter(plane, taps[None]) for taps in phases], axis=-1).reshape(rows, -1)
+        for phase, taps in enumerate(phases):
+            fine[index][phase::scale] = _filter(wide, taps[:, None])
+    return fine
+
+
+def _filter(plane: Array, taps: Array) -> Array:
+    return cv2.filter2D(plane, -1, taps, borderType=cv2.BORDER_REPLICATE)
+
+
+@lru_cache(maxsize=32)
+def _phase_filters(scale: int, offset: float) -> Array:
+    """For each fine pixel within a coarse one, the weights of the coarse pixels around it."""
+    impulse = np.eye(1, 4 * _REACH + 1, 2 * _REACH)[0]
+    knots = np.arange(-2 * _REACH - 2, 2 * _REACH + 3)
+    cardinal = interpolate.BSpline(knots, ndimage.spline_filter1d(impulse), 3)
+    taps = cardinal((np.arange(scale)[:, None] - offset) / scale - np.arange(-_REACH, _REACH + 1))
+    return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)

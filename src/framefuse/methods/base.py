@@ -1,0 +1,96 @@
+"""What a method of reconstruction is given, and what it must provide."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..imaging.camera import Camera
+from ..imaging.guide import Guide
+from ..imaging.search import search_motion
+from ..stack.types import Array
+from .options import Options
+
+EFFORTS = ("fast", "normal", "best")
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What all windows of one job share."""
+
+    cameras: Sequence[Camera]  # One for each channel.
+    guide: Guide  # Makes the one image of a frame that motion is measured on.
+    effort: str = "normal"
+
+    @property
+    def scale(self) -> int:
+        return self.cameras[0].scale
+
+    @property
+    def offset(self) -> float:
+        return self.cameras[0].offset
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The frames that make one output frame, or one tile of it. Tasks share these arrays: never change them."""
+
+    setup: Setup
+    # Each is (c, y, x) float32 in working units (about 0 to 255), NaN where missing.
+    frames: Sequence[Array]
+    # The frame whose moment the result shows.
+    target: int
+    # For each frame, how many frames after the target it was taken.
+    times: Sequence[float]
+    # For each frame, (2, y, x): its pixel p shows what lies at p + motion[:, p] on the result's coarse grid.
+    # All zero for a method that does not use motion.
+    motion: Sequence[Array]
+    # The user gave the motion, so it is not to be estimated again.
+    motion_is_given: bool = False
+    # One still from a whole series: frames count alike however far apart in time.
+    is_still: bool = False
+    # The result lies on the target's grid and shows its moment. If not, the target is only the best frame.
+    is_anchored: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reconstruction(Options):
+    """A method that makes one fine frame from a window of coarse ones."""
+
+    def default_radius(self, effort: str) -> int:
+        return 2
+
+    def uses_motion(self) -> bool:
+        return True
+
+    def needs_anchor(self) -> bool:
+        """Whether the result can only lie on the target's grid. The stage then moves it where it belongs."""
+        return True
+
+    def link(self, first: Array, second: Array, effort: str) -> Array:
+        """The motion (2, y, x) between the guide images of adjacent frames. Windows chain and share these."""
+        return search_motion(first, second)
+
+    def halo(self, setup: Setup) -> int:
+        """How many coarse pixels around a tile affect it."""
+        return 32 + max(max(camera.psf.shape) for camera in setup.cameras) // setup.scale
+
+    def reconstruct(self, window: Window) -> Array:
+        """The fine frame, (c, scale * y, scale * x), in working units."""
+        raise NotImplementedError
+
+    # A still of many frames is made in flat memory: a draft from some of them, a tally of each batch of
+    # the others, and a conclusion from the sum of the tallies. By default it is the mean of the batches' results.
+
+    def draft(self, window: Window) -> tuple[Any, Array]:
+        """What `tally` and `conclude` need, and the tally of this window's own frames."""
+        return None, self.tally(None, window)
+
+    def tally(self, draft: Any, window: Window) -> Array:
+        """What a batch adds. Its window holds the target too, which the draft has already counted."""
+        result = self.reconstruct(window)
+        return np.stack([np.nan_to_num(result), np.isfinite(result)]) * np.float32(len(window.frames))
+
+    def conclude(self, draft: Any, total: Array) -> Array:
+        return total[0] / np.where(total[1] > 0, total[1], np.float32(np.nan))

@@ -1,0 +1,47 @@
+"""The default method."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ...imaging.search import search_motion
+from ...stack.types import Array
+from ..base import Reconstruction, Window
+from ..options import option
+from .estimate import Estimate
+from .passes import conclude, fit, tally
+from .tuning import TUNINGS
+
+
+@dataclass(frozen=True, kw_only=True)
+class Joint(Reconstruction):
+    """Motion, the reliability of each sample and an edge-adaptive prior, refined in turn with the fine image.
+
+    All samples are fitted at once by weighted least squares. Each pass measures the motion and the
+    reliability again, against the last estimate, and learns the prior from that estimate's own patches.
+    """
+
+    smoothness: float = option(
+        1.0, "Multiplies the prior's strength. More is smoother.", least=0.01, most=100
+    )
+
+    def default_radius(self, effort: str) -> int:
+        return TUNINGS[effort].radius
+
+    def needs_anchor(self) -> bool:
+        return False
+
+    def link(self, first: Array, second: Array, effort: str) -> Array:
+        return search_motion(first, second, finest=TUNINGS[effort].finest)
+
+    def reconstruct(self, window: Window) -> Array:
+        estimate, sums = fit(window, self.smoothness)
+        return estimate.result(sums)
+
+    def draft(self, window: Window) -> tuple[Estimate, Array]:
+        return fit(window, self.smoothness)
+
+    def tally(self, draft: Any, window: Window) -> Array:
+        return tally(draft, window)
+
+    def conclude(self, draft: Any, total: Array) -> Array:
+        return conclude(draft, total)

@@ -1,0 +1,79 @@
+"""The fine image as it stands, and how it is improved from the samples."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...imaging.canvas import Canvas, NormalEquations
+from ...imaging.patch_prior import patch_covariance, patch_stencil
+from ...imaging.resample import upscale
+from ...stack.types import Array
+from ..base import Setup
+from .tuning import Tuning
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Each list has one entry for each channel."""
+
+    setup: Setup
+    tuning: Tuning
+    canvases: Sequence[Canvas]
+    images: Sequence[Array]
+    blurred: Sequence[Array]  # As the camera sees them, ready to be sampled.
+    lift: Array | None = None  # A coarse correction of brightness that is added to the result.
+
+    @classmethod
+    def interpolating(cls, setup: Setup, tuning: Tuning, frame: Array) -> "Estimate":
+        canvases = Canvas.for_channels(setup.cameras, frame.shape[1:])
+        images = [canvas.interpolate(plane) for canvas, plane in zip(canvases, frame, strict=True)]
+        blurred = [canvas.as_blurred(image) for canvas, image in zip(canvases, images, strict=True)]
+        return cls(setup, tuning, canvases, images, blurred)
+
+    def predict(self, displacement: Array) -> list[Array]:
+        return [
+            canvas.predict(image, displacement)
+            for canvas, image in zip(self.canvases, self.blurred, strict=True)
+        ]
+
+    def empty_sums(self) -> Array:
+        return self.canvases[0].empty_sums(len(self.canvases))
+
+    def solved(self, sums: Array, stages: Sequence[float]) -> "Estimate":
+        """After one round for each of `stages`, which run from 0 (a cautious prior) to 1 (the final one)."""
+        tuning, scale = self.tuning, self.setup.scale
+        size = max(scale, 2) / 3
+        images = []
+        for canvas, image, channel_sums in zip(self.canvases, self.images, sums, strict=True):
+            equations = NormalEquations(canvas, channel_sums)
+            floor = (
+                tuning.floor * size**tuning.floor_growth
+                + tuning.floor_per_noise * canvas.camera.typical_variance
+            )
+            for stage in stages:
+                caution = tuning.anneal ** (1 - stage)
+                prior = patch_stencil(
+                    patch_covariance(image, tuning.width),
+                    canvas.shape,
+                    strength=tuning.strength * size**tuning.strength_growth,
+                    floor=floor * caution,
+                    blend=tuning.blend * caution,
+                    power=tuning.power,
+                )
+                image = equations.solve(prior, image, tuning.steps * max(scale, 2))
+            images.append(image)
+        blurred = [canvas.blur.forward(image) for canvas, image in zip(self.canvases, images, strict=True)]
+        return replace(self, images=images, blurred=blurred)
+
+    def result(self, sums: Array) -> Array:
+        parts = zip(self.canvases, self.images, sums, strict=True)
+        result = np.stack(
+            [
+                np.where(canvas.seen(own), canvas.crop(image), np.float32(np.nan))
+                for canvas, image, own in parts
+            ]
+        )
+        return (
+            result if self.lift is None else result + upscale(self.lift, self.setup.scale, self.setup.offset)
+        )

@@ -1,0 +1,96 @@
+"""The joint method's passes over a window."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...imaging.filters import median_known, smooth_slowly
+from ...imaging.warping import onto_target
+from ...stack.types import Array
+from ..base import Window
+from .estimate import Estimate
+from .track import SeriesTrack, Track
+from .tuning import STILL, TUNINGS
+
+
+def fit(window: Window, smoothness: float) -> tuple[Estimate, Array]:
+    """The estimate, and the sums of the samples that it was last fitted to."""
+    tuning = STILL if window.is_still else TUNINGS[window.setup.effort]
+    tuning = replace(tuning, strength=tuning.strength * smoothness)
+    start = _starting_frame(window)
+    estimate = Estimate.interpolating(window.setup, tuning, start)
+    tracks = _tracks(window)
+    anchor = tracks[window.target] if window.is_anchored else None
+    stages = np.linspace(1, 0, tuning.passes * tuning.rounds)[::-1].reshape(tuning.passes, -1)
+    for number, own_stages in enumerate(stages):
+        sums = estimate.empty_sums()
+        for track in tracks:
+            if track is anchor:
+                track.expect_noise(estimate, [seen[0] for seen in estimate.predict(track.motion)])
+            else:
+                _update(track, estimate, window, is_first=number == 0)
+            track.add_to(estimate, sums)
+        estimate = estimate.solved(sums, own_stages.tolist())
+    if window.is_still and anchor is None:
+        estimate = replace(estimate, lift=_removed_brightness(tracks))
+    return estimate, sums
+
+
+def tally(estimate: Estimate, window: Window) -> Array:
+    sums = estimate.empty_sums()
+    for number, track in enumerate(_tracks(window)):
+        if number != window.target:
+            _update(track, estimate, window, is_first=False)
+            track.add_to(estimate, sums)
+    return sums
+
+
+def conclude(estimate: Estimate, sums: Array) -> Array:
+    return estimate.solved(sums, [1.0] * 2 * estimate.tuning.rounds).result(sums)
+
+
+def _tracks(window: Window) -> list[Track]:
+    parts = zip(window.frames, window.motion, window.times, strict=True)
+    return [
+        SeriesTrack(frame, motion) if window.is_still else Track(frame, motion, max(abs(time), 1))
+        for frame, motion, time in parts
+    ]
+
+
+def _update(track: Track, estimate: Estimate, window: Window, *, is_first: bool) -> None:
+    seen = estimate.predict(track.motion)
+    if is_first or window.is_still:
+        track.level(estimate, seen)
+        track.expect_noise(estimate, [own[0] for own in seen])
+    if not window.motion_is_given:
+        track.move(estimate, seen, is_first)
+    track.judge(estimate, is_first)
+
+
+def _starting_frame(window: Window) -> Array:
+    """The target, with the median of the other frames where it is missing or is not to be favoured."""
+    target = window.frames[window.target]
+    if window.is_anchored and not np.isnan(target).any():
+        return target
+    moved = [onto_target(frame, motion) for frame, motion in zip(window.frames, window.motion, strict=True)]
+    typical = median_known(np.stack(moved))
+    if not window.is_anchored:
+        # Frames that cover different parts at different brightness would leave steps in the median.
+        return median_known(np.stack([frame - _slowly(frame - typical) for frame in moved]))
+    return np.where(np.isnan(target), typical + _slowly(target - typical), target)
+
+
+def _removed_brightness(tracks: Sequence[Track]) -> Array:
+    """What levelling took from the frames on average, which must go back in to conserve the mean."""
+    removed = np.stack([onto_target(track.frame - track.levelled, track.motion) for track in tracks])
+    shares = np.array([min(float(np.mean(track.trust)) * 20, 1) for track in tracks], np.float32)
+    weights = ~np.isnan(removed) * shares[:, None, None, None]
+    total = weights.sum(axis=0)
+    return _slowly(
+        (np.nan_to_num(removed) * weights).sum(axis=0) / np.where(total > 0, total, np.float32(np.nan))
+    )
+
+
+def _slowly(frame: Array) -> Array:
+    return np.stack([smooth_slowly(plane, 12) for plane in frame])

@@ -1,0 +1,116 @@
+"""One frame of a window: where its samples lie, and how far each can be trusted."""
+
+import numpy as np
+
+from ...imaging.alignment import Fit, displacement, fit_motion, matrix_of
+from ...imaging.brightness import Brightness, match_brightness
+from ...imaging.fields import follow
+from ...imaging.filters import smooth_known
+from ...imaging.relax import relax
+from ...imaging.search import search_motion
+from ...stack.types import Array
+from .estimate import Estimate
+from .reliability import local_errors, trust
+
+
+class Track:
+    def __init__(self, frame: Array, motion: Array, distance: float) -> None:
+        self.frame = self.levelled = frame
+        self.motion = motion
+        self.distance = distance
+        self.gains = [1.0] * len(frame)
+        self.variances: list[Array] = []
+        self.trust: Array | np.float32 = np.float32(1)
+        self._remembered: list[Array] = []
+
+    def expect_noise(self, estimate: Estimate, values: list[Array] | Array) -> None:
+        """Shot noise follows the smoothed `values`: weighting a sample by itself would darken the result."""
+        self.variances = []
+        for camera, value, gain in zip(estimate.setup.cameras, values, self.gains, strict=True):
+            level = smooth_known(value, 1) if camera.gain else np.zeros_like(value)
+            self.variances.append(camera.noise_variance(level) * np.float32(1 / gain**2))
+
+    def level(self, estimate: Estimate, seen: list[Array]) -> None:
+        matched: list[Brightness] = [
+            match_brightness(plane, own[0], camera.typical_variance, estimate.tuning.brightness_width)
+            for plane, own, camera in zip(self.frame, seen, estimate.setup.cameras, strict=True)
+        ]
+        self.levelled = np.stack(
+            [brightness.remove(plane) for brightness, plane in zip(matched, self.frame, strict=True)]
+        )
+        self.gains = [brightness.gain for brightness in matched]
+
+    def move(self, estimate: Estimate, seen: list[Array], is_first: bool) -> None:
+        guide, tuning = estimate.setup.guide, estimate.tuning
+        self.motion = relax(
+            self.motion,
+            guide(self.levelled),
+            guide(seen),
+            guide.variance(self.variances),
+            tuning.first_aliasing if is_first else tuning.aliasing,
+            tuning.first_stiffness if is_first else tuning.stiffness,
+            tuning.bend,
+            tuning.sweeps,
+        )
+
+    def judge(self, estimate: Estimate, is_first: bool) -> None:
+        """All channels share the trust of the one that agrees least, so that colours do not come apart."""
+        errors = [
+            local_errors(plane, own, estimate.tuning.error_width)
+            for plane, own in zip(self.levelled, estimate.predict(self.motion), strict=True)
+        ]
+        self._remember([error for error, _ in errors])
+        each = [
+            trust(error, remembered, slope, variance, self.distance, estimate.tuning, is_first)
+            for (error, slope), remembered, variance in zip(
+                errors, self._remembered, self.variances, strict=True
+            )
+        ]
+        self.trust = np.minimum.reduce(each)
+
+    def add_to(self, estimate: Estimate, sums: Array) -> None:
+        for canvas, own, plane, variance in zip(
+            estimate.canvases, sums, self.levelled, self.variances, strict=True
+        ):
+            canvas.add(own, plane, self.motion, self.trust / variance)
+
+    def _remember(self, errors: list[Array]) -> None:
+        # An estimate that was fitted to a sample flatters it, so the first residual is kept.
+        self._remembered = self._remembered or errors
+
+
+class SeriesTrack(Track):
+    """A frame of a still. It moves as a whole, which is far more exact, except where it clearly does not."""
+
+    def __init__(self, frame: Array, motion: Array) -> None:
+        super().__init__(frame, motion, 1)
+        self._fit = Fit(matrix_of(motion))
+        self._local: Array | None = None
+
+    def move(self, estimate: Estimate, seen: list[Array], is_first: bool) -> None:
+        guide = estimate.setup.guide
+        image, variance = guide(self.levelled), guide.variance(self.variances)
+
+        def predict(moved: Array) -> Array:
+            return guide(estimate.predict(moved))
+
+        self._fit = fit_motion(
+            image, predict, self._fit, "affine", steps=3, tolerance=0.005, weights=1 / variance
+        )
+        whole = displacement(self._fit.matrix, image.shape)
+        as_whole = predict(whole)[0]
+        if self._local is None:
+            self._local = follow(search_motion(image, as_whole, finest=1), whole)
+        self.motion = self._local
+        super().move(estimate, estimate.predict(self.motion), is_first)
+        self._local = self.motion
+        whole_error, local_error = (
+            smooth_known((image - shown) ** 2 / variance, 4) + 0.2
+            for shown in (as_whole, predict(self._local)[0])
+        )
+        share = np.clip((whole_error / local_error - 1.3) / 0.4, 0, 1)
+        self.motion = whole + share * (self._local - whole)
+
+    def _remember(self, errors: list[Array]) -> None:
+        # Among many frames one sample hardly sways the estimate, and the first one was much noisier.
+        self._remembered = errors

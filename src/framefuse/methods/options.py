@@ -1,0 +1,41 @@
+"""Options of methods, declared once with their help and limits."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ..stack import checks
+
+
+def option(
+    default: Any, help: str, *, least: float = 0, most: float = math.inf, choices: Sequence[Any] | None = None
+) -> Any:
+    """A field of an `Options` class. A default of None stands for "choose it for me"."""
+    return dataclasses.field(
+        default=default, metadata={"help": help, "least": least, "most": most, "choices": choices}
+    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Options:
+    """Checks each field against its annotation and limits when the method is made."""
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value, limits = getattr(self, field.name), field.metadata
+            if not limits or (value is None and field.default is None):
+                continue
+            name = f"{type(self).__name__}'s {field.name}"
+            kinds = getattr(field.type, "__args__", (field.type,))
+            if limits["choices"] is not None:
+                checks.one_of(name, value, limits["choices"])
+            elif bool in kinds:
+                checks.one_of(name, value, (False, True))
+            elif int in kinds:
+                most = None if limits["most"] == math.inf else limits["most"]
+                object.__setattr__(self, field.name, checks.whole_number(name, value, limits["least"], most))
+            elif float in kinds:
+                object.__setattr__(
+                    self, field.name, checks.number(name, value, limits["least"], limits["most"])
+                )

@@ -1,0 +1,55 @@
+"""The one list of methods that feeds the API, the command line and the widgets.
+
+Another package adds a method with an entry point in the group ``framefuse.<stage>``, whose name is the
+method's and whose value is its class.
+"""
+
+from functools import cache
+from importlib import import_module, metadata
+from typing import Any
+
+# Name, class within this package, and the stages it serves. Classes are imported only when asked for.
+_BUILT_IN = [
+    ("joint", "joint:Joint", "super_resolve"),
+]
+
+
+def names(stage: str) -> list[str]:
+    return list(_paths(stage))
+
+
+def lookup(stage: str, name: str) -> type:
+    paths = _paths(stage)
+    if name not in paths:
+        raise ValueError(f"{stage} has no method {name!r}; choose one of {', '.join(map(repr, paths))}")
+    module, _, attribute = paths[name].partition(":")
+    found: type = getattr(import_module(module), attribute)
+    return found
+
+
+def resolve(stage: str, method: Any) -> Any:
+    """The options object that a user's `method` argument stands for."""
+    if isinstance(method, str):
+        return lookup(stage, method)()
+    if isinstance(method, type):
+        method = method()
+    name_of(stage, method)
+    return method
+
+
+def name_of(stage: str, method: Any) -> str:
+    for kind in type(method).__mro__:
+        for name, path in _paths(stage).items():
+            if path.partition(":")[2] == kind.__name__ and lookup(stage, name) is kind:
+                return name
+    raise TypeError(
+        f"{method!r} is not a method of {stage}; choose one of {', '.join(map(repr, names(stage)))}"
+    )
+
+
+@cache
+def _paths(stage: str) -> dict[str, str]:
+    paths = {name: f"{__package__}.{path}" for name, path, stages in _BUILT_IN if stage in stages.split()}
+    for entry in metadata.entry_points(group=f"framefuse.{stage}"):
+        paths.setdefault(entry.name, f"{entry.module}:{entry.attr}")
+    return paths

@@ -1,0 +1,44 @@
+"""Checks of the arguments that many stages share."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+LARGEST_SCALE = 8
+
+
+def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
+    allowed = f"{least} or more" if most is None else f"from {least} to {most}"
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and math.isfinite(value) and value == int(value)):
+        raise (ValueError if is_number else TypeError)(f"{name} is {value!r}; give a whole number, {allowed}")
+    if value < least or (most is not None and value > most):
+        raise ValueError(f"{name} is {value}; give a whole number, {allowed}")
+    return int(value)
+
+
+def number(name: str, value: Any, least: float = -math.inf, most: float = math.inf) -> float:
+    allowed = f"{least:g} or more" if most == math.inf else f"from {least:g} to {most:g}"
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and math.isfinite(value) and least <= value <= most):
+        raise (ValueError if is_number else TypeError)(
+            f"{name} is {value!r}; give a finite number, {allowed}"
+        )
+    return float(value)
+
+
+def one_of(name: str, value: Any, choices: Sequence[Any]) -> Any:
+    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
+        raise ValueError(f"{name} is {value!r}; choose one of {', '.join(map(repr, choices))}")
+    return value
+
+
+def index(name: str, value: Any, length: int) -> int:
+    """An index into `length` items. Negative ones count from the end."""
+    return whole_number(name, value, -length, length - 1) % length
+
+
+def scale_and_offset(scale: Any, offset: Any) -> tuple[int, float]:
+    scale = whole_number("scale", scale, 1, LARGEST_SCALE)
+    return scale, (scale - 1) / 2 if offset is None else number("offset", offset, 0, scale - 1)

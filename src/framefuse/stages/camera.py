@@ -1,0 +1,90 @@
+"""The `psf` and `noise` arguments, turned into one camera for each channel."""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..imaging.blur_estimate import estimate_lens
+from ..imaging.camera import Camera
+from ..imaging.noise import Noise
+from ..imaging.noise_estimate import estimate_noise
+from ..imaging.psf import as_psf, lens
+from ..stack.labelled import Stack
+from ..stack.survey import Survey
+from ..stack.types import Array
+
+
+def is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def channel_psfs(psf: Any, scale: int, channels: int) -> list[Array | None]:
+    """None stands for "auto"."""
+    return [None if is_auto(spec) else as_psf(spec, scale) for spec in _each_channel("psf", psf, channels, 2)]
+
+
+def channel_noises(noise: Any, channels: int) -> list[Noise | None]:
+    """None stands for "auto"."""
+    specs = _each_channel("noise", noise, channels, 0)
+    for spec in specs:
+        if not (is_auto(spec) or isinstance(spec, Noise | numbers.Real | np.ndarray)):
+            raise ValueError(f"noise is {spec!r}; give a standard deviation, a framefuse.Noise, or 'auto'")
+    return [None if is_auto(spec) else spec if isinstance(spec, Noise) else Noise(spec) for spec in specs]
+
+
+def complete(
+    stack: Stack, seen: Survey, scale: int, psfs: Sequence[Array | None], noises: Sequence[Noise | None]
+) -> tuple[list[Array], list[Noise]]:
+    """The PSFs and noises, with those that are None measured on the surveyed frames."""
+    found_psfs, found_noises = [], []
+    for channel, (psf, noise) in enumerate(zip(psfs, noises, strict=True)):
+        images = [frame[channel] for run in seen.runs for frame in run]
+        low, unit = seen.levels.low[channel].item(), seen.levels.unit[channel].item()
+        variance, gain = estimate_noise(images) if psf is None or noise is None else (0, 0)
+        if noise is None:
+            at_zero = variance * unit**2 - gain * unit * low
+            typical = variance * unit**2 + gain * unit**2 * 64
+            noise = (
+                Noise(at_zero**0.5, gain * unit) if at_zero >= 0 else Noise(0, typical / (low + 64 * unit))
+            )
+        if psf is None:
+            psf = lens(scale * estimate_lens(images, variance + 64 * gain), scale)
+        found_psfs.append(psf)
+        found_noises.append(noise)
+    return found_psfs, found_noises
+
+
+def cameras(
+    stack: Stack, seen: Survey, scale: int, offset: float, psfs: Sequence[Array], noises: Sequence[Noise]
+) -> list[Camera]:
+    """In working units. Whole numbers carry rounding noise even when the sensor had none."""
+    rounding = 1 / 12 if stack.data.dtype.kind in "biu" else 0
+    levels = zip(seen.levels.low.ravel(), seen.levels.unit.ravel(), strict=True)
+    return [
+        Camera(scale, offset, psf, float(noise.variance(low) + rounding) / unit**2, noise.gain / unit)
+        for psf, noise, (low, unit) in zip(psfs, noises, levels, strict=True)
+    ]
+
+
+def recorded(psfs: Sequence[Array], noises: Sequence[Noise]) -> dict[str, Any]:
+    """For a result's history: one value if all channels share it, else one for each."""
+    values: dict[str, list[Any]] = {
+        "psf": [psf.round(7).tolist() for psf in psfs],
+        "noise": [{"read": noise.read, "gain": noise.gain} for noise in noises],
+    }
+    return {name: each[0] if each.count(each[0]) == len(each) else each for name, each in values.items()}
+
+
+def _each_channel(name: str, value: Any, channels: int, own_dimensions: int) -> list[Any]:
+    listed = isinstance(value, list | tuple) or np.ndim(value) > 0
+    if not listed or (
+        own_dimensions and len(value) and all(np.ndim(item) == own_dimensions - 1 for item in value)
+    ):
+        return [value] * channels
+    if len(value) != channels:
+        raise ValueError(
+            f"{name} has {len(value)} entries but the stack has {channels} channels; give one, or one for each"
+        )
+    return list(value)

@@ -1,0 +1,155 @@
+"""Simulated coarse frames."""
+
+import math
+import numbers
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..imaging.exposure import SPLINE_REACH, add_impulses, add_noise, expose
+from ..imaging.noise import Noise
+from ..stack import checks
+from ..stack.coordinates import Regrid
+from ..stack.graph import Frames, Graph, Site
+from ..stack.labelled import Stack
+from ..stack.levels import Levels
+from ..stack.survey import survey
+from ..stack.tiles import Tile, cut
+from ..stack.types import Array, StackLike
+from .camera import channel_noises, channel_psfs, recorded
+
+
+def degrade(
+    stack: StackLike,
+    scale: int,
+    *,
+    psf: Any = None,
+    noise: Any = 0,
+    impulse: float = 0,
+    offset: float | None = None,
+    shifts: Any = None,
+    seed: int = 0,
+    axes: str | None = None,
+) -> StackLike:
+    """Film a scene with a simulated coarse camera: shift, blur, decimate, add noise.
+
+    Parameters
+    ----------
+    stack
+        One image, or a stack of them. Rows and columns past the last whole coarse pixel are dropped.
+    scale
+        Fine pixels per coarse pixel, 1 to 8.
+    psf
+        The whole blur in fine pixels: ``"binning"`` (the default), a Gaussian sigma, an array,
+        ``"box:WIDTH"``, or ``"airy:RADIUS"`` (an ideal lens and the pixel's area). Or one for each channel.
+    noise
+        A standard deviation in the stack's units, or a `Noise`. Or one for each channel.
+    impulse
+        The share of pixels set to the bottom or the top of the stack's range.
+    offset
+        Coarse pixel ``i`` is centred on fine coordinate ``scale * i + offset``. The default keeps the extent.
+    shifts
+        ``(t, 2)``, in coarse pixels: pixel ``p`` of frame ``t`` shows what the unshifted camera has at
+        ``p + shifts[t]``. Or a number of frames, each shifted at random by up to half a pixel, except the first.
+        One image then gives a burst.
+    seed
+        The same seed gives the same frames, however the stack is chunked.
+    axes
+        One letter of ``"pvtzcyx"`` for each dimension, where they cannot be guessed.
+
+    Returns
+    -------
+    Lazy float32 frames: a ``DataArray`` for a ``DataArray``, else a dask array.
+
+    Examples
+    --------
+    >>> degrade(np.ones((60, 90)), 3, psf=1.2, noise=0.01, shifts=8).shape
+    (8, 20, 30)
+    """
+    source = Stack.of(stack, axes)
+    scale, offset = checks.scale_and_offset(scale, offset)
+    seed, impulse = checks.whole_number("seed", seed, 0), checks.number("impulse", impulse, 0, 1)
+    psfs = channel_psfs("binning" if psf is None else psf, scale, source.size("c"))
+    noises = channel_noises(noise, source.size("c"))
+    if any(each is None for each in (*psfs, *noises)):
+        raise ValueError(
+            "degrade simulates a camera, so it cannot measure one; give psf and noise instead of 'auto'"
+        )
+    if min(source.frame_shape) < scale:
+        raise ValueError(f"frames of {source.frame_shape} pixels hold no whole coarse pixel; lower the scale")
+    moves = _shifts(shifts, source.size("t"), seed)
+    levels = survey(source).levels if impulse else None
+    film = _Film(scale, offset, psfs, noises, impulse, levels, seed)  # type: ignore[arg-type]
+
+    blur_reach = max(max(each.shape) for each in film.psfs) // 2
+    halo = math.ceil((blur_reach + SPLINE_REACH) / scale + np.abs(moves).max()) + 1
+    tiles = cut((source.size("y") // scale, source.size("x") // scale), halo=halo, scale=scale)
+    frames = Frames(Graph("degrade"), source)
+
+    def produce(site: Site, view: int, time: int) -> Any:
+        scene = frames.at(
+            replace(site, tile=site.tile.finer(scale, source.frame_shape)), view, time % frames.count
+        )
+        index = (*site.key, view, time)
+        return frames.graph.task("film", index, film.shoot, scene, site.tile, tuple(moves[time]), index)
+
+    options = {
+        "scale": scale,
+        "offset": offset,
+        **recorded(film.psfs, film.noises),
+        "impulse": impulse,
+        "seed": seed,
+    }
+    burst = shifts is not None and source.size("t") == 1
+    if burst and source.labels is not None and "t" in source.axes:
+        source = replace(source, labels=source.labels.isel({source.dim("t"): [0] * len(moves)}))
+    return source.result(
+        frames.gather(tiles, produce, count=len(moves)),
+        "degrade",
+        options if shifts is None else {**options, "shifts": moves.tolist()},
+        axes="t" + source.axes if burst and "t" not in source.axes else None,
+        regrid=dict.fromkeys("yx", Regrid(offset, scale)),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Film:
+    scale: int
+    offset: float
+    psfs: list[Array]
+    noises: list[Noise]
+    impulse: float
+    levels: Levels | None
+    seed: int
+
+    def shoot(self, scene: Array, tile: Tile, shift: tuple[float, float], index: tuple[int, ...]) -> Array:
+        random = np.random.default_rng([self.seed, *index, 1])
+        start = (self.offset + self.scale * shift[0], self.offset + self.scale * shift[1])
+        frame = np.empty((len(scene), *tile.shape), np.float32)
+        for channel, (psf, noise) in enumerate(zip(self.psfs, self.noises, strict=True)):
+            plane = add_noise(expose(scene[channel], psf, self.scale, start, tile.shape), noise, random)
+            if self.levels is not None:
+                low, high = self.levels.from_working(np.array([0, 255]))[channel, 0]
+                plane = add_impulses(plane, self.impulse, low, high, random)
+            frame[channel] = plane
+        return frame
+
+
+def _shifts(shifts: Any, count: int, seed: int) -> Array:
+    if shifts is None:
+        return np.zeros((count, 2))
+    if isinstance(shifts, numbers.Real):
+        moves = np.random.default_rng(seed).uniform(-0.5, 0.5, (checks.whole_number("shifts", shifts, 1), 2))
+        moves[0] = 0
+    else:
+        moves = np.array(shifts, float)
+    if moves.ndim != 2 or moves.shape[1] != 2 or not len(moves) or not np.isfinite(moves).all():
+        raise ValueError(
+            f"shifts has shape {moves.shape}; give one finite (y, x) pair for each frame, or a count"
+        )
+    if count not in (1, len(moves)):
+        raise ValueError(
+            f"there are {len(moves)} shifts for {count} frames; give one for each frame, or one image"
+        )
+    return moves

@@ -1,0 +1,58 @@
+"""What the stages that reconstruct frames do before they build their graph."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+from ..imaging.guide import Guide
+from ..methods import registry
+from ..methods.base import EFFORTS, Setup
+from ..stack import checks
+from ..stack.graph import Frames, Graph
+from ..stack.labelled import Stack
+from ..stack.survey import survey
+from . import camera
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    frames: Frames
+    method: Any
+    setup: Setup
+    options: dict[str, Any]  # For the result's history.
+
+
+def prepare(
+    stage: str,
+    stack: Stack,
+    method: Any,
+    *,
+    scale: int,
+    offset: float,
+    psf: Any,
+    noise: Any,
+    effort: str = "normal",
+    channel: int | str | None = None,
+) -> Job:
+    """Check these arguments, then read a few frames to learn the value range and the camera."""
+    method = registry.resolve(stage, method)
+    checks.one_of("effort", effort, EFFORTS)
+    guiding = stack.channel_index(channel)
+    given = camera.channel_psfs(psf, scale, stack.size("c")), camera.channel_noises(noise, stack.size("c"))
+    seen = survey(stack)
+    psfs, noises = camera.complete(stack, seen, scale, *given)
+    guide = Guide.choose([run[0] for run in seen.runs], guiding)
+    setup = Setup(camera.cameras(stack, seen, scale, offset, psfs, noises), guide, effort)
+    options = {
+        "scale": scale,
+        "offset": offset,
+        **described(stage, method),
+        "effort": effort,
+        "channel": guiding,
+        **camera.recorded(psfs, noises),
+    }
+    return Job(Frames(Graph(stage), stack, seen.levels), method, setup, options)
+
+
+def described(stage: str, method: Any) -> dict[str, Any]:
+    return {"method": registry.name_of(stage, method), "method_options": dataclasses.asdict(method)}

@@ -1,0 +1,108 @@
+"""The whole job: coarse frames in, finer ones out."""
+
+from typing import Any
+
+from ..stack import checks
+from ..stack.coordinates import Regrid
+from ..stack.labelled import Stack
+from ..stack.types import StackLike
+from .camera import is_auto
+from .setup import prepare
+from .still import still
+from .video import own_motion, video
+
+LARGEST_RADIUS = 100
+
+
+def super_resolve(
+    stack: StackLike,
+    scale: int,
+    *,
+    method: Any = "joint",
+    effort: str = "normal",
+    psf: Any = "auto",
+    noise: Any = "auto",
+    offset: float | None = None,
+    radius: int | None = None,
+    reference: int | str | None = None,
+    valid: StackLike | None = None,
+    channel: int | str | None = None,
+    axes: str | None = None,
+) -> StackLike:
+    """Recover finer frames, or one finer still, from many coarse frames of a scene.
+
+    Parameters
+    ----------
+    stack
+        The frames: a NumPy, dask, zarr or xarray array. Positions and planes along ``z`` are processed alone.
+    scale
+        Fine pixels per coarse pixel, 1 to 8. At 1 the frames are denoised and deblurred.
+    method
+        A name, or an instance from `framefuse.methods`.
+    effort
+        ``"fast"``, ``"normal"`` or ``"best"``.
+    psf
+        The whole blur, pixel area included, in fine pixels: ``"auto"`` to measure it, or as for `degrade`.
+    noise
+        ``"auto"`` to measure it, a standard deviation in the stack's units, or a `Noise`.
+        Like `psf`, it may be a list with one entry for each channel.
+    offset
+        Coarse pixel ``i`` is centred on fine coordinate ``scale * i + offset``. The default keeps the extent.
+    radius
+        For video, how many frames before and after each one are used. The method has a default.
+    reference
+        ``None`` gives video. An index gives one still on that frame's grid, from all frames, and
+        ``"auto"`` one still at the frames' mean position.
+    valid
+        True where a pixel is usable. NaN, infinite and nodata pixels are always left out.
+    channel
+        The index or name of the channel to measure motion on. By default all that show structure count.
+    axes
+        One letter of ``"pvtzcyx"`` for each dimension, where they cannot be guessed.
+
+    Returns
+    -------
+    Lazy float32 in the stack's units, not clipped, and NaN where no frame saw the scene.
+    A ``DataArray`` gives a ``DataArray`` with its coordinates on the new grid; anything else gives a dask array.
+
+    Examples
+    --------
+    >>> import framefuse as ff
+    >>> from skimage import data
+    >>> burst = ff.degrade(data.camera()[100:220, 200:320], 2, noise=1, shifts=8)
+    >>> ff.super_resolve(burst, 2, reference=0).compute().shape
+    (120, 120)
+    """
+    source = Stack.of(stack, axes, valid)
+    scale, offset = checks.scale_and_offset(scale, offset)
+    if isinstance(reference, str) and not is_auto(reference):
+        raise ValueError(f"reference is {reference!r}; give a frame's index, 'auto', or None for video")
+    if reference is not None and not is_auto(reference):
+        reference = checks.index("reference", reference, source.size("t"))
+    if radius is not None:
+        radius = checks.whole_number("radius", radius, 0, LARGEST_RADIUS)
+        if reference is not None:
+            raise ValueError("a still uses all the frames, so radius does not apply; slice the stack instead")
+    job = prepare(
+        "super_resolve",
+        source,
+        method,
+        scale=scale,
+        offset=offset,
+        psf=psf,
+        noise=noise,
+        effort=effort,
+        channel=channel,
+    )
+    if reference is None:
+        radius = job.method.default_radius(effort) if radius is None else radius
+        result = video(job, radius, own_motion(job))
+    else:
+        result = still(job, None if isinstance(reference, str) else reference, None)
+    return source.result(
+        result,
+        "super_resolve",
+        {**job.options, "radius": radius, "reference": reference},
+        axes=source.axes if reference is None else source.axes.replace("t", ""),
+        regrid=dict.fromkeys("yx", Regrid.finer(scale, offset)),
+    )
