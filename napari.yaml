@@ -15,8 +15,12 @@ contributions:
   readers:
     - command: framefuse.read
       accepts_directories: true
-      filename_patterns:
-        ["*.tif", "*.tiff", "*.png", "*.jpg", "*.jpeg", "*.avi", "*.mp4", "*.mov", "*.mkv", "*.webm"]
+      filename_patterns: [
+        "*.tif", "*.tiff", "*.btf", "*.tf8",
+        "*.png", "*.jpg", "*.jpeg", "*.bmp", "*.webp",
+        "*.mp4", "*.mov", "*.mkv", "*.avi", "*.webm", "*.m4v", "*.mpg", "*.mpeg", "*.ts",
+        "*.mts", "*.m2ts", "*.dv", "*.wmv", "*.flv", "*.gif", "*.h264", "*.264",
+      ]
   sample_data:
     - command: framefuse.sample_burst
       key: burst

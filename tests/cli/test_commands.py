@@ -42,6 +42,7 @@ def test_video_keeps_the_type_on_request_and_halves_the_pixel(framefuse_command,
     info = framefuse_command("info", "out.tif").stdout
     for fact in ("t=5 y=72 x=80", "uint8", "step 0.1 µm", "super_resolve"):
         assert fact in info
+    assert max(map(len, info.splitlines())) < 400
 
 
 def test_a_mask_hides_bad_pixels(framefuse_command, stack):

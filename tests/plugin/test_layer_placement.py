@@ -5,14 +5,22 @@ import xarray as xr
 from PIL import Image
 
 import framefuse as ff
+from framefuse.io.formats import FORMATS
 
 pytest.importorskip("napari", reason="needs the gui extra")
 from napari.components import ViewerModel
+from npe2 import PluginManager, PluginManifest
 
 from framefuse.plugin.layers import add_result, layer_axes, layer_data, layer_stack
 from framefuse.plugin.reader import get_reader
 
 KNOWN_CAMERA = {"psf": "binning", "noise": 1, "effort": "fast"}
+
+
+@pytest.fixture(autouse=True)
+def _discover_plugins():
+    """Only a viewer with a window does this by itself."""
+    PluginManager.instance().discover()
 
 
 def frames(*shape):
@@ -90,3 +98,12 @@ def test_the_reader_stacks_colour_images_and_declines_other_files(tmp_path):
     assert layer.data.shape == (2, 12, 16, 3)
     (tmp_path / "table.csv").write_text("a,b")
     assert get_reader(str(tmp_path / "table.csv")) is None
+
+
+def test_the_manifest_offers_every_format_that_can_be_read():
+    [reader] = PluginManifest.from_distribution("framefuse").contributions.readers
+    offered = tuple(pattern.removeprefix("*") for pattern in reader.filename_patterns)
+    suffixes = [suffix for each in FORMATS for suffix in each.writes + each.only_reads]
+    assert [suffix for suffix in suffixes if not suffix.endswith(offered)] == [], (
+        "edit napari.yaml, reinstall"
+    )

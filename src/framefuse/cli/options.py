@@ -63,7 +63,10 @@ radius = click.option(
     "--radius", type=int, metavar="N", help="For video: how many frames on each side help to make a frame."
 )
 channel = click.option(
-    "--channel", type=int, metavar="N", help="Measure motion on this channel only, counting from 0."
+    "--channel",
+    type=values.channel,
+    metavar="N|NAME",
+    help="Measure motion on this channel only, counting from 0.",
 )
 valid = click.option("--valid", metavar="FILE", help="A mask that is non-zero where a pixel is usable.")
 effort = click.option(

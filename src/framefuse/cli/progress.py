@@ -1,10 +1,14 @@
 """A progress bar with the time left."""
 
-from typing import Any
+import sys
+import threading
+from collections.abc import Mapping
+from typing import Any, Self
 
 import dask
 import xarray as xr
 from dask.callbacks import Callback
+from dask.task_spec import Alias
 from tqdm import tqdm
 
 
@@ -26,8 +30,10 @@ class Progress(Callback):
             mininterval=0.2,
         )
         lazy = not quiet and dask.is_dask_collection(stack.data)
-        self._all_tasks = len(dask.optimize(stack.data)[0].dask) if lazy else 1
+        self._all_tasks = _count_tasks(dask.optimize(stack.data)[0].dask) if lazy else 1
         self._written = self._run_start = self._run_share = 0.0
+        self._over = threading.Event()
+        self._clock = threading.Thread(target=self._tick, daemon=True)
 
     def written(self, done: int, total: int) -> None:
         """The `progress` callback of `write`."""
@@ -36,7 +42,7 @@ class Progress(Callback):
 
     def _start(self, graph: Any) -> None:
         self._run_start = self._written
-        self._run_share = min(len(graph) / self._all_tasks, 1 - self._written)
+        self._run_share = min(_count_tasks(graph) / self._all_tasks, 1 - self._written)
 
     def _posttask(self, key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
         finished = len(state["finished"])
@@ -46,10 +52,25 @@ class Progress(Callback):
     def _advance(self, fraction: float) -> None:
         self._bar.update(max(0.0, min(fraction, 1.0) - self._bar.n))
 
+    def _tick(self) -> None:
+        """Keeps the clock running through a long task; in a log file that would only be clutter."""
+        while sys.stderr.isatty() and not self._over.wait(1):
+            self._bar.refresh()
+
+    def __enter__(self) -> Self:
+        self._clock.start()
+        return super().__enter__()
+
     def __exit__(self, *error: Any) -> None:
+        self._over.set()
+        self._clock.join()
         super().__exit__(*error)
         if error[0] is None:
             self._advance(1.0)
         else:
             self._bar.leave = False
         self._bar.close()
+
+
+def _count_tasks(graph: Mapping[Any, Any]) -> int:
+    return max(1, sum(not isinstance(node, Alias) for node in graph.values()))

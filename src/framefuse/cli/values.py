@@ -15,14 +15,19 @@ def reference(text: str) -> int | str:
         raise ValueError(f"{text!r} is neither 'auto' nor a frame number") from None
 
 
+def channel(text: str) -> int | str:
+    return int(text) if text.removeprefix("-").isdecimal() else text
+
+
 def psf(text: str) -> Any:
     """A Gaussian sigma, the pixels of an image file, or a description that the stage checks."""
     try:
         return float(text)
     except ValueError:
         pass
-    is_description = ":" in text or not Path(text).suffix
-    if is_description and not (Path(text).suffix and Path(text).exists()):
+    # "gaussian:1.5" has a suffix too, and a Windows path has a colon.
+    path = Path(text)
+    if not path.suffix or (":" in text and not path.exists()):
         return text
     try:
         return ff.read(text).to_numpy()

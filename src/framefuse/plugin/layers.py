@@ -82,7 +82,7 @@ def add_result(viewer: ViewerModel, source: Image, axes: str, result: xr.DataArr
     dims = list(axes)
     if "t" in dims[1:] and "t" not in result.dims:
         # napari lines axes up from the right, so a still can do without t only where t comes first.
-        result = result.expand_dims(t=source.level_shapes[0][dims.index("t")])
+        result = result.expand_dims(t=int(source.level_shapes[0][dims.index("t")]))
     result = result.transpose(*dims, missing_dims="ignore")
     appearance = {key: getattr(source, key) for key in _APPEARANCE}
     # Added hidden and then shown, a lazy layer computes one frame instead of two.

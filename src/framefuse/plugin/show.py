@@ -20,5 +20,6 @@ def show(stacks: Mapping[str, xr.DataArray]) -> None:
     viewer.window.add_plugin_dock_widget("framefuse", "Super-resolve")
     viewer.canvas.grid.enabled = True
     viewer.canvas.grid.stride = -1
+    viewer.dims.current_step = (0,) * viewer.dims.ndim
     viewer.reset_view()
     napari.run()

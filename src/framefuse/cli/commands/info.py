@@ -32,7 +32,7 @@ def _facts(stack: "xr.DataArray") -> Iterator[tuple[str, object]]:
         if stack.attrs.get(name) is not None:
             yield name.replace("_", " "), stack.attrs[name]
     for step in stack.attrs.get("history", ()):
-        settings = ", ".join(f"{name}={value}" for name, value in step["options"].items())
+        settings = ", ".join(f"{name}={_brief(value)}" for name, value in step["options"].items())
         yield "made by", f"{step['stage']} (framefuse {step['version']}): {settings}"
 
 
@@ -46,3 +46,17 @@ def _describe_coordinate(coordinate: "xr.DataArray") -> str:
     if len(values) == 1:
         return f"at {values[0]:.8g}{units}"
     return f"step {(values[-1] - values[0]) / (len(values) - 1):.6g}{units}, from {values[0]:.8g}"
+
+
+def _brief(value: object) -> str:
+    """An option's value, with a PSF's table of numbers cut down to its size."""
+    match value:
+        case [[int() | float(), *_] as row, *rows]:
+            return f"<{1 + len(rows)}×{len(row)} array>"
+        case list():
+            return f"[{', '.join(map(_brief, value))}]"
+        case dict():
+            return f"({', '.join(f'{name}={_brief(each)}' for name, each in value.items())})"
+        case float():
+            return f"{value:.4g}"
+    return str(value)

@@ -25,6 +25,8 @@ class StageWidget(Container):
         self.run_button = PushButton(text=action)
         super().__init__(widgets=[self.source, self.axes, *controls, self.run_button])
         self.native.layout().addStretch()
+        # napari's style sheet undoes magicgui's own alignment of the labels.
+        self.native.setStyleSheet("QLabel { min-width: 4em; }")
 
         if isinstance(viewer.layers.selection.active, Image):
             self.source.value = viewer.layers.selection.active
