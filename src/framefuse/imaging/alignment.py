@@ -42,7 +42,7 @@ def matrix_of(field: Array) -> Array:
     points = np.indices(field.shape[1:])[:, ::step, ::step].reshape(2, -1)
     design = np.vstack([points, np.ones(points.shape[1])]).T
     matrix = np.eye(3)
-    matrix[:2] += np.linalg.lstsq(design, field[:, ::step, ::step].reshape(2, -1).T)[0].T
+    matrix[:2] += np.linalg.lstsq(design, field[:, ::step, ::step].reshape(2, -1).T)[0].T.real
     return matrix
 
 

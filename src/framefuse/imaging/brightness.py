@@ -36,7 +36,8 @@ def match_brightness(frame: Array, scene: Array, variance: float, width: float) 
         return Brightness()
     theirs, ours = theirs / np.maximum(share, 1e-6), ours / np.maximum(share, 1e-6)
     cell_noise = 2 * variance / _CELL**2
-    gain, offset = 1.0, np.float32(np.median((theirs - ours)[filled]))
+    gain = 1.0
+    offset: Array = np.asarray(np.median((theirs - ours)[filled]), np.float32)
     sigma = width / _CELL
     for _ in range(2):
         residual = theirs - np.float32(gain) * ours - offset

@@ -1,5 +1,6 @@
 """The camera run forwards."""
 
+import cv2
 import numpy as np
 from scipy import ndimage, signal
 
@@ -54,4 +55,5 @@ def _expose(
 def _shifted(image: Array, axis: int, fraction: float, order: int) -> Array:
     impulse = np.eye(1, 2 * SPLINE_REACH + 1, SPLINE_REACH)[0]
     taps = ndimage.shift(impulse, fraction, order=order, mode="grid-wrap")
-    return ndimage.correlate1d(image, taps, axis, mode="reflect")
+    along_x, along_y = (taps, np.ones(1)) if axis else (np.ones(1), taps)
+    return cv2.sepFilter2D(image, -1, along_x, along_y, borderType=cv2.BORDER_REFLECT)

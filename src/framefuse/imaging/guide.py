@@ -40,7 +40,7 @@ class Guide:
 
 
 def _blend(weights: Array, channels: Sequence[Array] | Array) -> Array:
-    first, *others = np.flatnonzero(weights)
+    first, *others = np.flatnonzero(weights).tolist()
     if not others:
         return channels[first]
     return sum((weights[c] * channels[c] for c in others), weights[first] * channels[first])

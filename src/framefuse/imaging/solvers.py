@@ -38,7 +38,7 @@ def _dot(first: Array, second: Array) -> float:
         a, b, line = first[y], second[y], np.float32(0)
         for x in range(a.size):
             line += a[x] * b[x]
-        total += line
+        total += float(line)
     return total
 
 
@@ -55,7 +55,7 @@ def _step(
         for x in range(r.size):
             r[x] -= length * b[x]
             line += r[x] * r[x] * m[x]
-        remaining += line
+        remaining += float(line)
     keep = np.float32(remaining / energy)
     for y in range(solution.shape[0]):
         s, r, d, m = solution[y], residual[y], direction[y], inverse[y]

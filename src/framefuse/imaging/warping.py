@@ -30,9 +30,9 @@ def pull(image: Array, field: Array, interpolation: int = cv2.INTER_LINEAR) -> A
     """`image` at ``p + field[:, p]``: quick, for frames and tiles. NaN outside and next to missing pixels."""
     at = np.indices(image.shape, np.float32) + field
     moved = cv2.remap(fill_holes(image), at[1], at[0], interpolation, borderMode=cv2.BORDER_REPLICATE)
-    missing = np.isnan(image).astype(np.uint8)
+    holes = np.isnan(image).astype(np.uint8)
     missing = cv2.remap(
-        missing, at[1], at[0], cv2.INTER_NEAREST, borderMode=cv2.BORDER_CONSTANT, borderValue=(1,)
+        holes, at[1], at[0], cv2.INTER_NEAREST, borderMode=cv2.BORDER_CONSTANT, borderValue=(1,)
     )
     return np.where(missing, np.float32(np.nan), moved)
 

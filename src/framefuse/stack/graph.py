@@ -88,14 +88,12 @@ class Graph:
             parts = [self.task(name, (*index, level, n), sum, group) for n, group in enumerate(groups)]
         return parts[0]
 
-    def array(
-        self, blocks: Mapping[tuple[int, ...], TaskRef], chunks: Sequence[Sequence[int]], dtype: Any
-    ) -> da.Array:
+    def array(self, blocks: Mapping[Any, TaskRef], chunks: Sequence[Sequence[int]], dtype: Any) -> da.Array:
         name = f"{self.name}-{uuid.uuid4().hex}"
         tasks = dict(self._tasks)
         for index, block in blocks.items():
             tasks[name, *index] = Alias((name, *index), block.key)
-        sources = [array for array, _ in self._sources.values()]
+        sources: list[Any] = [array for array, _ in self._sources.values()]
         layers = HighLevelGraph.from_collections(name, tasks, sources)
         return da.Array(layers, name, tuple(map(tuple, chunks)), meta=np.empty((0,) * len(chunks), dtype))
 

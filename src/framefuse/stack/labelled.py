@@ -119,7 +119,7 @@ class Stack:
         for axis, grid in regrid.items():
             dim = self.dim(axis)
             if dim not in coords and axis in "yx":
-                coords[dim] = xr.DataArray(np.arange(self.size(axis)), dims=dim)
+                coords[dim] = xr.DataArray(np.arange(self.size(axis)), dims=[dim])
             for name in [name for name, coord in coords.items() if dim in coord.dims]:
                 moved = regridded(coords.pop(name), dim, grid, sizes[dim])
                 if moved is not None:
@@ -156,7 +156,7 @@ def _array_like(array: StackLike, name: str) -> StackLike:
     if isinstance(array, str | bytes) or hasattr(array, "__fspath__"):
         raise TypeError(f"{name} must be an array, not a path; open the file with framefuse.read first")
     if isinstance(array, np.ma.MaskedArray):
-        array = array.astype(np.result_type(array.dtype, np.float32)).filled(np.nan)
+        array = np.ma.filled(array.astype(np.result_type(array.dtype, np.float32)), np.nan)
     if not hasattr(array, "shape") or not hasattr(array, "dtype"):
         array = np.asarray(array)
     if np.dtype(array.dtype).kind not in "biuf":

@@ -56,7 +56,9 @@ class Estimate:
                 prior = patch_stencil(
                     patch_covariance(image, tuning.width),
                     canvas.shape,
-                    strength=tuning.strength * size**tuning.strength_growth,
+                    strength=tuning.strength
+                    * size**tuning.strength_growth
+                    * tuning.strength_anneal ** (1 - stage),
                     floor=floor * caution,
                     blend=tuning.blend * caution,
                     power=tuning.power,

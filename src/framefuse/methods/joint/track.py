@@ -1,27 +1,29 @@
 """One frame of a window: where its samples lie, and how far each can be trusted."""
 
+from functools import reduce
+
 import numpy as np
 
 from ...imaging.alignment import Fit, displacement, fit_motion, matrix_of
 from ...imaging.brightness import Brightness, match_brightness
 from ...imaging.fields import follow
-from ...imaging.filters import smooth_known
+from ...imaging.filters import smooth, smooth_known
 from ...imaging.relax import relax
 from ...imaging.search import search_motion
 from ...stack.types import Array
 from .estimate import Estimate
-from .reliability import local_errors, trust
+from .reliability import Misfit, trust
 
 
 class Track:
     def __init__(self, frame: Array, motion: Array, distance: float) -> None:
-        self.frame = self.levelled = frame
+        self.frame = self.levelled = self.samples = frame
         self.motion = motion
         self.distance = distance
         self.gains = [1.0] * len(frame)
         self.variances: list[Array] = []
         self.trust: Array | np.float32 = np.float32(1)
-        self._remembered: list[Array] = []
+        self._remembered: list[Misfit] = []
 
     def expect_noise(self, estimate: Estimate, values: list[Array] | Array) -> None:
         """Shot noise follows the smoothed `values`: weighting a sample by itself would darken the result."""
@@ -42,10 +44,17 @@ class Track:
 
     def move(self, estimate: Estimate, seen: list[Array], is_first: bool) -> None:
         guide, tuning = estimate.setup.guide, estimate.tuning
+        image, shown = guide(self.levelled), guide(seen)
+        if is_first:
+            # Aliasing is strongest in the finest detail, and would be taken for motion.
+            image, shown = (
+                smooth(image, tuning.first_softening),
+                np.stack([smooth(part, tuning.first_softening) for part in shown]),
+            )
         self.motion = relax(
             self.motion,
-            guide(self.levelled),
-            guide(seen),
+            image,
+            shown,
             guide.variance(self.variances),
             tuning.first_aliasing if is_first else tuning.aliasing,
             tuning.first_stiffness if is_first else tuning.stiffness,
@@ -55,28 +64,26 @@ class Track:
 
     def judge(self, estimate: Estimate, is_first: bool) -> None:
         """All channels share the trust of the one that agrees least, so that colours do not come apart."""
-        errors = [
-            local_errors(plane, own, estimate.tuning.error_width)
-            for plane, own in zip(self.levelled, estimate.predict(self.motion), strict=True)
-        ]
-        self._remember([error for error, _ in errors])
-        each = [
-            trust(error, remembered, slope, variance, self.distance, estimate.tuning, is_first)
-            for (error, slope), remembered, variance in zip(
-                errors, self._remembered, self.variances, strict=True
-            )
-        ]
-        self.trust = np.minimum.reduce(each)
+        tuning, seen = estimate.tuning, estimate.predict(self.motion)
+        misfits = [Misfit.measure(plane, own, tuning) for plane, own in zip(self.levelled, seen, strict=True)]
+        self._remember(misfits)
+        channels = list(zip(misfits, self._remembered, self.variances, strict=True))
+        self.trust = reduce(
+            np.minimum, [trust(*channel, self.distance, tuning, is_first) for channel in channels]
+        )
+        self.samples = self.levelled - np.stack(
+            [misfit.change(variance, tuning) for misfit, _, variance in channels]
+        )
 
     def add_to(self, estimate: Estimate, sums: Array) -> None:
         for canvas, own, plane, variance in zip(
-            estimate.canvases, sums, self.levelled, self.variances, strict=True
+            estimate.canvases, sums, self.samples, self.variances, strict=True
         ):
             canvas.add(own, plane, self.motion, self.trust / variance)
 
-    def _remember(self, errors: list[Array]) -> None:
+    def _remember(self, misfits: list[Misfit]) -> None:
         # An estimate that was fitted to a sample flatters it, so the first residual is kept.
-        self._remembered = self._remembered or errors
+        self._remembered = self._remembered or misfits
 
 
 class SeriesTrack(Track):
@@ -111,6 +118,6 @@ class SeriesTrack(Track):
         share = np.clip((whole_error / local_error - 1.3) / 0.4, 0, 1)
         self.motion = whole + share * (self._local - whole)
 
-    def _remember(self, errors: list[Array]) -> None:
+    def _remember(self, misfits: list[Misfit]) -> None:
         # Among many frames one sample hardly sways the estimate, and the first one was much noisier.
-        self._remembered = errors
+        self._remembered = misfits
