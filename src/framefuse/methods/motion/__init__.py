@@ -1,0 +1,1 @@
+"""Methods that estimate the motion between two frames."""
