@@ -5,4 +5,6 @@ from .imaging.noise import Noise as Noise
 from .io import read as read
 from .io import write as write
 from .stages.degrade import degrade as degrade
+from .stages.estimate_motion import estimate_motion as estimate_motion
+from .stages.motion_confidence import motion_confidence as motion_confidence
 from .stages.super_resolve import super_resolve as super_resolve

@@ -21,3 +21,7 @@ class MotionMethod(Options):
     def halo(self) -> int:
         """How many pixels around a tile affect it."""
         return 64
+
+    def grid(self) -> int:
+        """Tiles are read from a multiple of this many pixels, so that their blocks line up."""
+        return 1

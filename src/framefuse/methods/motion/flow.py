@@ -1,0 +1,28 @@
+"""The default motion method."""
+
+from dataclasses import dataclass
+
+from ...imaging.flow import dense_flow
+from ...stack.types import Array
+from ..options import option
+from .base import MotionMethod
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flow(MotionMethod):
+    """Dense sub-pixel flow that is sharp at motion edges and ignores changes of brightness.
+
+    It builds on Sun, Roth and Black, "Secrets of Optical Flow Estimation and Their Principles".
+    """
+
+    smoothness: float = option(1.0, "How firmly neighbouring vectors are tied.", least=0.01, most=100)
+    warps: int = option(3, "Steps on each level of the pyramid.", least=1, most=50)
+
+    def estimate(self, first: Array, second: Array) -> Array:
+        return dense_flow(first, second, smoothness=self.smoothness, warps=self.warps)
+
+    def refine(self, first: Array, second: Array, chained: Array) -> Array:
+        return dense_flow(first, second, chained, smoothness=self.smoothness, warps=self.warps)
+
+    def halo(self) -> int:
+        return 96

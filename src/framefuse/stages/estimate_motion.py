@@ -1,0 +1,113 @@
+"""`estimate_motion`: where each pixel of a frame lies in the next."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..imaging.guide import Guide
+from ..methods import registry
+from ..methods.motion.base import MotionMethod
+from ..stack.graph import Frames, Graph, Site
+from ..stack.labelled import Stack
+from ..stack.survey import survey
+from ..stack.tiles import Span, cut
+from ..stack.types import Array, StackLike
+from .setup import described
+
+
+def estimate_motion(
+    stack: StackLike,
+    *,
+    method: str | MotionMethod = "flow",
+    channel: int | str | None = None,
+    valid: StackLike | None = None,
+    axes: str | None = None,
+) -> StackLike:
+    """Measure the motion of every pixel from each frame to the next.
+
+    Parameters
+    ----------
+    stack
+        Two or more frames: a NumPy, dask, zarr or xarray array.
+    method
+        ``"flow"``, ``"lucas-kanade"``, ``"block"`` or ``"sr-block"``, or options from `framefuse.methods`.
+    channel
+        Measure on this channel only. By default, on a blend of those that show structure.
+    valid
+        True where a pixel is usable. NaN, infinite and nodata pixels are left out by themselves.
+    axes
+        One letter of ``pvtzcyx`` for each dimension, where labels or shape do not tell.
+
+    Returns
+    -------
+    Lazy float32 of shape (t - 1, y, x, 2), with p, v and z in front where the stack has them. Pixel ``p``
+    of frame ``t`` is at ``p + motion[t][p]`` in frame ``t + 1``, in pixels and (y, x) order.
+    A ``DataArray`` gives a ``DataArray`` whose last dimension is ``c``; anything else gives a dask array.
+
+    Examples
+    --------
+    >>> import framefuse as ff
+    >>> from skimage import data
+    >>> pair = [data.camera()[100:164, 200:264], data.camera()[99:163, 198:262]]
+    >>> ff.estimate_motion(pair)[0, 32, 32].compute().round().tolist()
+    [1.0, 2.0]
+    """
+    source = Stack.of(stack, axes, valid)
+    chosen = registry.resolve("estimate_motion", method)
+    guiding = source.channel_index(channel)
+    frames, guide = guided_frames("estimate_motion", source, guiding)
+
+    def produce(site: Site, view: int, time: int) -> Any:
+        pair = [frames.at(site, view, time + n) for n in range(2)]
+        return frames.graph.task("motion", (*site.key, view, time), _estimate, chosen, guide, pair)
+
+    grid = chosen.grid()
+    tiles = [
+        replace(tile, rows=_on_grid(tile.rows, grid), cols=_on_grid(tile.cols, grid))
+        for tile in cut(source.frame_shape, halo=chosen.halo())
+    ]
+    fields = frames.gather(tiles, produce, count=frames.count - 1, channels=2, convert=False)
+    options = {**described("estimate_motion", chosen), "channel": guiding}
+    result = of_pairs(source).result(fields, "estimate_motion", options, axes=pair_axes(source) + "c")
+    if isinstance(result, xr.DataArray):
+        return result.assign_coords({result.dims[-1]: ["dy", "dx"]}).rename("motion")
+    return result
+
+
+def guided_frames(stage: str, source: Stack, channel: int | None) -> tuple[Frames, Guide]:
+    """The frames in working units, and the blend of their channels that motion is measured on."""
+    if source.size("t") < 2:
+        raise ValueError(
+            f"motion needs at least 2 frames, but the stack, taken as {source.axes!r}, has 1; "
+            "give more frames, or pass axes= if one of its axes is time"
+        )
+    seen = survey(source)
+    return Frames(Graph(stage), source, seen.levels), Guide.choose([run[0] for run in seen.runs], channel)
+
+
+def pair_axes(source: Stack) -> str:
+    return "".join(axis for axis in "pvz" if axis in source.axes) + "tyx"
+
+
+def of_pairs(source: Stack) -> Stack:
+    """The stack with the labels that suit a measure of its pairs: none that describe its channels or values."""
+    if source.labels is None:
+        return source
+    labels = source.labels.isel({source.dim("t"): slice(-1)})
+    if "c" in source.axes:
+        labels = labels.isel({source.dim("c"): 0}, drop=True)
+    stale = ("rgb", "nodata", "_FillValue", "units", "scale_factor", "add_offset")
+    labels.attrs = {key: value for key, value in labels.attrs.items() if key not in stale}
+    labels.attrs["source_dtype"] = "float32"
+    return replace(source, labels=labels.drop_vars("c", errors="ignore"), axes=source.axes.replace("c", ""))
+
+
+def _on_grid(span: Span, grid: int) -> Span:
+    return replace(span, start=span.start // grid * grid)
+
+
+def _estimate(method: MotionMethod, guide: Guide, pair: Sequence[Array]) -> Array:
+    return np.asarray(method.estimate(guide(pair[0]), guide(pair[1])), np.float32)
