@@ -1,0 +1,24 @@
+"""CPU time of SRBlock with the Gaussian prior, as a multiple of SAD block matching's."""
+
+import time
+import timeit
+
+import numpy as np
+from skimage import data, transform
+
+import framefuse as ff
+
+
+def milliseconds(method, pair):
+    method.estimate(*pair)  # Compiles.
+    return 200 * min(timeit.repeat(lambda: method.estimate(*pair), timer=time.process_time, number=5))
+
+
+if __name__ == "__main__":
+    scene = data.camera().astype(np.float32)
+    pair = [transform.downscale_local_mean(np.roll(scene, shift, (0, 1)), 2) for shift in (0, 1)]
+    for search in (2, 4):
+        sad, sr = (
+            milliseconds(kind(size=4, search=search), pair) for kind in (ff.methods.Block, ff.methods.SRBlock)
+        )
+        print(f"search {search}: block {sad:.2f} ms, sr-block {sr:.2f} ms, ratio {sr / sad:.2f}")

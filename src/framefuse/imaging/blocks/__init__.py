@@ -1,0 +1,1 @@
+"""Block matching: interpolation, searches, and the costs of super-resolved block pairs."""

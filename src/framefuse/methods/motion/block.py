@@ -1,0 +1,72 @@
+"""Classical block matching."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ...imaging.blocks.full_search import full_search
+from ...imaging.blocks.grid import match_blocks
+from ...imaging.blocks.interpolation import phases
+from ...imaging.blocks.pattern_search import pattern_search
+from ...stack.types import Array
+from ..options import option
+from .base import MotionMethod
+
+_STEPS = {"whole": 1, "half": 2, "quarter": 4}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Block(MotionMethod):
+    """Each block moves to where the interpolated next frame is most like it.
+
+    After Debes, "High-Precision Motion Estimation for Video Sequences Considering Disturbing Factors",
+    chapter 2. The field is constant inside each block.
+
+    Examples
+    --------
+    >>> frame = np.random.default_rng(0).uniform(0, 255, (24, 24))
+    >>> Block(size=4, search=2).estimate(frame, np.roll(frame, 1, axis=1))[:, 12, 12].tolist()
+    [0.0, 1.0]
+    """
+
+    size: int = option(8, "Side of a block, in pixels.", least=2, most=64)
+    search: int = option(7, "Largest motion along each axis, in pixels.", least=1, most=128)
+    cost: str = option(
+        "sad",
+        "Sum of absolute or squared differences, of pixels or of their DCT.",
+        choices=("sad", "ssd", "satd", "sstd"),
+    )
+    pattern: str = option("full", "Which candidates are tried.", choices=("full", "three-step", "diamond"))
+    precision: str = option("half", "Step of the vectors, in pixels.", choices=tuple(_STEPS))
+    interpolation: str = option(
+        "6-tap", "How values between pixels are made.", choices=("nearest", "bilinear", "bicubic", "6-tap")
+    )
+
+    def estimate(self, first: Array, second: Array) -> Array:
+        return match_blocks(first, second, self.size, self._match)
+
+    def halo(self) -> int:
+        return self.size * (1 + -(-(self.search + 3) // self.size))
+
+    def _match(self, first: Array, second: Array) -> Array:
+        steps, squared = _STEPS[self.precision], self.cost in ("ssd", "sstd")
+        planes = phases(second, steps, self.interpolation, self.search)
+        # The DCT is orthonormal, so SSTD equals SSD and needs no transform.
+        transform = None
+        if self.cost == "satd":
+            line = fft.dct(np.eye(self.size), axis=0, norm="ortho")
+            transform = np.kron(line, line)
+        if self.pattern != "full":
+            corners = np.indices(np.array(first.shape) // self.size) * self.size
+            moves = pattern_search(
+                first, planes, corners.reshape(2, -1).T, self.size, self.pattern, squared, transform
+            )
+            return moves.T.reshape(corners.shape) / steps
+        reach = self.search * steps
+        moves = np.indices((2 * reach + 1,) * 2).reshape(2, -1).T - reach
+        kinds = np.column_stack([moves % steps @ (steps, 1), np.zeros(len(moves), int), moves // steps])
+        forms = None if transform is None else np.array([[transform, transform, 0 * transform]])
+        return (moves.T / steps).take(
+            full_search(first, planes, self.size, moves, kinds, squared, forms), axis=1
+        )

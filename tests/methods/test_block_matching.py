@@ -1,0 +1,142 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy import fft, ndimage, optimize
+from skimage import data, transform
+
+from framefuse.imaging.blocks import pair_model
+from framefuse.imaging.blocks.interpolation import phases
+from framefuse.imaging.blocks.pattern_search import diamond_search
+from framefuse.methods import Block, SRBlock
+
+METHODS = [Block(size=4, search=2, pattern=pattern) for pattern in ("full", "three-step", "diamond")] + [
+    SRBlock(size=4, search=2, prior=prior) for prior in ("gaussian", "double-exponential", "none")
+]
+
+
+def noise(*shape):
+    return np.random.default_rng(0).uniform(0, 255, shape).astype(np.float32)
+
+
+def blobs(shift):
+    scene = ndimage.gaussian_filter(noise(64, 64), 3, mode="wrap")
+    return ndimage.shift(scene, shift, mode="grid-wrap")
+
+
+def residuals(fine, a, b, shift):
+    """The misfits and x - Nx of eq. 4.2, by operations on pictures."""
+    fine = fine.reshape(2 * len(a), -1)
+    moved = ndimage.shift(fine, shift, order=0, mode="nearest")
+    misfits = [block - x.reshape(len(a), 2, -1, 2).mean(axis=(1, 3)) for block, x in [(a, fine), (b, moved)]]
+    around = ndimage.correlate(fine, np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4, mode="nearest")
+    return np.ravel(misfits), (fine - around).ravel()
+
+
+@pytest.mark.parametrize("cost", ["sad", "ssd", "satd", "sstd"])
+@pytest.mark.parametrize("size", [3, 4])
+def test_block_is_the_literal_minimum(cost, size):
+    first, second = noise(2, 12, 24)
+    padded, fine = np.pad(second, 2, mode="edge"), np.zeros((32, 56))
+    six = np.array([1, -5, 20, 20, -5, 1]) / 32
+    fine[::2, ::2] = padded
+    fine[::2, 1::2] = ndimage.correlate1d(padded, six, axis=1, mode="nearest", origin=-1)
+    fine[1::2] = ndimage.correlate1d(fine[::2], six, axis=0, mode="nearest", origin=-1)
+    field = Block(size=size, search=2, cost=cost).estimate(first, second)
+    for y, x in itertools.product(range(0, 12, size), range(0, 24, size)):
+        costs = {}
+        for u, v in np.ndindex(9, 9):
+            gap = fine[2 * y + u :: 2, 2 * x + v :: 2][:size, :size] - first[y : y + size, x : x + size]
+            gap = fft.dctn(gap, norm="ortho") if "t" in cost else gap
+            costs[u / 2 - 2, v / 2 - 2] = np.sum(np.abs(gap) ** (1 if "a" in cost else 2))
+        assert costs[tuple(field[:, y, x])] == pytest.approx(min(costs.values()), rel=1e-4)
+
+
+def test_gaussian_prior_is_the_literal_minimum():
+    first, second = noise(2, 6, 9)
+    padded = np.pad(second, 1, mode="edge")
+    field = SRBlock(size=3, search=1, weight=0.04).estimate(first, second)
+    shifts, zero = list(itertools.product((-1, 0, 1), repeat=2)), np.zeros((3, 3))
+    systems = {}
+    for shift in shifts:
+        columns = [residuals(unit, zero, zero, shift) for unit in np.eye(36)]
+        systems[shift] = np.array([np.r_[-misfit, 0.2 * detail] for misfit, detail in columns]).T
+    for y, x in itertools.product((0, 3), (0, 3, 6)):
+        costs = []
+        for (u, v), (i, j) in itertools.product(shifts, shifts):
+            pair = np.ravel([first[y : y + 3, x : x + 3], padded[y + 1 + u :, x + 1 + v :][:3, :3]])
+            if max(abs(u + i / 2), abs(v + j / 2)) <= 1:
+                costs.append(
+                    (np.linalg.lstsq(systems[i, j], np.r_[pair, np.zeros(36)])[1][0], u + i / 2, v + j / 2)
+                )
+        assert tuple(field[:, y, x]) == min(costs)[1:]
+
+
+@pytest.mark.parametrize("weight", [0, 2])
+def test_descent_reaches_the_literal_minimum(weight):
+    a, b = noise(2, 2, 2).astype(float)
+    shift = (1, -1) if weight else (0, 0)
+
+    def cost(fine):
+        misfit, detail = residuals(fine, a, b, shift)
+        return misfit @ misfit + weight * np.abs(detail).sum()
+
+    guess = pair_model.enlarger(2) @ a.ravel()
+    model = pair_model.observation(2, shift), pair_model.roughness(2)
+    ours = [
+        pair_model.descended_costs(np.ravel([a, b])[None], guess[None], *model, weight, n)[0]
+        for n in (0, 300)
+    ]
+    assert ours == pytest.approx([cost(guess), optimize.minimize(cost, guess).fun], rel=0.01)
+
+
+@pytest.mark.parametrize("kind", ["nearest", "bilinear", "bicubic", "6-tap"])
+def test_interpolation_of_a_ramp(kind):
+    ramp = np.add.outer(10 * np.arange(12), np.arange(12)).astype(np.float32)
+    at = np.array([0, 0, 0, 1]) if kind == "nearest" else np.arange(4) / 4
+    assert phases(ramp, 4, kind, 0)[:, 5, 5] == pytest.approx(55 + np.add.outer(10 * at, at).ravel())
+
+
+@pytest.mark.parametrize("pattern", ["full", "three-step", "diamond"])
+@pytest.mark.parametrize("cost", ["ssd", "satd"])
+@pytest.mark.parametrize(
+    ("precision", "shift"), [("whole", (3, -2)), ("half", (-2.5, 1)), ("quarter", (1.25, -2.75))]
+)
+def test_known_shift(pattern, cost, precision, shift):
+    method = Block(size=16, search=4, pattern=pattern, cost=cost, precision=precision)
+    field = method.estimate(blobs(0), blobs(shift))
+    assert tuple(np.median(field[:, 16:48, 16:48], axis=(1, 2))) == shift
+
+
+def test_diamond_search_of_overlapping_patches():
+    moves = diamond_search(blobs(0), blobs((3, -2)), np.array([[20, 20], [21, 23]]), size=15, search=5)
+    assert moves.tolist() == [[3, -2]] * 2
+    with pytest.raises(ValueError, match="inside"):
+        diamond_search(blobs(0), blobs(0), np.array([[60, 0]]), size=15, search=5)
+
+
+@pytest.mark.parametrize("method", METHODS[3:])
+def test_sr_block_beats_sad_on_aliased_frames(method):
+    scene = data.camera()[120:216, 200:296].astype(np.float32)
+    pair = [transform.downscale_local_mean(np.roll(scene, shift, (0, 1)), 2) for shift in (0, (3, -1))]
+    ours, sad = (np.hypot(*(m.estimate(*pair).T - (1.5, -0.5)).T).mean() for m in (method, METHODS[0]))
+    assert ours < sad
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_flat_and_missing_frames_stand_still(method):
+    flat = np.full((9, 14), 201.3, np.float32)
+    for other in (flat, flat - 7, flat * np.nan):
+        assert not method.estimate(flat, other).any()
+    assert method.estimate(flat[:1, :2], flat[:1, :2]).shape == (2, 1, 2)
+
+
+@pytest.mark.parametrize("method", [METHODS[0], METHODS[3]])
+def test_holes_and_ragged_edges(method):
+    first = noise(29, 34)
+    second = np.roll(first, (1, -1), (0, 1))
+    first[12:20, 12:20] = np.nan
+    field = method.estimate(first, second)
+    assert field.shape == (2, 29, 34)
+    assert np.isfinite(field).all() and np.isnan(first).sum() == 64
+    assert (field[:, 4:24, 4:28].T == (1, -1)).all()
