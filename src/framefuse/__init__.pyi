@@ -1,4 +1,5 @@
 from . import methods as methods
+from . import metrics as metrics
 from . import samples as samples
 from ._version import __version__ as __version__
 from .imaging.noise import Noise as Noise

@@ -34,6 +34,7 @@ FORMATS = (
     Format("TIFF", ".tiff", (".ome.tif", ".ome.tiff", ".ome.btf", ".tif", ".tiff", ".btf"), (".tf8",)),
     Format("PNG", ".picture", (".png",), dtypes=("uint8", "uint16")),
     Format("JPEG", ".picture", (".jpg", ".jpeg"), dtypes=("uint8",)),
+    Format("Middlebury flow", ".flo", (".flo",), dtypes=("float32",)),
     Format("picture", ".picture", (), (".bmp", ".webp")),
     Format(
         "video",

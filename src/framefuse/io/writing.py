@@ -54,6 +54,8 @@ def write(
         Called as ``progress(done, total)`` as frames are written.
     """
     place = as_path(path)
+    if axes is None and place.suffix.lower() == ".flo" and not isinstance(stack, xr.DataArray):
+        axes = {3: "yxc", 4: "tyxc"}.get(getattr(stack, "ndim", 0))
     data, layout = _unwrap(stack, axes)
     check_destination(place, overwrite=overwrite, sources=files_behind(data))
     file_format, suffix = format_to_write(place)
@@ -159,6 +161,8 @@ def _conversion(data: Any, layout: Layout, file_format: Format, dtype: DTypeLike
         return Conversion(
             layout.dtype, np.dtype("uint8") if layout.dtype.kind == "b" else layout.dtype, nodata
         )
+    if allowed == ("float32",):
+        return Conversion(layout.dtype, np.dtype("float32"), nodata)
     peak = None
     if _needs_peak(layout):
         ends_and_middle = tuple(

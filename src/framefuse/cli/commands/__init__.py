@@ -6,6 +6,7 @@
 # In the order that `--help` lists them.
 COMMANDS = (
     "super-resolve",
+    "estimate-motion",
     "degrade",
     "info",
     "demo",
