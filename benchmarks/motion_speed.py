@@ -7,9 +7,10 @@ import numpy as np
 from skimage import data, transform
 
 import framefuse as ff
+from framefuse.methods.motion.base import MotionMethod
 
 
-def milliseconds(method, pair):
+def milliseconds(method: MotionMethod, pair: list[np.ndarray]) -> float:
     method.estimate(*pair)  # Compiles.
     return 200 * min(timeit.repeat(lambda: method.estimate(*pair), timer=time.process_time, number=5))
 

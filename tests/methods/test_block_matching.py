@@ -85,7 +85,7 @@ def test_descent_reaches_the_literal_minimum(weight):
     model = pair_model.observation(2, shift), pair_model.roughness(2)
     ours = [
         pair_model.descended_costs(np.ravel([a, b])[None], guess[None], *model, weight, n)[0]
-        for n in (0, 300)
+        for n in (0, 3000)
     ]
     assert ours == pytest.approx([cost(guess), optimize.minimize(cost, guess).fun], rel=0.01)
 

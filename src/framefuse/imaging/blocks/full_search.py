@@ -13,37 +13,28 @@ def block_columns(image: Array, size: int) -> Array:
 
 
 def full_search(
-    first: Array,
-    planes: Array,
-    size: int,
-    moves: Array,
-    kinds: Array,
-    squared: bool,
-    forms: Array | None = None,
+    first: Array, planes: Array, size: int, moves: Array, squared: bool, transform: Array | None
 ) -> Array:
-    """The index (rows, columns) of each block's cheapest candidate.
+    """The index (rows, columns) of each block's cheapest move.
 
-    `planes` are versions of the second frame, padded alike on all sides. Candidate `i` is a move of
-    ``moves[i]`` steps. ``kinds[i]`` is its (plane, form, whole pixels down, whole pixels across).
-    Without `forms` its cost is the norm of ``b - a``, for the blocks `a` of `first` and `b` of the plane.
-    With `forms`, (count, 3, n, n), each three matrices F, G, R, it is the norm of ``F b - G a`` plus that of ``R a``.
+    `planes` come from `phases`, and `moves` (n, 2) are in their steps. `transform` maps flattened blocks
+    to what is compared.
     """
+    steps = round(len(planes) ** 0.5)
     margin = (planes.shape[1] - len(first)) // 2
     lengths = np.hypot(*moves.T)
     # The kernel wants the candidates that read the same rows together.
-    order = np.lexsort((lengths, kinds[:, 0], kinds[:, 2]))
-    table = np.ascontiguousarray(kinds[order] + (0, 0, margin, margin), np.int64)
+    table = np.column_stack([moves % steps @ (steps, 1), moves // steps + margin]).astype(np.int64)
+    order = np.argsort(table[:, 1], kind="stable")
     ranks = np.argsort(np.argsort(lengths, kind="stable"))
-    if forms is None:
-        forms = np.empty((0, 3, size**2, size**2))
     best = _search(
         block_columns(first, size),
         planes,
         size,
-        table,
+        table[order],
         ranks[order].astype(np.int32),
         (lengths[order] * tie_break(size, squared)).astype(np.float32),
-        np.ascontiguousarray(forms.transpose(1, 0, 2, 3), np.float32).reshape(3, -1, size**2),
+        np.ascontiguousarray(np.empty((0, size**2)) if transform is None else transform, np.float32),
         squared,
     )
     return np.argsort(ranks)[best]
@@ -57,12 +48,12 @@ def _search(
     table: Array,
     ranks: Array,
     penalties: Array,
-    forms: Array,
+    transform: Array,
     squared: bool,
 ) -> Array:
     rows, n, columns = blocks.shape
     count, height, width = planes.shape
-    features = forms.shape[1]
+    features = len(transform)
     span = (width - size) // size + 1
     # Pixels a block apart are made neighbours, so that every inner loop is contiguous across blocks.
     # Only the last `size` rows are kept, in a ring.
@@ -71,8 +62,6 @@ def _search(
     mapped = np.zeros((features, size * span), np.float32)
     live = (height - rows * size) // size + 1
     targets = np.zeros((live, features, columns), np.float32)
-    rest = np.zeros((features, columns), np.float32)
-    floors = np.zeros((live, max(features // n, 1), columns), np.float32)
     least = np.full((rows, columns), np.inf, np.float32)
     best = np.zeros((rows, columns), np.int32)
     cost = np.zeros(columns, np.float32)
@@ -92,12 +81,7 @@ def _search(
             continue
         if features and top % size == 0 and top // size < rows:
             slot = top // size % live
-            np.dot(forms[1], blocks[top // size], targets[slot])
-            np.dot(forms[2], blocks[top // size], rest)
-            for k in range(features):
-                floor, part = floors[slot, k // n], rest[k]
-                for i in range(columns):
-                    floor[i] = part[i] * part[i] + (floor[i] if k % n else np.float32(0))
+            np.dot(transform, blocks[top // size], targets[slot])
         for plane in range(count):
             if features:
                 for k in range(n):
@@ -105,22 +89,20 @@ def _search(
                     to = np.uint64(k * size * span)
                     for j in range(np.uint64(size * span)):
                         flat_patches[to + j] = flat_ring[source + j]
-                np.dot(forms[0], patches, mapped)
+                np.dot(transform, patches, mapped)
             for row in range(max(top // size - live + 1, 0), min(top // size + 1, rows)):
                 down = top - row * size
-                for c in range(np.searchsorted(table[:, 2], down), len(table)):
-                    if table[c, 2] != down:
+                for c in range(np.searchsorted(table[:, 1], down), len(table)):
+                    if table[c, 1] != down:
                         break
                     if table[c, 0] != plane:
                         continue
-                    form, skip, phase = table[c, 1], table[c, 3] // size, table[c, 3] % size
-                    floor, penalty = floors[row % live, form], penalties[c]
-                    for i in range(columns):
-                        cost[i] = floor[i] + penalty
+                    skip, phase = divmod(table[c, 2], size)
+                    cost[:] = penalties[c]
                     if features:
                         for k in range(n):
-                            starts[k] = ((form * n + k) * size + phase) * span + skip
-                        at = (row % live * features + form * n) * columns
+                            starts[k] = (k * size + phase) * span + skip
+                        at = row % live * n * columns
                         _add_norms(cost, flat_targets, at, flat_mapped, starts, squared)
                     else:
                         for u in range(size):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from ...stack.types import Array
 
@@ -37,6 +37,12 @@ def match_blocks(first: Array, second: Array, size: int, match: Callable[[Array,
 def as_blocks(image: Array, size: int) -> Array:
     """A view (block row, y in block, x in block, block column)."""
     return image.reshape(len(image) // size, size, -1, size).transpose(0, 1, 3, 2)
+
+
+def dct_matrix(size: int) -> Array:
+    """The orthonormal DCT of a flattened block."""
+    line = fft.dct(np.eye(size), axis=0, norm="ortho")
+    return np.kron(line, line)
 
 
 def tie_break(size: int, squared: bool) -> float:

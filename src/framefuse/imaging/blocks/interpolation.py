@@ -12,7 +12,7 @@ def taps(kind: str, fraction: float) -> Array:
     """Weights of the pixels at -2 to 3 for the value at `fraction`, from 0 to 1."""
     distance = np.abs(_OFFSETS - fraction)
     if kind == "nearest":
-        return (_OFFSETS == int(fraction > 0.5)).astype(float)
+        return np.equal(_OFFSETS, int(fraction > 0.5)).astype(float)
     if kind == "bilinear":
         return np.maximum(1 - distance, 0)
     if kind == "bicubic":

@@ -1,12 +1,11 @@
 """How well two coarse blocks are explained by one block twice as fine (Debes, chapter 4)."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from ...stack.types import Array
 from .interpolation import taps
 
+SHIFTS = [(down, across) for down in (0, 1, -1) for across in (0, 1, -1)]
 # Rounds off the corner of |x|, in working units, so that it has a gradient.
 _CORNER = 0.1
 
@@ -24,15 +23,11 @@ def roughness(size: int) -> Array:
     return np.eye(4 * size**2) - (np.kron(sides, same) + np.kron(same, sides)) / 4
 
 
-@lru_cache(maxsize=64)
 def gaussian_form(size: int, shift: tuple[int, int], weight: float) -> Array:
-    """F, G and R such that the minimum of eq. 4.2 for blocks a and b is ``|F b - G a|^2 + |R a|^2``."""
-    n = size**2
-    seen, rough = np.roll(observation(size, shift), n, axis=0), roughness(size)
-    # The cost is the residual of a least-squares fit: the part of (b, a, 0) outside the system's range.
-    outside = np.linalg.qr(np.vstack([seen, np.sqrt(weight) * rough]), mode="complete")[0][: 2 * n, 4 * n :]
-    factor = np.linalg.qr(outside.T, mode="r")
-    return np.stack([factor[:n, :n], -factor[:n, n:], factor[n:, n:]])
+    """Q such that the minimum of eq. 4.2 is ``z'Qz``, where z is the two blocks, stacked."""
+    seen, rough = observation(size, shift), roughness(size)
+    fit = np.linalg.solve(seen.T @ seen + weight * rough.T @ rough, seen.T)
+    return np.asarray(np.eye(len(seen)) - seen @ fit)
 
 
 def enlarger(size: int) -> Array:

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from ...imaging.blocks.full_search import full_search
-from ...imaging.blocks.grid import match_blocks
+from ...imaging.blocks.grid import dct_matrix, match_blocks
 from ...imaging.blocks.interpolation import phases
 from ...imaging.blocks.pattern_search import pattern_search
 from ...stack.types import Array
@@ -53,10 +52,7 @@ class Block(MotionMethod):
         steps, squared = _STEPS[self.precision], self.cost in ("ssd", "sstd")
         planes = phases(second, steps, self.interpolation, self.search)
         # The DCT is orthonormal, so SSTD equals SSD and needs no transform.
-        transform = None
-        if self.cost == "satd":
-            line = fft.dct(np.eye(self.size), axis=0, norm="ortho")
-            transform = np.kron(line, line)
+        transform = dct_matrix(self.size) if self.cost == "satd" else None
         if self.pattern != "full":
             corners = np.indices(np.array(first.shape) // self.size) * self.size
             moves = pattern_search(
@@ -65,8 +61,6 @@ class Block(MotionMethod):
             return moves.T.reshape(corners.shape) / steps
         reach = self.search * steps
         moves = np.indices((2 * reach + 1,) * 2).reshape(2, -1).T - reach
-        kinds = np.column_stack([moves % steps @ (steps, 1), np.zeros(len(moves), int), moves // steps])
-        forms = None if transform is None else np.array([[transform, transform, 0 * transform]])
         return (moves.T / steps).take(
-            full_search(first, planes, self.size, moves, kinds, squared, forms), axis=1
+            full_search(first, planes, self.size, moves, squared, transform), axis=1
         )

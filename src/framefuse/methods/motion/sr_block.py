@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...imaging.blocks import pair_model
-from ...imaging.blocks.full_search import block_columns, full_search
+from ...imaging.blocks.full_search import block_columns
 from ...imaging.blocks.grid import as_blocks, match_blocks
-from ...imaging.blocks.interpolation import phases
+from ...imaging.blocks.quadratic_search import quadratic_search
 from ...stack.types import Array
 from ..options import option
 from .base import MotionMethod
 
-_SHIFTS = [(down, across) for down in (0, 1, -1) for across in (0, 1, -1)]
 _WEIGHTS = {"gaussian": 0.02, "double-exponential": 0.2, "none": 0.0}
 _BATCH = 2**16  # Pixels that descend together, to stay in the cache.
 
@@ -47,21 +46,20 @@ class SRBlock(MotionMethod):
 
     def _match(self, first: Array, second: Array) -> Array:
         weight = _WEIGHTS[self.prior] if self.weight is None or self.prior == "none" else self.weight
-        planes = phases(second, 1, "nearest", self.search)
-        shifts = _SHIFTS
+        padded = np.pad(second, self.search, mode="edge")
         # A candidate is a whole-pixel move with one of the half-pel shifts.
-        table = np.indices((len(shifts), 2 * self.search + 1, 2 * self.search + 1)).reshape(3, -1).T
+        table = (
+            np.indices((len(pair_model.SHIFTS), 2 * self.search + 1, 2 * self.search + 1)).reshape(3, -1).T
+        )
         table[:, 1:] -= self.search
-        moves = 2 * table[:, 1:] + np.array(shifts)[table[:, 0]]
+        moves = 2 * table[:, 1:] + np.array(pair_model.SHIFTS)[table[:, 0]]
         order = np.argsort(np.hypot(*moves.T), kind="stable")
         order = order[np.abs(moves[order]).max(axis=1) <= 2 * self.search]
         table, moves = table[order], moves[order]
         if self.prior == "gaussian":
-            forms = np.array([pair_model.gaussian_form(self.size, shift, weight) for shift in shifts])
-            kinds = np.column_stack([np.zeros(len(table), int), table])
-            best = full_search(first, planes, self.size, moves, kinds, True, forms)
+            best = quadratic_search(first, padded, self.size, table, weight)
         else:
-            best = self._descend(first, planes[0], table, weight)
+            best = self._descend(first, padded, table, weight)
         # The shifts differ in what a change of brightness costs, so flat blocks would not tie.
         best[self._is_flat(first) & self._is_flat(second)] = 0
         return (moves.T / 2).take(best, axis=1)
@@ -72,7 +70,7 @@ class SRBlock(MotionMethod):
 
     def _descend(self, first: Array, padded: Array, table: Array, weight: float) -> Array:
         size, (height, width) = self.size, first.shape
-        seen = [pair_model.observation(size, shift).astype(np.float32) for shift in _SHIFTS]
+        seen = [pair_model.observation(size, shift).astype(np.float32) for shift in pair_model.SHIFTS]
         rough, enlarger = (
             make(size).astype(np.float32) for make in (pair_model.roughness, pair_model.enlarger)
         )
