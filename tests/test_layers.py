@@ -18,6 +18,7 @@ LAYERS = [
     {"methods"},
     {"stages", "io"},
     {"samples", "metrics", "stereo", "layered"},
+    {"plots"},
     {"plugin", "cli", "__main__"},
 ]
 RANK = {part: rank for rank, parts in enumerate(LAYERS) for part in parts}

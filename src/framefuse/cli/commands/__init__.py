@@ -6,6 +6,7 @@
 # In the order that `--help` lists them.
 COMMANDS = (
     "super-resolve",
+    "register",
     "estimate-motion",
     "degrade",
     "info",

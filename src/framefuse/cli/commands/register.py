@@ -1,0 +1,156 @@
+import io
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+import framefuse as ff
+
+from .. import options
+from ..run import run_stage
+
+_MEASURING = ("model", "reference", "channel", "valid")
+_MOST_LISTED = 10
+
+
+def _reference(text: str) -> int | str:
+    if text in ("auto", "previous"):
+        return text
+    try:
+        return int(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is not 'auto', 'previous' or a frame number") from None
+
+
+@click.command("register")
+@click.option(
+    "--model",
+    type=click.Choice(["translation", "rigid", "similarity", "affine", "homography", "dense"]),
+    default="translation",
+    show_default=True,
+    help="The kind of motion to correct.",
+)
+@click.option(
+    "--reference",
+    type=_reference,
+    metavar="auto|previous|N",
+    default="auto",
+    show_default=True,
+    help="Match each frame to a template made from the frames, to the frame before, or to frame N, counting from 0.",
+)
+@options.channel
+@options.valid
+@click.option(
+    "--interpolation",
+    type=click.Choice(["cubic", "linear", "nearest", "lanczos"]),
+    default="cubic",
+    show_default=True,
+    help="nearest keeps the type and the exact values, as labels need.",
+)
+@click.option(
+    "--border",
+    type=click.Choice(["fill", "crop", "edge"]),
+    default="fill",
+    show_default=True,
+    help="Where a frame has no data: mark it as missing, crop to what all frames cover, or repeat the edge.",
+)
+@click.option(
+    "--save", metavar="FILE", multiple=True, help="Also save the motion as .json or .csv. Repeatable."
+)
+@click.option("--load", metavar="FILE", help="Apply a saved .json registration instead of measuring.")
+@click.option("--plot", metavar="FILE", help="Also save a .png chart of each frame's drift and quality.")
+@options.files
+def command(
+    interpolation: Any, border: Any, save: Sequence[str], load: str | None, plot: str | None, **shared: Any
+) -> None:
+    """Correct drift: move every frame onto one reference.
+
+    \b
+    Examples:
+      framefuse register cells.tif steady.tif --save drift.json --plot drift.png
+      framefuse register labels.tif steady_labels.tif --load drift.json --interpolation nearest
+    """
+    from ...stack.labelled import Stack
+    from ...stages.registration import check_fits
+
+    context = click.get_current_context()
+    given = [name for name in _MEASURING if context.get_parameter_source(name) is not ParameterSource.DEFAULT]
+    if load is not None and given:
+        raise click.UsageError(f"--load measures nothing, so --{given[0]} has no effect; leave one out")
+    _check_extra_files(save, plot, load, shared)
+
+    def steady(stack: Any, **measuring: Any) -> Any:
+        registration = (
+            _measure(stack, shared["quiet"], measuring) if load is None else ff.Registration.load(load)
+        )
+        check_fits(registration, Stack.of(stack))
+        _name_failed_frames(registration)
+        # Saved first, so that a long measurement outlives a failure to write the stack.
+        for path in save:
+            registration.save(path, overwrite=shared["overwrite"])
+        if plot is not None:
+            _save_plot(plot, registration)
+        if not shared["quiet"]:
+            for path in filter(None, [*save, plot]):
+                click.echo(f"Wrote {path}")
+        return registration.apply(stack, interpolation=interpolation, border=border)
+
+    run_stage(steady, **shared)
+
+
+def _check_extra_files(
+    save: Sequence[str], plot: str | None, load: str | None, shared: dict[str, Any]
+) -> None:
+    from ...io import check_destination
+    from ...io.paths import as_path
+    from ...io.sidecar import check_sidecar
+    from ...stages.registration_file import SUFFIXES
+
+    for path in save:
+        check_sidecar(path, SUFFIXES, overwrite=shared["overwrite"])
+    if plot is not None:
+        check_sidecar(plot, (".png",), overwrite=True)
+        inputs = [*shared["sources"], *filter(None, [shared["valid"]])]
+        check_destination(plot, overwrite=shared["overwrite"], sources=inputs)
+    places = [as_path(path).resolve() for path in filter(None, [shared["destination"], *save, plot, load])]
+    for place in places:
+        if places.count(place) > 1:
+            raise ValueError(
+                f"{place.name} is named twice; give OUT, --save, --plot and --load each its own file"
+            )
+
+
+def _measure(stack: Any, quiet: bool, measuring: dict[str, Any]) -> "ff.Registration":
+    from tqdm import tqdm
+
+    layout = "Measuring {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
+    with tqdm(total=1.0, disable=quiet, bar_format=layout, smoothing=0) as bar:
+        return ff.register(stack, progress=lambda done, total: bar.update(done / total - bar.n), **measuring)
+
+
+def _name_failed_frames(registration: "ff.Registration") -> None:
+    failed = list(zip(*registration.failed.nonzero(), strict=True))
+    if failed:
+        names = [
+            " ".join(f"{axis}={n}" for axis, n in zip(registration.leading + "t", index, strict=True))
+            for index in failed[:_MOST_LISTED]
+        ]
+        rest = ", ... (--save FILE.csv lists all)" if len(failed) > _MOST_LISTED else ""
+        count = f"{len(failed)} of {registration.failed.size}"
+        warnings.warn(
+            f"{count} frames failed and may be out of place: {', '.join(names)}{rest}", stacklevel=2
+        )
+
+
+def _save_plot(path: str, registration: "ff.Registration") -> None:
+    from matplotlib.figure import Figure
+
+    from ...io.sidecar import write_sidecar
+    from ...plots.drift import draw_drift
+
+    figure, picture = Figure(figsize=(8, 5), facecolor="white"), io.BytesIO()
+    draw_drift(figure, registration)
+    figure.savefig(picture, format="png", dpi=150)
+    write_sidecar(path, picture.getvalue())

@@ -1,0 +1,93 @@
+"""A registration as versioned JSON, and as a CSV table."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..io.paths import PathLike, as_path
+from ..io.sidecar import check_sidecar, write_sidecar
+from .centre_shifts import centre_shifts
+from .registration import Registration
+
+SUFFIXES = (".json", ".csv")
+_FORMAT = "framefuse-registration"
+_VERSION = 1
+_FIELDS = ("model", "reference", "shape", "leading", "spacing", "failed", "quality", "matrices", "grid")
+_OPENING_BYTES = 4096
+
+
+def save_registration(registration: Registration, path: PathLike, overwrite: bool) -> None:
+    check_sidecar(path, SUFFIXES, overwrite=overwrite)
+    as_text = _as_csv if as_path(path).suffix.lower() == ".csv" else _as_json
+    write_sidecar(path, as_text(registration).encode())
+
+
+def load_registration(path: PathLike) -> Registration:
+    place = as_path(path)
+    record = _read_record(place)
+    version = record.get("version")
+    if type(version) is not int or version < 1:
+        raise _damaged(place, f"its version is {version!r}")
+    if version > _VERSION:
+        raise ValueError(
+            f"{place} is a registration of version {version}, and this framefuse reads up to version "
+            f"{_VERSION}; upgrade framefuse"
+        )
+    if absent := [name for name in _FIELDS if name not in record]:
+        raise _damaged(place, f"it lacks {', '.join(absent)}")
+    try:
+        return Registration(**{name: record[name] for name in _FIELDS})
+    except (TypeError, ValueError, OverflowError) as error:
+        raise _damaged(place, error) from error
+
+
+def _read_record(place: Path) -> dict[str, Any]:
+    if not place.exists():
+        raise FileNotFoundError(f"{place} does not exist; give a .json file that Registration.save wrote")
+    foreign = ValueError(
+        f"{place} is not a framefuse registration; give a .json file that Registration.save (--save) wrote"
+        + (", as a CSV table is only for export" if place.suffix.lower() == ".csv" else "")
+    )
+    with place.open("rb") as handle:
+        # A stack given by mistake is refused without being read.
+        opening = handle.read(_OPENING_BYTES)
+        if not opening:
+            raise _damaged(place, "it is empty")
+        if not opening.removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"{"):
+            raise foreign
+        try:
+            record = json.loads(opening + handle.read())
+        except (ValueError, RecursionError) as error:
+            raise _damaged(place, f"its JSON is cut short or malformed: {error}") from error
+    if record.get("format") != _FORMAT:
+        raise foreign
+    return record
+
+
+def _damaged(place: Path, cause: object) -> ValueError:
+    return ValueError(f"{place} is damaged ({cause}); restore it, or register and save again")
+
+
+def _as_json(registration: Registration) -> str:
+    record = {"format": _FORMAT, "version": _VERSION} | {
+        name: getattr(registration, name) for name in _FIELDS
+    }
+    lines = [f'  "{name}": {json.dumps(value, default=np.ndarray.tolist)}' for name, value in record.items()]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _as_csv(registration: Registration) -> str:
+    space = "zyx"[-len(registration.shape) :]
+    entries = [f"m{row}{col}" for row, col in np.ndindex(registration.matrices.shape[-2:])]
+    rows: list[list[Any]] = [
+        [*registration.leading, "t", *(f"d{axis}" for axis in space), "quality", "failed", *entries]
+    ]
+    shifts = centre_shifts(registration).round(9) + 0.0  # Adding zero turns -0.0 into 0.0.
+    for index in np.ndindex(registration.failed.shape):
+        verdict = float(registration.quality[index]), int(registration.failed[index])
+        rows.append(
+            [*index, *shifts[index].tolist(), *verdict, *registration.matrices[index].ravel().tolist()]
+        )
+    return "".join(",".join(map(str, row)) + "\n" for row in rows)
