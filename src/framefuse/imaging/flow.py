@@ -14,7 +14,7 @@ from .pyramid import median_field, pyramid, resize_field, slopes
 from .search import search_motion
 from .warping import Interpolant
 
-_RATIO, _LEVELS, _SWEEPS = 0.6, 9, 12
+_RATIO, _LEVELS, _SWEEPS = 0.6, 9, 8
 _PRESMOOTH = 0.5
 _STIFFNESS = 1.0
 _BEND = 0.02  # Neighbouring vectors that differ by more pixels than this are tied ever more weakly.
@@ -23,7 +23,7 @@ _EDGE = 12.0  # The step in brightness across which ties are halved.
 
 
 def dense_flow(
-    first: Array, second: Array, start: Array | None = None, *, smoothness: float = 1.0, warps: int = 3
+    first: Array, second: Array, start: Array | None = None, *, smoothness: float = 1.0, warps: int = 5
 ) -> Array:
     """The motion (2, y, x) between images in working units, NaN where missing.
 

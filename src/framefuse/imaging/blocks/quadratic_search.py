@@ -6,14 +6,17 @@ in signs, so all nine share their products.
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from ...stack.types import Array
 from ..compiled import kernel
 from .full_search import block_columns
 from .grid import dct_matrix, tie_break
 from .pair_model import SHIFTS, gaussian_form
+from .sparse_rows import Terms, linear, quadratic, terms_of
 
 # Along one axis the shifts 0, 1 and -1 are made of three parts: unshifted, even and odd.
 _SIGNS = np.kron(*[np.array([[1, 0, 0], [0, 1, 1], [0, 1, -1]], np.float32)] * 2)
@@ -28,125 +31,114 @@ def quadratic_search(first: Array, padded: Array, size: int, table: Array, weigh
     padded = np.pad(padded, ((0, 0), (0, size - 1)))
     # Pixels a block apart are made neighbours, so that every inner loop is contiguous across blocks.
     split = np.lib.stride_tricks.sliding_window_view(padded, 2 * size - 1, axis=1)[:, ::size]
+    # Candidates that read the same rows come together, to stay in the cache.
+    ranks = np.lexsort((table[:, 0], table[:, 1]))
     return _search(
         block_columns(first, size),
         np.ascontiguousarray(split.transpose(0, 2, 1)).reshape(len(padded), -1),
         size,
-        np.ascontiguousarray(table + np.array([0, margin, margin]), np.int64),
+        np.column_stack([table[ranks] + np.array([0, margin, margin]), ranks]).astype(np.int64),
         np.float32(tie_break(size, True) / 16),
-        _SIGNS,
-        *_model(size, weight),
+        _model(size, weight),
     )
+
+
+class _Model(NamedTuple):
+    basis: Array
+    down: Terms  # The DCT again, one axis at a time.
+    across: Terms
+    signs: Terms
+    cross: Array
+    of_mean: Array
+    with_mean: Terms
+    our_parts: Terms
+    their_parts: Terms
 
 
 @lru_cache(maxsize=8)
-def _model(size: int, weight: float) -> tuple[Array, ...]:
+def _model(size: int, weight: float) -> _Model:
     n, basis = size**2, dct_matrix(size)
+    line = fft.dct(np.eye(size), axis=0, norm="ortho")
     both = np.kron(np.eye(2), basis)
     forms = np.array([both @ gaussian_form(size, shift, weight) @ both.T for shift in SHIFTS])
     forms[:, 0] = forms[:, :, 0] = 0  # The mean of a is taken from both blocks.
-    with_mean = 2 * forms[:, n, n:] * (np.arange(n) > 0)
-    cross = 2 * forms[:, n:, :n].reshape(-1, n)
-    matrices = [np.vstack([basis, with_mean @ basis]), cross, forms[:, n, n]]
-    return (
-        *(np.ascontiguousarray(matrix, np.float32) for matrix in matrices),
-        *_terms(forms[:, :n, :n]),
-        *_terms(forms[:, n:, n:]),
+    parts = np.tensordot(np.linalg.inv(_SIGNS), forms, 1)
+    parts = np.triu(parts) + np.triu(parts, 1)
+    with_mean = parts[:, n, n:] * (np.arange(n) > 0)
+    parts[:, n] = 0
+    return _Model(
+        basis=basis.astype(np.float32),
+        down=terms_of(line),
+        across=terms_of(np.kron(np.eye(size), np.pad(line, ((0, 0), (0, size - 1))))),
+        signs=terms_of(_SIGNS),
+        cross=np.ascontiguousarray(2 * forms[:, n:, :n].reshape(-1, n), np.float32),
+        of_mean=forms[:, n, n].astype(np.float32),
+        with_mean=terms_of(_SIGNS @ with_mean),
+        our_parts=terms_of(parts[:, :n, :n]),
+        their_parts=terms_of(parts[:, n:, n:]),
     )
 
 
-def _terms(forms: Array) -> tuple[Array, Array]:
-    """The forms' parts, without the mean, as rows (part, i, four k) and the four weights of ``t[i] * t[k]``."""
-    parts = np.tensordot(np.linalg.inv(_SIGNS), forms, 1)
-    parts = np.triu(parts) + np.triu(parts, 1)
-    indices, weights = [], []
-    for part, i in np.ndindex(parts.shape[:2]):
-        used = np.flatnonzero(np.abs(parts[part, i]) > 1e-12) if i else np.empty(0, int)
-        for start in range(0, len(used), 4):
-            some = used[start : start + 4]
-            indices.append([part, i, *np.pad(some, (0, 4 - len(some)))])
-            weights.append(np.pad(parts[part, i, some], (0, 4 - len(some))))
-    return np.array(indices, np.uint64), np.array(weights, np.float32)
-
-
 @kernel
-def _energies(t: Array, terms: Array, weights: Array, signs: Array, out: Array) -> None:
-    parts = np.zeros_like(out)
-    for j in range(len(terms)):
-        part, i, p, q, r, s = terms[j, 0], terms[j, 1], terms[j, 2], terms[j, 3], terms[j, 4], terms[j, 5]
-        a, b, c, d = weights[j, 0], weights[j, 1], weights[j, 2], weights[j, 3]
-        for x in range(t.shape[1]):
-            parts[part, x] += t[i, x] * (a * t[p, x] + b * t[q, x] + c * t[r, x] + d * t[s, x])
-    np.dot(signs, parts, out)
-
-
-@kernel
-def _search(
-    blocks: Array,
-    split: Array,
-    size: int,
-    table: Array,
-    penalty: float,
-    signs: Array,
-    basis: Array,
-    cross: Array,
-    of_mean: Array,
-    our_terms: Array,
-    our_weights: Array,
-    their_terms: Array,
-    their_weights: Array,
-) -> Array:
+def _search(blocks: Array, split: Array, size: int, table: Array, penalty: float, model: _Model) -> Array:
     rows, n, columns = blocks.shape
-    span, shifts = split.shape[1] // (2 * size - 1), len(signs)
-    live = (len(split) - rows * size) // size + 1  # Block rows that one row of patches can serve.
-    patches = np.empty((n, size * span), np.float32)
-    theirs = np.empty((n + shifts, size * span), np.float32)
-    their_energy = np.empty((shifts, size * span), np.float32)
+    height, width = split.shape
+    span, shifts = width // (2 * size - 1), len(model.of_mean)
+    live = (height - rows * size) // size + 1  # Block rows that one row of patches can serve.
+    length = (size * span + 7) // 8 * 8  # Whole vector registers.
+    spare = np.zeros(size * width + 8, np.float32)
+    halfway = spare[: size * width].reshape(size, width)
+    theirs = np.empty((n, length), np.float32)
+    their_parts = np.empty((shifts, length), np.float32)
+    their_energy, with_mean = np.empty_like(their_parts), np.empty_like(their_parts)
     ours = np.empty((live, n, columns), np.float32)
+    our_parts = np.empty((shifts, columns), np.float32)
     our_energy = np.empty((live, shifts, columns), np.float32)
     pulls = np.empty((live, shifts * n, columns), np.float32)
     least = np.full((rows, columns), np.inf, np.float32)
     best = np.zeros((rows, columns), np.int32)
     cost = np.empty(columns, np.float32)
-    for top in range(len(split) - size + 1):
+    # Unsigned indices spare the test for negative ones, which would stop vectorisation.
+    count = np.uint64(columns)
+    starts = (table[:, 2] % size * span + table[:, 2] // size).astype(np.uint64)
+    for top in range(height - size + 1):
         if top % size == 0 and top // size < rows:
             slot = top // size % live
-            np.dot(basis[:n], blocks[top // size], ours[slot])
-            np.dot(cross, ours[slot], pulls[slot])
-            _energies(ours[slot], our_terms, our_weights, signs, our_energy[slot])
-        # Unsigned indices spare the test for negative ones, which would stop vectorisation.
-        for k in range(n):
-            y, start = top + k // size, np.uint64(k % size * span)
-            for x in range(np.uint64(size * span)):
-                patches[k, x] = split[y, start + x]
-        np.dot(basis, patches, theirs)
-        _energies(theirs, their_terms, their_weights, signs, their_energy)
+            np.dot(model.basis, blocks[top // size], ours[slot])
+            np.dot(model.cross, ours[slot], pulls[slot])
+            quadratic(model.our_parts, ours[slot], our_parts)
+            linear(model.signs, our_parts.reshape(-1), columns, our_energy[slot])
+        linear(model.down, split[top:].reshape(-1), width, halfway)
+        linear(model.across, spare, span, theirs)
+        linear(model.with_mean, theirs.reshape(-1), length, with_mean)
+        quadratic(model.their_parts, theirs, their_parts)
+        linear(model.signs, their_parts.reshape(-1), length, their_energy)
         for row in range(max(top // size - live + 1, 0), min(top // size + 1, rows)):
             slot = row % live
-            pull = pulls[slot]
-            for c in range(len(table)):
-                if table[c, 1] != top - row * size:
-                    continue
-                shift, at = table[c, 0], np.uint64(table[c, 2] % size * span + table[c, 2] // size)
-                base, square, bias = shift * n, of_mean[shift], np.float32(c) * penalty
-                for i in range(np.uint64(columns)):
+            pull, lowest, chosen = pulls[slot], least[row], best[row]
+            down = top - row * size
+            for c in range(np.searchsorted(table[:, 1], down), np.searchsorted(table[:, 1], down + 1)):
+                shift, at, rank = np.uint64(table[c, 0]), starts[c], np.int32(table[c, 3])
+                base, square, bias = table[c, 0] * n, model.of_mean[shift], np.float32(rank) * penalty
+                for i in range(count):
                     gap = theirs[0, at + i] - ours[slot, 0, i]
                     cost[i] = (bias + our_energy[slot, shift, i] + their_energy[shift, at + i]) + gap * (
-                        square * gap + theirs[n + shift, at + i] + pull[base, i]
+                        square * gap + with_mean[shift, at + i] + pull[base, i]
                     )
-                for k in range(1, n - 2, 3):
-                    for i in range(np.uint64(columns)):
+                for k in range(1, n - 4, 5):
+                    for i in range(count):
                         cost[i] += (
                             pull[base + k, i] * theirs[k, at + i]
                             + pull[base + k + 1, i] * theirs[k + 1, at + i]
                             + pull[base + k + 2, i] * theirs[k + 2, at + i]
+                            + pull[base + k + 3, i] * theirs[k + 3, at + i]
+                            + pull[base + k + 4, i] * theirs[k + 4, at + i]
                         )
-                for k in range(n - (n - 1) % 3, n):
-                    for i in range(np.uint64(columns)):
+                for k in range(n - (n - 1) % 5, n):
+                    for i in range(count):
                         cost[i] += pull[base + k, i] * theirs[k, at + i]
-                lowest, chosen, rank = least[row], best[row], np.int32(c)
-                for j in range(columns):
-                    wins = (cost[j] < lowest[j]) | ((cost[j] == lowest[j]) & (rank < chosen[j]))
-                    chosen[j] = rank if wins else chosen[j]
-                    lowest[j] = cost[j] if wins else lowest[j]
+                for i in range(count):
+                    wins = (cost[i] < lowest[i]) | ((cost[i] == lowest[i]) & (rank < chosen[i]))
+                    chosen[i] = rank if wins else chosen[i]
+                    lowest[i] = cost[i] if wins else lowest[i]
     return best

@@ -48,6 +48,9 @@ class Block(MotionMethod):
     def halo(self) -> int:
         return self.size * (1 + -(-(self.search + 3) // self.size))
 
+    def grid(self) -> int:
+        return self.size
+
     def _match(self, first: Array, second: Array) -> Array:
         steps, squared = _STEPS[self.precision], self.cost in ("ssd", "sstd")
         planes = phases(second, steps, self.interpolation, self.search)

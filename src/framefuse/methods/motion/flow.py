@@ -16,7 +16,7 @@ class Flow(MotionMethod):
     """
 
     smoothness: float = option(1.0, "How firmly neighbouring vectors are tied.", least=0.01, most=100)
-    warps: int = option(3, "Steps on each level of the pyramid.", least=1, most=50)
+    warps: int = option(5, "Steps on each level of the pyramid.", least=1, most=50)
 
     def estimate(self, first: Array, second: Array) -> Array:
         return dense_flow(first, second, smoothness=self.smoothness, warps=self.warps)

@@ -44,6 +44,9 @@ class SRBlock(MotionMethod):
     def halo(self) -> int:
         return self.size * (1 + -(-self.search // self.size))
 
+    def grid(self) -> int:
+        return self.size
+
     def _match(self, first: Array, second: Array) -> Array:
         weight = _WEIGHTS[self.prior] if self.weight is None or self.prior == "none" else self.weight
         padded = np.pad(second, self.search, mode="edge")
