@@ -40,6 +40,7 @@ def draw_drift(figure: Figure, registration: Registration) -> None:
     _trace(quality, registration.quality, ink)
     quality.set(xlabel="frame", ylabel="quality", xlim=(-0.5, failed.shape[-1] - 0.5))
     quality.update_datalim([(0, 0), (0, 1)])
+    quality.autoscale(axis="y")
     quality.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     if failed.any():
         times = np.nonzero(failed)[-1]

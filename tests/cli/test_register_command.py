@@ -1,0 +1,61 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+from registrations import shifts
+from scenes import panning
+
+import framefuse as ff
+
+
+@pytest.fixture
+def frames(tmp_path):
+    frames = panning(5, 64, 80, step=(1, 2)).astype("uint8")
+    tifffile.imwrite(tmp_path / "in.tif", frames, imagej=True, metadata={"axes": "TYX"})
+    steps = [(t, 2 * t) for t in range(5)]
+    shifts(steps, (64, 80), failed=np.arange(5) == 3).save(tmp_path / "known.json")
+    shifts(steps[:2], (64, 80)).save(tmp_path / "short.json")
+    return frames
+
+
+def test_measuring_steadies_the_stack_and_saves_the_motion(framefuse_command, frames):
+    extras = ["--save", "drift.json", "--save", "drift.csv", "--plot", "drift.png"]
+    result = framefuse_command("register", "in.tif", "out.tif", "--reference", 0, "--border", "crop", *extras)
+    assert result.exit_code == 0, result.stderr
+    assert "Measuring 100%" in result.stderr
+    assert np.abs(tifffile.imread("out.tif") - frames[0, 4:, 8:]).mean() < 0.5
+    assert ff.Registration.load("drift.json").matrices[4, :2, 2] == pytest.approx([4, 8], abs=0.05)
+    assert len(Path("drift.csv").read_text().splitlines()) == 6
+    with Image.open("drift.png") as picture:
+        assert np.asarray(picture).std() > 0
+
+
+def test_a_saved_registration_is_applied_with_a_warning_of_failed_frames(framefuse_command, frames):
+    options = ["--load", "known.json", "--interpolation", "nearest", "--border", "crop", "-q"]
+    result = framefuse_command("register", "in.tif", "out.tif", *options)
+    assert (result.exit_code, result.stdout) == (0, "")
+    assert "1 of 5 frames" in result.stderr
+    assert "t=3" in result.stderr
+    np.testing.assert_array_equal(tifffile.imread("out.tif"), np.stack([frames[0, 4:, 8:]] * 5), strict=True)
+
+
+@pytest.mark.parametrize(
+    ("options", "code", "message"),
+    [
+        ("--load known.json --model rigid", 2, "--model has no effect"),
+        ("--reference first", 2, "'previous' or a frame number"),
+        ("--load short.json --plot drift.png", 1, "2 in the registration but 5"),
+        ("--load in.tif", 1, "not a framefuse registration"),
+        ("--save known.json", 1, "already exists"),
+        ("--load known.json --save known.json --overwrite", 1, "named twice"),
+        ("--save drift.txt", 1, ".json or .csv"),
+        ("--plot nowhere/drift.png", 1, "does not exist"),
+    ],
+)
+def test_mistakes_are_refused_before_anything_is_written(framefuse_command, frames, options, code, message):
+    result = framefuse_command("register", "in.tif", "out.tif", *options.split())
+    assert result.exit_code == code
+    assert message in result.stderr
+    assert sorted(file.name for file in Path().iterdir()) == ["in.tif", "known.json", "short.json"]
