@@ -52,23 +52,23 @@ def test_block_is_the_literal_minimum(cost, size):
         assert costs[tuple(field[:, y, x])] == pytest.approx(min(costs.values()), rel=1e-4)
 
 
-def test_gaussian_prior_is_the_literal_minimum():
-    first, second = noise(2, 6, 9)
+@pytest.mark.parametrize("size", [2, 3, 4])
+def test_gaussian_prior_is_the_literal_minimum(size):
+    first, second = noise(2, 2 * size, 3 * size)
     padded = np.pad(second, 1, mode="edge")
-    field = SRBlock(size=3, search=1, weight=0.04).estimate(first, second)
-    shifts, zero = list(itertools.product((-1, 0, 1), repeat=2)), np.zeros((3, 3))
+    field = SRBlock(size=size, search=1, weight=0.04).estimate(first, second)
+    shifts, zero = list(itertools.product((-1, 0, 1), repeat=2)), np.zeros((size, size))
     systems = {}
     for shift in shifts:
-        columns = [residuals(unit, zero, zero, shift) for unit in np.eye(36)]
+        columns = [residuals(unit, zero, zero, shift) for unit in np.eye(4 * size**2)]
         systems[shift] = np.array([np.r_[-misfit, 0.2 * detail] for misfit, detail in columns]).T
-    for y, x in itertools.product((0, 3), (0, 3, 6)):
+    for y, x in itertools.product((0, size), (0, size, 2 * size)):
         costs = []
         for (u, v), (i, j) in itertools.product(shifts, shifts):
-            pair = np.ravel([first[y : y + 3, x : x + 3], padded[y + 1 + u :, x + 1 + v :][:3, :3]])
+            pair = np.ravel([first[y:, x:][:size, :size], padded[y + 1 + u :, x + 1 + v :][:size, :size]])
             if max(abs(u + i / 2), abs(v + j / 2)) <= 1:
-                costs.append(
-                    (np.linalg.lstsq(systems[i, j], np.r_[pair, np.zeros(36)])[1][0], u + i / 2, v + j / 2)
-                )
+                misfit = np.linalg.lstsq(systems[i, j], np.r_[pair, np.zeros(4 * size**2)])[1][0]
+                costs.append((misfit, u + i / 2, v + j / 2))
         assert tuple(field[:, y, x]) == min(costs)[1:]
 
 

@@ -104,6 +104,24 @@ def test_tiles_match_the_whole_and_keep_to_the_grid(monkeypatch):
     )
 
 
+@pytest.mark.parametrize("kind", [ff.methods.Block, ff.methods.SRBlock])
+def test_blocks_line_up_between_tiles(monkeypatch, kind):
+    frames = np.random.default_rng(0).random((2, 12, 450))
+    method = kind(size=3, search=2)
+    whole = ff.estimate_motion(frames, method=method).compute()
+    monkeypatch.setattr(tiles, "TILE_SIDE", 64)
+    tiled = ff.estimate_motion(frames, method=method)
+    assert tiled.numblocks[2] > 1 and np.array_equal(tiled.compute(), whole)
+
+
+@pytest.mark.parametrize("name", ["flow", "lucas-kanade", "block", "sr-block"])
+def test_every_method_by_name_with_its_confidence(name):
+    frames = shifted((1.5, -2))
+    motion = ff.estimate_motion(frames, method=name).compute()
+    assert np.median(motion, axis=(0, 1, 2)) == pytest.approx((1.5, -2), abs=0.05)
+    assert np.median(ff.motion_confidence(frames, motion).compute()) > 0.5
+
+
 def test_labels_channels_and_planes(tmp_path):
     planes = np.stack([shifted((1, 0), count=3), shifted((0, 2), count=3)], axis=1)
     noise = np.random.default_rng(0).random(planes.shape)

@@ -16,6 +16,7 @@ from ..compiled import kernel
 from .full_search import block_columns
 from .grid import dct_matrix, tie_break
 from .pair_model import SHIFTS, gaussian_form
+from .scratch import SCRATCH_LENGTH, scratch_row
 from .sparse_rows import Terms, linear, quadratic, terms_of
 
 # Along one axis the shifts 0, 1 and -1 are made of three parts: unshifted, even and odd.
@@ -28,19 +29,25 @@ def quadratic_search(first: Array, padded: Array, size: int, table: Array, weigh
     Each row of `table` is (index in `SHIFTS`, whole pixels down, whole pixels across).
     """
     margin = (len(padded) - len(first)) // 2
-    padded = np.pad(padded, ((0, 0), (0, size - 1)))
-    # Pixels a block apart are made neighbours, so that every inner loop is contiguous across blocks.
-    split = np.lib.stride_tricks.sliding_window_view(padded, 2 * size - 1, axis=1)[:, ::size]
     # Candidates that read the same rows come together, to stay in the cache.
     ranks = np.lexsort((table[:, 0], table[:, 1]))
-    return _search(
-        block_columns(first, size),
-        np.ascontiguousarray(split.transpose(0, 2, 1)).reshape(len(padded), -1),
-        size,
-        np.column_stack([table[ranks] + np.array([0, margin, margin]), ranks]).astype(np.int64),
-        np.float32(tie_break(size, True) / 16),
-        _model(size, weight),
-    )
+    ranked = np.column_stack([table[ranks] + np.array([0, margin, margin]), ranks]).astype(np.int64)
+    penalty, width = np.float32(tie_break(size, True) / 16), SCRATCH_LENGTH * size
+    strips = []
+    for left in range(0, first.shape[1], width):
+        blocks = block_columns(first[:, left : left + width], size)
+        split = _split(padded[:, left : left + width + 2 * margin], size)
+        strips.append(_search(blocks, split, size, ranked, penalty, _model(size, weight)))
+    return np.hstack(strips)
+
+
+def _split(image: Array, size: int) -> Array:
+    """Pixels a block apart are made neighbours, so that every inner loop is contiguous across blocks."""
+    split = np.zeros((len(image), 2 * size - 1, image.shape[1] // size), np.float32)
+    for phase in range(2 * size - 1):
+        columns = image[:, phase::size][:, : split.shape[2]]
+        split[:, phase, : columns.shape[1]] = columns
+    return split.reshape(len(image), -1)
 
 
 class _Model(NamedTuple):
@@ -80,7 +87,9 @@ def _model(size: int, weight: float) -> _Model:
 
 
 @kernel
-def _search(blocks: Array, split: Array, size: int, table: Array, penalty: float, model: _Model) -> Array:
+def _search(
+    blocks: Array, split: Array, size: int, table: Array, penalty: np.float32, model: _Model
+) -> Array:
     rows, n, columns = blocks.shape
     height, width = split.shape
     span, shifts = width // (2 * size - 1), len(model.of_mean)
@@ -97,7 +106,9 @@ def _search(blocks: Array, split: Array, size: int, table: Array, penalty: float
     pulls = np.empty((live, shifts * n, columns), np.float32)
     least = np.full((rows, columns), np.inf, np.float32)
     best = np.zeros((rows, columns), np.int32)
-    cost = np.empty(columns, np.float32)
+    if columns > SCRATCH_LENGTH:
+        raise ValueError("the strip is wider than the scratch row")
+    cost = scratch_row()
     # Unsigned indices spare the test for negative ones, which would stop vectorisation.
     count = np.uint64(columns)
     starts = (table[:, 2] % size * span + table[:, 2] // size).astype(np.uint64)

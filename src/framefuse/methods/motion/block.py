@@ -57,7 +57,7 @@ class Block(MotionMethod):
         # The DCT is orthonormal, so SSTD equals SSD and needs no transform.
         transform = dct_matrix(self.size) if self.cost == "satd" else None
         if self.pattern != "full":
-            corners = np.indices(np.array(first.shape) // self.size) * self.size
+            corners = np.indices([side // self.size for side in first.shape]) * self.size
             moves = pattern_search(
                 first, planes, corners.reshape(2, -1).T, self.size, self.pattern, squared, transform
             )

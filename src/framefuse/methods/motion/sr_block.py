@@ -64,7 +64,8 @@ class SRBlock(MotionMethod):
         else:
             best = self._descend(first, padded, table, weight)
         # The shifts differ in what a change of brightness costs, so flat blocks would not tie.
-        best[self._is_flat(first) & self._is_flat(second)] = 0
+        if (flat := self._is_flat(first)).any():
+            best[flat & self._is_flat(second)] = 0
         return (moves.T / 2).take(best, axis=1)
 
     def _is_flat(self, image: Array) -> Array:
