@@ -11,7 +11,7 @@ _SMALLEST = 12
 
 def pyramid(image: Array, levels: int, ratio: float = 0.5) -> list[Array]:
     """Up to `levels` images, the coarsest first. A pixel is NaN if most of what it covers is."""
-    images = [np.ascontiguousarray(image, np.float32)]
+    images: list[Array] = [np.ascontiguousarray(image, np.float32)]
     while len(images) < levels and min(images[0].shape) * ratio >= _SMALLEST:
         finer = images[0]
         size = round(finer.shape[1] * ratio), round(finer.shape[0] * ratio)
