@@ -8,5 +8,6 @@ from .io import write as write
 from .stages.degrade import degrade as degrade
 from .stages.estimate_motion import estimate_motion as estimate_motion
 from .stages.motion_confidence import motion_confidence as motion_confidence
+from .stages.register import register as register
 from .stages.registration import Registration as Registration
 from .stages.super_resolve import super_resolve as super_resolve

@@ -10,10 +10,12 @@ from ..stack.types import Array
 from .alignment import Fit, displacement, fit_motion
 from .correlation import Correlator
 from .filters import fill_holes, smooth_known
-from .warping import Interpolant
+from .warping import Interpolant, pull
 
-_SEARCH_SIDE = 96
-_SURE = 6.5
+_SEARCH_SIDE = 80
+SURE = 6.5
+_TURNS = range(-172, 181, 8)
+_FREE = ("affine", "homography")
 _DOUBLE = np.diag([2.0, 2.0, 1.0])
 
 
@@ -26,7 +28,7 @@ class Match:
 
     @property
     def is_sure(self) -> bool:
-        return self.significance > _SURE
+        return self.significance > SURE
 
 
 class Aligner:
@@ -36,21 +38,57 @@ class Aligner:
         self.model = model
         levels = _pyramid(reference)
         self._levels = [Interpolant(level) for level in levels]
-        self._correlator = Correlator(band_pass(levels[-1]))
+        self._detail = _searchable(levels[-1])
+        self._correlator = Correlator(self._detail)
+        # Fine texture may vanish from the smallest copy.
+        self._finer = Correlator(_searchable(levels[-2])) if len(levels) > 1 else None
 
-    def align(self, frame: Array) -> Match:
+    def align(self, frame: Array, *, is_rough: bool = False) -> Match:
+        """`is_rough` leaves the steps at full size to the caller."""
         levels = _pyramid(frame)
-        matrix = np.eye(3)
-        matrix[:2, 2] = self._correlator.best(band_pass(levels[-1]))[0]
-        fit = Fit(matrix)
-        for depth in reversed(range(len(levels))):
-            fit = fit_motion(
-                levels[depth], self._levels[depth].seen, fit, self.model, steps=12, tolerance=0.02, slow=8
-            )
+        detail = _searchable(levels[-1])
+        match = self._refine(levels, self._search(detail, 0)[1], is_rough)
+        if not match.is_sure and self._finer is not None:
+            matrix = np.eye(3)
+            matrix[:2, 2] = self._finer.best(_searchable(levels[-2]))[0]
+            match = self._refine(levels[:-1], Fit(matrix), is_rough)
+        if not match.is_sure and self.model != "translation":
+            # The search forgives a turn of a few degrees. Larger ones are rare, and slow to find.
+            start = max((self._search(detail, angle) for angle in _TURNS), key=lambda found: found[0])[1]
+            other = self._refine(levels, start, is_rough)
+            # So many tries make a chance match likelier.
+            return other if other.significance > 1.3 * SURE else match
+        return match
+
+    def _search(self, detail: Array, degrees: float) -> tuple[float, Fit]:
+        turn = np.eye(3)
+        if degrees:
+            middle = [(size - 1) / 2 for size in detail.shape]
+            turn[:2] = cv2.getRotationMatrix2D(middle, degrees, 1)
+            detail = pull(detail, displacement(np.linalg.inv(turn), detail.shape))
+        shift, score = self._correlator.best(detail)
+        turn[:2, 2] += shift
+        contrasts = [np.sqrt(np.mean(np.nan_to_num(part) ** 2)) + 1e-6 for part in (detail, self._detail)]
+        return score, Fit(turn, float(contrasts[0] / contrasts[1]))
+
+    def _refine(self, levels: list[Array], fit: Fit, is_rough: bool) -> Match:
+        finest = int(is_rough and len(levels) > 1)
+        for depth in reversed(range(finest, len(levels))):
+            seen = self._levels[depth].seen
+            # A free model wanders off while the shift is still a pixel out.
+            if depth == len(levels) - 1 and self.model in _FREE:
+                fit = fit_motion(levels[depth], seen, fit, "translation", steps=4, tolerance=0.1, slow=8)
+            tolerance = 0.1 if depth else 0.02
+            fit = fit_motion(levels[depth], seen, fit, self.model, steps=12, tolerance=tolerance, slow=8)
+            found = fit
             if depth:
                 fit = Fit(_DOUBLE @ fit.matrix @ np.linalg.inv(_DOUBLE), fit.gain)
-        moved = self._levels[0].seen(displacement(fit.matrix, frame.shape))[0]
-        return Match(fit.matrix, fit.gain, *agreement(levels[0], moved))
+        if not 0.2 < np.linalg.det(fit.matrix) < 5:
+            return Match(np.eye(3), 1, 0, 0)
+        moved = self._levels[finest].seen(displacement(found.matrix, levels[finest].shape))[0]
+        match = Match(fit.matrix, fit.gain, *agreement(levels[finest], moved))
+        is_doubtful = finest and SURE / 2 < match.significance <= SURE
+        return self._refine(levels[:1], fit, False) if is_doubtful else match
 
 
 def agreement(first: Array, second: Array) -> tuple[float, float]:
@@ -79,6 +117,15 @@ def _tamed(detail: Array) -> Array:
 
 def band_pass(image: Array) -> Array:
     return image - smooth_known(image, 4)
+
+
+def _searchable(image: Array) -> Array:
+    """Filtered twice and trimmed, as a slope of brightness would leave a rim that matches itself."""
+    rim = min(2, min(image.shape) // 16)
+    detail = np.full_like(image, np.nan)
+    inner = np.s_[rim : image.shape[0] - rim, rim : image.shape[1] - rim]
+    detail[inner] = band_pass(band_pass(image))[inner]
+    return detail
 
 
 def _pyramid(image: Array) -> list[Array]:

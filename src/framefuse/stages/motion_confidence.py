@@ -49,7 +49,7 @@ def motion_confidence(
     source = Stack.of(stack, axes, valid)
     guiding = source.channel_index(channel)
     frames, guide = guided_frames("motion_confidence", source, guiding)
-    fields = Frames(frames.graph, _fields(source, motion), name="field")
+    fields = Frames(frames.graph, fields_of(source, motion), name="field")
 
     def produce(site: Site, view: int, time: int) -> Any:
         pair = [frames.at(site, view, time + n) for n in range(2)]
@@ -61,7 +61,7 @@ def motion_confidence(
     return of_pairs(source).result(scores, "motion_confidence", {"channel": guiding}, axes=pair_axes(source))
 
 
-def _fields(source: Stack, motion: StackLike) -> Stack:
+def fields_of(source: Stack, motion: StackLike) -> Stack:
     axes = pair_axes(source)
     wanted = (*(source.size(axis) - (axis == "t") for axis in axes), 2)
     shape = getattr(motion, "shape", None)

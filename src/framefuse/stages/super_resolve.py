@@ -7,6 +7,7 @@ from ..stack.coordinates import Regrid
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
 from .camera import is_auto
+from .given_motion import checked_motion, motion_source, recorded_motion
 from .setup import prepare
 from .still import still
 from .video import own_motion, video
@@ -26,6 +27,7 @@ def super_resolve(
     radius: int | None = None,
     reference: int | str | None = None,
     valid: StackLike | None = None,
+    motion: Any = None,
     channel: int | str | None = None,
     axes: str | None = None,
 ) -> StackLike:
@@ -55,6 +57,9 @@ def super_resolve(
         ``"auto"`` one still at the frames' mean position.
     valid
         True where a pixel is usable. NaN, infinite and nodata pixels are always left out.
+    motion
+        A `Registration`, the result of `estimate_motion`, or a motion method. It is used as it is.
+        By default the method measures the motion itself.
     channel
         The index or name of the channel to measure motion on. By default all that show structure count.
     axes
@@ -83,6 +88,7 @@ def super_resolve(
         radius = checks.whole_number("radius", radius, 0, LARGEST_RADIUS)
         if reference is not None:
             raise ValueError("a still uses all the frames, so radius does not apply; slice the stack instead")
+    motion = checked_motion(motion, source, is_still=reference is not None)
     job = prepare(
         "super_resolve",
         source,
@@ -94,15 +100,16 @@ def super_resolve(
         effort=effort,
         channel=channel,
     )
+    moves = None if motion is None else motion_source(motion, job, is_still=reference is not None)
     if reference is None:
         radius = job.method.default_radius(effort) if radius is None else radius
-        result = video(job, radius, own_motion(job))
+        result = video(job, radius, moves or own_motion(job))
     else:
-        result = still(job, None if isinstance(reference, str) else reference, None)
+        result = still(job, None if isinstance(reference, str) else reference, moves)
     return source.result(
         result,
         "super_resolve",
-        {**job.options, "radius": radius, "reference": reference},
+        {**job.options, "radius": radius, "reference": reference, "motion": recorded_motion(motion)},
         axes=source.axes if reference is None else source.axes.replace("t", ""),
         regrid=dict.fromkeys("yx", Regrid.finer(scale, offset)),
     )

@@ -1,0 +1,1 @@
+"""Measuring where the frames of a series lie: the algorithms behind `register`."""

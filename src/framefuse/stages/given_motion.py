@@ -1,0 +1,156 @@
+"""The `motion` argument: a registration, estimated fields or a motion method, as a source of motion."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.task_spec import TaskRef
+
+from ..imaging.aligner import Aligner
+from ..imaging.alignment import displacement
+from ..imaging.fields import follow, invert
+from ..imaging.filters import fill_holes
+from ..imaging.guide import Guide
+from ..imaging.warping import pull
+from ..methods import registry
+from ..methods.motion.base import MotionMethod
+from ..stack.graph import Frames, Site
+from ..stack.labelled import Stack
+from ..stack.tiles import Tile
+from ..stack.types import Array
+from .motion_confidence import fields_of
+from .motion_sources import Chained, MotionSource
+from .registration import Registration, check_fits, frame_warp
+from .setup import Job, described
+
+# Errors add up along a chain of fields, and so does the work of following it.
+LONGEST_CHAIN = 500
+
+
+def checked_motion(motion: Any, stack: Stack, *, is_still: bool) -> Any:
+    """None, a Registration, a motion method, or fields laid out as the stack is with (y, x) for channels."""
+    if motion is None:
+        return None
+    if isinstance(motion, Registration):
+        check_fits(motion, stack)
+        return motion
+    if not hasattr(motion, "shape"):
+        return registry.resolve("estimate_motion", motion)
+    if is_still and stack.size("t") > LONGEST_CHAIN:
+        raise ValueError(
+            f"fields between neighbours cannot be chained across {stack.size('t')} frames; "
+            "give a Registration as motion, or leave it out"
+        )
+    return fields_of(stack, motion).data
+
+
+def motion_source(motion: Any, job: Job, *, is_still: bool) -> MotionSource:
+    """For what `checked_motion` gave, other than None."""
+    if isinstance(motion, Registration):
+        return Registered(job.frames, motion)
+    if isinstance(motion, MotionMethod):
+        kind = Direct if is_still else Estimated
+        return kind(job.frames, job.setup.guide, motion)
+    return Supplied(job.frames, motion)
+
+
+def recorded_motion(motion: Any) -> Any:
+    if isinstance(motion, Registration):
+        return {"registration": motion.model}
+    if isinstance(motion, MotionMethod):
+        return described("estimate_motion", motion)
+    return None if motion is None else "fields"
+
+
+class Registered:
+    is_given = True
+
+    def __init__(self, frames: Frames, registration: Registration) -> None:
+        self._graph, self._registration = frames.graph, registration
+
+    def towards(self, site: Site, view: int, target: int, times: Sequence[int]) -> TaskRef:
+        warps = tuple(frame_warp(self._registration, site.position, view, t) for t in (target, *times))
+        return self._graph.task("registered", (*site.key, view, target, *times), _between, warps, site.tile)
+
+
+class Supplied(Chained):
+    is_given = True
+
+    def __init__(self, frames: Frames, fields: da.Array) -> None:
+        self._frames, self._fields, self._links = frames, fields, {}
+
+    def link(self, site: Site, view: int, start: int, end: int) -> TaskRef:
+        graph, pair = self._frames.graph, min(start, end)
+        where = (site.position, site.depth, view, pair, slice(None), *site.tile.read)
+        field = graph.region("field", (*site.key, view, pair), self._fields, where)
+        return graph.task("link", (*site.key, view, start, end), _as_link, field, end < start)
+
+
+class Estimated(Chained):
+    is_given = True
+
+    def __init__(self, frames: Frames, guide: Guide, method: MotionMethod) -> None:
+        super().__init__(frames, guide, method.estimate)
+        self._guide, self._method = guide, method
+
+    def towards(self, site: Site, view: int, target: int, times: Sequence[int]) -> TaskRef:
+        window = [self._frames.at(site, view, t) for t in times]
+        chained = super().towards(site, view, target, times)
+        index, offsets = (*site.key, view, target), tuple(t - target for t in times)
+        return self._frames.graph.task(
+            "refine", index, _refined, self._method, self._guide, window, chained, offsets
+        )
+
+
+class Direct:
+    """For a still, each frame is brought near the target as a whole, and the method finds the rest."""
+
+    is_given = True
+
+    def __init__(self, frames: Frames, guide: Guide, method: MotionMethod) -> None:
+        self._frames, self._guide, self._method = frames, guide, method
+
+    def towards(self, site: Site, view: int, target: int, times: Sequence[int]) -> TaskRef:
+        anchor, *frames = (self._frames.at(site, view, t) for t in (target, *times))
+        index = (*site.key, view, target, *times)
+        return self._frames.graph.task("direct", index, _direct, self._method, self._guide, anchor, frames)
+
+
+def _between(warps: Sequence[Any], tile: Tile) -> list[Array]:
+    points = np.indices(tile.shape, float) + np.reshape(tile.origin, (2, 1, 1))
+    return [(warps[0].inverse(warp.forward(points)) - points).astype(np.float32) for warp in warps[1:]]
+
+
+def _as_link(field: Array, backwards: bool) -> Array:
+    field = np.where(np.isfinite(field), field, np.nan).astype(np.float32)
+    field = np.stack([fill_holes(part) for part in field])
+    return invert(field) if backwards else field
+
+
+def _refined(
+    method: MotionMethod,
+    guide: Guide,
+    frames: Sequence[Array],
+    chained: Sequence[Array],
+    offsets: Sequence[int],
+) -> list[Array]:
+    target = guide(frames[offsets.index(0)])
+    return [
+        method.refine(guide(frame), target, field) if abs(offset) > 1 else field
+        for frame, field, offset in zip(frames, chained, offsets, strict=True)
+    ]
+
+
+def _direct(method: MotionMethod, guide: Guide, anchor: Array, frames: Sequence[Array]) -> list[Array]:
+    target = guide(anchor)
+    aligner, found = Aligner(target, "translation"), []
+    for frame in frames:
+        if frame is anchor:
+            found.append(np.zeros((2, *target.shape), np.float32))
+            continue
+        match, whole_pixels = aligner.align(guide(frame)), np.eye(3)
+        whole_pixels[:2, 2] = match.matrix[:2, 2].round() if match.is_sure else 0
+        shift = displacement(whole_pixels, target.shape)
+        found.append(follow(method.estimate(guide(frame), pull(target, shift)), shift))
+    return found

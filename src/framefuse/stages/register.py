@@ -1,0 +1,81 @@
+"""`register`: where each frame of a stack lies."""
+
+import warnings
+from collections.abc import Callable
+
+from ..stack import checks
+from ..stack.labelled import Stack
+from ..stack.types import StackLike
+from .drift import measure_drift
+from .registration import MODELS, Registration
+
+
+def register(
+    stack: StackLike,
+    *,
+    model: str = "translation",
+    reference: int | str = "auto",
+    channel: int | str | None = None,
+    valid: StackLike | None = None,
+    axes: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Registration:
+    """Measure the drift of a series. It reads every frame now, a few at a time.
+
+    Parameters
+    ----------
+    stack
+        The frames: a NumPy, dask, zarr or xarray array. With a ``z`` axis they are volumes, which may
+        drift in depth too. Each position and view is registered alone.
+    model
+        ``"translation"``, ``"rigid"``, ``"similarity"``, ``"affine"``, ``"homography"``, or ``"dense"``
+        for smooth non-rigid motion.
+    reference
+        The index of the frame that stays put; ``"auto"`` for the frames' mean position; or ``"previous"``
+        to match each frame to the one before, for a scene that changes or drifts out of view.
+    channel
+        The index or name of the channel to measure on. By default all that show structure count.
+    valid
+        True where a pixel is usable. NaN, infinite and nodata pixels are always left out.
+    axes
+        One letter of ``"pvtzcyx"`` for each dimension, where they cannot be guessed.
+    progress
+        Called with the number of frames done and their total.
+
+    Returns
+    -------
+    A `Registration`. A frame that matches nothing is marked in its ``failed``, with a warning, and takes
+    the motion of the nearest frame that did match.
+
+    Examples
+    --------
+    >>> import framefuse as ff
+    >>> from skimage import data
+    >>> burst = ff.degrade(data.camera(), 4, noise=2, shifts=[(0, 0), (1.3, -2.6), (0.4, 5.2)])
+    >>> drift = ff.register(burst, reference=0)
+    >>> drift.matrices[1, :2, 2].round(1).tolist()
+    [1.3, -2.6]
+    """
+    source = Stack.of(stack, axes, valid)
+    checks.one_of("model", model, MODELS)
+    if isinstance(reference, str):
+        if reference not in ("auto", "previous"):
+            raise ValueError(f"reference is {reference!r}; give a frame's index, 'auto' or 'previous'")
+    else:
+        reference = checks.index("reference", reference, source.size("t"))
+    if "t" not in source.axes:
+        raise ValueError(
+            f"the stack, taken as {source.axes!r}, has no time axis; pass axes= if one of its axes is time"
+        )
+    if min(source.frame_shape) < 4:
+        raise ValueError(
+            f"frames of {source.frame_shape} are too small to match; give 4 pixels a side or more"
+        )
+    found = measure_drift(source, model, reference, source.channel_index(channel), progress)
+    if found.failed.any():
+        warnings.warn(
+            f"{found.failed.sum()} of {found.failed.size} frames matched nothing and take a neighbour's motion; "
+            "if the scene changes try reference='previous', and if it turns or bends, a freer model",
+            stacklevel=2,
+        )
+    return found
