@@ -69,6 +69,12 @@ channel = click.option(
     help="Measure motion on this channel only, counting from 0.",
 )
 valid = click.option("--valid", metavar="FILE", help="A mask that is non-zero where a pixel is usable.")
+motion = click.option(
+    "--motion",
+    metavar="FILE|METHOD",
+    help="Use this motion as it is: a saved registration (.json), what estimate-motion wrote, or the name of "
+    "one of its methods.",
+)
 effort = click.option(
     "--effort",
     type=click.Choice(["fast", "normal", "best"]),

@@ -31,6 +31,8 @@ def run_stage(
     stack = read_sources(sources, axes)
     if valid:
         options["valid"] = ff.read(valid) != 0
+    if isinstance(options.get("motion"), str):
+        options["motion"] = _read_motion(options["motion"])
     result = stage(stack, **options)
     with Progress(result, quiet=quiet) as progress:
         ff.write(
@@ -46,6 +48,16 @@ def run_stage(
 
 def read_sources(sources: Sequence[str], axes: str | None) -> "xr.DataArray":
     return ff.read(sources[0] if len(sources) == 1 else list(sources), axes=axes)
+
+
+def _read_motion(text: str) -> Any:
+    from ..methods import registry
+
+    if text in registry.names("estimate_motion"):
+        return text
+    if text.lower().endswith(".json"):
+        return ff.Registration.load(text)
+    return ff.read(text).transpose(..., "t", "y", "x", "c", missing_dims="ignore")
 
 
 def describe_shape(stack: "xr.DataArray") -> str:

@@ -22,6 +22,13 @@ class Setup:
     cameras: Sequence[Camera]  # One for each channel.
     guide: Guide  # Makes the one image of a frame that motion is measured on.
     effort: str = "normal"
+    # What a method gives: the "image"; if it is a fusion, the image before deblurring ("fused"); or a map.
+    output: str = "image"
+
+    @property
+    def is_map(self) -> bool:
+        """Whether the result describes the image, and so is not in the stack's units."""
+        return self.output not in ("image", "fused")
 
     @property
     def scale(self) -> int:

@@ -20,6 +20,7 @@ LAYOUT = "pzvtcyx"
 _CHUNK_SIDE = 2048
 # Attributes that describe the old grid or the old stored values, and would mislead on a result.
 _OUTDATED = ("transform", "res", "resolution")
+_OF_VALUES = ("rgb", "nodata", "_FillValue", "units", "scale_factor", "add_offset")
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +103,15 @@ class Stack:
         result = xr.DataArray(data, coords, dims, attrs=attrs)
         result.name = self.labels.name
         return result
+
+    def as_map(self) -> "Stack":
+        """Without the labels that describe its values, for a result that measures something else."""
+        if self.labels is None:
+            return self
+        labels = self.labels.copy(deep=False)
+        labels.attrs = {key: value for key, value in labels.attrs.items() if key not in _OF_VALUES}
+        labels.attrs["source_dtype"] = "float32"
+        return replace(self, labels=labels)
 
     @property
     def history(self) -> list[Any]:

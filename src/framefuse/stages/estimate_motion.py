@@ -99,10 +99,8 @@ def of_pairs(source: Stack) -> Stack:
     labels = source.labels.isel({source.dim("t"): slice(-1)})
     if "c" in source.axes:
         labels = labels.isel({source.dim("c"): 0}, drop=True)
-    stale = ("rgb", "nodata", "_FillValue", "units", "scale_factor", "add_offset")
-    labels.attrs = {key: value for key, value in labels.attrs.items() if key not in stale}
-    labels.attrs["source_dtype"] = "float32"
-    return replace(source, labels=labels.drop_vars("c", errors="ignore"), axes=source.axes.replace("c", ""))
+    pairs = replace(source, labels=labels.drop_vars("c", errors="ignore"), axes=source.axes.replace("c", ""))
+    return pairs.as_map()
 
 
 def _on_grid(span: Span, grid: int) -> Span:

@@ -58,7 +58,7 @@ def still(job: Job, reference: int | None, motion: MotionSource | None) -> da.Ar
         return graph.task("conclude", index, maker.conclude, draft, total)
 
     tiles = cut(frames.stack.frame_shape, halo=job.method.halo(job.setup), scale=job.setup.scale)
-    return frames.gather(tiles, produce, count=1, scale=job.setup.scale)
+    return frames.gather(tiles, produce, count=1, scale=job.setup.scale, convert=not job.setup.is_map)
 
 
 @dataclass(frozen=True, eq=False)

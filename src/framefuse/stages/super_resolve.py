@@ -2,17 +2,9 @@
 
 from typing import Any
 
-from ..stack import checks
-from ..stack.coordinates import Regrid
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
-from .camera import is_auto
-from .given_motion import checked_motion, motion_source, recorded_motion
-from .setup import prepare
-from .still import still
-from .video import own_motion, video
-
-LARGEST_RADIUS = 100
+from .upscaling import upscaled
 
 
 def super_resolve(
@@ -78,38 +70,17 @@ def super_resolve(
     >>> ff.super_resolve(burst, 2, reference=0).compute().shape
     (120, 120)
     """
-    source = Stack.of(stack, axes, valid)
-    scale, offset = checks.scale_and_offset(scale, offset)
-    if isinstance(reference, str) and not is_auto(reference):
-        raise ValueError(f"reference is {reference!r}; give a frame's index, 'auto', or None for video")
-    if reference is not None and not is_auto(reference):
-        reference = checks.index("reference", reference, source.size("t"))
-    if radius is not None:
-        radius = checks.whole_number("radius", radius, 0, LARGEST_RADIUS)
-        if reference is not None:
-            raise ValueError("a still uses all the frames, so radius does not apply; slice the stack instead")
-    motion = checked_motion(motion, source, is_still=reference is not None)
-    job = prepare(
+    return upscaled(
         "super_resolve",
-        source,
+        Stack.of(stack, axes, valid),
         method,
         scale=scale,
         offset=offset,
+        radius=radius,
+        reference=reference,
+        motion=motion,
         psf=psf,
         noise=noise,
         effort=effort,
         channel=channel,
-    )
-    moves = None if motion is None else motion_source(motion, job, is_still=reference is not None)
-    if reference is None:
-        radius = job.method.default_radius(effort) if radius is None else radius
-        result = video(job, radius, moves or own_motion(job))
-    else:
-        result = still(job, None if isinstance(reference, str) else reference, moves)
-    return source.result(
-        result,
-        "super_resolve",
-        {**job.options, "radius": radius, "reference": reference, "motion": recorded_motion(motion)},
-        axes=source.axes if reference is None else source.axes.replace("t", ""),
-        regrid=dict.fromkeys("yx", Regrid.finer(scale, offset)),
     )

@@ -34,7 +34,7 @@ def video(job: Job, radius: int, motion: MotionSource) -> da.Array:
         )
 
     tiles = cut(frames.stack.frame_shape, halo=job.method.halo(job.setup), scale=job.setup.scale)
-    return frames.gather(tiles, produce, scale=job.setup.scale)
+    return frames.gather(tiles, produce, scale=job.setup.scale, convert=not job.setup.is_map)
 
 
 def _reconstruct(

@@ -8,6 +8,7 @@ COMMANDS = (
     "super-resolve",
     "register",
     "estimate-motion",
+    "fuse",
     "degrade",
     "info",
     "demo",

@@ -53,7 +53,7 @@ def _stuck(series: Array) -> Array:
 
 
 def _vignette(images: Sequence[Array]) -> Array | None:
-    """A smooth pattern that makes up most of the picture, yet little of what changes between frames."""
+    """A dome of brightness that makes up most of the picture, yet little of what changes between frames."""
     rows, cols = images[0].shape
     step = max(min(rows, cols) // 32, 1)
     small = np.stack(
@@ -66,7 +66,10 @@ def _vignette(images: Sequence[Array]) -> Array | None:
     changes = small - np.outer(small @ mean / (mean @ mean + 1e-9), mean)
     terms = np.linalg.lstsq(basis, np.vstack([mean, changes]).T)[0]
     explained = np.square(basis @ terms).sum(axis=0)
-    if explained[0] <= 0.8 * (mean @ mean) or explained[1:].sum() >= 0.5 * np.square(changes).sum():
+    quadratic = basis[:, [0, 1, 7, 2, 14]]
+    dome = np.linalg.lstsq(quadratic, mean)[0]
+    is_dome = (dome[3:] < 0).all() and np.square(quadratic @ dome).sum() > 0.8 * (mean @ mean)
+    if not is_dome or explained[1:].sum() >= 0.5 * np.square(changes).sum():
         return None
     return (down @ terms[:, 0].reshape(7, 7) @ across.T).astype(np.float32)
 

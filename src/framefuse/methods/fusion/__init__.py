@@ -1,0 +1,1 @@
+"""Methods that put the samples on the fine grid first, and deblur afterwards."""

@@ -1,0 +1,47 @@
+"""What a method of fusion must provide."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...stack.types import Array
+from ..base import Reconstruction, Setup, Window
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fusion(Reconstruction):
+    """Both `fuse` and `deblur` give (c, y, x) arrays on the fine grid."""
+
+    def fuse(self, window: Window) -> tuple[Array, Array]:
+        """The scene as the camera blurs it, and each pixel's support: how many samples it is worth.
+
+        Holes between samples are filled, with a support of 0. What no frame saw is NaN.
+        """
+        raise NotImplementedError
+
+    def deblur(self, fused: Array, support: Array, setup: Setup) -> Array:
+        raise NotImplementedError
+
+    def reconstruct(self, window: Window) -> Array:
+        return self._finish(*self.fuse(window), window.setup)
+
+    def draft(self, window: Window) -> tuple[Setup, Array]:
+        return window.setup, _sums(*self.fuse(window))
+
+    def tally(self, draft: Any, window: Window) -> Array:
+        return _sums(*self.fuse(window))
+
+    def conclude(self, draft: Any, total: Array) -> Array:
+        return self._finish(super().conclude(draft, total), total[2], draft)
+
+    def _finish(self, fused: Array, support: Array, setup: Setup) -> Array:
+        if setup.output == "image":
+            return self.deblur(fused, support, setup)
+        return support if setup.output == "support" else fused
+
+
+def _sums(fused: Array, support: Array) -> Array:
+    # A filled hole counts only where no batch has a sample.
+    weight = np.where(np.isnan(fused), 0, support + 1e-4)
+    return np.stack([np.nan_to_num(fused) * weight, weight, support], dtype=np.float32)

@@ -1,0 +1,64 @@
+"""`fuse`: the frames' samples on the fine grid, still blurred."""
+
+from typing import Any
+
+from ..stack import checks
+from ..stack.labelled import Stack
+from ..stack.types import StackLike
+from .upscaling import upscaled
+
+
+def fuse(
+    stack: StackLike,
+    scale: int,
+    *,
+    method: Any = "shift-add",
+    psf: Any = "auto",
+    noise: Any = "auto",
+    offset: float | None = None,
+    radius: int | None = None,
+    reference: int | str | None = None,
+    valid: StackLike | None = None,
+    motion: Any = None,
+    channel: int | str | None = None,
+    output: str = "image",
+    axes: str | None = None,
+) -> StackLike:
+    """Merge the frames on a finer grid, and leave the camera's blur in. `restore` takes it out.
+
+    Parameters
+    ----------
+    method
+        ``"shift-add"``, ``"nlm"`` or ``"steering"``, or an instance from `framefuse.methods`.
+    output
+        ``"image"``, or ``"support"`` for a map of how many samples each fine pixel got.
+    stack, scale, psf, noise, offset, radius, reference, valid, motion, channel, axes
+        As for `super_resolve`.
+
+    Returns
+    -------
+    Lazy float32, as from `super_resolve`.
+
+    Examples
+    --------
+    >>> import framefuse as ff
+    >>> from skimage import data
+    >>> burst = ff.degrade(data.camera()[100:220, 200:320], 2, noise=1, shifts=8)
+    >>> ff.fuse(burst, 2, reference=0).compute().shape
+    (120, 120)
+    """
+    checks.one_of("output", output, ("image", "support"))
+    return upscaled(
+        "fuse",
+        Stack.of(stack, axes, valid),
+        method,
+        scale=scale,
+        offset=offset,
+        radius=radius,
+        reference=reference,
+        motion=motion,
+        output="fused" if output == "image" else output,
+        psf=psf,
+        noise=noise,
+        channel=channel,
+    )

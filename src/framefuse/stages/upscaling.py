@@ -1,0 +1,61 @@
+"""What `super_resolve` and `fuse` share: the choice of video or still, and of where the motion comes from."""
+
+from dataclasses import replace
+from typing import Any
+
+from ..stack import checks
+from ..stack.coordinates import Regrid
+from ..stack.labelled import Stack
+from ..stack.types import StackLike
+from .camera import is_auto
+from .given_motion import checked_motion, motion_source, recorded_motion
+from .setup import prepare
+from .still import still
+from .video import own_motion, video
+
+LARGEST_RADIUS = 100
+
+
+def upscaled(
+    stage: str,
+    source: Stack,
+    method: Any,
+    *,
+    scale: int,
+    offset: float | None,
+    radius: int | None,
+    reference: int | str | None,
+    motion: Any,
+    output: str = "image",
+    **camera: Any,
+) -> StackLike:
+    """The other keywords go to `prepare`."""
+    scale, offset = checks.scale_and_offset(scale, offset)
+    if isinstance(reference, str) and not is_auto(reference):
+        raise ValueError(f"reference is {reference!r}; give a frame's index, 'auto', or None for video")
+    if reference is not None and not is_auto(reference):
+        reference = checks.index("reference", reference, source.size("t"))
+    is_still = reference is not None
+    if radius is not None:
+        radius = checks.whole_number("radius", radius, 0, LARGEST_RADIUS)
+        if is_still:
+            raise ValueError("a still uses all the frames, so radius does not apply; slice the stack instead")
+    motion = checked_motion(motion, source, is_still=is_still)
+    job = prepare(stage, source, method, scale=scale, offset=offset, **camera)
+    job = replace(job, setup=replace(job.setup, output=output))
+    moves = None if motion is None else motion_source(motion, job, is_still=is_still)
+    if is_still:
+        result = still(job, None if isinstance(reference, str) else reference, moves)
+    else:
+        radius = job.method.default_radius(job.setup.effort) if radius is None else radius
+        result = video(job, radius, moves or own_motion(job))
+    options = {**job.options, "radius": radius, "reference": reference, "motion": recorded_motion(motion)}
+    if job.setup.is_map:
+        source, options["output"] = source.as_map(), output
+    return source.result(
+        result,
+        stage,
+        options,
+        axes=source.axes.replace("t", "") if is_still else source.axes,
+        regrid=dict.fromkeys("yx", Regrid.finer(scale, offset)),
+    )
