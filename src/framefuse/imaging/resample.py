@@ -39,3 +39,13 @@ def _phase_filters(scale: int, offset: float) -> Array:
     cardinal = interpolate.BSpline(knots, ndimage.spline_filter1d(impulse), 3)
     taps = cardinal((np.arange(scale)[:, None] - offset) / scale - np.arange(-_REACH, _REACH + 1))
     return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+def shifted(image: Array, fraction: float) -> Array:
+    """A (y, x) image moved down and right by less than a pixel, with a long Lanczos filter."""
+    if not fraction:
+        return image
+    distance = np.arange(-_REACH, _REACH + 1) + fraction
+    taps = np.sinc(distance) * np.sinc(distance / _REACH) * (np.abs(distance) < _REACH)
+    taps = (taps / taps.sum()).astype(np.float32)
+    return cv2.sepFilter2D(image, -1, taps, taps, borderType=cv2.BORDER_REFLECT)

@@ -4,7 +4,8 @@ import cv2
 import numpy as np
 
 from ..stack.types import Array
-from .filters import fill_holes
+from .filters import fill_holes, smooth_known
+from .warping import pull
 
 _SMALLEST = 48  # OpenCV's DIS crashes the process on frames much smaller than this.
 
@@ -28,3 +29,15 @@ def search_motion(first: Array, second: Array, *, finest: int = 0) -> Array:
     search.setVariationalRefinementIterations(3)
     flow = search.calc(pair[0], pair[1], None)  # type: ignore[call-overload]
     return np.ascontiguousarray(flow[:rows, :cols, ::-1].transpose(2, 0, 1))
+
+
+def steadied(first: Array, second: Array, field: Array) -> Array:
+    """The field's commonest shift wherever that explains the frames about as well, since it is less noisy."""
+    common = np.empty_like(field)
+    common[:] = np.median(field[:, ::4, ::4], axis=(1, 2), keepdims=True)
+    first, second = smooth_known(first, 0.8), smooth_known(second, 0.8)
+    whole, local = (
+        smooth_known((first - pull(second, moves, cv2.INTER_CUBIC)) ** 2, 3) + np.float32(0.3)
+        for moves in (common, field)
+    )
+    return np.where(whole < 2 * local, common, field)

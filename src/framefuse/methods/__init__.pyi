@@ -1,3 +1,4 @@
+from .fusion.shift_add import ShiftAdd as ShiftAdd
 from .joint import Joint as Joint
 from .motion.block import Block as Block
 from .motion.flow import Flow as Flow

@@ -11,6 +11,7 @@ from typing import Any
 # Name, class within this package, and the stages it serves. Classes are imported only when asked for.
 _BUILT_IN = [
     ("joint", "joint:Joint", "super_resolve"),
+    ("shift-add", "fusion.shift_add:ShiftAdd", "fuse super_resolve"),
     ("flow", "motion.flow:Flow", "estimate_motion"),
     ("lucas-kanade", "motion.lucas_kanade:LucasKanade", "estimate_motion"),
     ("block", "motion.block:Block", "estimate_motion"),

@@ -10,6 +10,7 @@ COMMANDS = (
     "estimate-motion",
     "fuse",
     "degrade",
+    "compare",
     "info",
     "demo",
 )

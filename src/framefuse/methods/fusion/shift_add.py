@@ -1,0 +1,109 @@
+"""Shift and add: every sample goes to its nearest fine pixel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...imaging.compiled import kernel
+from ...imaging.filters import dilate, fill_holes
+from ...imaging.resample import shifted, upscale
+from ...imaging.search import search_motion, steadied
+from ...stack.types import Array
+from .. import registry
+from ..base import Setup, Window
+from ..deblur import deblur
+from ..options import option
+from .base import Fusion
+
+
+@dataclass(frozen=True, kw_only=True)
+class ShiftAdd(Fusion):
+    """Each fine pixel is the mean or the median of the samples that land on it.
+
+    Section 2.3 of Najafi's thesis (2012). It trusts the motion, so it suits scenes that move as a whole.
+    """
+
+    statistic: str = option("mean", "The median ignores outliers.", choices=("mean", "median"))
+    prior: str = option("tv", "The prior for deblurring.", choices=tuple(registry.names("prior")))
+    strength: float | None = option(None, "The prior's strength. By default it follows the noise.")
+
+    def default_radius(self, effort: str) -> int:
+        return 3
+
+    def link(self, first: Array, second: Array, effort: str) -> Array:
+        return steadied(first, second, search_motion(first, second))
+
+    def fuse(self, window: Window) -> tuple[Array, Array]:
+        scale, offset = window.setup.scale, window.setup.offset
+        shape = window.frames[0].shape[1:]
+        # Samples are gathered on the grid that the target's own lie on, which may be between the fine pixels.
+        whole = int(offset)
+        cells = np.stack([_cells(motion, scale, whole) for motion in window.motion])
+        fused, support = [], []
+        for channel, target in enumerate(window.frames[window.target]):
+            values = np.stack([frame[channel] for frame in window.frames])
+            found, count = merge(cells, values, (shape[0] * scale, shape[1] * scale), self.statistic)
+            pilot = upscale(target, scale, whole)
+            filled = np.where(count > 0, found, pilot + fill_holes(found - pilot))
+            seen = dilate(count > 0, scale // 2)
+            seen = seen if scale == 1 else ~dilate(~dilate(seen, 1), 1)
+            fused.append(np.where(seen, shifted(filled, offset - whole), np.float32(np.nan)))
+            support.append(count)
+        return np.stack(fused), np.stack(support)
+
+    def tally(self, draft: Any, window: Window) -> Array:
+        frames = list(window.frames)
+        frames[window.target] = np.full_like(frames[0], np.nan)
+        return super().tally(draft, replace(window, frames=frames))
+
+    def deblur(self, fused: Array, support: Array, setup: Setup) -> Array:
+        prior, planes = registry.resolve("prior", self.prior), []
+        for plane, count, camera in zip(fused, support, setup.cameras, strict=True):
+            slope = np.nan_to_num(np.diff(plane, axis=1)) ** 2
+            # A filled hole errs by a share of the local slope; so does a sample that was moved to a pixel's centre.
+            error = (
+                camera.typical_variance / max(count.mean(), 1)
+                + (0.003 + 0.1 * np.mean(count == 0)) * slope.sum() / plane.size
+            )
+            planes.append(deblur(plane, camera.psf, prior, strength=self.strength, variance=float(error)))
+        return np.stack(planes)
+
+
+def _cells(motion: Array, scale: int, offset: int) -> Array:
+    """The flat index of the fine pixel that each sample lands on, or -1."""
+    rows, cols = (np.rint((np.indices(motion.shape[1:]) + motion) * scale + offset)).astype(np.int32)
+    height, width = (size * scale for size in motion.shape[1:])
+    return np.where((rows >= 0) & (rows < height) & (cols >= 0) & (cols < width), rows * width + cols, -1)
+
+
+def merge(cells: Array, values: Array, shape: Sequence[int], statistic: str) -> tuple[Array, Array]:
+    """Each pixel's statistic, NaN where it has no sample, and its number of samples."""
+    usable = (cells >= 0) & ~np.isnan(values)
+    cells, values = cells[usable], values[usable]
+    count = np.bincount(cells, minlength=shape[0] * shape[1])
+    if statistic == "median":
+        found = _medians(cells, values, count)
+    else:
+        found = np.bincount(cells, values, len(count)) / np.where(count > 0, count, np.nan)
+    return found.reshape(shape).astype(np.float32), count.reshape(shape).astype(np.float32)
+
+
+@kernel
+def _medians(cells: Array, values: Array, count: Array) -> Array:
+    ends = np.cumsum(count)
+    starts = ends - count
+    filled, ordered = starts.copy(), np.empty_like(values)
+    for n in range(cells.size):
+        at = filled[cells[n]]
+        while at > starts[cells[n]] and ordered[at - 1] > values[n]:
+            ordered[at] = ordered[at - 1]
+            at -= 1
+        ordered[at] = values[n]
+        filled[cells[n]] += 1
+    out = np.empty(count.size, np.float32)
+    for cell in range(count.size):
+        both = starts[cell] + ends[cell]
+        out[cell] = (ordered[(both - 1) // 2] + ordered[both // 2]) / 2 if count[cell] else np.nan
+    return out
