@@ -4,3 +4,12 @@ from .motion.block import Block as Block
 from .motion.flow import Flow as Flow
 from .motion.lucas_kanade import LucasKanade as LucasKanade
 from .motion.sr_block import SRBlock as SRBlock
+from .priors.base import Prior as Prior
+from .priors.markov import DoubleExponential as DoubleExponential
+from .priors.markov import Gaussian as Gaussian
+from .priors.markov import Huber as Huber
+from .priors.quadratic import Gradient as Gradient
+from .priors.quadratic import Tikhonov as Tikhonov
+from .priors.variation import BTV as BTV
+from .priors.variation import TV as TV
+from .priors.wavelet import Wavelet as Wavelet

@@ -16,6 +16,14 @@ _BUILT_IN = [
     ("lucas-kanade", "motion.lucas_kanade:LucasKanade", "estimate_motion"),
     ("block", "motion.block:Block", "estimate_motion"),
     ("sr-block", "motion.sr_block:SRBlock", "estimate_motion"),
+    ("tikhonov", "priors.quadratic:Tikhonov", "prior"),
+    ("gradient", "priors.quadratic:Gradient", "prior"),
+    ("tv", "priors.variation:TV", "prior"),
+    ("btv", "priors.variation:BTV", "prior"),
+    ("wavelet", "priors.wavelet:Wavelet", "prior"),
+    ("gaussian", "priors.markov:Gaussian", "prior"),
+    ("double-exponential", "priors.markov:DoubleExponential", "prior"),
+    ("huber", "priors.markov:Huber", "prior"),
 ]
 
 

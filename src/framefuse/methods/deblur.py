@@ -1,0 +1,32 @@
+"""Deblurring and denoising one plane."""
+
+import numpy as np
+
+from ..stack.types import Array
+from .deconvolution import Deconvolution
+from .priors.base import Prior
+from .strength import quick_strength
+
+
+def deblur(
+    image: Array,
+    psf: Array,
+    prior: Prior,
+    *,
+    strength: float | None,
+    variance: float,
+    weights: Array | None = None,
+) -> Array:
+    """The `x` that minimises ``sum(weights * (blur(x) - image)**2) / 2 + strength * prior.value(x)``.
+
+    `image` is (y, x) in working units, and its NaN pixels stay NaN. `psf` is centred on its own middle.
+    A pixel's noise has variance ``variance / weights``, from which a `strength` of None is chosen.
+    That choice depends on the image, so tiles that are to meet exactly need a number.
+    """
+    missing = np.isnan(image)
+    if missing.all():
+        return np.full(image.shape, np.nan, np.float32)
+    problem = Deconvolution(image, psf, weights)
+    if strength is None:
+        strength = quick_strength(problem, prior, variance)
+    return np.where(missing, np.float32(np.nan), problem.solve(prior, strength))

@@ -1,0 +1,144 @@
+"""Solvers of ``min sum(weights * (blur(x) - image)**2) / 2 + strength * prior.value(x)``."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..imaging.compiled import kernel
+from ..imaging.filters import fill_holes
+from ..imaging.solvers import conjugate_gradient
+from ..imaging.spectrum import Spectrum
+from ..stack.types import Array
+from .priors.base import FilterPrior, Prior
+from .priors.quadratic import Gradient
+
+_RELAXATION = 1.7
+# ADMM converges soonest when it shrinks responses by about their usual size, in working units.
+_SHRINKAGE = 6.0
+_STEPS = 12
+_TINY = np.float32(1e-9)
+
+
+class Deconvolution:
+    """One blurred (y, x) image, with at least one known pixel, to be solved at any strength."""
+
+    def __init__(self, image: Array, psf: Array, weights: Array | None = None) -> None:
+        image = np.asarray(image, np.float32)
+        self.spectrum = spectrum = Spectrum(image.shape, psf)
+        known = ~np.isnan(image)
+        self.image = spectrum.extended(fill_holes(image), float(image[known].mean()))
+        self.waves = spectrum.forward(self.image)
+        self.weights = spectrum.embedded(
+            np.where(known, 1 if weights is None else weights, 0).astype(np.float32)
+        )
+        used = self.weights[self.weights > 0]
+        self.typical_weight = float(used.mean()) if used.size else 1.0
+        self.is_uniform = used.size == self.weights.size and np.ptp(used) <= 1e-3 * self.typical_weight
+
+    def solve(self, prior: Prior, strength: float, steps: int = _STEPS) -> Array:
+        if not isinstance(prior, FilterPrior):
+            solution = self._reweighted(prior, strength)
+        elif prior.is_quadratic and self.is_uniform:
+            solution = self.spectrum.inverse(self.closed_form(prior, strength))
+        else:
+            solution = self._split(prior, strength, steps if self.spectrum.is_mirrored else 3 * steps)
+        return solution[self.spectrum.inside]
+
+    def closed_form(self, prior: FilterPrior, strength: float) -> Array:
+        spectrum = self.spectrum
+        penalty = np.float32(strength / self.typical_weight) * prior.power(*spectrum.frequencies)
+        return spectrum.transfer.conj() * self.waves / (spectrum.power + penalty + _TINY)
+
+    def _split(self, prior: FilterPrior, strength: float, steps: int) -> Array:
+        """ADMM, with the prior's responses split off, and the blurred image too unless all pixels count alike.
+
+        After Almeida and Figueiredo, "Deconvolving images with unknown boundaries using the alternating
+        direction method of multipliers". Each step is a correction, so the transform need only bound the
+        filters at the image's edges.
+        """
+        spectrum, details, gains = self.spectrum, prior.details(), prior.gains()
+        back = spectrum.transfer.conj()
+        stiffness = np.float32(strength if prior.is_quadratic else strength / _SHRINKAGE)
+        penalty = stiffness * prior.power(*spectrum.frequencies)
+        trust = np.float32(self.typical_weight * (1 if self.is_uniform else 0.3))
+        inverse = 1 / (trust * spectrum.power + penalty + _TINY)
+        pulled, kept, pushed = trust * back * inverse, penalty * inverse, stiffness * inverse
+        fitted = pulled * self.waves
+        waves = back * self.waves / (spectrum.power + penalty / np.float32(self.typical_weight) + _TINY)
+        share, blurred_state = self.weights / (self.weights + trust), self.image.copy()
+        state = None
+        for _ in range(steps):
+            if not self.is_uniform:
+                target = blurred_state + share * (self.image - blurred_state)
+                blurred_state += _RELAXATION * (spectrum.inverse(spectrum.transfer * waves) - target)
+                fitted = pulled * spectrum.forward(blurred_state + 2 * share * (self.image - blurred_state))
+            if prior.is_quadratic:
+                waves = fitted
+                continue
+            responses = details.forward(spectrum.inverse(waves))
+            relaxation = np.float32(0 if state is None else _RELAXATION)
+            state = responses.copy() if state is None else state
+            shrink = _shrink_pairs if prior.is_isotropic else _shrink_each
+            flat = len(gains), -1
+            shrink(
+                responses.reshape(flat), state.reshape(flat), gains, np.float32(prior.corner()), relaxation
+            )
+            waves = fitted + kept * waves - pushed * spectrum.forward(details.adjoint(responses))
+        return spectrum.inverse(waves)
+
+    def _reweighted(self, prior: Prior, strength: float) -> Array:
+        """For any prior: minimise its majoriser by CG, a few times over."""
+        spectrum, weight = self.spectrum, np.float32(strength)
+        back = spectrum.transfer.conj()
+        solution = spectrum.inverse(self.closed_form(Gradient(), strength / _SHRINKAGE))
+        right_side = spectrum.inverse(back * spectrum.forward(self.weights * self.image))
+        prior = prior.adapted(solution)
+        for _ in range(4):
+            bound = prior.majoriser(solution)
+
+            def apply(image: Array, bend: Callable[[Array], Array] = bound.apply) -> Array:
+                waves = spectrum.transfer * spectrum.forward(image)
+                if self.is_uniform:
+                    waves *= np.float32(self.typical_weight)
+                else:
+                    waves = spectrum.forward(self.weights * spectrum.inverse(waves))
+                return spectrum.inverse(back * waves) + weight * bend(image)
+
+            diagonal = self.typical_weight * spectrum.power.mean() + weight * bound.diagonal
+            solution = conjugate_gradient(apply, right_side, solution, 8, diagonal)
+        return solution
+
+
+# `state` is the split variable plus its multiplier, and shrinking it parts the two. Both kernels advance it,
+# and leave in `responses` the force on the image.
+
+
+@kernel
+def _shrink_each(
+    responses: Array, state: Array, gains: Array, corner: np.float32, relaxation: np.float32
+) -> None:
+    most = np.float32(_SHRINKAGE)
+    slope = most / (most + corner)
+    for k in range(len(gains)):
+        line, held, gain = responses[k], state[k], gains[k]
+        for i in range(line.size):
+            now = held[i] + relaxation * (line[i] - held[i] + min(max(slope * held[i], -most), most))
+            multiplier = min(max(slope * now, -most), most)
+            held[i], line[i] = now, gain * (line[i] - now + multiplier + multiplier)
+
+
+@kernel
+def _shrink_pairs(
+    responses: Array, state: Array, gains: Array, corner: np.float32, relaxation: np.float32
+) -> None:
+    most = np.float32(_SHRINKAGE)
+    down, across, held_down, held_across = responses[0], responses[1], state[0], state[1]
+    for i in range(down.size):
+        y, x = held_down[i], held_across[i]
+        cut = most / max(np.sqrt(y * y + x * x), most + corner)
+        y += relaxation * (down[i] - y + cut * y)
+        x += relaxation * (across[i] - x + cut * x)
+        cut = (most + most) / max(np.sqrt(y * y + x * x), most + corner)
+        held_down[i], held_across[i] = y, x
+        down[i] += cut * y - y
+        across[i] += cut * x - x

@@ -1,0 +1,1 @@
+"""Priors: what a picture is expected to look like, as a cost."""

@@ -1,0 +1,103 @@
+"""What a prior must provide. Methods minimise ``sum(weights * misfit**2) / 2 + strength * prior.value(image)``."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...imaging.details import Details
+from ...stack.types import Array
+from ..options import Options
+
+
+@dataclass(frozen=True, eq=False)
+class Majoriser:
+    """A symmetric operator `A`: ``x @ A(x) / 2`` plus a constant lies above the prior, and touches it at one image."""
+
+    apply: Callable[[Array], Array]
+    diagonal: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prior(Options):
+    """A cost on one (y, x) float32 image in working units, without NaN."""
+
+    # If so, the majoriser is the prior itself, whatever the image, and needs no reweighting.
+    is_quadratic: ClassVar[bool] = False
+
+    def adapted(self, image: Array) -> "Prior":
+        """The prior to use for pictures like this one, of the same shape. Call it before the others."""
+        return self
+
+    def value(self, image: Array) -> float:
+        raise NotImplementedError
+
+    def gradient(self, image: Array) -> Array:
+        return self.majoriser(image).apply(image)
+
+    def majoriser(self, image: Array) -> Majoriser:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
+class FilterPrior(Prior):
+    """A weighted sum of the costs of filters' responses `r`.
+
+    A quadratic prior's cost is ``r**2 / 2``. The others' is ``|r| - corner / 2``, which turns into
+    ``r**2 / (2 * corner)`` below the corner.
+    """
+
+    # If so, `r` is the length of a pixel's vector of responses, and all filters have a gain of 1.
+    is_isotropic: ClassVar[bool] = False
+
+    def details(self) -> Details:
+        raise NotImplementedError
+
+    def gains(self) -> Array:
+        """The weight of each filter's cost."""
+        return np.ones(1, np.float32)
+
+    def corner(self) -> float:
+        return 0.5
+
+    def value(self, image: Array) -> float:
+        size = self._sizes(image)
+        if self.is_quadratic:
+            cost = size**2 / 2
+        else:
+            rounded = np.minimum(size, self.corner())
+            cost = size - rounded + rounded**2 / (2 * self.corner())
+        return float((cost.sum(axis=(1, 2), dtype=float) * self.gains()).sum())
+
+    def gradient(self, image: Array) -> Array:
+        details = self.details()
+        return details.adjoint(self._weights(image) * details.forward(image))
+
+    def majoriser(self, image: Array) -> Majoriser:
+        details, weights = self.details(), self._weights(image)
+
+        def apply(other: Array) -> Array:
+            responses = details.forward(other)
+            responses *= weights
+            return details.adjoint(responses)
+
+        every = np.broadcast_to(weights, (len(self.gains()), *image.shape))
+        return Majoriser(apply, details.diagonal(np.ascontiguousarray(every)))
+
+    def power(self, along_y: Array, along_x: Array) -> Array:
+        """The filters' squared gains at these frequencies, weighted and summed."""
+        powers = self.details().power(along_y, along_x)
+        return np.asarray(sum(gain * power for gain, power in zip(self.gains(), powers, strict=True)))
+
+    def _sizes(self, image: Array) -> Array:
+        responses = self.details().forward(image)
+        if self.is_isotropic:
+            return np.sqrt(np.square(responses).sum(axis=0, keepdims=True))
+        return np.abs(responses, out=responses)
+
+    def _weights(self, image: Array) -> Array:
+        gains = self.gains()[:, None, None]
+        return (
+            gains if self.is_quadratic else gains / np.maximum(self._sizes(image), np.float32(self.corner()))
+        )

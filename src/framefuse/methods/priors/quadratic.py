@@ -1,0 +1,50 @@
+"""Priors that favour smooth images, and can be solved in closed form."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...imaging.details import Curvature, Differences
+from ...stack.types import Array
+from ..options import option
+from .base import FilterPrior
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tikhonov(FilterPrior):
+    """The squared Laplacian. Quick and linear, but it softens edges.
+
+    Examples
+    --------
+    >>> Tikhonov().value(np.pad(np.ones((1, 1), np.float32), 2))
+    10.0
+    """
+
+    is_quadratic: ClassVar[bool] = True
+
+    def details(self) -> Curvature:
+        return Curvature(1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gradient(FilterPrior):
+    """The squared differences between adjacent pixels. Quick and linear, and a fair model of photographs.
+
+    After Najafi, "Single and Multi-view Video Super-resolution", eq. 2.7, and eq. 4.3 with the diagonals.
+
+    Examples
+    --------
+    >>> Gradient().value(np.array([[0, 10]], np.float32))
+    50.0
+    """
+
+    is_quadratic: ClassVar[bool] = True
+
+    diagonals: bool = option(False, "Compare diagonal neighbours too.")
+
+    def details(self) -> Differences:
+        return Differences([(1, 0), (0, 1), (1, 1), (1, -1)][: len(self.gains())])
+
+    def gains(self) -> Array:
+        return np.ones(4 if self.diagonals else 2, np.float32)

@@ -1,0 +1,60 @@
+"""Priors that keep edges, by a cost in proportion to the differences between pixels."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...imaging.details import Differences
+from ...stack.types import Array
+from ..options import option
+from .base import FilterPrior
+
+
+@dataclass(frozen=True, kw_only=True)
+class TV(FilterPrior):
+    """Total variation: the length of the gradient. It keeps edges sharp and flattens faint texture.
+
+    After Rudin, Osher and Fatemi, "Nonlinear total variation based noise removal algorithms".
+
+    Examples
+    --------
+    >>> TV().value(np.array([[0, 10.25]], np.float32))
+    10.0
+    """
+
+    is_isotropic: ClassVar[bool] = True
+
+    def details(self) -> Differences:
+        return Differences([(1, 0), (0, 1)])
+
+    def gains(self) -> Array:
+        return np.ones(2, np.float32)
+
+    def value(self, image: Array) -> float:
+        return super().value(image) / 2  # The two filters share one cost.
+
+
+@dataclass(frozen=True, kw_only=True)
+class BTV(FilterPrior):
+    """Bilateral total variation: the differences to all pixels nearby, the further the cheaper.
+
+    After Farsiu, Robinson, Elad and Milanfar, "Fast and robust multiframe super resolution".
+
+    Examples
+    --------
+    >>> BTV(decay=0.5).value(np.array([[0, 10.25]], np.float32))
+    5.0
+    """
+
+    reach: int = option(2, "How far apart the compared pixels may be along each axis.", least=1, most=5)
+    decay: float = option(
+        0.6, "Factor by which the cost falls with each pixel of distance.", least=0.01, most=1
+    )
+
+    def details(self) -> Differences:
+        span = range(-self.reach, self.reach + 1)
+        return Differences([(y, x) for y in span for x in span if (y, x) > (0, 0)])
+
+    def gains(self) -> Array:
+        return (self.decay ** np.abs(self.details().steps).sum(axis=1)).astype(np.float32)
