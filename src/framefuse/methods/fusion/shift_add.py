@@ -61,12 +61,9 @@ class ShiftAdd(Fusion):
     def deblur(self, fused: Array, support: Array, setup: Setup) -> Array:
         prior, planes = registry.resolve("prior", self.prior), []
         for plane, count, camera in zip(fused, support, setup.cameras, strict=True):
-            slope = np.nan_to_num(np.diff(plane, axis=1)) ** 2
-            # A filled hole errs by a share of the local slope; so does a sample that was moved to a pixel's centre.
-            error = (
-                camera.typical_variance / max(count.mean(), 1)
-                + (0.003 + 0.1 * np.mean(count == 0)) * slope.sum() / plane.size
-            )
+            # Misplaced samples show as the finest chequer, which the camera's blur leaves out of the scene.
+            chequer = np.diff(np.diff(plane, 2, axis=0), 2, axis=1) / 6
+            error = camera.typical_variance / max(count.mean(), 1) + 4 * np.nansum(chequer**2) / plane.size
             planes.append(deblur(plane, camera.psf, prior, strength=self.strength, variance=float(error)))
         return np.stack(planes)
 
