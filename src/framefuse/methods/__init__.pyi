@@ -1,10 +1,14 @@
 from .fusion.shift_add import ShiftAdd as ShiftAdd
+from .inverse.btv_l1 import BTVL1 as BTVL1
+from .inverse.catv import CATV as CATV
+from .inverse.map import MAP as MAP
 from .joint import Joint as Joint
 from .motion.block import Block as Block
 from .motion.flow import Flow as Flow
 from .motion.lucas_kanade import LucasKanade as LucasKanade
 from .motion.sr_block import SRBlock as SRBlock
 from .priors.base import Prior as Prior
+from .priors.catv import ContentAdaptiveTV as ContentAdaptiveTV
 from .priors.markov import DoubleExponential as DoubleExponential
 from .priors.markov import Gaussian as Gaussian
 from .priors.markov import Huber as Huber

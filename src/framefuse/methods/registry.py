@@ -12,6 +12,9 @@ from typing import Any
 _BUILT_IN = [
     ("joint", "joint:Joint", "super_resolve"),
     ("shift-add", "fusion.shift_add:ShiftAdd", "fuse super_resolve"),
+    ("btv-l1", "inverse.btv_l1:BTVL1", "super_resolve"),
+    ("map", "inverse.map:MAP", "super_resolve"),
+    ("catv", "inverse.catv:CATV", "super_resolve"),
     ("flow", "motion.flow:Flow", "estimate_motion"),
     ("lucas-kanade", "motion.lucas_kanade:LucasKanade", "estimate_motion"),
     ("block", "motion.block:Block", "estimate_motion"),
@@ -24,6 +27,7 @@ _BUILT_IN = [
     ("gaussian", "priors.markov:Gaussian", "prior"),
     ("double-exponential", "priors.markov:DoubleExponential", "prior"),
     ("huber", "priors.markov:Huber", "prior"),
+    ("catv", "priors.catv:ContentAdaptiveTV", "prior"),
 ]
 
 

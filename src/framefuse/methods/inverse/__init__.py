@@ -1,0 +1,1 @@
+"""Published methods that fit one fine image to all frames at once."""

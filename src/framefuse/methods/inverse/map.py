@@ -1,0 +1,51 @@
+"""Maximum a posteriori reconstruction."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...imaging.camera import Camera
+from ...imaging.canvas import NormalEquations
+from ...stack.types import Array
+from ..base import Window
+from ..motion.sr_block import SRBlock
+from ..options import option
+from ..priors.base import Prior
+from .base import PRIOR_HELP, Fit, Inverse
+from .minimise import majorised, nonlinear
+
+K = dict(a=2, b=0.5, size=8, search=4)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MAP(Inverse):
+    """Least squares with a Markov random field prior, and block motion in half pixels. It trusts every sample.
+
+    After Debes, "High-Precision Motion Estimation for Video Sequences Considering Disturbing Factors",
+    chapter 3. With ``prior="none"`` it is maximum likelihood.
+
+    Examples
+    --------
+    >>> import framefuse as ff
+    >>> ff.super_resolve(np.zeros((2, 8, 8)), 2, method=MAP(prior="gaussian")).shape
+    (2, 16, 16)
+    """
+
+    prior: str | Prior = option("double-exponential", PRIOR_HELP)
+    iterations: int = option(15, "Conjugate gradient steps.", least=1, most=1000)
+
+    def default_radius(self, effort: str) -> int:
+        return 1
+
+    def motion_method(self) -> SRBlock:
+        return SRBlock(size=K["size"], search=K["search"])
+
+    def usual_penalty(self, camera: Camera) -> float:
+        return K["a"] + K["b"] * camera.typical_variance
+
+    def weights(self, fit: Fit, window: Window) -> list[Array]:
+        return [np.ones(1, np.float32)] * len(window.frames)
+
+    def solve(self, equations: NormalEquations, prior: Prior, strength: float, start: Array) -> Array:
+        minimise = majorised if prior.is_quadratic else nonlinear
+        return minimise(equations, prior.adapted(start), strength, start, self.iterations)

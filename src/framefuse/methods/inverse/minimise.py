@@ -1,0 +1,85 @@
+"""Ways to minimise ``misfit / 2 + strength * prior``, where the misfit is a weighted sum of squares."""
+
+import numpy as np
+
+from ...imaging.canvas import NormalEquations
+from ...imaging.details import Details
+from ...imaging.solvers import conjugate_gradient
+from ...stack.types import Array
+from ..priors.base import Majoriser, Prior
+from ..priors.catv import weighted_squares
+
+_LINE_STEPS = 2
+
+
+def majorised(equations: NormalEquations, prior: Prior, strength: float, start: Array, steps: int) -> Array:
+    """Linear CG, with the prior replaced by the quadratic that touches it at `start`."""
+    return _linear(equations, prior.majoriser(start), strength, equations.right_side, start, steps)
+
+
+def split(
+    equations: NormalEquations,
+    details: Details,
+    gains: Array,
+    strength: float,
+    beta: float,
+    start: Array,
+    steps: int,
+) -> Array:
+    """One round of Zhang et al.'s Algorithm 1, for the prior ``sum(abs(gains * details.forward(x)))``."""
+    responses = gains * details.forward(start)
+    responses -= responses.clip(-1 / beta, 1 / beta)  # The soft threshold that solves eq. 24.
+    right_side = equations.right_side + np.float32(strength * beta) * details.adjoint(gains * responses)
+    penalty = weighted_squares(details, np.broadcast_to(gains * gains, responses.shape))
+    return _linear(equations, penalty, strength * beta, right_side, start, steps)
+
+
+def nonlinear(equations: NormalEquations, prior: Prior, strength: float, start: Array, steps: int) -> Array:
+    """Polak-Ribiere CG with a Newton-Raphson line search.
+
+    An absolute value has no curvature to divide by, so Newton's steps take that of the prior's majoriser.
+    They then never overshoot.
+    """
+    image, weight = start, np.float32(strength)
+    pull = equations.apply(image) - equations.right_side
+    direction, last = np.zeros_like(image), None
+    for _ in range(steps):
+        bound = prior.majoriser(image)
+        gradient = pull + weight * bound.apply(image)
+        keep = 0.0 if last is None else max(_dot(gradient, gradient - last) / _dot(last, last), 0)
+        direction, last = keep * direction - gradient, gradient
+        bent = equations.apply(direction)
+        for step in range(_LINE_STEPS):
+            bound = prior.majoriser(image) if step else bound
+            pressed = weight * bound.apply(direction)
+            curvature = _dot(direction, bent + pressed)
+            if not (curvature > 0 and gradient.any()):
+                return image
+            length = -(_dot(direction, pull) + _dot(image, pressed)) / curvature
+            image, pull = image + length * direction, pull + length * bent
+    return image
+
+
+def _linear(
+    equations: NormalEquations,
+    penalty: Majoriser,
+    strength: float,
+    right_side: Array,
+    start: Array,
+    steps: int,
+) -> Array:
+    weight = np.float32(strength)
+    diagonal = equations.diagonal + weight * penalty.diagonal
+    # Pixels that next to nothing holds would take huge steps.
+    diagonal += np.float32(1e-3 * diagonal.mean() + 1e-12)
+    return conjugate_gradient(
+        lambda image: equations.apply(image) + weight * penalty.apply(image),
+        right_side,
+        start,
+        steps,
+        diagonal,
+    )
+
+
+def _dot(first: Array, second: Array) -> float:
+    return float(np.einsum("yx,yx->y", first, second).sum(dtype=float))
