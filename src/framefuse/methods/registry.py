@@ -15,6 +15,7 @@ _BUILT_IN = [
     ("btv-l1", "inverse.btv_l1:BTVL1", "super_resolve"),
     ("map", "inverse.map:MAP", "super_resolve"),
     ("catv", "inverse.catv:CATV", "super_resolve"),
+    ("steering", "fusion.steering:Steering", "fuse super_resolve"),
     ("flow", "motion.flow:Flow", "estimate_motion"),
     ("lucas-kanade", "motion.lucas_kanade:LucasKanade", "estimate_motion"),
     ("block", "motion.block:Block", "estimate_motion"),

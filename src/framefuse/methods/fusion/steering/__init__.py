@@ -1,0 +1,5 @@
+"""Takeda and Milanfar's iterative steering kernel regression."""
+
+from .method import Steering
+
+__all__ = ["Steering"]
