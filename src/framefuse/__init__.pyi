@@ -2,6 +2,7 @@ from . import methods as methods
 from . import metrics as metrics
 from . import samples as samples
 from ._version import __version__ as __version__
+from .imaging.cross_validation import StrengthCurve as StrengthCurve
 from .imaging.noise import Noise as Noise
 from .io import read as read
 from .io import write as write
@@ -11,4 +12,6 @@ from .stages.fuse import fuse as fuse
 from .stages.motion_confidence import motion_confidence as motion_confidence
 from .stages.register import register as register
 from .stages.registration import Registration as Registration
+from .stages.restore import restore as restore
+from .stages.restore import strength_curve as strength_curve
 from .stages.super_resolve import super_resolve as super_resolve

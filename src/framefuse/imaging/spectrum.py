@@ -7,23 +7,23 @@ from ..stack.types import Array
 
 
 class Spectrum:
-    """Cosines, which mirror the image at its edges, if the PSF is symmetric along both axes.
+    """The image in a margin, in cosines if the PSF is symmetric along both axes and else in Fourier's waves.
 
-    Otherwise it is Fourier's, of the image in a margin of unknown pixels. Both are orthonormal.
-    `transfer` is that of the PSF centred on its own middle, so an even size shifts nothing.
+    Both are orthonormal. `transfer` is that of the PSF centred on its own middle, so an even size shifts nothing.
     """
 
     def __init__(self, shape: tuple[int, ...], psf: Array) -> None:
         lopsided = max(np.abs(psf - np.flip(psf, axis)).sum() for axis in (0, 1))
-        self.is_mirrored = lopsided < 1e-3
+        self.is_mirrored = bool(lopsided < 1e-3)
+        # Cosines mirror the margin, so it need only hold what the blur brings in. Fourier's waves wrap it round.
+        margins = [side // 2 + 1 if self.is_mirrored else side + 8 for side in psf.shape]
+        self.shape = tuple(
+            fft.next_fast_len(size + 2 * margin, real=True)
+            for size, margin in zip(shape, margins, strict=True)
+        )
         if self.is_mirrored:
-            self.shape = tuple(shape)
-            along_y, along_x = (np.pi * np.arange(size) / size for size in shape)
+            along_y, along_x = (np.pi * np.arange(size) / size for size in self.shape)
         else:
-            self.shape = tuple(
-                fft.next_fast_len(size + 2 * side + 16, real=True)
-                for size, side in zip(shape, psf.shape, strict=True)
-            )
             along_y, along_x = 2 * np.pi * fft.fftfreq(self.shape[0]), 2 * np.pi * fft.rfftfreq(self.shape[1])
         self.inside = tuple(
             slice((whole - size) // 2, (whole - size) // 2 + size)
@@ -45,9 +45,11 @@ class Spectrum:
                 self.transfer[:, -1] = 0
         self.power = np.abs(self.transfer) ** 2
 
-    def extended(self, image: Array, value: float) -> Array:
-        """The image in its margin, which fades to `value`."""
-        return image if self.is_mirrored else np.pad(image, self._margins(), "linear_ramp", end_values=value)
+    def extended(self, image: Array) -> Array:
+        """The image in a first guess at its margin."""
+        if self.is_mirrored:
+            return np.pad(image, self._margins(), "symmetric")
+        return np.pad(image, self._margins(), "linear_ramp", end_values=image.mean())
 
     def embedded(self, weights: Array) -> Array:
         """The weights in a margin of zeros."""

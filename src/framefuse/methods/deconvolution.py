@@ -6,6 +6,7 @@ import numpy as np
 
 from ..imaging.compiled import kernel
 from ..imaging.filters import fill_holes
+from ..imaging.psf import spread
 from ..imaging.solvers import conjugate_gradient
 from ..imaging.spectrum import Spectrum
 from ..stack.types import Array
@@ -16,38 +17,68 @@ _RELAXATION = 1.7
 # ADMM converges soonest when it shrinks responses by about their usual size, in working units.
 _SHRINKAGE = 6.0
 _STEPS = 12
+_GUESSING_STRENGTH = 0.003
 _TINY = np.float32(1e-9)
 
 
 class Deconvolution:
-    """One blurred (y, x) image, with at least one known pixel, to be solved at any strength."""
+    """One blurred (y, x) image to be solved at any strength. NaN pixels, and those beyond its edges, are unknown."""
 
     def __init__(self, image: Array, psf: Array, weights: Array | None = None) -> None:
         image = np.asarray(image, np.float32)
         self.spectrum = spectrum = Spectrum(image.shape, psf)
-        known = ~np.isnan(image)
-        self.image = spectrum.extended(fill_holes(image), float(image[known].mean()))
-        self.waves = spectrum.forward(self.image)
-        self.weights = spectrum.embedded(
-            np.where(known, 1 if weights is None else weights, 0).astype(np.float32)
-        )
-        used = self.weights[self.weights > 0]
+        weights = np.where(np.isnan(image), 0, 1 if weights is None else weights).astype(np.float32)
+        used = weights[weights > 0]
         self.typical_weight = float(used.mean()) if used.size else 1.0
-        self.is_uniform = used.size == self.weights.size and np.ptp(used) <= 1e-3 * self.typical_weight
+        self._is_even = not used.size or np.ptp(used) <= 1e-3 * self.typical_weight
+        self._is_complete = self._is_even and used.size == weights.size and spectrum.is_mirrored
+        self.weights = spectrum.embedded(weights)
+        self.image = spectrum.extended(fill_holes(image))
+        # A wider blur magnifies a wrong guess more.
+        self._guessing_steps = min(round(6 * spread(psf) ** 2), 24) if self._is_complete else 16
+        self.image = self._completed(
+            Gradient(), _GUESSING_STRENGTH * self.typical_weight, self._guessing_steps
+        )
+        self.waves = spectrum.forward(self.image)
+        self.known = weights > 0
 
     def solve(self, prior: Prior, strength: float, steps: int = _STEPS) -> Array:
+        return self.solve_with_margin(prior, strength, steps)[self.spectrum.inside]
+
+    def solve_with_margin(self, prior: Prior, strength: float, steps: int = _STEPS) -> Array:
         if not isinstance(prior, FilterPrior):
             solution = self._reweighted(prior, strength)
-        elif prior.is_quadratic and self.is_uniform:
-            solution = self.spectrum.inverse(self.closed_form(prior, strength))
+        elif prior.is_quadratic and self._is_even:
+            waves = self.spectrum.forward(self._completed(prior, strength, self._guessing_steps))
+            solution = self.spectrum.inverse(self._filter(prior, strength) * waves)
         else:
-            solution = self._split(prior, strength, steps if self.spectrum.is_mirrored else 3 * steps)
-        return solution[self.spectrum.inside]
+            solution = self._split(prior, strength, steps if self.spectrum.is_mirrored else 2 * steps)
+        return solution
 
-    def closed_form(self, prior: FilterPrior, strength: float) -> Array:
+    def wiener(self, strength: float) -> Array:
+        """A quick estimate with the gradient prior, margin included."""
+        return self.spectrum.inverse(self._filter(Gradient(), strength) * self.waves)
+
+    def _filter(self, prior: FilterPrior, strength: float) -> Array:
+        """The closed form of a quadratic prior."""
         spectrum = self.spectrum
         penalty = np.float32(strength / self.typical_weight) * prior.power(*spectrum.frequencies)
-        return spectrum.transfer.conj() * self.waves / (spectrum.power + penalty + _TINY)
+        return spectrum.transfer.conj() / (spectrum.power + penalty + _TINY)
+
+    def _completed(self, prior: FilterPrior, strength: float, steps: int) -> Array:
+        """The image with the unknown pixels that the closed form fits exactly, so that they cause no ringing.
+
+        After Reeves, "Fast image restoration without boundary artifacts".
+        """
+        if not steps:
+            return self.image
+        spectrum, unknown = self.spectrum, (self.weights == 0).astype(np.float32)
+        unfitted = 1 - (spectrum.transfer * self._filter(prior, strength)).real
+
+        def misfit(image: Array) -> Array:
+            return unknown * spectrum.inverse(unfitted * spectrum.forward(image))
+
+        return self.image - conjugate_gradient(misfit, misfit(self.image), np.zeros_like(unknown), steps)
 
     def _split(self, prior: FilterPrior, strength: float, steps: int) -> Array:
         """ADMM, with the prior's responses split off, and the blurred image too unless all pixels count alike.
@@ -60,7 +91,7 @@ class Deconvolution:
         back = spectrum.transfer.conj()
         stiffness = np.float32(strength if prior.is_quadratic else strength / _SHRINKAGE)
         penalty = stiffness * prior.power(*spectrum.frequencies)
-        trust = np.float32(self.typical_weight * (1 if self.is_uniform else 0.3))
+        trust = np.float32(self.typical_weight * (1 if self._is_complete else 0.3))
         inverse = 1 / (trust * spectrum.power + penalty + _TINY)
         pulled, kept, pushed = trust * back * inverse, penalty * inverse, stiffness * inverse
         fitted = pulled * self.waves
@@ -68,7 +99,7 @@ class Deconvolution:
         share, blurred_state = self.weights / (self.weights + trust), self.image.copy()
         state = None
         for _ in range(steps):
-            if not self.is_uniform:
+            if not self._is_complete:
                 target = blurred_state + share * (self.image - blurred_state)
                 blurred_state += _RELAXATION * (spectrum.inverse(spectrum.transfer * waves) - target)
                 fitted = pulled * spectrum.forward(blurred_state + 2 * share * (self.image - blurred_state))
@@ -90,18 +121,19 @@ class Deconvolution:
         """For any prior: minimise its majoriser by CG, a few times over."""
         spectrum, weight = self.spectrum, np.float32(strength)
         back = spectrum.transfer.conj()
-        solution = spectrum.inverse(self.closed_form(Gradient(), strength / _SHRINKAGE))
-        right_side = spectrum.inverse(back * spectrum.forward(self.weights * self.image))
+        solution = self.wiener(strength / _SHRINKAGE)
+        weights = np.float32(self.typical_weight) if self._is_complete else self.weights
+        right_side = spectrum.inverse(back * spectrum.forward(weights * self.image))
         prior = prior.adapted(solution)
         for _ in range(4):
             bound = prior.majoriser(solution)
 
             def apply(image: Array, bend: Callable[[Array], Array] = bound.apply) -> Array:
                 waves = spectrum.transfer * spectrum.forward(image)
-                if self.is_uniform:
-                    waves *= np.float32(self.typical_weight)
+                if self._is_complete:
+                    waves *= weights
                 else:
-                    waves = spectrum.forward(self.weights * spectrum.inverse(waves))
+                    waves = spectrum.forward(weights * spectrum.inverse(waves))
                 return spectrum.inverse(back * waves) + weight * bend(image)
 
             diagonal = self.typical_weight * spectrum.power.mean() + weight * bound.diagonal

@@ -25,6 +25,8 @@ class Prior(Options):
 
     # If so, the majoriser is the prior itself, whatever the image, and needs no reweighting.
     is_quadratic: ClassVar[bool] = False
+    # Scales the quick rule for the strength.
+    strength_factor: ClassVar[float] = 0.7
 
     def adapted(self, image: Array) -> "Prior":
         """The prior to use for pictures like this one, of the same shape. Call it before the others."""

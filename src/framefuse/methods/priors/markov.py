@@ -13,6 +13,8 @@ from .base import FilterPrior
 
 @dataclass(frozen=True, kw_only=True)
 class _MarkovField(FilterPrior):
+    strength_factor: ClassVar[float] = 0.39
+
     def details(self) -> Curvature:
         return Curvature(-1 / 4)
 
@@ -29,6 +31,7 @@ class Gaussian(_MarkovField):
     """
 
     is_quadratic: ClassVar[bool] = True
+    strength_factor: ClassVar[float] = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)

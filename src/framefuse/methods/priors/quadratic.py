@@ -22,6 +22,7 @@ class Tikhonov(FilterPrior):
     """
 
     is_quadratic: ClassVar[bool] = True
+    strength_factor: ClassVar[float] = 0.2
 
     def details(self) -> Curvature:
         return Curvature(1)
@@ -40,6 +41,7 @@ class Gradient(FilterPrior):
     """
 
     is_quadratic: ClassVar[bool] = True
+    strength_factor: ClassVar[float] = 0.38
 
     diagonals: bool = option(False, "Compare diagonal neighbours too.")
 

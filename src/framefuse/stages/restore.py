@@ -1,0 +1,189 @@
+"""`restore`: each frame deblurred and denoised on its own. `strength_curve` shows how it picks the strength."""
+
+import contextlib
+import dataclasses
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from dask.task_spec import TaskRef
+
+from ..imaging.camera import Camera
+from ..imaging.cross_validation import StrengthCurve
+from ..methods import registry
+from ..methods.deblur import deblur
+from ..methods.priors.base import Prior
+from ..methods.strength import strength_curve_of
+from ..stack import checks
+from ..stack.graph import Frames, Graph, Site
+from ..stack.labelled import Stack
+from ..stack.survey import Survey, survey
+from ..stack.tiles import cut
+from ..stack.types import Array, StackLike
+from . import camera
+
+# Stages that leave both the blur and the size of a pixel as they were.
+_KEEP_THE_BLUR = ("register", "inpaint", "retime")
+
+
+def restore(
+    stack: StackLike,
+    *,
+    psf: Any = "auto",
+    prior: Any = "tv",
+    strength: float | str | Sequence[float | str] = "auto",
+    noise: Any = "auto",
+    valid: StackLike | None = None,
+    axes: str | None = None,
+) -> StackLike:
+    """Deblur and denoise each frame and channel on its own.
+
+    The result minimises ``sum((blur(result) - frame)**2) / 2 + strength * prior(result)``.
+
+    Parameters
+    ----------
+    stack
+        Frames, or one image.
+    psf
+        The blur, in the stack's own pixels: an array centred on its middle, a Gaussian sigma, or a name such
+        as ``"box:3"``; or one for each channel. ``"auto"`` takes the PSF that `fuse` recorded if the stack
+        is its result, and otherwise measures it.
+    prior
+        ``"tv"``, ``"btv"``, ``"wavelet"``, ``"double-exponential"``, ``"huber"``, ``"catv"``, the quadratic
+        ``"tikhonov"``, ``"gradient"`` or ``"gaussian"``, or an instance from `framefuse.methods`.
+    strength
+        The prior's weight, with the stack's range taken as 255; or one for each channel. ``"auto"`` chooses
+        it now, from a few frames: see `strength_curve`.
+    noise
+        A standard deviation in the stack's units, a `Noise`, or ``"auto"``. It serves to choose the strength.
+    valid
+        True where a pixel is usable. The others are left out, and are NaN in the result.
+    axes
+        For a bare array, its axes, such as ``"tcyx"``.
+
+    Returns
+    -------
+    Lazy float32 of the stack's shape and units. A `DataArray`'s history records the PSF and the strength.
+
+    Examples
+    --------
+    >>> import framefuse as ff
+    >>> from skimage import data
+    >>> blurred = ff.degrade(data.camera()[100:220, 200:320], 1, psf=1.2, noise=2)
+    >>> ff.restore(blurred, psf=1.2).compute().shape
+    (120, 120)
+    """
+    source, prior = Stack.of(stack, axes, valid), registry.resolve("prior", prior)
+    given = _channel_strengths(strength, source.size("c"))
+    seen, cameras, recorded = _calibrated(source, psf, noise)
+    strengths = [
+        _curve(seen, cameras, channel, prior).best if value is None else value
+        for channel, value in enumerate(given)
+    ]
+    frames = Frames(Graph("restore"), source, seen.levels)
+    solve = partial(_restore_frame, cameras, prior, strengths)
+
+    def produce(site: Site, view: int, time: int) -> TaskRef:
+        return frames.graph.task("solve", (*site.key, view, time), solve, frames.at(site, view, time))
+
+    # The inverse of a blur reaches much further than the blur.
+    halo = 48 + 2 * max(max(each.psf.shape) for each in cameras)
+    options = {
+        "prior": registry.name_of("prior", prior),
+        "prior_options": dataclasses.asdict(prior),
+        "strength": strengths[0] if len(set(strengths)) == 1 else strengths,
+        **recorded,
+    }
+    return source.result(frames.gather(cut(source.frame_shape, halo=halo), produce), "restore", options)
+
+
+def strength_curve(
+    stack: StackLike,
+    *,
+    psf: Any = "auto",
+    prior: Any = "tv",
+    noise: Any = "auto",
+    channel: int | str = 0,
+    valid: StackLike | None = None,
+    axes: str | None = None,
+) -> StrengthCurve:
+    """The scores from which ``restore(strength="auto")`` chooses for one channel.
+
+    Quadratic priors are scored by generalised cross-validation, and the others by Stein's unbiased
+    estimate of the squared error. So is a quadratic prior where cross-validation clearly fails.
+
+    Parameters
+    ----------
+    channel
+        Its index or name.
+    stack, psf, prior, noise, valid, axes
+        As for `restore`.
+
+    Examples
+    --------
+    >>> import framefuse as ff
+    >>> from skimage import data
+    >>> blurred = ff.degrade(data.camera()[100:220, 200:320], 1, psf=1.2, noise=2)
+    >>> curve = ff.strength_curve(blurred, psf=1.2, prior="tikhonov")
+    >>> bool(curve.strengths[0] < curve.best < curve.strengths[-1])
+    True
+    """
+    source, prior = Stack.of(stack, axes, valid), registry.resolve("prior", prior)
+    index = source.channel_index(channel) or 0
+    seen, cameras, _ = _calibrated(source, psf, noise)
+    return _curve(seen, cameras, index, prior)
+
+
+def _channel_strengths(strength: Any, channels: int) -> list[float | None]:
+    """None stands for "auto"."""
+    each = (
+        list(strength) if isinstance(strength, list | tuple) or np.ndim(strength) else [strength] * channels
+    )
+    if len(each) != channels:
+        raise ValueError(
+            f"strength has {len(each)} entries but the stack has {channels} channels; give one, or one for each"
+        )
+    for value in each:
+        if isinstance(value, str) and not camera.is_auto(value):
+            raise ValueError(f"strength is {value!r}; give a number or 'auto'")
+    return [
+        None if camera.is_auto(value) else checks.number("strength", value, 1e-12, 1e12) for value in each
+    ]
+
+
+def _calibrated(source: Stack, psf: Any, noise: Any) -> tuple[Survey, list[Camera], dict[str, Any]]:
+    channels = source.size("c")
+    given = camera.channel_psfs(psf, 1, channels), camera.channel_noises(noise, channels)
+    known = [fused if own is None else own for own, fused in zip(given[0], _fused_psfs(source), strict=True)]
+    seen = survey(source)
+    psfs, noises = camera.complete(source, seen, 1, known, given[1])
+    return seen, camera.cameras(source, seen, 1, 0, psfs, noises), camera.recorded(psfs, noises)
+
+
+def _fused_psfs(source: Stack) -> list[Array | None]:
+    """The PSFs that `fuse` recorded, if they still describe the stack."""
+    for entry in reversed(source.history):
+        stage = entry.get("stage") if isinstance(entry, Mapping) else None
+        if stage == "fuse":
+            # The history comes from a file, and channels may have been dropped since.
+            with contextlib.suppress(KeyError, TypeError, ValueError):
+                return camera.channel_psfs(entry["options"]["psf"], 1, source.size("c"))
+        if stage not in _KEEP_THE_BLUR:
+            break
+    return [None] * source.size("c")
+
+
+def _curve(seen: Survey, cameras: Sequence[Camera], channel: int, prior: Prior) -> StrengthCurve:
+    return strength_curve_of([run[0, channel] for run in seen.runs], cameras[channel], prior)
+
+
+def _restore_frame(
+    cameras: Sequence[Camera], prior: Prior, strengths: Sequence[float], frame: Array
+) -> Array:
+    return np.stack(
+        [
+            deblur(plane, each.psf, prior, strength=strength, variance=each.typical_variance)
+            for plane, each, strength in zip(frame, cameras, strengths, strict=True)
+        ]
+    )
