@@ -1,3 +1,4 @@
+from .fusion.nlm import NLM as NLM
 from .fusion.shift_add import ShiftAdd as ShiftAdd
 from .inverse.btv_l1 import BTVL1 as BTVL1
 from .inverse.catv import CATV as CATV

@@ -16,6 +16,7 @@ _BUILT_IN = [
     ("map", "inverse.map:MAP", "super_resolve"),
     ("catv", "inverse.catv:CATV", "super_resolve"),
     ("steering", "fusion.steering:Steering", "fuse super_resolve"),
+    ("nlm", "fusion.nlm:NLM", "fuse super_resolve"),
     ("flow", "motion.flow:Flow", "estimate_motion"),
     ("lucas-kanade", "motion.lucas_kanade:LucasKanade", "estimate_motion"),
     ("block", "motion.block:Block", "estimate_motion"),

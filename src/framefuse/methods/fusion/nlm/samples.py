@@ -1,0 +1,76 @@
+"""The two sides of a comparison: an image that offers samples, and the fine estimate they land on."""
+
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from ....imaging.resample import upscale
+from ....stack.types import Array
+
+CELL = 16  # The samples of a square this wide share one list of displacements.
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Pixel `k`, displaced by `d`, lands on the fine pixel ``step * k + anchor + d``.
+
+    A coarse frame has the scale as its `step`. An image on the fine grid has 1.
+    """
+
+    # (c, y, x): what is averaged. NaN is no candidate.
+    values: Array
+    # (c, y, x): what patches are compared on. NaN is left out of a patch.
+    looks: Array
+    # The sigma squared of eq. 4.18 for each pixel of `looks`, or anything that broadcasts to it.
+    tolerance: Array
+    step: int
+    anchor: int
+    # (2, y, x): the displacement around which each pixel is searched for, in fine pixels.
+    centre: Array
+    # The largest distance from that centre along each axis, in fine pixels.
+    reach: int
+    # Minus the logarithm of the decay with time.
+    penalty: float = 0.0
+
+    def interpolated(self) -> "Source":
+        """The same samples on the fine grid, with patches compared on an interpolation (section 4.3.6)."""
+        step, anchor = self.step, self.anchor
+        looks = upscale(self.looks, step, anchor)
+        values = np.full_like(looks, np.nan)
+        values[:, anchor::step, anchor::step] = self.values
+        tolerance, centre = (
+            part.repeat(step, axis=1).repeat(step, axis=2)
+            for part in (np.broadcast_to(self.tolerance, self.looks.shape), self.centre)
+        )
+        return replace(self, values=values, looks=looks, tolerance=tolerance, step=1, anchor=0, centre=centre)
+
+    def padded(self, half: int) -> tuple[Array, Array, Array]:
+        """`looks`, each pixel's factor in a patch's sum, and what turns that sum into the exponent.
+
+        The first two have a border of `half` pixels. The last is 0 where a patch is empty.
+        """
+        known = ~np.isnan(self.looks)
+        side = (2 * half + 1,) * 2
+        count = cv2.boxFilter(
+            known.sum(axis=0, dtype=np.float32), -1, side, normalize=False, borderType=cv2.BORDER_CONSTANT
+        )
+        planes = np.zeros((2, len(known), *np.add(count.shape, 2 * half)), np.float32)
+        inner = planes[:, :, half : half + count.shape[0], half : half + count.shape[1]]
+        np.copyto(inner[0], self.looks, where=known)
+        np.copyto(inner[1], 0.5 / self.tolerance, where=known)
+        return planes[0], planes[1], (count > 0.5) / np.maximum(count, np.float32(1))
+
+
+def to_phases(fine: Array, step: int, margin: int) -> Array:
+    """(c, y, x) as (step * step, c, y / step, x / step), with `margin` pixels of its edge around each plane."""
+    wide = np.pad(fine, ((0, 0), (margin * step,) * 2, (margin * step,) * 2), mode="edge")
+    return np.stack([wide[:, y::step, x::step] for y, x in np.ndindex(step, step)])
+
+
+def from_phases(planes: Array, step: int, margin: int) -> Array:
+    inner = planes[..., margin:-margin, margin:-margin]
+    fine = np.empty((*inner.shape[1:-2], *np.multiply(inner.shape[-2:], step)), planes.dtype)
+    for plane, (y, x) in zip(inner, np.ndindex(step, step), strict=True):
+        fine[..., y::step, x::step] = plane
+    return fine
