@@ -13,8 +13,11 @@ from ..methods import registry
 from .options import Decorator, together
 
 
-def method_options(stage: str, default: str) -> Decorator:
-    """Add the three options; the command receives `method`, an instance of the chosen method's options."""
+def method_options(stage: str, default: str, noun: str = "method") -> Decorator:
+    """Add the three options; the command receives `method`, an instance of the chosen method's options.
+
+    `noun` is what the flags call it.
+    """
 
     def list_methods(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
         if wanted:
@@ -30,26 +33,27 @@ def method_options(stage: str, default: str) -> Decorator:
 
     return together(
         click.option(
-            "--method",
+            f"--{noun}",
+            "method",
             type=click.Choice(registry.names(stage)),
             default=default,
             show_default=True,
-            help="The algorithm.",
+            help="The algorithm." if noun == "method" else f"The {noun}.",
         ),
         click.option(
             "--set",
             "settings",
             metavar="OPTION=VALUE",
             multiple=True,
-            help="Set an option of the method. Repeatable.",
+            help=f"Set an option of the {noun}. Repeatable.",
         ),
         click.option(
-            "--list-methods",
+            f"--list-{noun}s",
             is_flag=True,
             is_eager=True,
             expose_value=False,
             callback=list_methods,
-            help="Show the methods and their options, and exit.",
+            help=f"Show the {noun}s and their options, and exit.",
         ),
         with_method,
     )

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -51,15 +52,45 @@ def _likeliest_smoothing(problem: Deconvolution, variance: float) -> float:
     return sweep(surprise, 1e-5, 1e2, "likelihood").best
 
 
-def strength_curve_of(planes: Sequence[Array], camera: Camera, prior: Prior) -> StrengthCurve:
+def strength_curve_of(
+    planes: Sequence[Array], camera: Camera, prior: Prior, *, noise_is_given: bool
+) -> StrengthCurve:
     """The careful choice, from parts of some (y, x) planes of one shape."""
     images = _samples(planes)
+    camera = _with_plausible_noise(images, camera, noise_is_given)
     risk = risk_curve(images, camera, prior)
     if not (prior.is_quadratic and isinstance(prior, FilterPrior)):
         return risk
     validation = validation_curve(images, camera.psf, prior)
-    # Cross-validation cannot tell noise from detail under a slight blur, nor when the noise is correlated.
+    # Cross-validation cannot tell noise from detail under a slight blur.
     return validation if abs(np.log(validation.best / risk.best)) < np.log(_AGREEMENT) else risk
+
+
+def _with_plausible_noise(images: Sequence[Array], camera: Camera, is_given: bool) -> Camera:
+    """The noise, held to what the spectrum allows.
+
+    Flat patches show too little of it after fusion, whose errors lie along edges, and too much in fine texture.
+    """
+    spectrum, seen = _mean_power(images, camera.psf)
+    roughness = Gradient().power(*spectrum.frequencies) + 1e-9
+    strength = cross_validate(seen, spectrum.power, roughness).best
+    left = strength * roughness / (spectrum.power + strength * roughness)
+    # Unknown pixels were filled smoothly, so they hold no noise.
+    known = max(float(np.mean(~np.isnan(images))) * images[0].size / np.prod(spectrum.shape), 1e-6)
+    unexplained = float(np.sum(left**2 * seen) / left.sum() / known)
+    stated = float(np.nanmean(camera.noise_variance(np.array(images))))
+    if unexplained > stated * (1.5 if is_given else 1):
+        return replace(camera, variance=camera.variance + unexplained - stated)
+    if is_given:
+        return camera
+    quietest = left >= np.quantile(left, 0.85)
+    share = min(max(1.1 * float(seen[quietest].mean()) / known, unexplained) / stated, 1)
+    return replace(camera, variance=camera.variance * share, gain=camera.gain * share)
+
+
+def _mean_power(images: Sequence[Array], psf: Array) -> tuple[Spectrum, Array]:
+    problems = [Deconvolution(image, psf) for image in images]
+    return problems[0].spectrum, np.mean([np.abs(problem.waves) ** 2 for problem in problems], axis=0)
 
 
 def _samples(planes: Sequence[Array]) -> list[Array]:
@@ -83,9 +114,7 @@ def _starts(size: int, side: int) -> list[int]:
 
 def validation_curve(images: Sequence[Array], psf: Array, prior: FilterPrior) -> StrengthCurve:
     """Generalised cross-validation of a quadratic prior, on images of one shape. It needs no noise level."""
-    problems = [Deconvolution(image, psf) for image in images]
-    spectrum = problems[0].spectrum
-    misfit = np.mean([np.abs(problem.waves) ** 2 for problem in problems], axis=0)
+    spectrum, misfit = _mean_power(images, psf)
     return cross_validate(misfit, spectrum.power, prior.power(*spectrum.frequencies))
 
 

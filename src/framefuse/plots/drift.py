@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from ..stack.types import Array
 from ..stages.centre_shifts import centre_shifts
 from ..stages.registration import Registration
+from .style import ink_for, style_panel
 
 # Mid tones that show on both dark and light, and that colour-blind readers can tell apart.
 _COLOURS = {"z": "#1fa882", "y": "#3b94d9", "x": "#e09a10"}
@@ -23,7 +23,7 @@ def draw_drift(figure: Figure, registration: Registration) -> None:
 
     Each position and view has its own lines. A failed frame is a gap in the motion and a cross in the quality.
     """
-    ink, failed = _ink(figure), registration.failed
+    ink, failed = ink_for(figure), registration.failed
     turns = registration.model != "translation" and len(registration.shape) == 2
     figure.clear()
     figure.set_layout_engine("constrained")
@@ -53,7 +53,7 @@ def draw_drift(figure: Figure, registration: Registration) -> None:
             )
 
     for panel in panels:
-        _style(panel, ink)
+        style_panel(panel, ink)
     figure.align_ylabels()
     figure.legend(
         loc="outside upper right", ncols=4, frameon=False, labelcolor=ink, handlelength=1.2, columnspacing=1
@@ -70,21 +70,3 @@ def _degrees(matrices: Array) -> Array:
     """The rotation nearest to each matrix; positive is anticlockwise on screen."""
     sine, cosine = matrices[..., 1, 0] - matrices[..., 0, 1], matrices[..., 0, 0] + matrices[..., 1, 1]
     return np.degrees(np.unwrap(np.arctan2(sine, cosine)))
-
-
-def _ink(figure: Figure) -> Any:
-    red, green, blue, alpha = matplotlib.colors.to_rgba(figure.get_facecolor())
-    if alpha == 0:
-        return matplotlib.rcParams["text.color"]
-    return "#f0f1f2" if 0.3 * red + 0.59 * green + 0.11 * blue < 0.5 else "#26282c"
-
-
-def _style(panel: Axes, ink: Any) -> None:
-    panel.set_facecolor("none")
-    panel.grid(color=ink, alpha=0.12)
-    panel.tick_params(colors=ink)
-    panel.spines[["top", "right"]].set_visible(False)
-    panel.spines[["left", "bottom"]].set_color(ink)
-    for axis in (panel.xaxis, panel.yaxis):
-        axis.label.set_color(ink)
-        axis.get_offset_text().set_color(ink)

@@ -56,7 +56,8 @@ def restore(
         The prior's weight, with the stack's range taken as 255; or one for each channel. ``"auto"`` chooses
         it now, from a few frames: see `strength_curve`.
     noise
-        A standard deviation in the stack's units, a `Noise`, or ``"auto"``. It serves to choose the strength.
+        A standard deviation in the stack's units, a `Noise`, or ``"auto"``. It serves only to choose
+        the strength, and is raised if the frames plainly hold more, as they do after fusion.
     valid
         True where a pixel is usable. The others are left out, and are NaN in the result.
     axes
@@ -76,24 +77,23 @@ def restore(
     """
     source, prior = Stack.of(stack, axes, valid), registry.resolve("prior", prior)
     given = _channel_strengths(strength, source.size("c"))
-    seen, cameras, recorded = _calibrated(source, psf, noise)
+    found = _Calibration.of(source, psf, noise)
     strengths = [
-        _curve(seen, cameras, channel, prior).best if value is None else value
-        for channel, value in enumerate(given)
+        found.curve(channel, prior).best if value is None else value for channel, value in enumerate(given)
     ]
-    frames = Frames(Graph("restore"), source, seen.levels)
-    solve = partial(_restore_frame, cameras, prior, strengths)
+    frames = Frames(Graph("restore"), source, found.seen.levels)
+    solve = partial(_restore_frame, found.cameras, prior, strengths)
 
     def produce(site: Site, view: int, time: int) -> TaskRef:
         return frames.graph.task("solve", (*site.key, view, time), solve, frames.at(site, view, time))
 
     # The inverse of a blur reaches much further than the blur.
-    halo = 48 + 2 * max(max(each.psf.shape) for each in cameras)
+    halo = 48 + 2 * max(max(each.psf.shape) for each in found.cameras)
     options = {
         "prior": registry.name_of("prior", prior),
         "prior_options": dataclasses.asdict(prior),
         "strength": strengths[0] if len(set(strengths)) == 1 else strengths,
-        **recorded,
+        "psf": found.recorded_psf,
     }
     return source.result(frames.gather(cut(source.frame_shape, halo=halo), produce), "restore", options)
 
@@ -131,8 +131,7 @@ def strength_curve(
     """
     source, prior = Stack.of(stack, axes, valid), registry.resolve("prior", prior)
     index = source.channel_index(channel) or 0
-    seen, cameras, _ = _calibrated(source, psf, noise)
-    return _curve(seen, cameras, index, prior)
+    return _Calibration.of(source, psf, noise).curve(index, prior)
 
 
 def _channel_strengths(strength: Any, channels: int) -> list[float | None]:
@@ -152,13 +151,37 @@ def _channel_strengths(strength: Any, channels: int) -> list[float | None]:
     ]
 
 
-def _calibrated(source: Stack, psf: Any, noise: Any) -> tuple[Survey, list[Camera], dict[str, Any]]:
-    channels = source.size("c")
-    given = camera.channel_psfs(psf, 1, channels), camera.channel_noises(noise, channels)
-    known = [fused if own is None else own for own, fused in zip(given[0], _fused_psfs(source), strict=True)]
-    seen = survey(source)
-    psfs, noises = camera.complete(source, seen, 1, known, given[1])
-    return seen, camera.cameras(source, seen, 1, 0, psfs, noises), camera.recorded(psfs, noises)
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Calibration:
+    seen: Survey
+    cameras: list[Camera]
+    noises_are_given: list[bool]
+    recorded_psf: Any
+
+    @classmethod
+    def of(cls, source: Stack, psf: Any, noise: Any) -> "_Calibration":
+        channels = source.size("c")
+        given_psfs, given_noises = (
+            camera.channel_psfs(psf, 1, channels),
+            camera.channel_noises(noise, channels),
+        )
+        known = [
+            fused if own is None else own for own, fused in zip(given_psfs, _fused_psfs(source), strict=True)
+        ]
+        seen = survey(source)
+        psfs, noises = camera.complete(source, seen, 1, known, given_noises)
+        return cls(
+            seen,
+            camera.cameras(source, seen, 1, 0, psfs, noises),
+            [each is not None for each in given_noises],
+            camera.recorded(psfs, noises)["psf"],
+        )
+
+    def curve(self, channel: int, prior: Prior) -> StrengthCurve:
+        planes = [run[0, channel] for run in self.seen.runs]
+        return strength_curve_of(
+            planes, self.cameras[channel], prior, noise_is_given=self.noises_are_given[channel]
+        )
 
 
 def _fused_psfs(source: Stack) -> list[Array | None]:
@@ -172,10 +195,6 @@ def _fused_psfs(source: Stack) -> list[Array | None]:
         if stage not in _KEEP_THE_BLUR:
             break
     return [None] * source.size("c")
-
-
-def _curve(seen: Survey, cameras: Sequence[Camera], channel: int, prior: Prior) -> StrengthCurve:
-    return strength_curve_of([run[0, channel] for run in seen.runs], cameras[channel], prior)
 
 
 def _restore_frame(

@@ -9,6 +9,7 @@ COMMANDS = (
     "register",
     "estimate-motion",
     "fuse",
+    "restore",
     "degrade",
     "compare",
     "info",

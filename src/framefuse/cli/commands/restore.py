@@ -1,0 +1,99 @@
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+import framefuse as ff
+
+from .. import options, values
+from ..method_options import method_options
+from ..run import run_stage
+
+
+def _strength(text: str) -> Any:
+    try:
+        each = [part if part == "auto" else float(part) for part in text.split(",")]
+    except ValueError:
+        raise ValueError(f"{text!r} is not 'auto', a number, or one for each channel as in 0.1,0.4") from None
+    return each[0] if len(each) == 1 else each
+
+
+@click.command("restore")
+@click.option(
+    "--psf",
+    type=values.psf,
+    metavar="BLUR",
+    default="auto",
+    show_default=True,
+    help="The blur, in the input's pixels: box:WIDTH, gaussian:SIGMA, airy:RADIUS, a bare sigma, or an image file. "
+    "auto takes what fuse recorded, or else measures it.",
+)
+@options.noise(default="auto")
+@click.option(
+    "--strength",
+    type=_strength,
+    metavar="auto|NUMBER",
+    default="auto",
+    show_default=True,
+    help="The prior's weight: more is smoother. Commas separate one for each channel.",
+)
+@options.valid
+@click.option("--plot", metavar="FILE", help="Also save a .png chart of how the strength was chosen.")
+@method_options("prior", default="tv", noun="prior")
+@options.files
+def command(method: Any, strength: Any, plot: str | None, **shared: Any) -> None:
+    """Deblur and denoise each frame on its own.
+
+    \b
+    Examples:
+      framefuse restore fused.tif sharp.tif
+      framefuse restore cells.tif sharp.tif --psf gaussian:1.4 --prior tikhonov --plot strength.png
+    """
+    if plot is not None:
+        if strength != "auto":
+            raise click.UsageError("--plot shows how the strength is chosen, so leave out --strength")
+        _check_plot(plot, shared)
+
+    def restored(stack: Any, **known: Any) -> Any:
+        chosen = strength
+        if plot is not None:
+            channels = range(stack.sizes.get("c", 1))
+            curves = [ff.strength_curve(stack, prior=method, channel=n, **known) for n in channels]
+            chosen = [curve.best for curve in curves]
+            _save_plot(plot, curves)
+            if not shared["quiet"]:
+                click.echo(f"Wrote {plot}")
+        result = ff.restore(stack, prior=method, strength=chosen, **known)
+        if not shared["quiet"]:
+            used = result.attrs["history"][-1]["options"]["strength"]
+            click.echo(
+                "Strength " + ",".join(f"{n:.4g}" for n in (used if isinstance(used, list) else [used]))
+            )
+        return result
+
+    run_stage(restored, **shared)
+
+
+def _check_plot(plot: str, shared: dict[str, Any]) -> None:
+    from ...io import check_destination
+    from ...io.paths import as_path
+    from ...io.sidecar import check_sidecar
+
+    check_sidecar(plot, (".png",), overwrite=True)
+    inputs = [*shared["sources"], *filter(None, [shared["valid"]])]
+    check_destination(plot, overwrite=shared["overwrite"], sources=inputs)
+    if as_path(plot).resolve() == as_path(shared["destination"]).resolve():
+        raise ValueError(f"{plot} is named twice; give OUT and --plot each its own file")
+
+
+def _save_plot(path: str, curves: Sequence["ff.StrengthCurve"]) -> None:
+    from matplotlib.figure import Figure
+
+    from ...io.sidecar import write_sidecar
+    from ...plots.strength import draw_strength
+
+    figure, picture = Figure(figsize=(7, min(1.5 + 2 * len(curves), 200)), facecolor="white"), io.BytesIO()
+    draw_strength(figure, *curves)
+    figure.savefig(picture, format="png", dpi=150)
+    write_sidecar(path, picture.getvalue())
