@@ -58,7 +58,7 @@ class Steering(Fusion):
         """The samples with their final kernels, ready to be evaluated anywhere."""
         cube = Cube.of(window, subpixel=self.compensation != "whole")
         shape = cube.values.shape[1:3]
-        smoothing = self._smoothing(window.setup)
+        smoothing = self._suited(window)._smoothing(window.setup)
         rounds = _by_effort(window.setup.effort, 1, 2, 6) if self.iterations is None else self.iterations
         guide, points = _guide(cube, window.setup), _sample_points(cube)
         kernels = classic_kernels(shape, PILOT * smoothing)
@@ -84,28 +84,53 @@ class Steering(Fusion):
             support[channels] = np.where(sampled, worth.reshape(shape), 0)
         return fused, support
 
-    def tally(self, draft: Any, window: Window) -> Array:
-        # The draft has counted the target.
-        frames = list(window.frames)
-        frames[window.target] = np.full_like(frames[0], np.nan)
-        return super().tally(draft, replace(window, frames=frames))
-
     def deblur(self, fused: Array, support: Array, setup: Setup) -> Array:
         # The regression blurs too, so the camera's PSF alone would be too narrow (footnote 5).
-        blur = 0.2 * setup.scale * self._smoothing(setup) if self.blur is None else self.blur
+        blur = 0.17 * setup.scale * self._smoothing(setup) if self.blur is None else self.blur
         planes = []
         for plane, camera in zip(fused, setup.cameras, strict=True):
             variance = camera.typical_variance
-            strength = 0.02 * (1 + variance) ** 0.5 if self.strength is None else self.strength
+            strength = 0.13 * (1 + variance) ** 0.22 if self.strength is None else self.strength
             wider = signal.convolve2d(camera.psf, psf.gaussian(blur))
             planes.append(deblur(plane, wider, BTV(), strength=strength, variance=variance))
         return np.stack(planes)
 
+    def reconstruct(self, window: Window) -> Array:
+        return Fusion.reconstruct(self._suited(window), window)
+
+    def draft(self, window: Window) -> tuple[Any, Array]:
+        method = self._suited(window)
+        return (method, window.setup), Fusion.draft(method, window)[1]
+
+    def tally(self, draft: Any, window: Window) -> Array:
+        # The draft has counted the target.
+        frames = list(window.frames)
+        frames[window.target] = np.full_like(frames[0], np.nan)
+        return Fusion.tally(*draft, replace(window, frames=frames))
+
+    def conclude(self, draft: Any, total: Array) -> Array:
+        method, setup = draft
+        return Fusion.conclude(method, setup, total)
+
+    def _suited(self, window: Window) -> "Steering":
+        """Without time, every frame counts in full: the more there are, the less smoothing is needed."""
+        count = len(window.frames)
+        if count > 1 and not window.is_still:
+            return self
+        narrower = 0.65 * count**-0.15 * self._smoothing(window.setup)
+        weaker = 0.1 * ((1 + _variance(window.setup)) / count) ** 0.5
+        return replace(
+            self,
+            smoothing=narrower if self.smoothing is None else self.smoothing,
+            strength=weaker if self.strength is None else self.strength,
+        )
+
     def _smoothing(self, setup: Setup) -> float:
-        if self.smoothing is not None:
-            return self.smoothing
-        variance = np.mean([camera.typical_variance for camera in setup.cameras])
-        return float(0.95 * (1 + variance) ** 0.09)
+        return 0.95 * (1 + _variance(setup)) ** 0.09 if self.smoothing is None else self.smoothing
+
+
+def _variance(setup: Setup) -> float:
+    return float(np.mean([camera.typical_variance for camera in setup.cameras]))
 
 
 def _by_effort(effort: str, *values: int) -> int:

@@ -75,7 +75,7 @@ def _regress(
     ridge: float,
 ) -> tuple[Array, Array, Array, Array, Array]:
     """Also gives the last point's samples and their weights."""
-    frames, rows, cols, channels = values.shape
+    frames, channels = len(values), values.shape[3]
     size, most = len(terms), frames * (2 * reach + 1) ** 2 + 32
     flat = values.reshape(-1, channels)
     fitted = np.full((len(points), channels), np.nan, np.float32)
