@@ -14,7 +14,7 @@ from ..priors.base import Prior
 from .base import PRIOR_HELP, Fit, Inverse
 from .minimise import majorised
 
-K = dict(a=0.5, b=0.2, c=1, sigma=3)
+_CORNER = 2.0  # Errors below this many working units have a rounded cost.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,10 +36,10 @@ class BTVL1(Inverse):
     rounds: int = option(4, "How often the errors are weighed anew.", least=1, most=1000)
 
     def motion_method(self) -> LucasKanade:
-        return LucasKanade(sigma=K["sigma"])
+        return LucasKanade()
 
     def usual_penalty(self, camera: Camera) -> float:
-        return K["a"] + K["b"] * camera.typical_variance**0.5
+        return 1.1 + 0.1 * camera.typical_variance**0.5
 
     def reweightings(self) -> int:
         return self.rounds
@@ -51,7 +51,7 @@ class BTVL1(Inverse):
             blurred = canvas.blur.forward(image)
             for own, frame, motion in zip(weights, window.frames, window.motion, strict=True):
                 error = np.abs(canvas.predict(blurred, motion)[0] - frame[channel])
-                own[channel] = 1 / np.maximum(error, np.float32(K["c"]))
+                own[channel] = 1 / np.maximum(error, np.float32(_CORNER))
         return list(weights)
 
     def solve(self, equations: NormalEquations, prior: Prior, strength: float, start: Array) -> Array:

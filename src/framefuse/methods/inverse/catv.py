@@ -14,9 +14,10 @@ from ..priors.base import FilterPrior, Prior
 from ..priors.catv import WeightedDifferences
 from .base import PRIOR_HELP, Fit, Inverse
 from .minimise import majorised, split
-from .reliability import registration_error
+from .reliability import relative_errors
 
-K = dict(a=2, b=0.5, sigma=3, b0=0.2, b1=1, h=3, hn=1, mix=0)
+# The penalty that ties the split variables to the image grows between these over the rounds.
+_BETAS = 0.4, 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,38 +45,32 @@ class CATV(Inverse):
         most=1e6,
     )
     neighbourhood: int = option(2, "How far around a sample its registration error is averaged.", most=50)
-    decay: float = option(0.2, "A frame n frames away counts exp(-decay * n). Stills ignore it.", most=10)
+    decay: float = option(0.3, "A frame n frames away counts exp(-decay * n). Stills ignore it.", most=10)
 
     def motion_method(self) -> LucasKanade:
-        return LucasKanade(sigma=K["sigma"])
+        return LucasKanade()
 
     def usual_penalty(self, camera: Camera) -> float:
-        return K["a"] + K["b"] * camera.typical_variance
+        return 1.6 + 0.15 * camera.typical_variance
 
     def weights(self, fit: Fit, window: Window) -> list[Array]:
-        """Eq. 7 and 10. All channels share the weight of the one that agrees least, so colours stay together."""
-        target, size = window.frames[window.target], 2 * self.neighbourhood + 1
+        """Eq. 7 and 10."""
         tolerances = [
-            self.tolerance or K["h"] + K["hn"] * camera.typical_variance**0.5
-            for camera in window.setup.cameras
+            self.tolerance or 3 + 1.5 * camera.typical_variance**0.5 for camera in window.setup.cameras
         ]
-        weights = []
-        for frame, motion, time in zip(window.frames, window.motion, window.times, strict=True):
-            errors = [
-                registration_error(plane, wanted, motion, size) / tolerance
-                for plane, wanted, tolerance in zip(frame, target, tolerances, strict=True)
-            ]
-            doubt = np.max(errors, axis=0) + (0 if window.is_still else self.decay * abs(time))
-            weights.append(np.exp(-np.minimum(doubt, 20)))
-        return weights
+        errors = relative_errors(window, tolerances, 2 * self.neighbourhood + 1)
+        decay = 0 if window.is_still else self.decay
+        # The limit keeps clear of subnormal numbers, which are slow.
+        return [
+            np.exp(-np.minimum(error + decay * abs(time), 20))
+            for error, time in zip(errors, window.times, strict=True)
+        ]
 
     def solve(self, equations: NormalEquations, prior: Prior, strength: float, start: Array) -> Array:
         image = start
-        for beta in np.geomspace(K["b0"], K["b1"], self.rounds).tolist():
+        for beta in np.geomspace(*_BETAS, self.rounds).tolist():
             adapted = prior.adapted(image)
-            if K["mix"]:
-                image = majorised(equations, adapted, strength, image, self.iterations)
-            elif isinstance(adapted, WeightedDifferences):
+            if isinstance(adapted, WeightedDifferences):
                 image = split(
                     equations, adapted.details, adapted.weights, strength, beta, image, self.iterations
                 )

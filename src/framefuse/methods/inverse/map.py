@@ -13,13 +13,12 @@ from ..options import option
 from ..priors.base import Prior
 from .base import PRIOR_HELP, Fit, Inverse
 from .minimise import majorised, nonlinear
-
-K = dict(a=2, b=0.5, size=8, search=4)
+from .mismatch import match_weights
 
 
 @dataclass(frozen=True, kw_only=True)
 class MAP(Inverse):
-    """Least squares with a Markov random field prior, and block motion in half pixels. It trusts every sample.
+    """Least squares with a Markov random field prior, and block motion in half pixels.
 
     After Debes, "High-Precision Motion Estimation for Video Sequences Considering Disturbing Factors",
     chapter 3. With ``prior="none"`` it is maximum likelihood.
@@ -32,19 +31,23 @@ class MAP(Inverse):
     """
 
     prior: str | Prior = option("double-exponential", PRIOR_HELP)
-    iterations: int = option(15, "Conjugate gradient steps.", least=1, most=1000)
+    robust: bool = option(
+        True, "Samples count less where the motion does not fit. The thesis trusts them all."
+    )
 
     def default_radius(self, effort: str) -> int:
         return 1
 
     def motion_method(self) -> SRBlock:
-        return SRBlock(size=K["size"], search=K["search"])
+        return SRBlock(size=16, search=4)
 
     def usual_penalty(self, camera: Camera) -> float:
-        return K["a"] + K["b"] * camera.typical_variance
+        return 0.7 + 0.25 * camera.typical_variance
 
     def weights(self, fit: Fit, window: Window) -> list[Array]:
-        return [np.ones(1, np.float32)] * len(window.frames)
+        if not self.robust:
+            return [np.ones(1, np.float32)] * len(window.frames)
+        return match_weights(window)
 
     def solve(self, equations: NormalEquations, prior: Prior, strength: float, start: Array) -> Array:
         minimise = majorised if prior.is_quadratic else nonlinear

@@ -1,13 +1,31 @@
 """Zhang et al.'s registration reliability (eq. 5 and 7 to 9)."""
 
+from collections.abc import Sequence
+
 import cv2
 import numpy as np
 
 from ...imaging.compiled import kernel
 from ...stack.types import Array
+from ..base import Window
 
 # Eq. 9's epsilon, in squared working units: flatter spots than this all count alike.
 FLAT = 25.0
+
+
+def relative_errors(window: Window, tolerances: Sequence[float], size: int) -> list[Array]:
+    """For each frame, the error over its tolerance in the channel that agrees least, so colours stay together."""
+    target = window.frames[window.target]
+    return [
+        np.max(
+            [
+                registration_error(plane, wanted, motion, size) / np.float32(tolerance)
+                for plane, wanted, tolerance in zip(frame, target, tolerances, strict=True)
+            ],
+            axis=0,
+        )
+        for frame, motion in zip(window.frames, window.motion, strict=True)
+    ]
 
 
 def registration_error(frame: Array, target: Array, motion: Array, size: int) -> Array:

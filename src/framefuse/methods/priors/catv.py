@@ -35,10 +35,10 @@ class ContentAdaptiveTV(Prior):
         20.0, "Root mean square difference at which a patch counts 1/e.", least=0.01, most=1e6
     )
     edge: float = option(
-        10.0, "Slope across which adjacent pixels are tied 1/e as strongly.", least=0.01, most=1e6
+        7.5, "Slope across which adjacent pixels are tied 1/e as strongly.", least=0.01, most=1e6
     )
     texture: float = option(
-        5.0, "Slope in all directions above which the cost is scaled down.", least=0.01, most=1e6
+        10.0, "Slope in all directions above which the cost is scaled down.", least=0.01, most=1e6
     )
 
     def adapted(self, image: Array) -> "WeightedDifferences":
