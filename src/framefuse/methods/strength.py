@@ -1,15 +1,15 @@
 """Rules for the strength of a prior: a quick one for a single plane, and careful ones that give a curve."""
 
 import itertools
+import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from ..imaging.camera import Camera
 from ..imaging.cross_validation import StrengthCurve, cross_validate, lowest, sweep
-from ..imaging.filters import smooth_known
+from ..imaging.filters import smooth, smooth_known
 from ..imaging.spectrum import Spectrum
 from ..stack.types import Array
 from .deconvolution import Deconvolution
@@ -57,8 +57,7 @@ def strength_curve_of(
 ) -> StrengthCurve:
     """The careful choice, from parts of some (y, x) planes of one shape."""
     images = _samples(planes)
-    camera = _with_plausible_noise(images, camera, noise_is_given)
-    risk = risk_curve(images, camera, prior)
+    risk = risk_curve(images, _noise_variances(images, camera, noise_is_given), camera.psf, prior)
     if not (prior.is_quadratic and isinstance(prior, FilterPrior)):
         return risk
     validation = validation_curve(images, camera.psf, prior)
@@ -66,31 +65,33 @@ def strength_curve_of(
     return validation if abs(np.log(validation.best / risk.best)) < np.log(_AGREEMENT) else risk
 
 
-def _with_plausible_noise(images: Sequence[Array], camera: Camera, is_given: bool) -> Camera:
-    """The noise, held to what the spectrum allows.
+def _noise_variances(images: Sequence[Array], camera: Camera, is_given: bool) -> Array:
+    """Each pixel's, held to what the spectrum allows.
 
-    Flat patches show too little of it after fusion, whose errors lie along edges, and too much in fine texture.
+    Flat patches show too little noise after fusion, whose errors lie along edges, and too much in fine texture.
     """
-    spectrum, seen = _mean_power(images, camera.psf)
-    roughness = Gradient().power(*spectrum.frequencies) + 1e-9
+    stated = np.array([camera.noise_variance(smooth_known(image, 1.5)) for image in images])
+    known = ~np.isnan(images)
+    spectrum, waves = _waves(images, camera.psf)
+    seen, roughness = np.mean(np.abs(waves) ** 2, axis=0), Gradient().power(*spectrum.frequencies) + 1e-9
     strength = cross_validate(seen, spectrum.power, roughness).best
     left = strength * roughness / (spectrum.power + strength * roughness)
-    # Unknown pixels were filled smoothly, so they hold no noise.
-    known = max(float(np.mean(~np.isnan(images))) * images[0].size / np.prod(spectrum.shape), 1e-6)
-    unexplained = float(np.sum(left**2 * seen) / left.sum() / known)
-    stated = float(np.nanmean(camera.noise_variance(np.array(images))))
-    if unexplained > stated * (1.5 if is_given else 1):
-        return replace(camera, variance=camera.variance + unexplained - stated)
+    residuals = np.array([spectrum.inverse(left * each)[spectrum.inside] for each in waves])
+    local = np.array([smooth(residual**2, 1.5) for residual in residuals]) / left.mean()
+    unexplained, typical = float(local[known].mean()), float(stated[known].mean())
+    if unexplained > typical * (1.5 if is_given else 1):
+        return stated + local * (1 - typical / unexplained)
     if is_given:
-        return camera
-    quietest = left >= np.quantile(left, 0.85)
-    share = min(max(1.1 * float(seen[quietest].mean()) / known, unexplained) / stated, 1)
-    return replace(camera, variance=camera.variance * share, gain=camera.gain * share)
+        return stated
+    # Unknown pixels were filled smoothly, so they hold no noise.
+    filled = known.mean() * images[0].size / math.prod(spectrum.shape)
+    most = 1.1 * float(seen[left >= np.quantile(left, 0.85)].mean() / filled)
+    return np.maximum(stated * min(max(most, unexplained) / typical, 1), np.float32(_LEAST_VARIANCE))
 
 
-def _mean_power(images: Sequence[Array], psf: Array) -> tuple[Spectrum, Array]:
+def _waves(images: Sequence[Array], psf: Array) -> tuple[Spectrum, Array]:
     problems = [Deconvolution(image, psf) for image in images]
-    return problems[0].spectrum, np.mean([np.abs(problem.waves) ** 2 for problem in problems], axis=0)
+    return problems[0].spectrum, np.array([problem.waves for problem in problems])
 
 
 def _samples(planes: Sequence[Array]) -> list[Array]:
@@ -114,18 +115,19 @@ def _starts(size: int, side: int) -> list[int]:
 
 def validation_curve(images: Sequence[Array], psf: Array, prior: FilterPrior) -> StrengthCurve:
     """Generalised cross-validation of a quadratic prior, on images of one shape. It needs no noise level."""
-    spectrum, misfit = _mean_power(images, psf)
+    spectrum, waves = _waves(images, psf)
+    misfit = np.mean(np.abs(waves) ** 2, axis=0)
     return cross_validate(misfit, spectrum.power, prior.power(*spectrum.frequencies))
 
 
-def risk_curve(images: Sequence[Array], camera: Camera, prior: Prior) -> StrengthCurve:
+def risk_curve(images: Sequence[Array], variances: Array, psf: Array, prior: Prior) -> StrengthCurve:
     """Stein's unbiased estimate of the squared error, up to a constant, around its lowest point.
 
     After Ramani, Blu and Unser, "Monte-Carlo SURE", with the residual deblurred as far as is stable.
     """
     random = np.random.default_rng(0)
-    trials = [_Trial(image, camera, random) for image in images]
-    start = np.median([quick_strength(trial.problem, prior, camera.typical_variance) for trial in trials])
+    trials = [_Trial(image, variance, psf, random) for image, variance in zip(images, variances, strict=True)]
+    start = np.median([quick_strength(trial.problem, prior, float(variances.mean())) for trial in trials])
 
     @cache
     def score(step: int) -> float:
@@ -146,11 +148,10 @@ def risk_curve(images: Sequence[Array], camera: Camera, prior: Prior) -> Strengt
 class _Trial:
     """An image, and the same with a little more noise, which shows how much of the noise a solution follows."""
 
-    def __init__(self, image: Array, camera: Camera, random: np.random.Generator) -> None:
-        deviation = np.sqrt(camera.noise_variance(smooth_known(image, 1.5)))
-        probe = deviation * random.choice(np.array([-1, 1], np.float32), image.shape)
-        self.problem = Deconvolution(image, camera.psf)
-        self.probed = Deconvolution(image + _PROBE * probe, camera.psf)
+    def __init__(self, image: Array, variance: Array, psf: Array, random: np.random.Generator) -> None:
+        probe = np.sqrt(variance) * random.choice(np.array([-1, 1], np.float32), image.shape)
+        self.problem = Deconvolution(image, psf)
+        self.probed = Deconvolution(image + _PROBE * probe, psf)
         spectrum = self.problem.spectrum
         self._sharpening = 1 / np.sqrt(spectrum.power + _FAINTEST)
         self._image, self._probe = self._sharpened(image), self._sharpened(probe)
