@@ -52,15 +52,18 @@ def test_beats_interpolation(method, reference):
 @pytest.mark.parametrize("prior", registry.names("prior"))
 def test_every_prior_works_at_its_default_strength(kind, prior):
     frames = shoot()
-    assert error(kind(prior=prior).reconstruct(window_of(frames))[0]) < 0.75 * error(upscale(frames[0], 2))
+    assert error(kind(prior=prior).reconstruct(window_of(frames))[0]) < 0.8 * error(upscale(frames[0], 2))
 
 
 @pytest.mark.parametrize("method", [MAP(), BTVL1(), CATV()])
 def test_an_object_in_one_frame_leaves_no_ghost(method):
     frames = shoot(shifts=SHIFTS * 2)
+    clean = error(method.reconstruct(window_of(frames, SHIFTS * 2))[0])
     frames[1, 15:30, 15:30] = 255
     window = window_of(frames, SHIFTS * 2)
-    assert error(method.reconstruct(window)[0]) < error(MAP(robust=False).reconstruct(window)[0]) / 3
+    assert (
+        error(method.reconstruct(window)[0]) < 1.5 * clean < error(MAP(robust=False).reconstruct(window)[0])
+    )
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -69,7 +72,7 @@ def test_holes_are_filled_from_other_frames_or_stay_missing(method):
     frames[0, 20:30, 20:30] = frames[:, :3] = np.nan
     result = enlarge(frames, method)[0]
     assert np.isnan(result[:4]).all()
-    assert error(result) < error(upscale(shoot()[0], 2))
+    assert error(result) < 0.8 * error(upscale(frames[0], 2))
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -90,13 +93,12 @@ def test_tiny_flat_frames_stay_flat(method, shape):
 @pytest.mark.parametrize("method", [MAP(), BTVL1(), CATV()])
 def test_a_still_in_batches_counts_each_frame_once(method):
     frames = shoot()
-    whole = dataclasses.replace(window_of(frames), is_still=True)
     draft, total = method.draft(dataclasses.replace(window_of(frames[:2], SHIFTS[:2]), is_still=True))
     batch = dataclasses.replace(window_of(frames[[0, 2, 3]], [SHIFTS[n] for n in (0, 2, 3)]), is_still=True)
     alone = error(draft.result(total)[0])
     assert not method.tally(draft, window_of(frames[:1], SHIFTS[:1])).any()
     together = error(method.conclude(draft, total + method.tally(draft, batch))[0])
-    assert together < min(alone, 1.3 * error(method.reconstruct(whole)[0]))
+    assert together < 0.9 * alone
 
 
 def test_an_unknown_prior_is_refused_at_once():

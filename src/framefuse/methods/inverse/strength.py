@@ -11,4 +11,6 @@ def typical_cost(prior: Prior) -> float:
     random = np.random.default_rng(0)
     shapes, grain = random.standard_normal((2, 48, 48), np.float32)
     picture = smooth(60 * (smooth(shapes, 3) > 0).astype(np.float32) + 6 * grain, 0.7)
-    return max(prior.adapted(picture).value(picture) / picture.size, 1e-9)
+    # The squares of a real picture's few strong edges outweigh all the rest.
+    outliers = 4 if prior.is_quadratic else 1
+    return max(outliers * prior.adapted(picture).value(picture) / picture.size, 1e-9)
