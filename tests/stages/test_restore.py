@@ -91,7 +91,7 @@ def test_featureless_images_come_back_as_they_were(image, prior):
 
 @pytest.mark.parametrize("prior", ["tv", "tikhonov"])
 def test_tiles_leave_no_seams(monkeypatch, prior):
-    image = ff.degrade(photo(40, 512, left=0), 1, psf="box:3", noise=2).compute()
+    image = ff.degrade(np.tile(photo(40, 400, left=0), 2), 1, psf="box:3", noise=2).compute()
     whole = ff.restore(image, psf="box:3", prior=prior).compute()
     monkeypatch.setattr(tiles, "TILE_SIDE", 16)
     tiled = ff.restore(image, psf="box:3", prior=prior)

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..imaging.compiled import kernel
+from ..imaging.compiled import inlined, kernel
+from ..imaging.details import Details, Differences
 from ..imaging.filters import fill_holes
 from ..imaging.psf import spread
 from ..imaging.solvers import conjugate_gradient
@@ -87,7 +88,7 @@ class Deconvolution:
         direction method of multipliers". Each step is a correction, so the transform need only bound the
         filters at the image's edges.
         """
-        spectrum, details, gains = self.spectrum, prior.details(), prior.gains()
+        spectrum, details = self.spectrum, prior.details()
         back = spectrum.transfer.conj()
         stiffness = np.float32(strength if prior.is_quadratic else strength / _SHRINKAGE)
         penalty = stiffness * prior.power(*spectrum.frequencies)
@@ -98,7 +99,7 @@ class Deconvolution:
         waves = back * self.waves / (spectrum.power + penalty / np.float32(self.typical_weight) + _TINY)
         share, blurred_state = self.weights / (self.weights + trust), self.image.copy()
         state = None
-        for _ in range(steps):
+        for step in range(steps):
             if not self._is_complete:
                 target = blurred_state + share * (self.image - blurred_state)
                 blurred_state += _RELAXATION * (spectrum.inverse(spectrum.transfer * waves) - target)
@@ -106,15 +107,10 @@ class Deconvolution:
             if prior.is_quadratic:
                 waves = fitted
                 continue
-            responses = details.forward(spectrum.inverse(waves))
-            relaxation = np.float32(0 if state is None else _RELAXATION)
-            state = responses.copy() if state is None else state
-            shrink = _shrink_pairs if prior.is_isotropic else _shrink_each
-            flat = len(gains), -1
-            shrink(
-                responses.reshape(flat), state.reshape(flat), gains, np.float32(prior.corner()), relaxation
-            )
-            waves = fitted + kept * waves - pushed * spectrum.forward(details.adjoint(responses))
+            image = spectrum.inverse(waves)
+            state = details.forward(image) if state is None else state
+            force = _prior_force(prior, details, image, state, np.float32(_RELAXATION if step else 0))
+            waves = fitted + kept * waves - pushed * spectrum.forward(force)
         return spectrum.inverse(waves)
 
     def _reweighted(self, prior: Prior, strength: float) -> Array:
@@ -141,22 +137,66 @@ class Deconvolution:
         return solution
 
 
-# `state` is the split variable plus its multiplier, and shrinking it parts the two. Both kernels advance it,
-# and leave in `responses` the force on the image.
+def _prior_force(
+    prior: FilterPrior, details: Details, image: Array, state: Array, relaxation: np.float32
+) -> Array:
+    """Advance `state`, and give the force that it puts on the image.
+
+    `state` is the split variable plus its multiplier, and shrinking it parts the two.
+    """
+    gains, corner = prior.gains(), np.float32(prior.corner())
+    if isinstance(details, Differences) and not prior.is_isotropic:
+        return _shrink_differences(image, details.steps, state, gains, corner, relaxation)
+    responses, flat = details.forward(image), (len(gains), -1)
+    shrink = _shrink_pairs if prior.is_isotropic else _shrink_each
+    shrink(responses.reshape(flat), state.reshape(flat), gains, corner, relaxation)
+    return details.adjoint(responses)
+
+
+@inlined
+def _shrink_line(
+    line: Array, held: Array, gain: np.float32, corner: np.float32, relaxation: np.float32
+) -> None:
+    """Responses come in `line`, and their forces go out in it."""
+    most = np.float32(_SHRINKAGE)
+    slope = most / (most + corner)
+    for i in range(line.size):
+        now = held[i] + relaxation * (line[i] - held[i] + min(max(slope * held[i], -most), most))
+        multiplier = min(max(slope * now, -most), most)
+        held[i], line[i] = now, gain * (line[i] - now + multiplier + multiplier)
 
 
 @kernel
 def _shrink_each(
     responses: Array, state: Array, gains: Array, corner: np.float32, relaxation: np.float32
 ) -> None:
-    most = np.float32(_SHRINKAGE)
-    slope = most / (most + corner)
     for k in range(len(gains)):
-        line, held, gain = responses[k], state[k], gains[k]
-        for i in range(line.size):
-            now = held[i] + relaxation * (line[i] - held[i] + min(max(slope * held[i], -most), most))
-            multiplier = min(max(slope * now, -most), most)
-            held[i], line[i] = now, gain * (line[i] - now + multiplier + multiplier)
+        _shrink_line(responses[k], state[k], gains[k], corner, relaxation)
+
+
+@kernel
+def _shrink_differences(
+    image: Array, steps: Array, state: Array, gains: Array, corner: np.float32, relaxation: np.float32
+) -> Array:
+    """Row by row, since a dozen images of differences would not stay in the cache."""
+    rows, cols = image.shape
+    force, scratch = np.zeros((rows, cols), np.float32), np.empty(cols, np.float32)
+    for y in range(rows):
+        for k in range(len(steps)):
+            down, right = steps[k, 0], steps[k, 1]
+            if y + down >= rows or abs(right) >= cols:
+                continue
+            first, line = max(-right, 0), scratch[: cols - abs(right)]
+            here, there = image[y, first:], image[y + down, first + right :]
+            for x in range(line.size):
+                line[x] = there[x] - here[x]
+            _shrink_line(line, state[k, y, first:], gains[k], corner, relaxation)
+            here, there = force[y, first:], force[y + down, first + right :]
+            for x in range(line.size):
+                here[x] -= line[x]
+            for x in range(line.size):
+                there[x] += line[x]
+    return force
 
 
 @kernel

@@ -11,6 +11,7 @@ from dask.task_spec import TaskRef
 
 from ..imaging.camera import Camera
 from ..imaging.cross_validation import StrengthCurve
+from ..imaging.psf import spread
 from ..methods import registry
 from ..methods.deblur import deblur
 from ..methods.priors.base import Prior
@@ -88,7 +89,7 @@ def restore(
         return frames.graph.task("solve", (*site.key, view, time), solve, frames.at(site, view, time))
 
     # The inverse of a blur reaches much further than the blur.
-    halo = 48 + 2 * max(max(each.psf.shape) for each in found.cameras)
+    halo = 48 + round(32 * max(spread(each.psf) for each in found.cameras))
     options = {
         "prior": registry.name_of("prior", prior),
         "prior_options": dataclasses.asdict(prior),
