@@ -10,7 +10,7 @@ from framefuse.imaging.resample import upscale
 from framefuse.methods import Steering
 from framefuse.methods.base import Setup, Window
 from framefuse.methods.fusion.steering.cube import Cube
-from framefuse.methods.fusion.steering.kernels import classic_kernels, steering_kernels
+from framefuse.methods.fusion.steering.kernels import NARROWEST, classic_kernels, steering_kernels
 from framefuse.methods.fusion.steering.method import fine_points
 from framefuse.methods.fusion.steering.regression import RIDGE, Regression
 
@@ -37,7 +37,8 @@ def literal_covariance(gradients, sensitivity):
     _, s, v = np.linalg.svd(gradients, full_matrices=False)
     rho = np.array([(s[q] + 1) / (np.delete(s, q).prod() ** (1 / (axes - 1)) + 1) for q in range(axes)])
     gamma = ((s.prod() + 0.1) / count) ** sensitivity
-    return gamma * v.T @ np.diag(rho / rho.prod() ** (1 / axes)) @ v
+    covariance = gamma * v.T @ np.diag(rho / rho.prod() ** (1 / axes)) @ v
+    return np.linalg.inv(np.linalg.inv(covariance) + NARROWEST**2 * np.eye(axes))
 
 
 def literal_fit(offsets, values, weights, order):
@@ -134,6 +135,21 @@ def test_channels_share_kernels_but_not_gaps():
     np.testing.assert_allclose(fused[1], 255 - fused[0] / 2, atol=0.05)
     assert np.isnan(fused).sum() == np.isnan(fused[2, 5:13, 5:13]).sum() == 64
     assert support[2, 20, 20] == 0 < support[0, 20, 20]
+
+
+def test_a_few_distant_samples_give_a_sane_fit():
+    frames = np.stack([SCENE[:32, :32]] * 3)
+    frames[np.random.default_rng(0).random(frames.shape) < 0.6] = frames[1] = np.nan
+    fused = Steering().fuse(window_of(frames, times=[-9, 0, 8]))[0][0]
+    assert np.isfinite(fused).mean() > 0.99
+    assert np.nanmean(np.abs(fused - SCENE[:32, :32])) < 0.25 * SCENE[:32, :32].std()
+
+
+def test_batches_of_a_still_count_the_target_once():
+    window = window_of([np.full((8, 8), value) for value in (10, 40, 10)], is_still=True)
+    draft, first = Steering().draft(window)
+    batch = Steering().tally(draft, window)
+    np.testing.assert_allclose(Steering().conclude(draft, first + batch), (3 * 10 + 10 + 40) / 5, atol=0.01)
 
 
 @pytest.mark.parametrize("shape", [(1, 1, 1), (2, 1, 5), (3, 2, 2)])

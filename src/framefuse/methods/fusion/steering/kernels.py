@@ -10,6 +10,8 @@ from ....stack.types import Array
 
 # The paper's lambda' and lambda'', which keep kernels round and finite where the picture is flat.
 ELONGATION_FLOOR, SCALING_FLOOR = 1.0, 0.1
+# A kernel's least width, as a share of h. Narrower ones fall between the samples of a still scene.
+NARROWEST = 0.15
 
 _PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 
@@ -52,13 +54,15 @@ def _steer(means: Array, count: int, axes: int, smoothing: float, sensitivity: f
             stretch[q] = (singular[q] + ELONGATION_FLOOR) / (math.sqrt(others) + ELONGATION_FLOOR)
             volume *= stretch[q]
         scaling = ((singular[0] * singular[1] * singular[2] + SCALING_FLOOR) / count) ** sensitivity
-        factor = -0.5 / smoothing**2 * scaling / volume ** (1 / axes)
-        kernels[n, 6] = 0.5 * axes * math.log(scaling)
+        kernels[n, 6] = 0
+        for q in range(axes):
+            stretch[q] = 1 / (volume ** (1 / axes) / (scaling * stretch[q]) + NARROWEST**2)
+            kernels[n, 6] += 0.5 * math.log(stretch[q])
         for term, (i, j) in enumerate(_PAIRS):
             entry = 0.0
             for q in range(axes):
                 entry += stretch[q] * vectors[i, q] * vectors[j, q]
-            kernels[n, term] = factor * entry * (1 if i == j else 2)
+            kernels[n, term] = -entry / smoothing**2 * (0.5 if i == j else 1)
     return kernels
 
 

@@ -29,21 +29,37 @@ class Steering(Fusion):
     """Steering kernel regression in space and time, then deblurring with bilateral total variation.
 
     Takeda and Milanfar, "Locally Adaptive Kernel Regression for Space-Time Super-Resolution".
+
+    Examples
+    --------
+    >>> import framefuse as ff
+    >>> from skimage import data
+    >>> burst = ff.degrade(data.camera()[100:164, 200:264], 2, noise=1, shifts=5)
+    >>> ff.fuse(burst, 2, method=Steering(order=1), reference=0).compute().shape
+    (64, 64)
     """
 
     order: int = option(2, "Order of the polynomial fitted around each pixel.", most=2)
-    smoothing: float | None = option(None, "Kernel width h, in coarse pixels.", least=0.05, most=100)
+    smoothing: float | None = option(
+        None, "Kernel width h, in coarse pixels. By default it follows the noise.", least=0.05, most=100
+    )
     sensitivity: float = option(0.1, "How far kernels shrink where there is detail (alpha).", most=0.5)
-    iterations: int | None = option(None, "Rounds of steering; 0 is classic kernel regression.", most=50)
+    iterations: int | None = option(
+        None, "Rounds of steering; 0 is classic kernel regression. By default `effort` decides.", most=50
+    )
     reach: int = option(2, "Coarse pixels on each side that enter a fit.", least=1, most=10)
     gradient_reach: int = option(
         2, "Pixels and frames on each side whose gradients shape a kernel.", least=1, most=10
     )
     compensation: str = option(
-        "subpixel", "How motion moves the samples.", choices=("subpixel", "whole", "none")
+        "subpixel",
+        "Move samples to their exact places, by whole pixels, or not at all.",
+        choices=("subpixel", "whole", "none"),
     )
     blur: float | None = option(None, "Sigma of the regression's own blur, in fine pixels.", most=20)
-    strength: float | None = option(None, "Weight of the prior in deblurring.")
+    strength: float | None = option(
+        None, "The strength of BTV in deblurring. By default it follows the noise."
+    )
 
     def default_radius(self, effort: str) -> int:
         return _by_effort(effort, 2, 4, 6)
@@ -86,7 +102,7 @@ class Steering(Fusion):
 
     def deblur(self, fused: Array, support: Array, setup: Setup) -> Array:
         # The regression blurs too, so the camera's PSF alone would be too narrow (footnote 5).
-        blur = 0.17 * setup.scale * self._smoothing(setup) if self.blur is None else self.blur
+        blur = 0.18 * setup.scale * self._smoothing(setup) if self.blur is None else self.blur
         planes = []
         for plane, camera in zip(fused, setup.cameras, strict=True):
             variance = camera.typical_variance
@@ -117,7 +133,7 @@ class Steering(Fusion):
         count = len(window.frames)
         if count > 1 and not window.is_still:
             return self
-        narrower = 0.65 * count**-0.15 * self._smoothing(window.setup)
+        narrower = 0.68 * count**-0.15 * self._smoothing(window.setup)
         weaker = 0.1 * ((1 + _variance(window.setup)) / count) ** 0.5
         return replace(
             self,
@@ -126,7 +142,7 @@ class Steering(Fusion):
         )
 
     def _smoothing(self, setup: Setup) -> float:
-        return 0.95 * (1 + _variance(setup)) ** 0.09 if self.smoothing is None else self.smoothing
+        return 0.9 * (1 + _variance(setup)) ** 0.09 if self.smoothing is None else self.smoothing
 
 
 def _variance(setup: Setup) -> float:

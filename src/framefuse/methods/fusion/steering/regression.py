@@ -14,9 +14,9 @@ from ....stack.types import Array
 from .cube import Cube
 
 # A narrow kernel may hold too few samples to fix every term, so all but the constant are damped.
-RIDGE = 3e-4
+RIDGE = 1e-4
 # Samples whose log weight is this far below the largest are left out.
-CUTOFF = 9.0
+CUTOFF = 12.0
 
 # Terms are ordered 1, y, x, yy, yx, xx, t, yt, xt, tt. These are the ones in use, by order.
 _IN_PLANE = ([0], [0, 1, 2], [0, 1, 2, 3, 4, 5])
@@ -58,7 +58,6 @@ class Regression:
             np.array(terms),
             self.reach,
             float(self.time_reach),
-            RIDGE,
         )
 
 
@@ -72,7 +71,6 @@ def _regress(
     terms: Array,
     reach: int,
     time_reach: float,
-    ridge: float,
 ) -> tuple[Array, Array, Array, Array, Array]:
     """Also gives the last point's samples and their weights."""
     frames, channels = len(values), values.shape[3]
@@ -113,7 +111,8 @@ def _regress(
                     total += weighted[n] * basis[second, n]
                 normal[i, j] = total
             if i:
-                normal[i, i] += ridge * normal[0, 0]
+                # The second part outweighs float32's rounding, however far away the samples are.
+                normal[i, i] += RIDGE * normal[0, 0] + 3e-6 * normal[i, i]
         _solve(normal, sides)
         for n in range(padded):
             shares[n] = 0
