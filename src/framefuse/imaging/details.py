@@ -39,7 +39,8 @@ class Differences:
         return _to_both_ends(np.ascontiguousarray(weights, np.float32), self.steps, np.float32(1))
 
     def power(self, along_y: Array, along_x: Array) -> list[Array]:
-        return [4 * np.sin((along_y * y + along_x * x) / 2) ** 2 for y, x in self.steps.tolist()]
+        halves = [(along_y * y / 2, along_x * x / 2) for y, x in self.steps.tolist()]
+        return [(2 * np.sin(y) * np.cos(x) + 2 * np.cos(y) * np.sin(x)) ** 2 for y, x in halves]
 
 
 class Curvature:

@@ -64,13 +64,8 @@ class FilterPrior(Prior):
         return 0.5
 
     def value(self, image: Array) -> float:
-        size = self._sizes(image)
-        if self.is_quadratic:
-            cost = size**2 / 2
-        else:
-            rounded = np.minimum(size, self.corner())
-            cost = size - rounded + rounded**2 / (2 * self.corner())
-        return float((cost.sum(axis=(1, 2), dtype=float) * self.gains()).sum())
+        costs = [self._cost(size).sum(dtype=float) for size in self._sizes(image)]
+        return float(np.sum(costs * self.gains()))
 
     def gradient(self, image: Array) -> Array:
         details = self.details()
@@ -91,6 +86,12 @@ class FilterPrior(Prior):
         """The filters' squared gains at these frequencies, weighted and summed."""
         powers = self.details().power(along_y, along_x)
         return np.asarray(sum(gain * power for gain, power in zip(self.gains(), powers, strict=True)))
+
+    def _cost(self, size: Array) -> Array:
+        if self.is_quadratic:
+            return size**2 / 2
+        rounded = np.minimum(size, self.corner())
+        return size - rounded + rounded**2 / (2 * self.corner())
 
     def _sizes(self, image: Array) -> Array:
         responses = self.details().forward(image)
