@@ -100,8 +100,8 @@ class NLM(Fusion):
 
         for iteration in range(self.iterations):
             if iteration:
-                # Or each sample would match its own noise, which the last iteration put there.
-                estimate = np.stack([smooth(plane, 0.2 * scale) for plane in estimate])
+                # Unsmoothed, it would draw the same samples again for their noise; undamped, it gathers blur.
+                estimate = (first + np.stack([smooth(plane, 0.2 * scale) for plane in estimate])) / 2
             is_fine = self.compare == "fine" or (self.compare == "coarse-first" and iteration > 0)
             total, weight, squares = self._sums(window, estimate, anchor, is_fine, moves)
             estimate = (total + FALLBACK * first) / (weight + FALLBACK)
@@ -115,8 +115,8 @@ class NLM(Fusion):
         planes = []
         for plane, count, camera in zip(fused, support, setup.cameras, strict=True):
             variance = camera.typical_variance
-            # It does not depend on the picture, so tiles agree. The 1 stands for misplaced samples.
-            strength = 0.45 * (variance + 1) ** 0.5 if self.strength is None else self.strength
+            # Fusion removes more noise the more there is. The picture plays no part, so that tiles agree.
+            strength = 0.65 * (variance + 0.3) ** 0.25 if self.strength is None else self.strength
             weights = count.clip(_FILLED, 1)
             planes.append(
                 deblur(plane, camera.psf, TV(), strength=strength, variance=variance, weights=weights)
@@ -148,7 +148,7 @@ class NLM(Fusion):
         return Source(
             values=frame,
             looks=frame,
-            tolerance=_tolerance(frame, window.setup) if self.sigma is None else np.float32([self.sigma**2]),
+            tolerance=_tolerance(frame, window.setup) if self.sigma is None else np.array([self.sigma**2]),
             step=scale,
             anchor=anchor,
             centre=window.motion[index] * np.float32(scale),
@@ -165,5 +165,6 @@ def _tolerance(frame: Array, setup: Setup) -> Array:
         wide = np.pad(plane, 1, mode="edge")
         slopes = ((wide[2:, 1:-1] - wide[:-2, 1:-1]) ** 2 + (wide[1:-1, 2:] - wide[1:-1, :-2]) ** 2) / 4
         noise = camera.noise_variance(smooth(plane, 1.5))
-        planes.append(noise + 1 + 0.002 * smooth(slopes, 1.5))
+        # Noise adds much the same to every patch's distance, so only a part of it need be tolerated.
+        planes.append(0.7 + 1.6 * np.sqrt(noise) + 0.17 * noise + 0.002 * smooth(slopes, 1.5))
     return np.stack(planes)

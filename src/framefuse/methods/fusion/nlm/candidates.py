@@ -28,8 +28,8 @@ def likely_moves(source: Source, estimate: Array, spread: int) -> Array:
         )
         starts = np.rint(centres / step).astype(np.int64)
         best = step * _best_matches(first, second, corners, starts, -(-source.reach // step))
-    twice = (np.concatenate(pair) for pair in ((corners, corners), (centres, best), (centres, centres)))
-    return _around(*twice, spread, source.reach)
+    seeds = np.vstack([centres, best])
+    return _around(np.tile(corners, (2, 1)), seeds, np.tile(centres, (2, 1)), spread, source.reach)
 
 
 def subdivided(moves: Array, factor: int) -> Array:
