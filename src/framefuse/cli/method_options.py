@@ -114,7 +114,7 @@ def _parse(text: str, hint: Any) -> Any:
 def _spell(hint: Any) -> str:
     members = typing.get_args(hint)
     if _is_union(hint):
-        return "|".join(map(_spell, members))
+        return "|".join(dict.fromkeys(map(_spell, members)))
     if typing.get_origin(hint) is Literal:
         return "|".join(map(str, members))
     if typing.get_origin(hint) is tuple:

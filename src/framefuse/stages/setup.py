@@ -55,4 +55,7 @@ def prepare(
 
 
 def described(stage: str, method: Any) -> dict[str, Any]:
-    return {"method": registry.name_of(stage, method), "method_options": dataclasses.asdict(method)}
+    options = dataclasses.asdict(method)
+    if isinstance(options.get("prior"), dict):
+        options["prior"]["name"] = registry.name_of("prior", method.prior)
+    return {"method": registry.name_of(stage, method), "method_options": options}
