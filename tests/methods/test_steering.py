@@ -117,14 +117,11 @@ def test_between_frames(times):
 
 
 def test_whole_pixel_compensation_takes_out_large_motion():
-    noise = np.random.default_rng(0).normal(0, 8, (5, 48, 48))
-    frames = np.stack([SCENE[5 * k : 5 * k + 48, :48] for k in range(5)]) + noise
-    method, truth = Steering(compensation="whole"), SCENE[10:58, :48]
-    exact, rough, still = (
-        method.fuse(window_of(frames, [(speed * k, 0) for k in range(-2, 3)]))[0] for speed in (5, 5.2, 0)
-    )
-    np.testing.assert_array_equal(rough, exact)
-    assert error(rough, truth) < 0.85 * error(still, truth)
+    static = SCENE[:, :24] + np.random.default_rng(0).normal(0, 8, (5, 96, 24))
+    moving = [np.roll(frame, -5 * k, axis=0) for k, frame in enumerate(static, -2)]
+    method = Steering(compensation="whole")
+    roughly = method.fuse(window_of(moving, [(5.2 * k, 0) for k in range(-2, 3)]))[0]
+    np.testing.assert_allclose(roughly[:, 24:-24], method.fuse(window_of(static))[0][:, 24:-24], atol=0.01)
 
 
 def test_channels_share_kernels_but_not_gaps():

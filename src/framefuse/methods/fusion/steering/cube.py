@@ -34,7 +34,7 @@ class Cube:
 
 def _move(frame: Array, motion: Array) -> tuple[Array, Array, Array]:
     cells = np.indices(frame.shape[1:], np.float32)
-    lost = ~np.isfinite(motion).all(axis=0)
+    lost = np.asarray(~np.isfinite(motion).all(axis=0))
     motion = np.ascontiguousarray(np.where(lost, 0, motion), np.float32)
     exact = cells + invert(motion)
     nearest = np.rint(exact)

@@ -94,7 +94,7 @@ class Steering(Fusion):
         missing = np.isnan(values)
         for channels in _alike(missing):
             fitted, _, worth = regression.fit(values[..., channels], points)
-            seen = ~missing[..., channels[0]].all(axis=0)
+            seen = np.asarray(~missing[..., channels[0]].all(axis=0))
             sampled, near = (mask.repeat(scale, 0).repeat(scale, 1) for mask in (seen, dilate(seen, 1)))
             fused[channels] = np.where(near, fitted.T.reshape(-1, *shape), np.nan)
             support[channels] = np.where(sampled, worth.reshape(shape), 0)
@@ -122,7 +122,8 @@ class Steering(Fusion):
         # The draft has counted the target.
         frames = list(window.frames)
         frames[window.target] = np.full_like(frames[0], np.nan)
-        return Fusion.tally(*draft, replace(window, frames=frames))
+        method, setup = draft
+        return Fusion.tally(method, setup, replace(window, frames=frames))
 
     def conclude(self, draft: Any, total: Array) -> Array:
         method, setup = draft
@@ -134,11 +135,11 @@ class Steering(Fusion):
         if count > 1 and not window.is_still:
             return self
         narrower = 0.68 * count**-0.15 * self._smoothing(window.setup)
-        weaker = 0.1 * ((1 + _variance(window.setup)) / count) ** 0.5
+        strength = 0.2 * (1 + _variance(window.setup)) ** 0.5 / count**0.75
         return replace(
             self,
             smoothing=narrower if self.smoothing is None else self.smoothing,
-            strength=weaker if self.strength is None else self.strength,
+            strength=strength if self.strength is None else self.strength,
         )
 
     def _smoothing(self, setup: Setup) -> float:

@@ -20,7 +20,7 @@ CUTOFF = 12.0
 
 # Terms are ordered 1, y, x, yy, yx, xx, t, yt, xt, tt. These are the ones in use, by order.
 _IN_PLANE = ([0], [0, 1, 2], [0, 1, 2, 3, 4, 5])
-_IN_TIME = ([], [6], [6, 7, 8, 9])
+_IN_TIME: tuple[list[int], ...] = ([], [6], [6, 7, 8, 9])
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,7 +189,7 @@ def _gather(
         for _ in range(5):
             power *= power
         weights[n] = power
-    return np.int64(kept)
+    return int(np.int64(kept))
 
 
 @kernel
