@@ -63,7 +63,7 @@ class ShiftAdd(Fusion):
         for plane, count, camera in zip(fused, support, setup.cameras, strict=True):
             # Misplaced samples show as the finest chequer, which the camera's blur leaves out of the scene.
             chequer = np.diff(np.diff(plane, 2, axis=0), 2, axis=1) / 6
-            error = camera.typical_variance / max(count.mean(), 1) + 4 * np.nansum(chequer**2) / plane.size
+            error = camera.typical_variance / max(count.mean(), 1) + 1.3 * np.nansum(chequer**2) / plane.size
             planes.append(deblur(plane, camera.psf, prior, strength=self.strength, variance=float(error)))
         return np.stack(planes)
 
