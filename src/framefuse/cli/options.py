@@ -75,6 +75,14 @@ motion = click.option(
     help="Use this motion as it is: a saved registration (.json), what estimate-motion wrote, or the name of "
     "one of its methods.",
 )
+stills = click.option(
+    "--still",
+    "stills",
+    type=(int, str),
+    multiple=True,
+    metavar="FRAME FILE",
+    help="A full-resolution image taken at this frame, counting from 0. Repeatable.",
+)
 effort = click.option(
     "--effort",
     type=click.Choice(["fast", "normal", "best"]),

@@ -21,16 +21,21 @@ def run_stage(
     overwrite: bool,
     quiet: bool,
     valid: str | None = None,
+    stills: Sequence[tuple[int, str]] = (),
     **options: Any,
 ) -> None:
-    """Takes the values of `options.files` and `options.valid`. The other keywords go to the stage."""
+    """Takes the values of `options.files`, `valid` and `stills`. The other keywords go to the stage."""
     from ..io import check_destination
     from .progress import Progress
 
-    check_destination(destination, overwrite=overwrite, sources=[*sources, *([valid] if valid else [])])
+    check_destination(
+        destination, overwrite=overwrite, sources=[*sources, *filter(None, [valid]), *dict(stills).values()]
+    )
     stack = read_sources(sources, axes)
     if valid:
         options["valid"] = ff.read(valid) != 0
+    if stills:
+        options["stills"] = {time: ff.read(path) for time, path in stills}
     if isinstance(options.get("motion"), str):
         options["motion"] = _read_motion(options["motion"])
     result = stage(stack, **options)

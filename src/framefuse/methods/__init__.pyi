@@ -1,9 +1,9 @@
 from .fusion.nlm import NLM as NLM
 from .fusion.shift_add import ShiftAdd as ShiftAdd
+from .fusion.steering import Steering as Steering
 from .inverse.btv_l1 import BTVL1 as BTVL1
 from .inverse.catv import CATV as CATV
 from .inverse.map import MAP as MAP
-from .fusion.steering import Steering as Steering
 from .joint import Joint as Joint
 from .motion.block import Block as Block
 from .motion.flow import Flow as Flow

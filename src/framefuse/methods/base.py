@@ -40,6 +40,14 @@ class Setup:
 
 
 @dataclass(frozen=True, eq=False)
+class Still:
+    """A picture of the scene on a fine grid, without the camera's blur. The method must register it."""
+
+    image: Array  # (c, scale * y, scale * x) in working units, NaN where missing. Its exposure may differ.
+    time: float  # How many frames after the result's moment it was taken.
+
+
+@dataclass(frozen=True, eq=False)
 class Window:
     """The frames that make one output frame, or one tile of it. Tasks share these arrays: never change them."""
 
@@ -59,6 +67,12 @@ class Window:
     is_still: bool = False
     # The result lies on the target's grid and shows its moment. If not, the target is only the best frame.
     is_anchored: bool = True
+    # For each frame, its view less the target's; or empty if all are the target's. The motion includes disparity.
+    views: Sequence[int] = ()
+    stills: Sequence[Still] = ()
+
+    def is_other_view(self, index: int) -> bool:
+        return bool(self.views and self.views[index])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +84,13 @@ class Reconstruction(Options):
 
     def uses_motion(self) -> bool:
         return True
+
+    def uses_views(self) -> bool:
+        """Whether windows are to hold the other views' frames too."""
+        return False
+
+    def uses_stills(self) -> bool:
+        return False
 
     def needs_anchor(self) -> bool:
         """Whether the result can only lie on the target's grid. The stage then moves it where it belongs."""

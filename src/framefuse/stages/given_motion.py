@@ -97,7 +97,7 @@ class Estimated(Chained):
     def towards(self, site: Site, view: int, target: int, times: Sequence[int]) -> TaskRef:
         window = [self._frames.at(site, view, t) for t in times]
         chained = super().towards(site, view, target, times)
-        index, offsets = (*site.key, view, target), tuple(t - target for t in times)
+        index, offsets = (*site.key, view, target, len(times)), tuple(t - target for t in times)
         return self._frames.graph.task(
             "refine", index, _refined, self._method, self._guide, window, chained, offsets
         )

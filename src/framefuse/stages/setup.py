@@ -12,6 +12,7 @@ from ..stack.graph import Frames, Graph
 from ..stack.labelled import Stack
 from ..stack.survey import survey
 from . import camera
+from .stills import Stills
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,7 @@ class Job:
     method: Any
     setup: Setup
     options: dict[str, Any]  # For the result's history.
+    stills: Stills
 
 
 def prepare(
@@ -33,10 +35,16 @@ def prepare(
     noise: Any,
     effort: str = "normal",
     channel: int | str | None = None,
+    stills: Any = None,
 ) -> Job:
     """Check these arguments, then read a few frames to learn the value range and the camera."""
     method = registry.resolve(stage, method)
     checks.one_of("effort", effort, EFFORTS)
+    stills = Stills.checked(stills, stack, scale)
+    if stills.times and not method.uses_stills():
+        raise ValueError(
+            f"the method {registry.name_of(stage, method)!r} takes no stills; use 'joint' or 'nlm'"
+        )
     guiding = stack.channel_index(channel)
     given = camera.channel_psfs(psf, scale, stack.size("c")), camera.channel_noises(noise, stack.size("c"))
     seen = survey(stack)
@@ -50,8 +58,9 @@ def prepare(
         "effort": effort,
         "channel": guiding,
         **camera.recorded(psfs, noises),
+        **({"stills": stills.times} if stills.times else {}),
     }
-    return Job(Frames(Graph(stage), stack, seen.levels), method, setup, options)
+    return Job(Frames(Graph(stage), stack, seen.levels), method, setup, options, stills)
 
 
 def described(stage: str, method: Any) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from ..imaging.alignment import displacement
 from ..imaging.fields import follow, invert
 from ..imaging.sharpness import best_frame
 from ..imaging.warping import move_fine
-from ..methods.base import Reconstruction, Setup, Window
+from ..methods.base import Reconstruction, Setup, Still, Window
 from ..stack.graph import Deferred, Site
 from ..stack.tiles import cut
 from ..stack.types import Array
@@ -46,9 +46,8 @@ def still(job: Job, reference: int | None, motion: MotionSource | None) -> da.Ar
 
     def produce(site: Site, view: int, _: int) -> TaskRef:
         index = (*site.key, view)
-        draft = graph.task(
-            "draft", index, maker.draft, batch(site, view, drafted), tuple(drafted), target, not others
-        )
+        first, stills = batch(site, view, drafted), job.stills.around(frames, site, view, target)
+        draft = graph.task("draft", index, maker.draft, first, tuple(drafted), target, not others, stills)
         groups = [tuple(others[n : n + BATCH]) for n in range(0, len(others), BATCH)]
         tallies = [
             graph.task("tally", (*index, times[0]), maker.tally, draft, batch(site, view, times), times)
@@ -78,7 +77,9 @@ class _Maker:
     centred: bool
     given: bool
 
-    def draft(self, batch: Deferred, times: Sequence[int], time: int, is_all: bool) -> _Draft:
+    def draft(
+        self, batch: Deferred, times: Sequence[int], time: int, is_all: bool, stills: Sequence[Still]
+    ) -> _Draft:
         motion, *frames = batch.load()
         target = times.index(time)
         if not motion and self.centred:
@@ -92,6 +93,7 @@ class _Maker:
             to_centre = invert(np.mean(placed, axis=0))
         window = self._window(frames, target, [t - times[target] for t in times], motion, to_centre)
         anchor = replace(window, frames=[frames[target]], target=0, times=[0], motion=[window.motion[target]])
+        window = replace(window, stills=stills)
         if is_all:
             return _Draft(anchor, times[target], to_centre, result=self.method.reconstruct(window))
         return _Draft(anchor, times[target], to_centre, *self.method.draft(window))

@@ -1,5 +1,6 @@
 """The whole job: coarse frames in, finer ones out."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from ..stack.labelled import Stack
@@ -19,6 +20,7 @@ def super_resolve(
     radius: int | None = None,
     reference: int | str | None = None,
     valid: StackLike | None = None,
+    stills: Mapping[int, StackLike] | None = None,
     motion: Any = None,
     channel: int | str | None = None,
     axes: str | None = None,
@@ -29,6 +31,7 @@ def super_resolve(
     ----------
     stack
         The frames: a NumPy, dask, zarr or xarray array. Positions and planes along ``z`` are processed alone.
+        For video by ``"joint"`` and ``"nlm"``, the views along ``v`` help each other.
     scale
         Fine pixels per coarse pixel, 1 to 8. At 1 the frames are denoised and deblurred.
     method
@@ -49,6 +52,9 @@ def super_resolve(
         ``"auto"`` one still at the frames' mean position.
     valid
         True where a pixel is usable. NaN, infinite and nodata pixels are always left out.
+    stills
+        ``{frame index: fine image}``, each with the stack's axes less ``t``. The nearest on each side
+        sharpens a frame, whatever the `radius`. For ``"joint"`` and ``"nlm"``.
     motion
         A `Registration`, the result of `estimate_motion`, or a motion method. It is used as it is.
         By default the method measures the motion itself.
@@ -82,5 +88,6 @@ def super_resolve(
         psf=psf,
         noise=noise,
         effort=effort,
+        stills=stills,
         channel=channel,
     )

@@ -6,12 +6,18 @@ from functools import partial
 import dask.array as da
 from dask.task_spec import TaskRef
 
-from ..methods.base import Reconstruction, Setup, Window
+from ..imaging import disparity
+from ..imaging.fields import follow
+from ..imaging.guide import Guide
+from ..methods.base import Reconstruction, Setup, Still, Window
 from ..stack.graph import Site
 from ..stack.tiles import cut
 from ..stack.types import Array
 from .motion_sources import Chained, MotionSource, NoMotion
 from .setup import Job
+
+# How many views on each side join a window, each with its frames within this radius.
+_VIEW_REACH, _VIEW_RADIUS = 4, 2
 
 
 def own_motion(job: Job) -> MotionSource:
@@ -22,19 +28,37 @@ def own_motion(job: Job) -> MotionSource:
 
 
 def video(job: Job, radius: int, motion: MotionSource) -> da.Array:
-    frames = job.frames
+    frames, graph = job.frames, job.frames.graph
     solve = partial(_reconstruct, job.method, job.setup, motion.is_given)
+    reach = _VIEW_REACH if job.method.uses_views() and frames.stack.size("v") > 1 else 0
 
     def produce(site: Site, view: int, target: int) -> TaskRef:
-        times = range(max(target - radius, 0), min(target + radius + 1, frames.count))
-        window = [frames.at(site, view, t) for t in times]
-        moves = motion.towards(site, view, target, times)
-        return frames.graph.task(
-            "solve", (*site.key, view, target), solve, window, moves, times.index(target)
-        )
+        places, moves = [], []
+        for other in range(max(view - reach, 0), min(view + reach + 1, frames.stack.size("v"))):
+            near = radius if other == view else min(radius, _VIEW_RADIUS)
+            times = range(max(target - near, 0), min(target + near + 1, frames.count))
+            moved = motion.towards(site, other, target, times)
+            if other != view:
+                pair, index = (
+                    [frames.at(site, v, target) for v in (other, view)],
+                    (*site.key, view, other, target),
+                )
+                moved = graph.task("across", index, _across, job.setup.guide, pair, moved)
+            places += [(other, time) for time in times]
+            moves.append(moved)
+        window = [frames.at(site, *place) for place in places]
+        offsets = tuple((other - view, time - target) for other, time in places)
+        stills = job.stills.around(frames, site, view, target)
+        return graph.task("solve", (*site.key, view, target), solve, window, moves, offsets, stills)
 
-    tiles = cut(frames.stack.frame_shape, halo=job.method.halo(job.setup), scale=job.setup.scale)
+    halo = job.method.halo(job.setup) + (disparity.REACH if reach else 0)
+    tiles = cut(frames.stack.frame_shape, halo=halo, scale=job.setup.scale)
     return frames.gather(tiles, produce, scale=job.setup.scale, convert=not job.setup.is_map)
+
+
+def _across(guide: Guide, pair: Sequence[Array], motion: Sequence[Array]) -> list[Array]:
+    between = disparity.search_disparity(guide(pair[0]), guide(pair[1]))
+    return [follow(field, between) for field in motion]
 
 
 def _reconstruct(
@@ -42,8 +66,11 @@ def _reconstruct(
     setup: Setup,
     given: bool,
     frames: Sequence[Array],
-    motion: Sequence[Array],
-    target: int,
+    motion: Sequence[Sequence[Array]],
+    offsets: Sequence[tuple[int, int]],
+    stills: Sequence[Still],
 ) -> Array:
-    times = [n - target for n in range(len(frames))]
-    return method.reconstruct(Window(setup, frames, target, times, motion, motion_is_given=given))
+    views, times = zip(*offsets, strict=True)
+    fields = [field for own in motion for field in own]
+    target = offsets.index((0, 0))
+    return method.reconstruct(Window(setup, frames, target, times, fields, given, views=views, stills=stills))

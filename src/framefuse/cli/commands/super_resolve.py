@@ -19,6 +19,7 @@ from ..run import run_stage
 @options.offset
 @options.channel
 @options.valid
+@options.stills
 @options.motion
 @method_options("super_resolve", default="joint")
 @options.files

@@ -27,6 +27,12 @@ class Joint(Reconstruction):
     def default_radius(self, effort: str) -> int:
         return TUNINGS[effort].radius
 
+    def uses_views(self) -> bool:
+        return True
+
+    def uses_stills(self) -> bool:
+        return True
+
     def needs_anchor(self) -> bool:
         return False
 
