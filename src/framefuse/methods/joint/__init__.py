@@ -1,6 +1,6 @@
 """The default method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...imaging.search import search_motion
@@ -9,7 +9,7 @@ from ..base import Reconstruction, Window
 from ..options import option
 from .estimate import Estimate
 from .passes import conclude, fit, tally
-from .tuning import TUNINGS
+from .tuning import STILL, TUNINGS, Tuning
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,12 +39,16 @@ class Joint(Reconstruction):
     def link(self, first: Array, second: Array, effort: str) -> Array:
         return search_motion(first, second, finest=TUNINGS[effort].finest)
 
+    def tuning(self, window: Window) -> Tuning:
+        tuning = STILL if window.is_still else TUNINGS[window.setup.effort]
+        return replace(tuning, strength=tuning.strength * self.smoothness)
+
     def reconstruct(self, window: Window) -> Array:
-        estimate, sums = fit(window, self.smoothness)
+        estimate, sums = fit(window, self.tuning(window))
         return estimate.result(sums)
 
     def draft(self, window: Window) -> tuple[Estimate, Array]:
-        return fit(window, self.smoothness)
+        return fit(window, self.tuning(window))
 
     def tally(self, draft: Any, window: Window) -> Array:
         return tally(draft, window)

@@ -14,6 +14,14 @@ from .tuning import Tuning
 
 
 @dataclass(frozen=True, eq=False)
+class Tie:
+    """A further quadratic cost on the fine image itself: ``x' stencil x - 2 x' right_side``."""
+
+    stencil: Array
+    right_side: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Estimate:
     """Each list has one entry for each channel."""
 
@@ -23,6 +31,7 @@ class Estimate:
     images: Sequence[Array]
     blurred: Sequence[Array]  # As the camera sees them, ready to be sampled.
     lift: Array | None = None  # A coarse correction of brightness that is added to the result.
+    ties: Sequence[Tie] = ()
 
     @classmethod
     def interpolating(cls, setup: Setup, tuning: Tuning, frame: Array) -> "Estimate":
@@ -51,10 +60,14 @@ class Estimate:
                 tuning.floor * size**tuning.floor_growth
                 + tuning.floor_per_noise * canvas.camera.typical_variance
             )
+            tie, last = self.ties[len(images)] if self.ties else None, image
+            if tie is not None:
+                equations.right_side += tie.right_side
             for stage in stages:
                 caution = tuning.anneal ** (1 - stage)
+                heading, last = image + np.float32(tuning.momentum) * (image - last), image
                 prior = patch_stencil(
-                    patch_covariance(image, tuning.width),
+                    patch_covariance(heading, tuning.width),
                     canvas.shape,
                     strength=tuning.strength
                     * size**tuning.strength_growth
@@ -63,6 +76,8 @@ class Estimate:
                     blend=tuning.blend * caution,
                     power=tuning.power,
                 )
+                if tie is not None:
+                    prior += tie.stencil
                 image = equations.solve(prior, image, tuning.steps * max(scale, 2))
             images.append(image)
         blurred = [canvas.blur.forward(image) for canvas, image in zip(self.canvases, images, strict=True)]

@@ -10,14 +10,13 @@ from ...imaging.warping import onto_target
 from ...stack.types import Array
 from ..base import Window
 from .estimate import Estimate
+from .stills import ties_to_stills
 from .track import SeriesTrack, Track
-from .tuning import STILL, TUNINGS
+from .tuning import Tuning
 
 
-def fit(window: Window, smoothness: float) -> tuple[Estimate, Array]:
+def fit(window: Window, tuning: Tuning) -> tuple[Estimate, Array]:
     """The estimate, and the sums of the samples that it was last fitted to."""
-    tuning = STILL if window.is_still else TUNINGS[window.setup.effort]
-    tuning = replace(tuning, strength=tuning.strength * smoothness)
     start = _starting_frame(window)
     estimate = Estimate.interpolating(window.setup, tuning, start)
     tracks = _tracks(window)
@@ -32,6 +31,10 @@ def fit(window: Window, smoothness: float) -> tuple[Estimate, Array]:
                 _update(track, estimate, window, is_first=number == 0)
             track.add_to(estimate, sums)
         estimate = estimate.solved(sums, own_stages.tolist())
+        if window.stills and number == max(tuning.passes - 2, 0):
+            # Stills are judged once, against an estimate that owes them nothing.
+            estimate = replace(estimate, ties=ties_to_stills(window, estimate))
+            estimate = estimate.solved(sums, own_stages[-1:].tolist())
     if window.is_still and anchor is None:
         estimate = replace(estimate, lift=_removed_brightness(tracks))
     return estimate, sums

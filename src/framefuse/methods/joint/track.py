@@ -45,12 +45,10 @@ class Track:
     def move(self, estimate: Estimate, seen: list[Array], is_first: bool) -> None:
         guide, tuning = estimate.setup.guide, estimate.tuning
         image, shown = guide(self.levelled), guide(seen)
-        if is_first:
-            # Aliasing is strongest in the finest detail, and would be taken for motion.
-            image, shown = (
-                smooth(image, tuning.first_softening),
-                np.stack([smooth(part, tuning.first_softening) for part in shown]),
-            )
+        # Aliasing is strongest in the finest detail, and would be taken for motion.
+        softening = tuning.first_softening if is_first else tuning.softening
+        image, shown = smooth(image, softening), np.stack([smooth(part, softening) for part in shown])
+        start = self.motion
         self.motion = relax(
             self.motion,
             image,
@@ -61,6 +59,8 @@ class Track:
             tuning.bend,
             tuning.sweeps,
         )
+        if not is_first:
+            self.motion += np.float32(tuning.overshoot) * (self.motion - start)
 
     def judge(self, estimate: Estimate, is_first: bool) -> None:
         """All channels share the trust of the one that agrees least, so that colours do not come apart."""

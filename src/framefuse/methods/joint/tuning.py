@@ -14,7 +14,7 @@ class Tuning:
     sweeps: int = 12
 
     # The prior; see `patch_stencil`. The floor and the blend start `anneal` times larger.
-    strength: float = 0.0185
+    strength: float = 0.06
     strength_growth: float = -2.0  # The power of the scale that the strength follows.
     floor: float = 1.5
     floor_per_noise: float = 0.2
@@ -23,7 +23,8 @@ class Tuning:
     power: float = 0.055
     width: float = 1.25
     anneal: float = 1.2
-    strength_anneal: float = 11.0
+    strength_anneal: float = 3.0
+    momentum: float = 1.0  # The prior is learned from where the estimate is heading.
 
     # Motion; see `relax`. Against an interpolated frame at first, later against the estimate.
     first_aliasing: float = 0.006
@@ -31,7 +32,9 @@ class Tuning:
     first_stiffness: float = 1400.0
     stiffness: float = 900.0
     first_softening: float = 0.8
+    softening: float = 0.45
     bend: float = 0.007
+    overshoot: float = 0.6  # The estimate was fitted to the old motion, and so holds each step back.
 
     # Reliability; see `reliability`.
     error_width: float = 1.25
