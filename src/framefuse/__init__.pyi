@@ -9,6 +9,7 @@ from .io import write as write
 from .stages.degrade import degrade as degrade
 from .stages.estimate_motion import estimate_motion as estimate_motion
 from .stages.fuse import fuse as fuse
+from .stages.keep_stills import keep_stills as keep_stills
 from .stages.motion_confidence import motion_confidence as motion_confidence
 from .stages.register import register as register
 from .stages.registration import Registration as Registration

@@ -5,6 +5,7 @@ import click
 import framefuse as ff
 
 from .. import options, values
+from ..kept_stills import still_files, write_stills
 from ..run import run_stage
 
 
@@ -27,8 +28,14 @@ from ..run import run_stage
 )
 @options.offset
 @click.option("--seed", type=int, default=0, show_default=True, help="Seeds the noise and random shifts.")
+@click.option(
+    "--keep-stills",
+    type=(click.IntRange(1), str),
+    metavar="N PREFIX",
+    help="Also write every Nth fine frame as a still, to PREFIX0.tif and so on, numbered by frame.",
+)
 @options.files
-def command(**arguments: Any) -> None:
+def command(keep_stills: tuple[int, str] | None, **arguments: Any) -> None:
     """Simulate a coarse camera: shift, blur, decimate, add noise.
 
     IN is an image or a stack of fine frames. The extension of OUT chooses its format.
@@ -37,4 +44,6 @@ def command(**arguments: Any) -> None:
     Example:
       framefuse degrade photo.png burst.tif --scale 3 --shifts 16 --noise 2
     """
+    stills = {} if keep_stills is None else still_files(*keep_stills, arguments)
     run_stage(ff.degrade, **arguments)
+    write_stills(stills, arguments)

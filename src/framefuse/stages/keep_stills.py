@@ -1,0 +1,38 @@
+"""Simulated stills, to go with the frames that `degrade` makes."""
+
+from ..stack import checks
+from ..stack.labelled import Stack
+from ..stack.types import StackLike
+
+
+def keep_stills(stack: StackLike, scale: int, *, every: int, axes: str | None = None) -> dict[int, StackLike]:
+    """Every Nth fine frame, from the first, as the `stills` of ``degrade(stack, scale)``.
+
+    Parameters
+    ----------
+    stack, scale, axes
+        As given to `degrade`. Rows and columns past the last whole coarse pixel are dropped here too.
+    every
+        The number of frames from one still to the next.
+
+    Returns
+    -------
+    ``{frame index: lazy image}``, each with the stack's axes less ``t``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> stills = keep_stills(np.ones((12, 61, 90)), 2, every=5)
+    >>> list(stills), stills[5].shape
+    ([0, 5, 10], (60, 90))
+    """
+    source = Stack.of(stack, axes)
+    scale, every = checks.scale_and_offset(scale, None)[0], checks.whole_number("every", every, 1)
+    if min(source.frame_shape) < scale:
+        raise ValueError(f"frames of {source.frame_shape} pixels hold no whole coarse pixel; lower the scale")
+    frames = source.result(source.data, "keep_stills", {"scale": scale, "every": every})
+    crop = {axis: slice(source.size(axis) // scale * scale) for axis in "yx"}
+    return {
+        time: frames[tuple(time if axis == "t" else crop.get(axis, slice(None)) for axis in source.axes)]
+        for time in range(0, source.size("t"), every)
+    }
