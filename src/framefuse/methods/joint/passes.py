@@ -33,7 +33,7 @@ def fit(window: Window, tuning: Tuning) -> tuple[Estimate, Array]:
         estimate = estimate.solved(sums, own_stages.tolist())
         if window.stills and number == max(tuning.passes - 2, 0):
             # Stills are judged once, against an estimate that owes them nothing.
-            estimate = replace(estimate, ties=ties_to_stills(window, estimate))
+            estimate = replace(estimate, ties=ties_to_stills(window.stills, estimate, sums))
             estimate = estimate.solved(sums, own_stages[-1:].tolist())
     if window.is_still and anchor is None:
         estimate = replace(estimate, lift=_removed_brightness(tracks))
