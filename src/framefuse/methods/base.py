@@ -96,6 +96,18 @@ class Reconstruction(Options):
         """Whether the result can only lie on the target's grid. The stage then moves it where it belongs."""
         return True
 
+    def fits_between(self) -> bool:
+        """Whether it takes a window whose moment lies between frames. If not, its results are interpolated."""
+        return False
+
+    def softening(self) -> float:
+        """Multiplies the smoothing of such an interpolated frame where its motion is in doubt."""
+        return 1.0
+
+    def for_retiming(self) -> "Reconstruction":
+        """With the defaults that suit new frames on the frames' own grid, which nothing deblurs."""
+        return self
+
     def link(self, first: Array, second: Array, effort: str) -> Array:
         """The motion (2, y, x) between the guide images of adjacent frames. Windows chain and share these."""
         return search_motion(first, second)

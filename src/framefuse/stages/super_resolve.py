@@ -18,6 +18,7 @@ def super_resolve(
     noise: Any = "auto",
     offset: float | None = None,
     radius: int | None = None,
+    time_scale: int = 1,
     reference: int | str | None = None,
     valid: StackLike | None = None,
     stills: Mapping[int, StackLike] | None = None,
@@ -47,6 +48,8 @@ def super_resolve(
         Coarse pixel ``i`` is centred on fine coordinate ``scale * i + offset``. The default keeps the extent.
     radius
         For video, how many frames before and after each one are used. The method has a default.
+    time_scale
+        For video, multiplies the frame rate as `retime` does: ``time_scale * (t - 1) + 1`` frames come out.
     reference
         ``None`` gives video. An index gives one still on that frame's grid, from all frames, and
         ``"auto"`` one still at the frames' mean position.
@@ -83,6 +86,7 @@ def super_resolve(
         scale=scale,
         offset=offset,
         radius=radius,
+        time_scale=time_scale,
         reference=reference,
         motion=motion,
         psf=psf,

@@ -9,9 +9,10 @@ from ..stack.labelled import Stack
 from ..stack.types import StackLike
 from .camera import is_auto
 from .given_motion import checked_motion, motion_source, recorded_motion
+from .moments import checked_factor
 from .setup import prepare
 from .still import still
-from .video import own_motion, video
+from .video import faster_video, own_motion, video
 
 LARGEST_RADIUS = 100
 
@@ -27,6 +28,7 @@ def upscaled(
     reference: int | str | None,
     motion: Any,
     output: str = "image",
+    time_scale: int = 1,
     **camera: Any,
 ) -> StackLike:
     """The other keywords go to `prepare`."""
@@ -40,6 +42,11 @@ def upscaled(
         radius = checks.whole_number("radius", radius, 0, LARGEST_RADIUS)
         if is_still:
             raise ValueError("a still uses all the frames, so radius does not apply; slice the stack instead")
+    time_scale = checked_factor("time_scale", time_scale, source)
+    if is_still and time_scale > 1:
+        raise ValueError(
+            "a still has no time axis, so time_scale does not apply; leave out one of it and reference"
+        )
     motion = checked_motion(motion, source, is_still=is_still)
     job = prepare(stage, source, method, scale=scale, offset=offset, **camera)
     job = replace(job, setup=replace(job.setup, output=output))
@@ -48,8 +55,14 @@ def upscaled(
         result = still(job, None if isinstance(reference, str) else reference, moves)
     else:
         radius = job.method.default_radius(job.setup.effort) if radius is None else radius
-        result = video(job, radius, moves or own_motion(job))
+        moves = moves or own_motion(job)
+        result = (
+            video(job, radius, moves) if time_scale == 1 else faster_video(job, radius, moves, time_scale)
+        )
     options = {**job.options, "radius": radius, "reference": reference, "motion": recorded_motion(motion)}
+    regrid = dict.fromkeys("yx", Regrid.finer(scale, offset))
+    if time_scale > 1:
+        options["time_scale"], regrid["t"] = time_scale, Regrid(step=1 / time_scale)
     if job.setup.is_map:
         source, options["output"] = source.as_map(), output
     return source.result(
@@ -57,5 +70,5 @@ def upscaled(
         stage,
         options,
         axes=source.axes.replace("t", "") if is_still else source.axes,
-        regrid=dict.fromkeys("yx", Regrid.finer(scale, offset)),
+        regrid=regrid,
     )

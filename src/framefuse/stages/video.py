@@ -1,6 +1,6 @@
 """One fine frame for each coarse one, from the window of frames around it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import dask.array as da
@@ -13,6 +13,7 @@ from ..methods.base import Reconstruction, Setup, Still, Window
 from ..stack.graph import Site
 from ..stack.tiles import cut
 from ..stack.types import Array
+from .moments import moments
 from .motion_sources import Chained, MotionSource, NoMotion
 from .setup import Job
 
@@ -28,9 +29,36 @@ def own_motion(job: Job) -> MotionSource:
 
 
 def video(job: Job, radius: int, motion: MotionSource) -> da.Array:
+    tiles = cut(job.frames.stack.frame_shape, halo=_halo(job), scale=job.setup.scale)
+    produce = _producer(job, radius, motion)
+    return job.frames.gather(tiles, produce, scale=job.setup.scale, convert=not job.setup.is_map)
+
+
+def faster_video(job: Job, radius: int, motion: MotionSource, factor: int) -> da.Array:
+    """`video`, with ``factor - 1`` more frames in each gap."""
+    frames, produce = job.frames, _producer(job, radius, motion)
+
+    def shown(site: Site, view: int, time: int) -> TaskRef:
+        assert frames.levels is not None
+        index = (*site.key, view, time)
+        return frames.graph.task("shown", index, frames.levels.from_working, produce(site, view, time))
+
+    given = motion if motion.is_given else None
+    return moments(job, factor, shown, radius=radius, halo=_halo(job), motion=given)
+
+
+def _view_reach(job: Job) -> int:
+    return _VIEW_REACH if job.method.uses_views() and job.frames.stack.size("v") > 1 else 0
+
+
+def _halo(job: Job) -> int:
+    return int(job.method.halo(job.setup)) + (disparity.REACH if _view_reach(job) else 0)
+
+
+def _producer(job: Job, radius: int, motion: MotionSource) -> Callable[[Site, int, int], TaskRef]:
     frames, graph = job.frames, job.frames.graph
     solve = partial(_reconstruct, job.method, job.setup, motion.is_given)
-    reach = _VIEW_REACH if job.method.uses_views() and frames.stack.size("v") > 1 else 0
+    reach = _view_reach(job)
 
     def produce(site: Site, view: int, target: int) -> TaskRef:
         places, moves = [], []
@@ -51,9 +79,7 @@ def video(job: Job, radius: int, motion: MotionSource) -> da.Array:
         stills = job.stills.around(frames, site, view, target)
         return graph.task("solve", (*site.key, view, target), solve, window, moves, offsets, stills)
 
-    halo = job.method.halo(job.setup) + (disparity.REACH if reach else 0)
-    tiles = cut(frames.stack.frame_shape, halo=halo, scale=job.setup.scale)
-    return frames.gather(tiles, produce, scale=job.setup.scale, convert=not job.setup.is_map)
+    return produce
 
 
 def _across(guide: Guide, pair: Sequence[Array], motion: Sequence[Array]) -> list[Array]:

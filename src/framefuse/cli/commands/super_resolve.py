@@ -11,6 +11,9 @@ from ..run import run_stage
 
 @click.command("super-resolve")
 @options.scale
+@click.option(
+    "--time-scale", type=int, metavar="N", default=1, help="For video: also multiply the frame rate, 1 to 64."
+)
 @options.reference
 @options.effort
 @options.psf(default="auto")

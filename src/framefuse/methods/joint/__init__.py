@@ -36,6 +36,9 @@ class Joint(Reconstruction):
     def needs_anchor(self) -> bool:
         return False
 
+    def softening(self) -> float:
+        return self.smoothness
+
     def link(self, first: Array, second: Array, effort: str) -> Array:
         return search_motion(first, second, finest=TUNINGS[effort].finest)
 

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from ...imaging.filters import fill_holes, smooth, smooth_known
-from ...imaging.guide import Guide
-from ...imaging.paths import Paths, splat
-from ...imaging.warping import pull
-from ...stack.types import Array
+from .filters import fill_holes, smooth, smooth_known
+from .guide import Guide
+from .paths import Paths, splat
+from .warping import pull
+from ..stack.types import Array
 
 _MATCH = 4.0  # The difference, in working units, up to which two frames count as agreeing.
 _ERROR_WIDTH = 2.0
@@ -36,7 +36,9 @@ def between(frames: Sequence[Array], paths: Paths, guide: Guide, smoothness: flo
     shares = [shown[0] * np.float32(1 - paths.phase), shown[1] * np.float32(paths.phase)]
     sums = np.zeros((3, *frames[0].shape), np.float32)
     for account, belief in zip([*accounts, np.zeros_like(accounts[0])], [*shown, _STILL], strict=True):
-        fields = [np.stack([_resized(part, shape) for part in field]) * np.float32(scale) for field in account]
+        fields = [
+            np.stack([_resized(part, shape) for part in field]) * np.float32(scale) for field in account
+        ]
         moved = [
             np.stack([pull(plane, field, cv2.INTER_LANCZOS4) for plane in frame])
             for frame, field in zip(frames, fields, strict=True)

@@ -1,0 +1,27 @@
+from typing import Any
+
+import click
+
+import framefuse as ff
+
+from .. import options
+from ..method_options import method_options
+from ..run import run_stage
+
+
+@click.command("retime")
+@click.option("--factor", type=int, metavar="N", required=True, help="Multiplies the frame rate, 1 to 64.")
+@options.channel
+@options.valid
+@method_options("retime", default="joint")
+@options.files
+def command(**arguments: Any) -> None:
+    """Make frames between frames, along the motion.
+
+    The old frames stay as they are, and a video keeps its speed. At a cut the nearer frame is repeated.
+
+    \b
+    Example:
+      framefuse retime clip_25fps.mp4 clip_50fps.mp4 --factor 2
+    """
+    run_stage(ff.retime, **arguments)
