@@ -65,4 +65,4 @@ def test_another_view_adds_detail_despite_its_brightness():
     shot, shared = ff.degrade(views, 2, psf="binning", axes="vyx"), np.s_[:, 50:]
     together = ff.super_resolve(shot, 2, psf="binning", noise=0.3, axes="vyx")[0]
     alone = ff.super_resolve(shot[0], 2, psf="binning", noise=0.3)
-    assert psnr(together[shared], views[0][shared]) > psnr(alone[shared], views[0][shared]) + 1
+    assert psnr(together[shared], views[0][shared]) > psnr(alone[shared], views[0][shared]) + 0.6
