@@ -10,13 +10,13 @@ from typing import Any
 
 # Name, class within this package, and the stages it serves. Classes are imported only when asked for.
 _BUILT_IN = [
-    ("joint", "joint:Joint", "deinterlace inpaint retime super_resolve"),
+    ("joint", "joint:Joint", "deinterlace inpaint retime layered stereo super_resolve"),
     ("shift-add", "fusion.shift_add:ShiftAdd", "fuse super_resolve"),
     ("btv-l1", "inverse.btv_l1:BTVL1", "super_resolve"),
     ("map", "inverse.map:MAP", "super_resolve"),
     ("catv", "inverse.catv:CATV", "super_resolve"),
     ("steering", "fusion.steering:Steering", "fuse retime super_resolve"),
-    ("nlm", "fusion.nlm:NLM", "deinterlace inpaint fuse super_resolve"),
+    ("nlm", "fusion.nlm:NLM", "deinterlace inpaint fuse layered stereo super_resolve"),
     ("line-average", "line_average:LineAverage", "deinterlace"),
     ("flow", "motion.flow:Flow", "estimate_motion"),
     ("lucas-kanade", "motion.lucas_kanade:LucasKanade", "estimate_motion"),

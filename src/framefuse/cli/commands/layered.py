@@ -1,0 +1,105 @@
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+import framefuse as ff
+
+from .. import options, view_options
+from ..method_options import method_options
+from ..run import describe_shape, read_sources
+
+
+@click.group("layered")
+def command() -> None:
+    """Code video as a coarse H.264 layer and sparse stills, or decode it."""
+
+
+@command.command("encode")
+@click.option("-s", "--scale", type=int, default=2, show_default=True, help="Fine pixels per base pixel.")
+@click.option("--qp", type=int, default=24, show_default=True, help="The base layer's quantiser, 0 to 51.")
+@click.option("--still-qp", type=int, help="The stills' quantiser. [default: qp + 2]")
+@click.option("--interval", type=int, metavar="N", help="Keep every Nth frame as a still. [default: 9]")
+@options.stills
+@options.psf(default="binning")
+@view_options.views
+@options.sources
+@click.argument("destination", metavar="OUT")
+@options.axes
+@options.overwrite
+@options.quiet
+def encode(
+    sources: Sequence[str],
+    destination: str,
+    axes: str | None,
+    views: Sequence[str],
+    stills: Sequence[tuple[int, str]],
+    quiet: bool,
+    **chosen: Any,
+) -> None:
+    """Write one layered file.
+
+    IN is full-size video; or, with --still, the coarse video.
+
+    \b
+    Example:
+      framefuse layered encode left.mp4 --view right.mp4 pair.ffl --qp 26
+    """
+    from tqdm import tqdm
+
+    from ..views import with_views
+
+    stack = with_views(read_sources(sources, axes), views, axes)
+    images = {time: ff.read(path) for time, path in stills} or None
+    total = stack.sizes.get("t", 1) * stack.sizes.get("v", 1)
+    with tqdm(total=total, unit="frame", disable=quiet, delay=0.5) as bar:
+        ff.layered.encode(
+            destination, stack, stills=images, progress=lambda done, _: bar.update(done - bar.n), **chosen
+        )
+    if not quiet:
+        click.echo(f"Wrote {destination}: {Path(destination).stat().st_size:,} bytes")
+
+
+@command.command("decode")
+@method_options("layered", default="joint")
+@options.effort
+@options.radius
+@view_options.only_view
+@click.argument("source", metavar="IN")
+@click.argument("destination", metavar="OUT")
+@click.option(
+    "--dtype",
+    type=click.Choice(["source", "uint8", "uint16", "int16", "float32"]),
+    help="Round and clip to this type; source is the encoded video's. [default: float32 if the format allows]",
+)
+@options.overwrite
+@options.quiet
+def decode(
+    source: str,
+    destination: str,
+    only_view: int | None,
+    dtype: str | None,
+    overwrite: bool,
+    quiet: bool,
+    **chosen: Any,
+) -> None:
+    """Super-resolve a layered file to full size.
+
+    A TIFF holds all the views. For a video file, choose one with --only-view.
+
+    \b
+    Example:
+      framefuse layered decode pair.ffl left.mp4 --only-view 0
+    """
+    from ...io import check_destination
+    from ..progress import Progress
+    from ..views import one_view
+
+    check_destination(destination, overwrite=overwrite)
+    video = one_view(ff.layered.decode(source, **chosen), only_view)
+    dtype = video.attrs["source_dtype"] if dtype == "source" else dtype
+    with Progress(video, quiet=quiet) as progress:
+        ff.write(destination, video, dtype=dtype, overwrite=overwrite, progress=progress.written)
+    if not quiet:
+        click.echo(f"Wrote {destination}: {describe_shape(video)}")

@@ -1,0 +1,71 @@
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+import framefuse as ff
+
+from .. import options, view_options
+from ..method_options import method_options
+from ..run import run_stage
+
+_LAYOUTS = click.Choice(["side-by-side", "top-bottom"])
+_SAMPLINGS = click.Choice(["even", "staggered", "average"])
+_LAYOUT_HELP = "Whether the columns or the rows are halved."
+_SAMPLING_HELP = "The even lines of both views, the odd ones of the right view, or the mean of each pair."
+
+
+@click.group("stereo")
+def command() -> None:
+    """Pack two views into one frame, or rebuild them at full size."""
+
+
+@command.command("pack")
+@click.option("--layout", type=_LAYOUTS, default="side-by-side", show_default=True, help=_LAYOUT_HELP)
+@click.option("--sampling", type=_SAMPLINGS, default="even", show_default=True, help=_SAMPLING_HELP)
+@view_options.views
+@options.files
+def pack(views: Sequence[str], **arguments: Any) -> None:
+    """Halve two views and put them in one frame.
+
+    IN has a v axis of two views; or it is the left view, and --view names the right one.
+
+    \b
+    Example:
+      framefuse stereo pack left.mp4 --view right.mp4 packed.mkv
+    """
+    from ...io import check_destination
+    from ..views import with_views
+
+    check_destination(arguments["destination"], overwrite=arguments["overwrite"], sources=views)
+
+    def stage(stack: Any, **chosen: Any) -> Any:
+        return ff.stereo.pack(with_views(stack, views, arguments["axes"]), **chosen)
+
+    run_stage(stage, **arguments)
+
+
+@command.command("unpack")
+@click.option("--layout", type=_LAYOUTS, help=f"{_LAYOUT_HELP} [default: as recorded, else side-by-side]")
+@click.option("--sampling", type=_SAMPLINGS, help=f"{_SAMPLING_HELP} [default: as recorded, else even]")
+@method_options("stereo", default="joint")
+@options.effort
+@options.noise(default="auto")
+@options.radius
+@click.option(
+    "--other-view/--no-other-view", default=True, show_default=True, help="Let the views help each other."
+)
+@view_options.only_view
+@options.files
+def unpack(only_view: int | None, **arguments: Any) -> None:
+    """Rebuild both views of frame-packed 3D video at full size.
+
+    A TIFF holds both views. For a video file, choose one with --only-view.
+
+    \b
+    Example:
+      framefuse stereo unpack packed.mkv left.mp4 --only-view 0
+    """
+    from ..views import one_view
+
+    run_stage(lambda stack, **chosen: one_view(ff.stereo.unpack(stack, **chosen), only_view), **arguments)

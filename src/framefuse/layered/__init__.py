@@ -1,0 +1,5 @@
+"""Two-layer coding: coarse H.264 video and sparse stills, super-resolved on decoding."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

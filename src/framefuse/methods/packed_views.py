@@ -1,0 +1,30 @@
+"""The methods that fill missing rows, with the other view's frames among their samples."""
+
+from dataclasses import dataclass
+
+from ..stack.types import Array
+from .base import Window
+from .fusion.nlm.filling import FillingNLM
+from .fusion.nlm.views import evened_views
+from .joint.filling import FillingJoint
+
+
+@dataclass(frozen=True, kw_only=True)
+class StereoJoint(FillingJoint):
+    other_view: bool = True
+
+    def uses_views(self) -> bool:
+        return self.other_view
+
+
+@dataclass(frozen=True, kw_only=True)
+class StereoNLM(FillingNLM):
+    """Najafi, section 4.3.2: the other view is searched around the disparity, and nothing is deblurred."""
+
+    other_view: bool = True
+
+    def uses_views(self) -> bool:
+        return self.other_view
+
+    def reconstruct(self, window: Window) -> Array:
+        return super().reconstruct(evened_views(window))

@@ -1,0 +1,2 @@
+from .packing import pack as pack
+from .unpacking import unpack as unpack

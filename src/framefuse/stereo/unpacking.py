@@ -1,0 +1,122 @@
+"""Both views at full size from frame-packed video."""
+
+from dataclasses import asdict
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from scipy import ndimage
+
+from ..methods import registry
+from ..methods.packed_views import StereoJoint, StereoNLM
+from ..stack import checks
+from ..stack.labelled import LAYOUT, Stack
+from ..stack.types import Array, StackLike
+from ..stages.filling import filled
+from .arrangement import Arrangement
+from .packing import with_nan
+
+_VIEWS, _ROWS = LAYOUT.index("v"), LAYOUT.index("y")
+_METHODS = {"joint": StereoJoint, "nlm": StereoNLM}
+# The inverse of a mean of two rows is +1, -1, +1... on each side. Tapered, it gives up only the finest detail.
+_UNBLUR = np.array([-0.05, 0.2, -0.5, 0.85, 0.85, -0.5, 0.2, -0.05])
+
+
+def unpack(
+    packed: StackLike,
+    *,
+    layout: str | None = None,
+    sampling: str | None = None,
+    method: Any = "joint",
+    effort: str = "normal",
+    noise: Any = "auto",
+    radius: int | None = None,
+    other_view: bool = True,
+    axes: str | None = None,
+) -> StackLike:
+    """Rebuild both views of frame-packed 3D video, from nearby frames and from each other.
+
+    After section 4.3.2 of Najafi's thesis. Lines that were stored come back unchanged; with
+    ``sampling="average"``, so does the mean of each pair.
+
+    Parameters
+    ----------
+    packed
+        Frames that each hold the left view, then the right, at half size.
+    layout, sampling
+        As for `pack`. By default what `pack` recorded in a ``DataArray``, else its own defaults.
+    method
+        ``"joint"``, ``"nlm"``, or an instance of either from `framefuse.methods`.
+    effort
+        ``"fast"``, ``"normal"`` or ``"best"``.
+    noise
+        As for `super_resolve`.
+    radius
+        How many frames before and after each one are used. The method has a default.
+    other_view
+        False rebuilds each view from its own frames only, which is quicker.
+    axes
+        One letter of ``"pvtzcyx"`` for each dimension, where they cannot be guessed.
+
+    Returns
+    -------
+    Lazy float32 with a new first axis ``v``, not clipped: a ``DataArray`` for a ``DataArray``, else a dask array.
+
+    Examples
+    --------
+    >>> unpack(np.zeros((5, 48, 64)), layout="top-bottom").shape
+    (2, 5, 48, 64)
+    """
+    source = Stack.of(packed, axes)
+    if "v" in source.axes:
+        raise ValueError("this stack already has a 'v' axis; give packed frames, each holding both views")
+    arrangement = Arrangement.of(source, layout, sampling)
+    arrangement.check_even(source)
+    checks.one_of("other_view", other_view, (True, False))
+    method = registry.resolve("stereo", method)
+    method = _METHODS[registry.name_of("stereo", method)](**asdict(method), other_view=other_view)
+
+    # Turned so that it is always rows that are missing, as in a field of interlaced video.
+    frames = with_nan(source).swapaxes(arrangement.dimension, _ROWS)
+    half = frames.shape[_ROWS] // 2
+    halves = [frames[..., :half, :], frames[..., half:, :]]
+    gappy = [_spread(rows, arrangement.first_line(view)) for view, rows in enumerate(halves)]
+    views, options = filled(
+        "stereo",
+        Stack(da.concatenate(gappy, _VIEWS), LAYOUT),
+        Stack(da.concatenate(halves, _VIEWS), LAYOUT),
+        method,
+        radius=radius,
+        denoise=False,
+        effort=effort,
+        noise=noise,
+    )
+    if arrangement.sampling == "average":
+        views = views.rechunk({_ROWS: -1}).map_blocks(_from_means, meta=views._meta)
+    return source.result(
+        views.swapaxes(arrangement.dimension, _ROWS),
+        "stereo.unpack",
+        {**asdict(arrangement), **options},
+        axes="v" + source.axes,
+    )
+
+
+def _spread(rows: da.Array, first: int) -> da.Array:
+    """At full height, with NaN for the rows that are missing."""
+    chunks = list(rows.chunks)
+    chunks[_ROWS] = tuple(2 * size for size in chunks[_ROWS])
+    spread: da.Array = rows.map_blocks(_spaced, first, chunks=tuple(chunks), meta=rows._meta)
+    return spread
+
+
+def _spaced(rows: Array, first: int) -> Array:
+    frames = rows.repeat(2, _ROWS)
+    frames[..., 1 - first :: 2, :] = np.nan
+    return frames
+
+
+def _from_means(means: Array) -> Array:
+    """Row `i` of `means` is the mean of rows `i` and `i + 1`. The even ones were stored, and stay true."""
+    frames: Array = ndimage.correlate1d(means, _UNBLUR, _ROWS, mode="reflect")
+    shortfall = means[..., ::2, :] - (frames[..., ::2, :] + frames[..., 1::2, :]) / 2
+    return frames + shortfall.repeat(2, _ROWS)
