@@ -4,25 +4,22 @@ Each frame's motion gives its own account of where a pixel came from and went. T
 how well the two frames then agree, and each frame by whether it shows the pixel at all.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import cv2
 import numpy as np
 
+from ..stack.types import Array
 from .filters import fill_holes, smooth, smooth_known
 from .guide import Guide
 from .paths import Paths, splat
 from .warping import pull
-from ..stack.types import Array
 
 _MATCH = 4.0  # The difference, in working units, up to which two frames count as agreeing.
-_ERROR_WIDTH = 2.0
-_COVER_WIDTH = 1.0
-_COVER_POWER = 2.0
-_STILL = 0.1  # The weight of the account in which nothing moves.
-_POWER = 1.0
-_SOFTEN = 0.3
-_SOFT_WIDTH = 1.0
+_ERROR_WIDTH, _COVER_WIDTH = 1.2, 2.0
+_REACH = 3  # How far away the pixels are whose accounts are tried too.
+_NEAR, _STILL = 0.5, 0.1  # The weights of those accounts, and of the one in which nothing moves.
+_SOFTEN = 0.15
 
 
 def between(frames: Sequence[Array], paths: Paths, guide: Guide, smoothness: float = 1.0) -> Array:
@@ -31,11 +28,11 @@ def between(frames: Sequence[Array], paths: Paths, guide: Guide, smoothness: flo
     scale = shape[0] // paths.motion[0].shape[1]
     coarse = [_resized(guide(frame), paths.motion[0].shape[1:]) for frame in frames]
     accounts, covers = zip(*(_account(coarse, paths, side) for side in range(2)), strict=True)
-    covers = [smooth(cover, _COVER_WIDTH).clip(0, 1) ** _COVER_POWER + np.float32(1e-3) for cover in covers]
+    covers = [smooth(cover, _COVER_WIDTH).clip(0, 1) + np.float32(1e-3) for cover in covers]
     shown = [_resized(cover, shape) for cover in covers]
     shares = [shown[0] * np.float32(1 - paths.phase), shown[1] * np.float32(paths.phase)]
     sums = np.zeros((3, *frames[0].shape), np.float32)
-    for account, belief in zip([*accounts, np.zeros_like(accounts[0])], [*shown, _STILL], strict=True):
+    for account, belief in _candidates(accounts, shown):
         fields = [
             np.stack([_resized(part, shape) for part in field]) * np.float32(scale) for field in account
         ]
@@ -45,7 +42,7 @@ def between(frames: Sequence[Array], paths: Paths, guide: Guide, smoothness: flo
         ]
         difference = guide(moved[0]) - guide(moved[1])
         error = smooth(np.nan_to_num(difference**2, nan=_MATCH**2), _ERROR_WIDTH * scale)
-        weight = belief / (1 + error / _MATCH**2) ** _POWER
+        weight = belief / (1 + error / _MATCH**2) ** 2
         for image, share in zip(moved, shares, strict=True):
             own, image = ~np.isnan(image) * (weight * share), np.nan_to_num(image)
             sums += [own, own * image, own * image**2]
@@ -64,9 +61,19 @@ def _account(images: Sequence[Array], paths: Paths, side: int) -> tuple[Array, A
     return fields[::-1] if side else fields, cover
 
 
+def _candidates(accounts: Sequence[Array], beliefs: Sequence[Array]) -> Iterator[tuple[Array, Array | float]]:
+    """Both accounts, those of the pixels nearby in case an edge of the motion is misplaced, and no motion."""
+    yield from zip(accounts, beliefs, strict=True)
+    rows, cols = accounts[0].shape[2:]
+    padded = [np.pad(own, [(0, 0)] * 2 + [(_REACH, _REACH)] * 2, mode="edge") for own in accounts]
+    for top, left in ((0, 0), (0, 2 * _REACH), (2 * _REACH, 0), (2 * _REACH, 2 * _REACH)):
+        yield padded[top == left][..., top : top + rows, left : left + cols], _NEAR
+    yield np.zeros_like(accounts[0]), _STILL
+
+
 def _softened(image: Array, spread: Array, scale: int, smoothness: float) -> Array:
     """Where the accounts differ, the place of fine detail is in doubt, and it is toned down."""
-    detail = image - smooth(fill_holes(image), _SOFT_WIDTH * scale)
+    detail = image - smooth(fill_holes(image), scale)
     doubt = np.float32(_SOFTEN * smoothness) * smooth_known(np.maximum(spread, 0), 2 * scale)
     return image - detail * doubt / (doubt + smooth_known(detail**2, 2 * scale) + _MATCH**2)
 

@@ -8,8 +8,7 @@ from ..stack.types import Array
 from .fields import follow
 from .filters import fill_holes, smooth
 
-_CURVE = 0.8  # The share of the measured acceleration that is believed.
-_AGREE = 1.0  # Pixels by which the accelerations at the two ends may differ.
+_AGREE = 6.0  # Pixels by which the accelerations at the two ends may differ.
 _JERK = 0.5  # They may also differ by this share of their size.
 _WIDTH = 2.0
 
@@ -49,7 +48,7 @@ def _acceleration(near: Array | None, far: Array | None, share: float) -> Array 
     doubt = smooth(np.square(near - far).sum(axis=0), _WIDTH) / (
         _AGREE**2 + _JERK * np.square(mean).sum(axis=0)
     )
-    return mean * np.float32(_CURVE) / (1 + doubt)
+    return mean / (1 + doubt)
 
 
 def splat(values: Array, motion: Array, priority: Array) -> tuple[Array, Array]:
