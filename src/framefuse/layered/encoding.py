@@ -124,7 +124,11 @@ def encode(
         with closing(VideoFrames(folder / BASE)) as base:
             if fine:
                 write_h264(
-                    folder / STILLS, _residuals(header, base, fine, source.nodata), qp=still_qp, intra=True
+                    folder / STILLS,
+                    _residuals(header, base, fine, source.nodata),
+                    qp=still_qp,
+                    views=header.views,
+                    is_sparse=True,
                 )
             header = replace(header, noise=_coding_error(header, base, coarse))
         staged = folder / "archive.partial"
