@@ -8,6 +8,7 @@ from functools import partial
 
 import xarray as xr
 
+from ..imaging.interlacing import COORDINATE
 from ..stack.axes import check_axes
 from .formats import format_to_read, open_file
 from .layout import Layout, renamed
@@ -53,6 +54,10 @@ def read(path: PathLike | Iterable[PathLike], *, axes: str | None = None) -> xr.
         if values.shape == ((layout.sizes[name],) if name in layout.sizes else ())
     }
     stack = xr.DataArray(data, dims=tuple(layout.axes), coords=coords, attrs=layout.attrs)
+    if reader.open_flags is not None and "t" in layout.axes:
+        flags = lazy_array(reader.open_flags(), reader.open_flags)[:, 0, 0]
+        if len(flags) == layout.sizes["t"]:
+            stack.coords[COORDINATE] = "t", flags
     stack.name = None  # xarray would take the dask key
     return stack
 

@@ -24,6 +24,8 @@ class Reader(ABC):
     layout: Layout
     files: list[Path]
     plane_size: int  # values in one plane, which spans the last axes of the layout
+    # If frames are tagged as interlaced: opens a reader of their flags. It must be picklable.
+    open_flags: "Callable[[], Reader] | None" = None
 
     @abstractmethod
     def plane(self, index: int) -> np.ndarray:

@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoRef
 from .layout import Coordinate, Layout, spaced, step_of, to_record, with_record
 from .outgoing import Outgoing, check_grey_or_colour
 from .source import Reader, damaged
+from .video_fields import FieldFlags, has_interlaced_frames
 from .video_frames import VideoFrames
 
 _H264 = ("libx264", {"crf": "12"})
@@ -66,6 +68,9 @@ class VideoReader(Reader):
         layout = as_grey if self._grey else as_colour
         self.layout = replace(layout, attrs=attrs | layout.attrs)
         self.plane_size = height * width * (1 if self._grey else 3)
+        # A turned picture's fields are no longer where the flags say.
+        if not self._turns and has_interlaced_frames(frames):
+            self.open_flags = partial(FieldFlags, path)
 
     def _looks_grey(self) -> bool:
         """Most codecs store grey as colour, so the frames must tell. Blank ones tell nothing."""

@@ -96,6 +96,11 @@ class VideoFrames:
         if short:
             raise damaged(self._path, f"it breaks off after {packets} frames")
 
+    def key_numbers(self) -> list[int]:
+        """The first frame, and those that decoding can start at."""
+        keys = [] if self.stamps is None else self._keys
+        return sorted({0, *(self._numbers[key] for key in keys if key in self._numbers)})
+
     def __getitem__(self, number: int) -> av.VideoFrame:
         if number in self._cache:
             return self._cache[number]

@@ -5,6 +5,7 @@ from .inverse.btv_l1 import BTVL1 as BTVL1
 from .inverse.catv import CATV as CATV
 from .inverse.map import MAP as MAP
 from .joint import Joint as Joint
+from .line_average import LineAverage as LineAverage
 from .motion.block import Block as Block
 from .motion.flow import Flow as Flow
 from .motion.lucas_kanade import LucasKanade as LucasKanade

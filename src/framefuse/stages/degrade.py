@@ -18,6 +18,7 @@ from ..stack.survey import survey
 from ..stack.tiles import Tile, cut
 from ..stack.types import Array, StackLike
 from .camera import channel_noises, channel_psfs, recorded
+from .field_order import without_flags, woven
 
 
 def degrade(
@@ -29,6 +30,7 @@ def degrade(
     impulse: float = 0,
     offset: float | None = None,
     shifts: Any = None,
+    interlace: str | None = None,
     seed: int = 0,
     axes: str | None = None,
 ) -> StackLike:
@@ -53,6 +55,9 @@ def degrade(
         ``(t, 2)``, in coarse pixels: pixel ``p`` of frame ``t`` shows what the unshifted camera has at
         ``p + shifts[t]``. Or a number of frames, each shifted at random by up to half a pixel, except the first.
         One image then gives a burst.
+    interlace
+        ``"tff"`` or ``"bff"``: weave each pair of frames into one, top or bottom field first.
+        A last frame without a partner is dropped.
     seed
         The same seed gives the same frames, however the stack is chunked.
     axes
@@ -79,6 +84,10 @@ def degrade(
     if min(source.frame_shape) < scale:
         raise ValueError(f"frames of {source.frame_shape} pixels hold no whole coarse pixel; lower the scale")
     moves = _shifts(shifts, source.size("t"), seed)
+    if interlace is not None:
+        checks.one_of("interlace", interlace, ("tff", "bff"))
+        if len(moves) < 2:
+            raise ValueError("interlacing weaves pairs of frames; give two frames or more, or shifts")
     levels = survey(source).levels if impulse else None
     film = _Film(scale, offset, psfs, noises, impulse, levels, seed)  # type: ignore[arg-type]
 
@@ -104,12 +113,17 @@ def degrade(
     burst = shifts is not None and source.size("t") == 1
     if burst and source.labels is not None and "t" in source.axes:
         source = replace(source, labels=source.labels.isel({source.dim("t"): [0] * len(moves)}))
+    result = frames.gather(tiles, produce, count=len(moves))
+    regrid = dict.fromkeys("yx", Regrid(offset, scale))
+    if interlace is not None:
+        source, result = without_flags(source), woven(result, interlace)
+        options["interlace"], regrid["t"] = interlace, Regrid(0, 2)
     return source.result(
-        frames.gather(tiles, produce, count=len(moves)),
+        result,
         "degrade",
         options if shifts is None else {**options, "shifts": moves.tolist()},
         axes="t" + source.axes if burst and "t" not in source.axes else None,
-        regrid=dict.fromkeys("yx", Regrid(offset, scale)),
+        regrid=regrid,
     )
 
 

@@ -26,6 +26,11 @@ from ..run import run_stage
     metavar="N|'Y,X ...'",
     help="N random sub-pixel shifts, or Y,X pairs in coarse pixels. One image becomes a burst.",
 )
+@click.option(
+    "--interlace",
+    type=click.Choice(["tff", "bff"]),
+    help="Weave each pair of frames into one, top or bottom field first.",
+)
 @options.offset
 @click.option("--seed", type=int, default=0, show_default=True, help="Seeds the noise and random shifts.")
 @click.option(

@@ -15,11 +15,11 @@ from .track import SeriesTrack, Track
 from .tuning import Tuning
 
 
-def fit(window: Window, tuning: Tuning) -> tuple[Estimate, Array]:
+def fit(window: Window, tuning: Tuning, *, start: Array | None = None, tracks: Sequence[Track] = ()) -> tuple[Estimate, Array]:
     """The estimate, and the sums of the samples that it was last fitted to."""
-    start = _starting_frame(window)
+    start = starting_frame(window) if start is None else start
     estimate = Estimate.interpolating(window.setup, tuning, start)
-    tracks = _tracks(window)
+    tracks = tracks or _tracks(window)
     anchor = tracks[window.target] if window.is_anchored else None
     stages = np.linspace(1, 0, tuning.passes * tuning.rounds)[::-1].reshape(tuning.passes, -1)
     for number, own_stages in enumerate(stages):
@@ -71,7 +71,7 @@ def _update(track: Track, estimate: Estimate, window: Window, *, is_first: bool)
     track.judge(estimate, is_first)
 
 
-def _starting_frame(window: Window) -> Array:
+def starting_frame(window: Window) -> Array:
     """The target, with the median of the other frames where it is missing or is not to be favoured."""
     target = window.frames[window.target]
     if window.is_anchored and not np.isnan(target).any():

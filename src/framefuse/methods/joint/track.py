@@ -47,7 +47,7 @@ class Track:
         image, shown = guide(self.levelled), guide(seen)
         # Aliasing is strongest in the finest detail, and would be taken for motion.
         softening = tuning.first_softening if is_first else tuning.softening
-        image, shown = smooth(image, softening), np.stack([smooth(part, softening) for part in shown])
+        image, shown = self.soften(image, shown, softening)
         start = self.motion
         self.motion = relax(
             self.motion,
@@ -61,6 +61,9 @@ class Track:
         )
         if not is_first:
             self.motion += np.float32(tuning.overshoot) * (self.motion - start)
+
+    def soften(self, image: Array, shown: Array, sigma: float) -> tuple[Array, Array]:
+        return smooth(image, sigma), np.stack([smooth(part, sigma) for part in shown])
 
     def judge(self, estimate: Estimate, is_first: bool) -> None:
         """All channels share the trust of the one that agrees least, so that colours do not come apart."""

@@ -1,0 +1,30 @@
+from typing import Any
+
+import click
+
+import framefuse as ff
+
+from .. import options
+from ..method_options import method_options
+from ..run import run_stage
+
+
+@click.command("inpaint")
+@options.valid
+@click.option("--denoise", is_flag=True, help="Estimate the usable pixels too.")
+@options.effort
+@options.noise(default="auto")
+@options.radius
+@options.channel
+@method_options("inpaint", default="joint")
+@options.files
+def command(**arguments: Any) -> None:
+    """Fill missing pixels from the frames before and after.
+
+    Pixels that are zero in the mask, NaN or nodata are filled.
+
+    \b
+    Example:
+      framefuse inpaint scenes.tif filled.tif --valid clear.tif
+    """
+    run_stage(ff.inpaint, **arguments)

@@ -1,0 +1,71 @@
+"""What `deinterlace` and `inpaint` share: video at scale 1, from frames with missing pixels."""
+
+import dataclasses
+from dataclasses import dataclass, replace
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from ..methods.base import Reconstruction, Setup, Window
+from ..methods.fusion.nlm import NLM
+from ..methods.fusion.nlm.filling import FillingNLM
+from ..methods.joint import Joint
+from ..methods.joint.filling import FillingJoint
+from ..stack import checks
+from ..stack.graph import Frames, Graph
+from ..stack.labelled import Stack
+from ..stack.types import Array
+from .setup import prepare
+from .upscaling import LARGEST_RADIUS
+from .video import own_motion, video
+
+_ADAPTED: dict[type, type] = {Joint: FillingJoint, NLM: FillingNLM}
+
+
+def filled(
+    stage: str, gappy: Stack, sample: Stack, method: Any, *, radius: int | None, denoise: bool, **camera: Any
+) -> tuple[da.Array, dict[str, Any]]:
+    """The frames of `gappy` made whole, and the options for their history.
+
+    The value range and the noise are measured on `sample`. The other keywords go to `prepare`.
+    """
+    checks.one_of("denoise", denoise, (False, True))
+    if radius is not None:
+        radius = checks.whole_number("radius", radius, 0, LARGEST_RADIUS)
+    job = prepare(stage, sample, method, scale=1, offset=0, psf=np.ones((1, 1)), **camera)
+    method = job.method
+    if denoise and job.options["method"] == "line-average":
+        raise ValueError("the method 'line-average' cannot denoise; use 'joint' or 'nlm'")
+    if type(method) in _ADAPTED:
+        method = _ADAPTED[type(method)](**dataclasses.asdict(method))
+    radius = method.default_radius(job.setup.effort) if radius is None else radius
+    job = replace(job, method=method, frames=Frames(Graph(stage), gappy, job.frames.levels))
+    motion = own_motion(job)
+    result = video(job if denoise else replace(job, method=_WhereNeeded(method=method)), radius, motion)
+    if not denoise:
+        # Taken from the input, since the way through working units rounds them.
+        result = da.where(_usable(gappy), gappy.data.astype(np.float32), result)
+    options = {name: value for name, value in job.options.items() if name not in ("scale", "offset", "psf")}
+    return result, {**options, "radius": radius, "denoise": denoise}
+
+
+@dataclass(frozen=True, kw_only=True)
+class _WhereNeeded(Reconstruction):
+    """Spares `method` the frames and tiles that lack nothing."""
+
+    method: Reconstruction
+
+    def halo(self, setup: Setup) -> int:
+        return self.method.halo(setup)
+
+    def reconstruct(self, window: Window) -> Array:
+        target = window.frames[window.target]
+        return self.method.reconstruct(window) if np.isnan(target).any() else target
+
+
+def _usable(stack: Stack) -> da.Array:
+    usable: da.Array = da.isfinite(stack.data)
+    if stack.nodata is not None:
+        usable &= stack.data != stack.nodata
+    return usable if stack.valid is None else usable & (stack.valid > 0)

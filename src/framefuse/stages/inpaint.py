@@ -1,0 +1,63 @@
+"""Missing pixels, filled from other frames."""
+
+from typing import Any
+
+from ..stack.labelled import Stack
+from ..stack.types import StackLike
+from .filling import filled
+
+
+def inpaint(
+    stack: StackLike,
+    *,
+    valid: StackLike | None = None,
+    method: Any = "joint",
+    denoise: bool = False,
+    effort: str = "normal",
+    noise: Any = "auto",
+    radius: int | None = None,
+    channel: int | str | None = None,
+    axes: str | None = None,
+) -> StackLike:
+    """Fill dead pixels, dropped lines and clouds with what the frames before and after show there.
+
+    Parameters
+    ----------
+    stack
+        The frames. Positions, views and planes along ``z`` are processed alone.
+    valid
+        True where a pixel is usable: of the stack's shape, or one ``(y, x)`` mask for all frames.
+        NaN, infinite and nodata pixels are always filled.
+    method
+        ``"joint"``, ``"nlm"``, or an instance of either from `framefuse.methods`.
+    denoise
+        Estimate the usable pixels too. By default they stay exactly as they are.
+    effort, noise, radius, channel, axes
+        As for `super_resolve`.
+
+    Returns
+    -------
+    Lazy float32 of the stack's shape. What no frame within `radius` saw is filled smoothly from around it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skimage import data
+    >>> frames = np.stack([data.camera()[100:164, 200 + t : 264 + t] for t in range(5)]).astype(float)
+    >>> frames[2, 20:30, 20:30] = np.nan
+    >>> bool(np.isfinite(inpaint(frames)[2].compute()).all())
+    True
+    """
+    source = Stack.of(stack, axes, valid)
+    result, options = filled(
+        "inpaint",
+        source,
+        source,
+        method,
+        radius=radius,
+        denoise=denoise,
+        effort=effort,
+        noise=noise,
+        channel=channel,
+    )
+    return source.result(result, "inpaint", options)
