@@ -1,6 +1,6 @@
 """The methods that fill missing rows, with the other view's frames among their samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..stack.types import Array
 from .base import Window
@@ -15,6 +15,19 @@ class StereoJoint(FillingJoint):
 
     def uses_views(self) -> bool:
         return self.other_view
+
+    def reconstruct(self, window: Window) -> Array:
+        numbers = range(len(window.frames))
+        own = [number for number in numbers if not window.is_other_view(number)]
+        series = replace(
+            window,
+            frames=[window.frames[number] for number in own],
+            motion=[window.motion[number] for number in own],
+            times=[window.times[number] for number in own],
+            target=own.index(window.target),
+            views=(),
+        )
+        return self.fill(series, [(window.frames[n], window.motion[n]) for n in numbers if n not in own])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,6 @@
 """The joint method at scale 1, for frames that lack pixels: fields, dead pixels, clouds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -68,8 +69,12 @@ class FillingJoint(Joint):
         return replace(tuning, strength=tuning.strength * self.smoothness)
 
     def reconstruct(self, window: Window) -> Array:
+        return self.fill(window)
+
+    def fill(self, window: Window, others: Sequence[tuple[Array, Array]] = ()) -> Array:
+        """`others` are further frames, each with its motion, that are not of the window's own series."""
         window = _stilled(window)
-        tracks = [_GappyTrack(*own, 1) for own in zip(window.frames, window.motion, strict=True)]
+        tracks = [_GappyTrack(*own, 1) for own in (*zip(window.frames, window.motion, strict=True), *others)]
         estimate, _ = fit(window, self.tuning(window), start=_start(window), tracks=tracks)
         # Not `result`, which leaves what no frame saw empty.
         return np.stack(
