@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from ..imaging.gaps import interpolate_gaps
 from ..stack.types import Array
 from .base import Window
 from .fusion.nlm.filling import FillingNLM
-from .fusion.nlm.views import evened_views
+from .fusion.nlm.views import compensated
 from .joint.filling import FillingJoint
 
 
@@ -40,4 +43,10 @@ class StereoNLM(FillingNLM):
         return self.other_view
 
     def reconstruct(self, window: Window) -> Array:
-        return super().reconstruct(evened_views(window))
+        if any(window.views):
+            # Resampling would spread the gaps, so they are filled for it and then emptied again.
+            whole = [np.stack([interpolate_gaps(plane) for plane in frame]) for frame in window.frames]
+            moved = compensated(replace(window, frames=whole))
+            pairs = zip(window.frames, moved.frames, strict=True)
+            window = replace(moved, frames=[np.where(np.isnan(old), old, new) for old, new in pairs])
+        return super().reconstruct(window)

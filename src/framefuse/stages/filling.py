@@ -56,6 +56,9 @@ class _WhereNeeded(Reconstruction):
 
     method: Reconstruction
 
+    def uses_views(self) -> bool:
+        return self.method.uses_views()
+
     def halo(self, setup: Setup) -> int:
         return self.method.halo(setup)
 
