@@ -13,7 +13,9 @@ from ..imaging.camera import Camera
 from ..imaging.cross_validation import StrengthCurve
 from ..imaging.psf import spread
 from ..methods import registry
+from ..methods.base import Still
 from ..methods.deblur import deblur
+from ..methods.fusion.nlm.stills import sharpened
 from ..methods.priors.base import Prior
 from ..methods.strength import strength_curve_of
 from ..stack import checks
@@ -23,6 +25,7 @@ from ..stack.survey import Survey, survey
 from ..stack.tiles import cut
 from ..stack.types import Array, StackLike
 from . import camera
+from .stills import Stills
 
 # Stages that leave both the blur and the size of a pixel as they were.
 _KEEP_THE_BLUR = ("register", "inpaint", "retime")
@@ -35,6 +38,7 @@ def restore(
     prior: Any = "tv",
     strength: float | str | Sequence[float | str] = "auto",
     noise: Any = "auto",
+    stills: Mapping[int, StackLike] | None = None,
     valid: StackLike | None = None,
     axes: str | None = None,
 ) -> StackLike:
@@ -59,6 +63,9 @@ def restore(
     noise
         A standard deviation in the stack's units, a `Noise`, or ``"auto"``. It serves only to choose
         the strength, and is raised if the frames plainly hold more, as they do after fusion.
+    stills
+        ``{frame index: sharp image}``, each of a frame's size. The nearest on each side are registered by
+        their patches, and the frame is deblurred towards them. `prior` then serves where they do not match.
     valid
         True where a pixel is usable. The others are left out, and are NaN in the result.
     axes
@@ -78,6 +85,7 @@ def restore(
     """
     source, prior = Stack.of(stack, axes, valid), registry.resolve("prior", prior)
     given = _channel_strengths(strength, source.size("c"))
+    sharp = Stills.checked(stills, source, 1)
     found = _Calibration.of(source, psf, noise)
     strengths = [
         found.curve(channel, prior).best if value is None else value for channel, value in enumerate(given)
@@ -86,7 +94,8 @@ def restore(
     solve = partial(_restore_frame, found.cameras, prior, strengths)
 
     def produce(site: Site, view: int, time: int) -> TaskRef:
-        return frames.graph.task("solve", (*site.key, view, time), solve, frames.at(site, view, time))
+        frame, nearest = frames.at(site, view, time), sharp.around(frames, site, view, time)
+        return frames.graph.task("solve", (*site.key, view, time), solve, frame, nearest)
 
     # The inverse of a blur reaches much further than the blur.
     halo = 48 + round(32 * max(spread(each.psf) for each in found.cameras))
@@ -95,6 +104,7 @@ def restore(
         "prior_options": dataclasses.asdict(prior),
         "strength": strengths[0] if len(set(strengths)) == 1 else strengths,
         "psf": found.recorded_psf,
+        **({"stills": sharp.times} if sharp.times else {}),
     }
     return source.result(frames.gather(cut(source.frame_shape, halo=halo), produce), "restore", options)
 
@@ -199,11 +209,12 @@ def _fused_psfs(source: Stack) -> list[Array | None]:
 
 
 def _restore_frame(
-    cameras: Sequence[Camera], prior: Prior, strengths: Sequence[float], frame: Array
+    cameras: Sequence[Camera], prior: Prior, strengths: Sequence[float], frame: Array, stills: Sequence[Still]
 ) -> Array:
-    return np.stack(
+    alone = np.stack(
         [
             deblur(plane, each.psf, prior, strength=strength, variance=each.typical_variance)
             for plane, each, strength in zip(frame, cameras, strengths, strict=True)
         ]
     )
+    return sharpened(frame, alone, stills, cameras) if stills else alone

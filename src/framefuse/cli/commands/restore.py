@@ -39,6 +39,7 @@ def _strength(text: str) -> Any:
     help="The prior's weight: more is smoother. Commas separate one for each channel.",
 )
 @options.valid
+@options.stills
 @click.option("--plot", metavar="FILE", help="Also save a .png chart of how the strength was chosen.")
 @method_options("prior", default="tv", noun="prior")
 @options.files
@@ -55,7 +56,7 @@ def command(method: Any, strength: Any, plot: str | None, **shared: Any) -> None
             raise click.UsageError("--plot shows how the strength is chosen, so leave out --strength")
         _check_plot(plot, shared)
 
-    def restored(stack: Any, **known: Any) -> Any:
+    def restored(stack: Any, stills: Any = None, **known: Any) -> Any:
         chosen = strength
         if plot is not None:
             channels = range(stack.sizes.get("c", 1))
@@ -64,7 +65,7 @@ def command(method: Any, strength: Any, plot: str | None, **shared: Any) -> None
             _save_plot(plot, curves)
             if not shared["quiet"]:
                 click.echo(f"Wrote {plot}")
-        result = ff.restore(stack, prior=method, strength=chosen, **known)
+        result = ff.restore(stack, prior=method, strength=chosen, stills=stills, **known)
         if not shared["quiet"]:
             used = result.attrs["history"][-1]["options"]["strength"]
             click.echo(
@@ -81,7 +82,7 @@ def _check_plot(plot: str, shared: dict[str, Any]) -> None:
     from ...io.sidecar import check_sidecar
 
     check_sidecar(plot, (".png",), overwrite=True)
-    inputs = [*shared["sources"], *filter(None, [shared["valid"]])]
+    inputs = [*shared["sources"], *filter(None, [shared["valid"]]), *dict(shared["stills"]).values()]
     check_destination(plot, overwrite=shared["overwrite"], sources=inputs)
     if as_path(plot).resolve() == as_path(shared["destination"]).resolve():
         raise ValueError(f"{plot} is named twice; give OUT and --plot each its own file")

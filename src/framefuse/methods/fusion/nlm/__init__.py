@@ -1,23 +1,26 @@
 """Fusion by non-local means: probabilistic motion."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from ....imaging.filters import fill_holes, smooth
 from ....imaging.resample import upscale
 from ....stack.types import Array
-from ...base import Setup, Window
+from ...base import Setup, Still, Window
 from ...deblur import deblur
 from ...options import option
 from ...priors.variation import TV
 from ..base import Fusion
 from .candidates import every_move, likely_moves, subdivided
 from .diamond import diamond_sums
-from .samples import Source
+from .samples import Source, squared_slopes
 from .start import patched_target, wide_gaps
+from .stills import fusion_sums, paired, sharpened
+from .views import compensated
 from .weights import Sums
 
 # The weight of the interpolated target, which is what remains where no patch matches.
@@ -30,7 +33,7 @@ class NLM(Fusion):
     """Each fine pixel is the mean of all samples nearby in space and time, weighted by how alike their patches are.
 
     No motion is estimated. After Protter and Elad, "Super-resolution with probabilistic motion estimation";
-    the diamond search is from Najafi's thesis.
+    the diamond search and the use of stills and of other views are from Najafi's thesis.
 
     Examples
     --------
@@ -72,12 +75,25 @@ class NLM(Fusion):
     )
     preselect: bool = option(True, "Skip patches whose mean brightness already rules them out.")
     strength: float | None = option(None, "Of the total variation in deblurring. By default, from the noise.")
+    still_strength: float | None = option(
+        None,
+        "How firmly deblurring keeps to the registered stills. By default, by generalised cross-validation.",
+        least=1e-6,
+        most=1e6,
+    )
+    registration_only: bool = option(False, "With stills, give them as registered and do not deblur.")
 
     def default_radius(self, effort: str) -> int:
         return {"fast": 3, "normal": 10, "best": 15}[effort]
 
     def uses_motion(self) -> bool:
         return False
+
+    def uses_views(self) -> bool:
+        return True
+
+    def uses_stills(self) -> bool:
+        return True
 
     def halo(self, setup: Setup) -> int:
         return max(super().halo(setup), self.search + self.patch // setup.scale + 16)
@@ -88,8 +104,14 @@ class NLM(Fusion):
         # Samples must fall on fine pixels, so a fraction of the offset is made up for at the end.
         anchor, fraction = divmod(window.setup.offset, 1)
         anchor = int(anchor)
+        window = compensated(window)
         start = patched_target(window)
         estimate = first = upscale(start, scale, anchor)
+        from_stills: Array | float = 0.0
+        if window.stills:
+            pairs = paired(window.stills, first, window.setup.cameras, fraction)
+            target = self._source(window, window.target, anchor).interpolated()
+            from_stills = fusion_sums(pairs, target, first, max(self.patch, scale) // 2)
 
         @cache
         def moves(index: int) -> Array:
@@ -103,7 +125,7 @@ class NLM(Fusion):
                 # Unsmoothed, it would draw the same samples again for their noise; undamped, it gathers blur.
                 estimate = (first + np.stack([smooth(plane, 0.2 * scale) for plane in estimate])) / 2
             is_fine = self.compare == "fine" or (self.compare == "coarse-first" and iteration > 0)
-            total, weight, squares = self._sums(window, estimate, anchor, is_fine, moves)
+            total, weight, squares = self._sums(window, estimate, anchor, is_fine, moves) + from_stills
             estimate = (total + FALLBACK * first) / (weight + FALLBACK)
         support = np.where(weight > FALLBACK, weight**2 / np.maximum(squares, 1e-12), 0)
         if fraction:
@@ -122,6 +144,31 @@ class NLM(Fusion):
                 deblur(plane, camera.psf, TV(), strength=strength, variance=variance, weights=weights)
             )
         return np.stack(planes)
+
+    def reconstruct(self, window: Window) -> Array:
+        return self._with_stills(*self.fuse(window), window.setup, window.stills)
+
+    def draft(self, window: Window) -> tuple[Any, Array]:
+        return (window.setup, window.stills), super().draft(window)[1]
+
+    def conclude(self, draft: Any, total: Array) -> Array:
+        setup, stills = draft
+        fused = super().conclude(replace(setup, output="fused"), total)
+        return self._with_stills(fused, total[2], setup, stills)
+
+    def _with_stills(self, fused: Array, support: Array, setup: Setup, stills: Sequence[Still]) -> Array:
+        alone = self._finish(fused, support, setup)
+        if not stills or setup.output != "image":
+            return alone
+        return sharpened(
+            fused,
+            alone,
+            stills,
+            setup.cameras,
+            strength=self.still_strength,
+            registration_only=self.registration_only,
+            diamond=self.candidates == "diamond",
+        )
 
     def _sums(
         self, window: Window, estimate: Array, anchor: int, is_fine: bool, moves: Callable[[int], Array]
@@ -145,26 +192,33 @@ class NLM(Fusion):
         frame, scale = window.frames[index], window.setup.scale
         lag = abs(window.times[index])
         search = min(1 + self.growth * lag, self.search) if self.growth else self.search
-        return Source(
+        # Another view of the same moment lies at its disparity. So narrow a search can bear a wide
+        # tolerance, which lets in the samples that differ most from the interpolation and so tell most.
+        is_placed = window.is_other_view(index) and not lag and self.candidates != "diamond"
+        tolerance = (
+            _tolerance(frame, window.setup, 0.03 if is_placed else 0.002)
+            if self.sigma is None
+            else np.array([self.sigma**2])
+        )
+        source = Source(
             values=frame,
             looks=frame,
-            tolerance=_tolerance(frame, window.setup) if self.sigma is None else np.array([self.sigma**2]),
+            tolerance=tolerance,
             step=scale,
             anchor=anchor,
             centre=window.motion[index] * np.float32(scale),
             reach=round(search * scale),
             penalty=0.0 if window.is_still else 0.5 * (lag / self.time_decay) ** 2,
         )
+        return replace(source, penalty=2.0, falloff=12.0) if is_placed else source
 
 
-def _tolerance(frame: Array, setup: Setup) -> Array:
+def _tolerance(frame: Array, setup: Setup, aliasing: float = 0.002) -> Array:
     """The sigma squared for each pixel: true matches differ by noise, and by aliasing where there is detail."""
     planes = []
     for plane, camera in zip(frame, setup.cameras, strict=True):
         plane = fill_holes(plane)
-        wide = np.pad(plane, 1, mode="edge")
-        slopes = ((wide[2:, 1:-1] - wide[:-2, 1:-1]) ** 2 + (wide[1:-1, 2:] - wide[1:-1, :-2]) ** 2) / 4
         noise = camera.noise_variance(smooth(plane, 1.5))
         # Noise adds much the same to every patch's distance, so only a part of it need be tolerated.
-        planes.append(0.7 + 1.6 * np.sqrt(noise) + 0.17 * noise + 0.002 * smooth(slopes, 1.5))
+        planes.append(0.7 + 1.6 * np.sqrt(noise) + 0.17 * noise + aliasing * squared_slopes(plane))
     return np.stack(planes)

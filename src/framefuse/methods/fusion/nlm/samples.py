@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
+from ....imaging.filters import smooth
 from ....imaging.resample import upscale
 from ....stack.types import Array
 
@@ -32,6 +33,8 @@ class Source:
     reach: int
     # Minus the logarithm of the decay with time.
     penalty: float = 0.0
+    # Added to the falloff of `Sums`, for a source whose centre is known well.
+    falloff: float = 0.0
 
     def interpolated(self) -> "Source":
         """The same samples on the fine grid, with patches compared on an interpolation (section 4.3.6)."""
@@ -60,6 +63,14 @@ class Source:
         np.copyto(inner[0], self.looks, where=known)
         np.copyto(inner[1], 0.5 / self.tolerance, where=known)
         return planes[0], planes[1], (count > 0.5) / np.maximum(count, np.float32(1))
+
+
+def squared_slopes(plane: Array) -> Array:
+    """The local mean of the squared gradient. Aliasing and slight misplacement cause errors in proportion."""
+    wide = np.pad(plane, 1, mode="edge")
+    return smooth(
+        ((wide[2:, 1:-1] - wide[:-2, 1:-1]) ** 2 + (wide[1:-1, 2:] - wide[1:-1, :-2]) ** 2) / 4, 1.5
+    )
 
 
 def to_phases(fine: Array, step: int, margin: int) -> Array:

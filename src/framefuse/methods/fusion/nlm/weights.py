@@ -50,7 +50,7 @@ class Sums:
             self.step,
             source.anchor,
             half,
-            np.float32(self.falloff),
+            np.float32(self.falloff + source.falloff),
             np.float32(source.penalty),
         )
 

@@ -1,0 +1,43 @@
+"""Other cameras' frames, made comparable with the target (Najafi, section 4.3.1)."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from ....imaging.brightness import match_brightness
+from ....imaging.filters import smooth_known
+from ....imaging.flow import dense_flow
+from ....imaging.warping import pull
+from ....stack.types import Array
+from ...base import Window
+
+_SHADING = 8  # Differences between cameras that are wider than this, in coarse pixels, are removed.
+
+
+def compensated(window: Window) -> Window:
+    """Every view at the target's brightness, and its simultaneous frame with each sample on a fine pixel."""
+    frames, motion, setup = list(window.frames), list(window.motion), window.setup
+    target = frames[window.target]
+    for view in set(window.views) - {0}:
+        own = [index for index, each in enumerate(window.views) if each == view]
+        now = min(own, key=lambda index: abs(window.times[index]))
+        matches = [
+            match_brightness(plane, pull(ours, motion[now]), camera.typical_variance, _SHADING)
+            for plane, ours, camera in zip(frames[now], target, setup.cameras, strict=True)
+        ]
+        for index in own:
+            frames[index] = np.stack(
+                [match.remove(plane) for match, plane in zip(matches, frames[index], strict=True)]
+            )
+        exact = dense_flow(_unaliased(setup.guide(frames[now])), _unaliased(setup.guide(target)), motion[now])
+        motion[now] = np.rint(exact * setup.scale) / np.float32(setup.scale)
+        frames[now] = np.stack(
+            [pull(plane, motion[now] - exact, cv2.INTER_LANCZOS4) for plane in frames[now]]
+        )
+    return replace(window, frames=frames, motion=motion)
+
+
+def _unaliased(image: Array) -> Array:
+    """Aliasing would pull the disparity towards whole pixels."""
+    return np.where(np.isnan(image), image, smooth_known(image, 0.7))
