@@ -45,19 +45,20 @@ def main(paths: list[Path]) -> None:
     for name, views in rigs(paths).items():
         time = views.shape[1] // 2
         truth = views[0, time]
-        for layout, axis in (("side-by-side", 1), ("top-bottom", 0)):
-            packed = ff.stereo.pack(views, layout=layout, axes="vtyx")
+        for layout, sampling, axis in (("side-by-side", "even", 1), ("top-bottom", "staggered", 0)):
+            packing = {"layout": layout, "sampling": sampling}
+            packed = ff.stereo.pack(views, axes="vtyx", **packing)
             spline = clips.psnr(_spline(truth, axis), truth)
             for method in ("joint", "nlm"):
                 alone, both = (
                     clips.psnr(
-                        ff.stereo.unpack(packed, layout=layout, method=method, other_view=other)[0, time],
+                        ff.stereo.unpack(packed, method=method, other_view=other, **packing)[0, time],
                         truth,
                     )
                     for other in (False, True)
                 )
                 scores = f"{spline:.2f} | {alone:.2f} | {both:.2f} | {both - alone:+.2f}"
-                print(f"| {name} | {layout} | {method} | {scores} |", flush=True)
+                print(f"| {name} | {layout}, {sampling} | {method} | {scores} |", flush=True)
 
 
 if __name__ == "__main__":

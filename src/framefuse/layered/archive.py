@@ -58,7 +58,7 @@ def read_layers(path: Path, header: Header) -> tuple[da.Array, dict[int, da.Arra
                 for fine, coarse in zip(residual, base[time], strict=True)
             ]
             stills[time] = da.stack(parts)
-    return base.map_blocks(_values, header, meta=_meta(5)), stills
+    return da.map_blocks(_values, base, header, meta=_meta(5)), stills
 
 
 def _meta(ndim: int) -> Array:

@@ -105,7 +105,7 @@ def _spread(rows: da.Array, first: int) -> da.Array:
     """At full height, with NaN for the rows that are missing."""
     chunks = list(rows.chunks)
     chunks[_ROWS] = tuple(2 * size for size in chunks[_ROWS])
-    spread: da.Array = rows.map_blocks(_spaced, first, chunks=tuple(chunks), meta=rows._meta)
+    spread: da.Array = da.map_blocks(_spaced, rows, first, chunks=tuple(chunks), meta=rows._meta)
     return spread
 
 
