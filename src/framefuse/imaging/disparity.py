@@ -5,6 +5,7 @@ import numpy as np
 
 from ..stack.types import Array
 from .filters import fill_holes, smooth, smooth_known
+from .gaps import interpolate_gaps
 from .search import search_motion
 from .warping import pull
 
@@ -25,7 +26,7 @@ def search_disparity(first: Array, second: Array) -> Array:
 
 def _evened(image: Array) -> Array:
     """Without the camera's own brightness and contrast."""
-    image = fill_holes(image)
+    image = interpolate_gaps(image)
     image = image - np.float32(0.9) * smooth(image, 6)
     return (image - image.mean()) * np.float32(30 / (image.std() + 1e-6))
 
