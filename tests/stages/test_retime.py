@@ -42,6 +42,19 @@ def test_nothing_crosses_a_cut(method):
     assert psnr(result[2], ff.retime(first, 3, method=method)[2]) > 50
 
 
+def test_black_bars_do_not_hide_a_cut():
+    clip = np.pad([100 + texture((40, 96), seed=seed) / 3 for seed in (0, 1)], ((0, 0), (12, 12), (0, 0)))
+    np.testing.assert_array_equal(ff.retime(clip, 2)[1], clip[0])
+
+
+@pytest.mark.parametrize("step", [(0, 3), (2, 2)])
+def test_a_plain_square_on_black_moves(step):
+    scene = np.zeros((3, 64, 64), np.float32)
+    for t, frame in enumerate(scene):
+        frame[16 + t * step[0] :, 16 + t * step[1] :][:20, :20] = 200
+    assert psnr(ff.retime(scene[::2], 2)[1] + 1e-3, scene[1]) > psnr(scene[::2].mean(axis=0), scene[1]) + 6
+
+
 def test_a_fade_is_no_cut():
     result = ff.retime([photo(48), 0.6 * photo(48)], 4)
     assert psnr(result[1], 0.9 * photo(48)) > 35

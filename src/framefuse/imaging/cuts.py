@@ -10,11 +10,14 @@ from .search import search_motion
 from .warping import pull
 
 _SIDE = 160  # Frames are compared at about this size, where noise and motion blur matter less.
-_LEAST_LIKENESS = 0.15
+_LEAST_LIKENESS = 0.1
+_CHANCE = 9.0  # Unrelated pictures reach a likeness of up to this, over their side in pixels.
+_FLAT = 1.5  # The standard deviation, in working units, below which a line at the edge is a bar.
 
 
 def likeness(first: Array, second: Array) -> Array:
-    """How much structure two images share once moved, and how much they have. The parts of a frame add up."""
+    """How much structure two images share beyond chance, and how much they have. The parts of a frame add up."""
+    first, second = _without_bars(np.stack([first, second]))
     missing = np.isnan(first) | np.isnan(second)
     step = max(round(np.sqrt(first.size) / _SIDE), 1)
     size = [-(-side // step) for side in first.shape[::-1]]
@@ -32,7 +35,19 @@ def likeness(first: Array, second: Array) -> Array:
         energy = smooth(here**2 + np.nan_to_num(there) ** 2, 3) + 1
         shared = 2 * smooth(np.nan_to_num(here * there), 3) * returns
         sums += [np.sum(part / np.sqrt(energy), where=missing < 0.5) for part in (shared, energy - 1)]
+    sums[0] -= min(_CHANCE / np.sqrt(missing.size), 0.3) * sums[1]
     return sums
+
+
+def _without_bars(pair: Array) -> Array:
+    """The edges of flat bars around both pictures would match across any cut."""
+    filled, spans = np.stack([fill_holes(image) for image in pair]), []
+    for axis in (2, 1):
+        lines = np.flatnonzero(filled.std(axis=axis).max(axis=0) >= _FLAT)
+        spans.append(slice(lines[0], lines[-1] + 1) if lines.size else slice(None))
+    inside = pair[:, spans[0], spans[1]]
+    # If little is left, it is an object on a plain ground.
+    return inside if inside.size > 0.4 * pair.size else pair
 
 
 def is_cut(total: Array) -> bool:

@@ -104,10 +104,6 @@ class Reconstruction(Options):
         """Multiplies the smoothing of such an interpolated frame where its motion is in doubt."""
         return 1.0
 
-    def for_retiming(self) -> "Reconstruction":
-        """With the defaults that suit new frames on the frames' own grid, which nothing deblurs."""
-        return self
-
     def link(self, first: Array, second: Array, effort: str) -> Array:
         """The motion (2, y, x) between the guide images of adjacent frames. Windows chain and share these."""
         return search_motion(first, second)

@@ -62,7 +62,7 @@ def retime(
     source = Stack.of(stack, axes, valid)
     factor = checked_factor("factor", factor, source)
     job = prepare("retime", source, method, scale=1, offset=0, psf="binning", noise="auto", channel=channel)
-    job = replace(job, method=job.method.for_retiming(), setup=replace(job.setup, output="fused"))
+    job = replace(job, setup=replace(job.setup, output="fused"))
     # Working units would round the values.
     stored = Frames(job.frames.graph, source, name="stored")
 

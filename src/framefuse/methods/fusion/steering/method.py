@@ -73,9 +73,6 @@ class Steering(Fusion):
     def fits_between(self) -> bool:
         return True
 
-    def for_retiming(self) -> "Steering":
-        return replace(self, smoothing=0.5) if self.smoothing is None else self
-
     def regression(self, window: Window) -> Regression:
         """The samples with their final kernels, ready to be evaluated anywhere."""
         cube = Cube.of(window, subpixel=self.compensation != "whole")
