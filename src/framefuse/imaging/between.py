@@ -28,8 +28,8 @@ def between(frames: Sequence[Array], paths: Paths, guide: Guide, smoothness: flo
     scale = shape[0] // paths.motion[0].shape[1]
     coarse = [_resized(guide(frame), paths.motion[0].shape[1:]) for frame in frames]
     accounts, covers = zip(*(_account(coarse, paths, side) for side in range(2)), strict=True)
-    covers = [smooth(cover, _COVER_WIDTH).clip(0, 1) + np.float32(1e-3) for cover in covers]
-    shown = [_resized(cover, shape) for cover in covers]
+    seen = [smooth(cover, _COVER_WIDTH).clip(0, 1) + np.float32(1e-3) for cover in covers]
+    shown = [_resized(cover, shape) for cover in seen]
     shares = [shown[0] * np.float32(1 - paths.phase), shown[1] * np.float32(paths.phase)]
     sums = np.zeros((3, *frames[0].shape), np.float32)
     for account, belief in _candidates(accounts, shown):

@@ -18,12 +18,12 @@ _FLAT = 1.5  # The standard deviation, in working units, below which a line at t
 def likeness(first: Array, second: Array) -> Array:
     """How much structure two images share beyond chance, and how much they have. The parts of a frame add up."""
     first, second = _without_bars(np.stack([first, second]))
-    missing = np.isnan(first) | np.isnan(second)
+    holes = np.isnan(first) | np.isnan(second)
     step = max(round(np.sqrt(first.size) / _SIDE), 1)
     size = [-(-side // step) for side in first.shape[::-1]]
     *pair, missing = (
         cv2.resize(image, size, interpolation=cv2.INTER_AREA)
-        for image in (fill_holes(first), fill_holes(second), missing.astype(np.float32))
+        for image in (fill_holes(first), fill_holes(second), holes.astype(np.float32))
     )
     fields = search_motion(*pair), search_motion(*pair[::-1])
     details = [smooth(image, 1) - smooth(image, 4) for image in pair]

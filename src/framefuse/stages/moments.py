@@ -76,6 +76,7 @@ def moments(
     reach = max(radius, 1) if job.method.fits_between() else 1
     if job.method.fits_between() and not job.method.uses_motion():
         motion = NoMotion(frames)
+    assert frames.levels is not None
     solve = partial(_between, job.method, job.setup, frames.levels)
 
     def link(site: Site, view: int, start: int, end: int) -> TaskRef:
