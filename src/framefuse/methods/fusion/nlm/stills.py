@@ -58,7 +58,7 @@ def paired(stills: Sequence[Still], image: Array, cameras: Sequence[Camera], shi
         torn = (
             np.maximum(*(cv2.morphologyEx(part, cv2.MORPH_GRADIENT, np.ones((3, 3))) for part in field)) > 1.5
         )
-        pairs += [Pair(*unmoved), Pair(*(np.where(torn, np.float32(np.nan), part) for part in moved))]
+        pairs += [Pair(*unmoved), Pair(np.where(torn, np.float32(np.nan), moved[0]), moved[1])]
     return pairs
 
 
@@ -68,7 +68,8 @@ def fusion_sums(pairs: Sequence[Pair], target: Source, estimate: Array, half: in
     for pair in pairs:
         # Between the target's samples the estimate is aliased, and would match nothing sharp.
         looks = np.where(np.isnan(target.values), np.float32(np.nan), pair.blurred)
-        source = _source(pair.blurred, looks, 1.5 * target.tolerance, reach=0)
+        values = np.where(np.isnan(pair.sharp), pair.sharp, pair.blurred)
+        source = _source(values, looks, 1.5 * target.tolerance, reach=0)
         sums.add(source, every_move(source))
     return sums.result() * np.array([_PREFERENCE, _PREFERENCE, _PREFERENCE**2], "f4")[:, None, None, None]
 
