@@ -99,6 +99,7 @@ class VideoReader(Reader):
 
     def _colour_pixels(self, frame: av.VideoFrame) -> np.ndarray:
         target = "rgb24" if self._dtype == np.uint8 else "rgb48le"
+        # The scaler honours the interlaced flag, and brings up each field's chroma by itself.
         converted = self._reformatter.reformat(
             frame,
             format=target,

@@ -66,12 +66,19 @@ class _Detector:
         return replace(detector, usual=usual, has_warned=any(_warn_if_at_odds(*pair) for pair in found))
 
     def evidence(self, site: Site, view: int, time: int) -> TaskRef:
-        frames, graph = self.frames, self.frames.graph
+        """How a frame looks, and its flag."""
+        graph = self.frames.graph
+        around = [self._looks(site, view, t) for t in (time - 1, time + 1) if 0 <= t < self.frames.count]
+        flag = None if self.flags is None else graph.region("flag", (time,), self.flags, [time])
+        own = self._looks(site, view, time)
+        return graph.task("evidence", (*site.key, view, time), _evidence, own, around, flag)
+
+    def _looks(self, site: Site, view: int, time: int) -> TaskRef:
+        frames = self.frames
         near = [
             frames.at(site, view, t) if 0 <= t < frames.count else None for t in range(time - 1, time + 2)
         ]
-        flag = None if self.flags is None else graph.region("flag", (time,), self.flags, [time])
-        return graph.task("evidence", (*site.key, view, time), _evidence, near, flag)
+        return frames.graph.task("looks", (*site.key, view, time), _judged, near)
 
     def scan(self, site: Site, view: int, time: int) -> TaskRef:
         evidence, index = self.evidence(site, view, time), (*site.key, view, time)
@@ -89,11 +96,18 @@ def _flags(source: Stack) -> da.Array | None:
     return da.atleast_1d(da.asarray(flags.data))
 
 
-def _evidence(near: list[Any], flag: Array | None) -> tuple[str, str | None]:
+def _judged(near: list[Any]) -> str:
     levels = Levels.measure([frame[:, ::3, ::3] for frame in near if frame is not None])
     before, own, after = (None if frame is None else levels.to_working(frame).mean(axis=0) for frame in near)
     assert own is not None
-    return judge_scan(before, own, after), None if flag is None else _NAMES.get(flag.item())
+    return judge_scan(before, own, after)
+
+
+def _evidence(seen: str, around: list[str], flag: Array | None) -> tuple[str, str | None]:
+    # A lone odd frame amid interlaced ones is a jerk or a pause in the motion, not a change of format.
+    if around in (["tff", "tff"], ["bff", "bff"]):
+        seen = around[0]
+    return seen, None if flag is None else _NAMES.get(flag.item())
 
 
 def _scan(evidence: tuple[str, str | None], usual: str, has_warned: bool) -> str:

@@ -22,15 +22,19 @@ _NORMAL = replace(
     radius=3,
     strength=0.044,
     floor=0.7,
-    blend=0.01,
-    first_stiffness=3000.0,
-    stiffness=1500.0,
+    blend=0.005,
+    first_stiffness=8000.0,
+    stiffness=3000.0,
+    bend=0.01,
+    overshoot=0.3,
     first_error_share=0.3,
     remembered_share=0.45,
     coarse_share=4.0,
     change_noise=1e4,
-    jitter=0.016,
-    gate=40.0,
+    jitter=0.04,
+    doubt_growth=0.5,
+    gate=20.0,
+    error_width=2.5,
 )
 _TUNINGS = {
     "fast": replace(_NORMAL, radius=2, passes=1),
@@ -74,7 +78,9 @@ class FillingJoint(Joint):
     def fill(self, window: Window, others: Sequence[tuple[Array, Array]] = ()) -> Array:
         """`others` are further frames, each with its motion, that are not of the window's own series."""
         window = _stilled(window)
-        tracks = [_GappyTrack(*own, 1) for own in (*zip(window.frames, window.motion, strict=True), *others)]
+        parts = zip(window.frames, window.motion, window.times, strict=True)
+        tracks = [_GappyTrack(frame, motion, max(abs(time), 1)) for frame, motion, time in parts]
+        tracks += [_GappyTrack(*other, 1) for other in others]
         estimate, _ = fit(window, self.tuning(window), start=_start(window), tracks=tracks)
         # Not `result`, which leaves what no frame saw empty.
         return np.stack(
