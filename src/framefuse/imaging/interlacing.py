@@ -29,7 +29,7 @@ def judge_scan(before: Array | None, frame: Array, after: Array | None) -> str:
     pairs += [(frame, _prepared(after))] if after is not None else []
     verdicts = {_verdict(own, *pair) for pair in pairs}
     # A cut, or the edge of an interlaced stretch, makes the pair across it look progressive.
-    orders = verdicts & {"tff", "bff"}
+    orders = {"tff", "bff"} & verdicts
     if len(orders) == 1:
         return orders.pop()
     if orders or (_is_combed(frame, own) and verdicts != {"progressive"}):
