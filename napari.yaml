@@ -16,7 +16,7 @@ contributions:
     - command: framefuse.read
       accepts_directories: true
       filename_patterns: [
-        "*.tif", "*.tiff", "*.btf", "*.tf8",
+        "*.flo", "*.tif", "*.tiff", "*.btf", "*.tf8",
         "*.png", "*.jpg", "*.jpeg", "*.bmp", "*.webp",
         "*.mp4", "*.mov", "*.mkv", "*.avi", "*.webm", "*.m4v", "*.mpg", "*.mpeg", "*.ts",
         "*.mts", "*.m2ts", "*.dv", "*.wmv", "*.flv", "*.gif", "*.h264", "*.264",

@@ -53,7 +53,7 @@ class Estimate:
         """After one round for each of `stages`, which run from 0 (a cautious prior) to 1 (the final one)."""
         tuning, scale = self.tuning, self.setup.scale
         size = max(scale, 2) / 3
-        images = []
+        images: list[Array] = []
         for canvas, image, channel_sums in zip(self.canvases, self.images, sums, strict=True):
             equations = NormalEquations(canvas, channel_sums)
             floor = (
@@ -62,7 +62,7 @@ class Estimate:
             )
             tie, last = self.ties[len(images)] if self.ties else None, image
             if tie is not None:
-                equations.right_side += tie.right_side
+                equations.right_side = equations.right_side + tie.right_side
             for stage in stages:
                 caution = tuning.anneal ** (1 - stage)
                 heading, last = image + np.float32(tuning.momentum) * (image - last), image

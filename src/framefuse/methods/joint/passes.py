@@ -15,7 +15,9 @@ from .track import SeriesTrack, Track
 from .tuning import Tuning
 
 
-def fit(window: Window, tuning: Tuning, *, start: Array | None = None, tracks: Sequence[Track] = ()) -> tuple[Estimate, Array]:
+def fit(
+    window: Window, tuning: Tuning, *, start: Array | None = None, tracks: Sequence[Track] = ()
+) -> tuple[Estimate, Array]:
     """The estimate, and the sums of the samples that it was last fitted to."""
     start = starting_frame(window) if start is None else start
     estimate = Estimate.interpolating(window.setup, tuning, start)
