@@ -8,6 +8,8 @@ from .imaging.cross_validation import StrengthCurve as StrengthCurve
 from .imaging.noise import Noise as Noise
 from .io import read as read
 from .io import write as write
+from .stages.calibrate import Calibration as Calibration
+from .stages.calibrate import calibrate as calibrate
 from .stages.degrade import degrade as degrade
 from .stages.deinterlace import deinterlace as deinterlace
 from .stages.estimate_motion import estimate_motion as estimate_motion

@@ -9,12 +9,13 @@ from ..stack.types import Array
 from .filters import fill_holes
 
 _SIDE = 32
+_SURE = 0.25
 
 
 def estimate_lens(images: Sequence[Array], variance: float) -> float:
     """The sigma, in coarse pixels, of the Gaussian that best explains how fast the spectrum falls.
 
-    Scenes are taken to have the spectrum of sharp edges, so the answer is a cautious first estimate.
+    Scenes are taken to have the spectrum of sharp edges, which only a sharp picture proves.
     """
     side = min(_SIDE, *images[0].shape)
     if side < 8:
@@ -37,4 +38,9 @@ def estimate_lens(images: Sequence[Array], variance: float) -> float:
         costs.append(
             np.abs(np.log(power[used] + 1e-9) - np.log(levels * shape + variance + 1e-9)).mean(axis=1).min()
         )
-    return float(sigmas[np.argmin(costs)])
+    found = float(sigmas[np.argmin(costs)])
+    # A soft scene looks like a soft lens. Too wide a PSF rings, while too narrow a one only leaves some blur.
+    # Noise holds deblurring back, so the cleaner the frames, the more cautious the answer.
+    belief = 0.4 + 0.45 * variance**2 / (variance**2 + 100)
+    beyond = max(found - _SURE, 0)
+    return min(found, _SURE) + belief * min(beyond, 0.25 + 0.35 * beyond)

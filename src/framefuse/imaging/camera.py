@@ -20,6 +20,7 @@ class Camera:
     psf: Array
     variance: float
     gain: float = 0.0
+    ceiling: float = np.inf  # Values from here up are saturated.
 
     @property
     def typical_variance(self) -> float:

@@ -9,7 +9,8 @@ from scipy import ndimage, signal, special
 from ..stack.types import Array
 
 LARGEST = 255
-_FORMS = "a Gaussian sigma, a 2-D array, 'binning', 'box:WIDTH', 'gaussian:SIGMA' or 'airy:RADIUS'"
+_FORMS = "a Gaussian sigma, a 2-D array, 'binning', 'box:WIDTH', 'gaussian:SIGMA', 'airy:RADIUS'"
+_FORMS += " or 'optics:WAVELENGTH,NA,PIXEL'"
 
 
 def as_psf(spec: Any, scale: int) -> Array:
@@ -70,6 +71,8 @@ def _named(text: str, scale: int) -> Array:
     name, colon, number = text.strip().lower().partition(":")
     if name == "binning" and not colon:
         return box(scale)
+    if name == "optics":
+        return airy(_size(_airy_radius(number) * scale, "radius", 9), scale)
     try:
         size = float(number if colon else name)
     except ValueError:
@@ -81,6 +84,20 @@ def _named(text: str, scale: int) -> Array:
     if name == "gaussian" or not colon:
         return gaussian(_size(size, "sigma", 8))
     raise ValueError(f"psf must be {_FORMS}, not {text!r}")
+
+
+def _airy_radius(text: str) -> float:
+    """In coarse pixels, by Rayleigh's criterion."""
+    try:
+        wavelength, aperture, pixel = map(float, text.split(","))
+    except ValueError:
+        wavelength = aperture = pixel = 0
+    if not (wavelength > 0 and 0 < aperture < 2 and pixel > 0 and wavelength / aperture < 1e3 * pixel):
+        raise ValueError(
+            f"the psf's optics are {text!r}; give the wavelength, the numerical aperture and the pixel size in the "
+            "sample, with both lengths in one unit, such as 'optics:0.52,1.4,0.16'"
+        )
+    return 0.61 * wavelength / aperture / pixel
 
 
 def _size(size: float, name: str, pixels_per_unit: int) -> float:

@@ -10,7 +10,7 @@ from ..imaging.blur_estimate import estimate_lens
 from ..imaging.camera import Camera
 from ..imaging.noise import Noise
 from ..imaging.noise_estimate import estimate_noise
-from ..imaging.psf import as_psf, lens
+from ..imaging.psf import as_psf, lens, spread
 from ..stack.labelled import Stack
 from ..stack.survey import Survey
 from ..stack.types import Array
@@ -61,11 +61,21 @@ def cameras(
 ) -> list[Camera]:
     """In working units. Whole numbers carry rounding noise even when the sensor had none."""
     rounding = 1 / 12 if stack.data.dtype.kind in "biu" else 0
-    levels = zip(seen.levels.low.ravel(), seen.levels.unit.ravel(), strict=True)
-    return [
-        Camera(scale, offset, psf, float(noise.variance(low) + rounding) / unit**2, noise.gain / unit)
-        for psf, noise, (low, unit) in zip(psfs, noises, levels, strict=True)
-    ]
+    found = []
+    for channel, (psf, noise) in enumerate(zip(psfs, noises, strict=True)):
+        low, unit = seen.levels.low[channel].item(), seen.levels.unit[channel].item()
+        variance = float(noise.variance(low) + rounding) / unit**2
+        ceiling = (_ceiling(stack.data.dtype, low + 255 * unit) - 0.5 - low) / unit
+        found.append(Camera(scale, offset, psf, variance, noise.gain / unit, ceiling))
+    return found
+
+
+def _ceiling(dtype: np.dtype[Any], brightest: float) -> float:
+    """Where the sensor saturates: the type's largest value, or that of fewer bits if the frames stop just there."""
+    if dtype.kind not in "iu":
+        return np.inf
+    full = [2**bits - 1 for bits in (8, 10, 12, 14) if abs(brightest - 2**bits + 1) < 0.01]
+    return float(full[0] if full else np.iinfo(dtype).max)
 
 
 def recorded(psfs: Sequence[Array], noises: Sequence[Noise]) -> dict[str, Any]:
@@ -75,6 +85,16 @@ def recorded(psfs: Sequence[Array], noises: Sequence[Noise]) -> dict[str, Any]:
         "noise": [{"read": noise.read, "gain": noise.gain} for noise in noises],
     }
     return {name: each[0] if each.count(each[0]) == len(each) else each for name, each in values.items()}
+
+
+def in_words(psfs: Sequence[Array], noises: Sequence[Noise], strengths: Sequence[float]) -> list[str]:
+    """A line for each channel."""
+    return [
+        f"channel {channel}: " * (len(psfs) > 1)
+        + f"blur of sigma {spread(psf):.2f} fine pixels, noise {noise.read:.4g}:{noise.gain:.4g} (read:gain), "
+        + f"prior strength {strength:.2f}"
+        for channel, (psf, noise, strength) in enumerate(zip(psfs, noises, strengths, strict=True))
+    ]
 
 
 def _each_channel(name: str, value: Any, channels: int, own_dimensions: int) -> list[Any]:

@@ -7,6 +7,8 @@ from typing import Any
 from ..imaging.guide import Guide
 from ..methods import registry
 from ..methods.base import EFFORTS, Setup
+from ..methods.joint import Joint
+from ..methods.joint.tuning import strength_for
 from ..stack import checks
 from ..stack.graph import Frames, Graph
 from ..stack.labelled import Stack
@@ -58,6 +60,7 @@ def prepare(
         "effort": effort,
         "channel": guiding,
         **camera.recorded(psfs, noises),
+        **({"strength": [strength_for(each) for each in setup.cameras]} if isinstance(method, Joint) else {}),
         **({"stills": stills.times} if stills.times else {}),
     }
     return Job(Frames(Graph(stage), stack, seen.levels), method, setup, options, stills)

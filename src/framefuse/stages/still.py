@@ -11,6 +11,7 @@ from dask.task_spec import TaskRef
 from ..imaging.aligner import Aligner
 from ..imaging.alignment import displacement
 from ..imaging.fields import follow, invert
+from ..imaging.saturation import without_saturation
 from ..imaging.sharpness import best_frame
 from ..imaging.warping import move_fine
 from ..methods.base import Reconstruction, Setup, Still, Window
@@ -19,6 +20,7 @@ from ..stack.tiles import cut
 from ..stack.types import Array
 from .motion_sources import MotionSource
 from .setup import Job
+from .tile_plan import plan_tiles
 
 # The draft holds up to DRAFT frames from across the series at once. The rest follow in batches.
 DRAFT, BATCH = 48, 16
@@ -27,7 +29,12 @@ DRAFT, BATCH = 48, 16
 def still(job: Job, reference: int | None, motion: MotionSource | None) -> da.Array:
     """On the grid of frame `reference`, or at the frames' mean position. Without `motion`, it is estimated."""
     frames, graph = job.frames, job.frames.graph
+    halo, scale = job.method.halo(job.setup), job.setup.scale
     target = frames.count // 2 if reference is None else reference
+    centres = None
+    if len(cut(frames.stack.frame_shape, halo=halo, scale=scale)) > 1:
+        target, centres, drift = plan_tiles(job, reference)
+        halo += drift
     drafted = sorted(
         {target, *np.linspace(0, frames.count - 1, min(DRAFT, frames.count)).round().astype(int).tolist()}
     )
@@ -47,7 +54,8 @@ def still(job: Job, reference: int | None, motion: MotionSource | None) -> da.Ar
     def produce(site: Site, view: int, _: int) -> TaskRef:
         index = (*site.key, view)
         first, stills = batch(site, view, drafted), job.stills.around(frames, site, view, target)
-        draft = graph.task("draft", index, maker.draft, first, tuple(drafted), target, not others, stills)
+        own = maker if centres is None else replace(maker, centre=centres[site.position, view])
+        draft = graph.task("draft", index, own.draft, first, tuple(drafted), target, not others, stills)
         groups = [tuple(others[n : n + BATCH]) for n in range(0, len(others), BATCH)]
         tallies = [
             graph.task("tally", (*index, times[0]), maker.tally, draft, batch(site, view, times), times)
@@ -56,7 +64,7 @@ def still(job: Job, reference: int | None, motion: MotionSource | None) -> da.Ar
         total = graph.total("total", index, tallies) if tallies else 0
         return graph.task("conclude", index, maker.conclude, draft, total)
 
-    tiles = cut(frames.stack.frame_shape, halo=job.method.halo(job.setup), scale=job.setup.scale)
+    tiles = cut(frames.stack.frame_shape, halo=halo, scale=scale)
     return frames.gather(tiles, produce, count=1, scale=job.setup.scale, convert=not job.setup.is_map)
 
 
@@ -76,19 +84,22 @@ class _Maker:
     setup: Setup
     centred: bool
     given: bool
+    centre: Array | None = None  # For tiles: the shift from the target to the mean position, which all share.
 
     def draft(
         self, batch: Deferred, times: Sequence[int], time: int, is_all: bool, stills: Sequence[Still]
     ) -> _Draft:
         motion, *frames = batch.load()
         target = times.index(time)
-        if not motion and self.centred:
+        if not motion and self.centred and self.centre is None:
             target = best_frame([self.setup.guide(frame) for frame in frames])
         found = [True] * len(frames)
         if not motion:
             motion, found = self._align(frames, frames[target])
         to_centre = None
-        if self.centred:
+        if self.centred and self.centre is not None:
+            to_centre = np.zeros_like(motion[0]) + self.centre.astype(np.float32)[:, None, None]
+        elif self.centred:
             placed = [moved for moved, is_placed in zip(motion, found, strict=True) if is_placed]
             to_centre = invert(np.mean(placed, axis=0))
         window = self._window(frames, target, [t - times[target] for t in times], motion, to_centre)
@@ -132,6 +143,7 @@ class _Maker:
         motion: Sequence[Array],
         to_centre: Array | None,
     ) -> Window:
+        frames = without_saturation(frames, motion, [camera.ceiling for camera in self.setup.cameras])
         anchored = to_centre is None or self.method.needs_anchor()
         if to_centre is not None and not anchored:
             motion = [follow(moved, to_centre) for moved in motion]

@@ -16,6 +16,7 @@ COMMANDS = (
     "stereo",
     "layered",
     "degrade",
+    "calibrate",
     "compare",
     "info",
     "demo",

@@ -37,4 +37,16 @@ def command(**arguments: Any) -> None:
       framefuse super-resolve cells.tif cells_x2.tif --scale 2
       framefuse super-resolve clip.avi still.png --scale 3 --reference auto
     """
-    run_stage(ff.super_resolve, **arguments)
+
+    def stage(stack: Any, **given: Any) -> Any:
+        if not arguments["quiet"] and any(
+            isinstance(given[name], str) and given[name] == "auto" for name in ("psf", "noise")
+        ):
+            found = ff.calibrate(
+                stack, **{name: given.get(name) for name in ("scale", "psf", "noise", "valid")}
+            )
+            click.echo(found)
+            given.update(psf=found.psf, noise=found.noise)
+        return ff.super_resolve(stack, **given)
+
+    run_stage(stage, **arguments)

@@ -10,7 +10,7 @@ from ...imaging.patch_prior import patch_covariance, patch_stencil
 from ...imaging.resample import upscale
 from ...stack.types import Array
 from ..base import Setup
-from .tuning import Tuning
+from .tuning import Tuning, strength_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ class Estimate:
                     patch_covariance(heading, tuning.width),
                     canvas.shape,
                     strength=tuning.strength
-                    * size**tuning.strength_growth
+                    * strength_for(canvas.camera)
                     * tuning.strength_anneal ** (1 - stage),
                     floor=floor * caution,
                     blend=tuning.blend * caution,

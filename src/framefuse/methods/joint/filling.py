@@ -20,7 +20,7 @@ _NAN = np.float32(np.nan)
 _NORMAL = replace(
     Tuning(),
     radius=3,
-    strength=0.044,
+    strength=0.036,
     floor=0.7,
     blend=0.005,
     first_stiffness=8000.0,
@@ -79,21 +79,13 @@ class FillingJoint(Joint):
         """`others` are further frames, each with its motion, that are not of the window's own series."""
         window = _stilled(window)
         parts = zip(window.frames, window.motion, window.times, strict=True)
-        tracks = [_GappyTrack(frame, motion, max(abs(time), 1)) for frame, motion, time in parts]
-        tracks += [_GappyTrack(*other, 1) for other in others]
+        tracks = [Track(frame, motion, max(abs(time), 1)) for frame, motion, time in parts]
+        tracks += [Track(*other, 1) for other in others]
         estimate, _ = fit(window, self.tuning(window), start=_start(window), tracks=tracks)
         # Not `result`, which leaves what no frame saw empty.
         return np.stack(
             [own.crop(image) for own, image in zip(estimate.canvases, estimate.images, strict=True)]
         )
-
-
-class _GappyTrack(Track):
-    def soften(self, image: Array, shown: Array, sigma: float) -> tuple[Array, Array]:
-        """Over the measured pixels alone: a plain blur would spread the gaps over the whole field."""
-        missing = np.isnan(image + shown[0])
-        parts = [smooth_known(np.where(missing, _NAN, part), sigma) for part in (image, *shown)]
-        return np.where(missing, _NAN, parts[0]), np.stack(parts[1:])
 
 
 def _carried_into(holes: Array, motion: Array) -> Array:

@@ -1,5 +1,6 @@
 """The joint method's passes over a window."""
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -56,10 +57,14 @@ def conclude(estimate: Estimate, sums: Array) -> Array:
 
 
 def _tracks(window: Window) -> list[Track]:
-    parts = zip(window.frames, window.motion, window.times, strict=True)
+    if not window.is_still:
+        parts = zip(window.frames, window.motion, window.times, strict=True)
+        return [Track(frame, motion, max(abs(time), 1)) for frame, motion, time in parts]
+    # A repeated frame brings nothing new, so its copies share one frame's weight.
+    marks = [zlib.crc32(np.ascontiguousarray(frame).data) for frame in window.frames]
     return [
-        SeriesTrack(frame, motion) if window.is_still else Track(frame, motion, max(abs(time), 1))
-        for frame, motion, time in parts
+        SeriesTrack(frame, motion, marks.count(mark))
+        for frame, motion, mark in zip(window.frames, window.motion, marks, strict=True)
     ]
 
 

@@ -20,6 +20,7 @@ class Track:
         self.frame = self.levelled = self.samples = frame
         self.motion = motion
         self.distance = distance
+        self.copies = 1
         self.gains = [1.0] * len(frame)
         self.variances: list[Array] = []
         self.trust: Array | np.float32 = np.float32(1)
@@ -47,7 +48,7 @@ class Track:
         image, shown = guide(self.levelled), guide(seen)
         # Aliasing is strongest in the finest detail, and would be taken for motion.
         softening = tuning.first_softening if is_first else tuning.softening
-        image, shown = self.soften(image, shown, softening)
+        image, shown = _softened(image, shown, softening)
         start = self.motion
         self.motion = relax(
             self.motion,
@@ -61,9 +62,6 @@ class Track:
         )
         if not is_first:
             self.motion += np.float32(tuning.overshoot) * (self.motion - start)
-
-    def soften(self, image: Array, shown: Array, sigma: float) -> tuple[Array, Array]:
-        return smooth(image, sigma), np.stack([smooth(part, sigma) for part in shown])
 
     def judge(self, estimate: Estimate, is_first: bool) -> None:
         """All channels share the trust of the one that agrees least, so that colours do not come apart."""
@@ -82,18 +80,33 @@ class Track:
         for canvas, own, plane, variance in zip(
             estimate.canvases, sums, self.samples, self.variances, strict=True
         ):
-            canvas.add(own, plane, self.motion, self.trust / variance)
+            canvas.add(
+                own,
+                plane,
+                self.motion,
+                self.trust / (variance if self.copies == 1 else variance * self.copies),
+            )
 
     def _remember(self, misfits: list[Misfit]) -> None:
         # An estimate that was fitted to a sample flatters it, so the first residual is kept.
         self._remembered = self._remembered or misfits
 
 
+def _softened(image: Array, shown: Array, sigma: float) -> tuple[Array, Array]:
+    if not np.isnan(image).any():
+        return smooth(image, sigma), np.stack([smooth(part, sigma) for part in shown])
+    # Over the measured pixels alone: a plain blur would spread the gaps.
+    missing = np.isnan(image + shown[0])
+    parts = [smooth_known(np.where(missing, np.float32(np.nan), part), sigma) for part in (image, *shown)]
+    return np.where(missing, np.float32(np.nan), parts[0]), np.stack(parts[1:])
+
+
 class SeriesTrack(Track):
     """A frame of a still. It moves as a whole, which is far more exact, except where it clearly does not."""
 
-    def __init__(self, frame: Array, motion: Array) -> None:
+    def __init__(self, frame: Array, motion: Array, copies: int) -> None:
         super().__init__(frame, motion, 1)
+        self.copies = copies
         self._fit = Fit(matrix_of(motion))
         self._local: Array | None = None
 

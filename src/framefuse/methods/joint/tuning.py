@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from ...imaging.camera import Camera
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -15,7 +19,6 @@ class Tuning:
 
     # The prior; see `patch_stencil`. The floor and the blend start `anneal` times larger.
     strength: float = 0.06
-    strength_growth: float = -2.0  # The power of the scale that the strength follows.
     floor: float = 1.5
     floor_per_noise: float = 0.2
     floor_growth: float = -1.0
@@ -53,10 +56,19 @@ class Tuning:
     brightness_width: float = 16.0
 
 
+def strength_for(camera: Camera) -> float:
+    """What multiplies a tuning's strength.
+
+    A blur weakens the samples' hold on fine detail by the sum of its squares, and the prior must give way alike.
+    """
+    return float(min(np.sum(camera.psf**2), 0.25) / 0.09 * (1 + camera.typical_variance / 20) ** -0.15)
+
+
 _NORMAL = Tuning()
 TUNINGS = {
     "fast": replace(_NORMAL, radius=2, passes=1, finest=1),
     "normal": _NORMAL,
     "best": replace(_NORMAL, radius=10, passes=5),
 }
-STILL = _NORMAL
+# Among many frames, errors average out and the estimate has further to go.
+STILL = replace(_NORMAL, coarse_share=1.0, error_share=0.4, width=1.1, rounds=4, strength=0.1)

@@ -1,0 +1,31 @@
+"""Saturated areas say only that the scene was at least so bright."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..stack.types import Array
+from .filters import dilate
+from .warping import onto_target, pull
+
+
+def without_saturation(
+    frames: Sequence[Array], motion: Sequence[Array], ceilings: Sequence[float]
+) -> list[Array]:
+    """The (c, y, x) frames, NaN in their saturated areas wherever a few other frames saw the true value."""
+    limit = np.array(ceilings, np.float32)[:, None, None]
+    areas = [_areas(frame >= limit) for frame in frames]
+    if not any(area.any() for area in areas):
+        return list(frames)
+    usable = [(frame < limit).astype(np.float32) for frame in frames]
+    witnesses = np.sum([onto_target(*pair) > 0.9 for pair in zip(usable, motion, strict=True)], axis=0)
+    is_known = (witnesses >= max(len(frames) / 8, 1)).astype(np.float32)
+    return [
+        np.where(area & np.stack([pull(plane, moved) > 0.9 for plane in is_known]), np.float32(np.nan), frame)
+        for frame, area, moved in zip(frames, areas, motion, strict=True)
+    ]
+
+
+def _areas(clipped: Array) -> Array:
+    """Without lone pixels: those are peaks of noise, and dropping them would darken the mean."""
+    return np.stack([dilate(~dilate(~plane, 1), 2) & plane if plane.any() else plane for plane in clipped])
