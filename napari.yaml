@@ -20,6 +20,7 @@ contributions:
         "*.png", "*.jpg", "*.jpeg", "*.bmp", "*.webp",
         "*.mp4", "*.mov", "*.mkv", "*.avi", "*.webm", "*.m4v", "*.mpg", "*.mpeg", "*.ts",
         "*.mts", "*.m2ts", "*.dv", "*.wmv", "*.flv", "*.gif", "*.h264", "*.264",
+        "*.y4m", "*.yuv",
       ]
   sample_data:
     - command: framefuse.sample_burst

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from . import values
+from . import masks, values
 
 Decorator = Callable[[Any], Any]
 
@@ -68,7 +68,18 @@ channel = click.option(
     metavar="N|NAME",
     help="Measure motion on this channel only, counting from 0.",
 )
-valid = click.option("--valid", metavar="FILE", help="A mask that is non-zero where a pixel is usable.")
+valid = together(
+    click.option("--valid", metavar="FILE", help="A mask that is non-zero where a pixel is usable."),
+    click.option(
+        "--valid-class",
+        type=int,
+        metavar="N",
+        multiple=True,
+        expose_value=False,
+        callback=masks.remember_classes,
+        help="The mask holds classes, and this one is usable, such as 0 for clear sky. Repeatable.",
+    ),
+)
 motion = click.option(
     "--motion",
     metavar="FILE|METHOD",

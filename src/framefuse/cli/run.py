@@ -7,6 +7,8 @@ import click
 
 import framefuse as ff
 
+from .masks import read_valid
+
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -32,8 +34,8 @@ def run_stage(
         destination, overwrite=overwrite, sources=[*sources, *filter(None, [valid]), *dict(stills).values()]
     )
     stack = read_sources(sources, axes)
-    if valid:
-        options["valid"] = ff.read(valid) != 0
+    if (mask := read_valid(valid)) is not None:
+        options["valid"] = mask
     if stills:
         options["stills"] = {time: ff.read(path) for time, path in stills}
     if isinstance(options.get("motion"), str):

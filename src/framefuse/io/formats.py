@@ -1,6 +1,5 @@
 """The table of file formats."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -23,14 +22,23 @@ class Format:
     in_folders: bool = True  # whether its files count as the frames of a folder
 
     def open(self, path: Path, axes: str | None = None) -> "Reader":
+        from .georeferencing import geotiff_module, is_geotiff
+
+        if is_geotiff(path):
+            return geotiff_module(path.name).open_file(path, axes)
         return import_module(self.module, __package__).open_file(path, axes)
 
-    @property
-    def save(self) -> Callable[[Path, str, "Outgoing"], None]:
-        return import_module(self.module, __package__).save
+    def save(self, path: Path, suffix: str, stack: "Outgoing") -> None:
+        from .georeferencing import geotiff_module, is_for_geotiff
+
+        if is_for_geotiff(suffix, stack.layout):
+            geotiff_module(stack.name).save(path, suffix, stack)
+        else:
+            import_module(self.module, __package__).save(path, suffix, stack)
 
 
 FORMATS = (
+    Format("COG", ".tiff", (".cog.tif", ".cog.tiff")),
     Format("TIFF", ".tiff", (".ome.tif", ".ome.tiff", ".ome.btf", ".tif", ".tiff", ".btf"), (".tf8",)),
     Format("PNG", ".picture", (".png",), dtypes=("uint8", "uint16")),
     Format("JPEG", ".picture", (".jpg", ".jpeg"), dtypes=("uint8",)),
@@ -39,7 +47,7 @@ FORMATS = (
     Format(
         "video",
         ".video",
-        (".mp4", ".mov", ".mkv", ".avi"),
+        (".mp4", ".mov", ".mkv", ".avi", ".y4m", ".yuv"),
         (
             ".webm",
             ".m4v",

@@ -55,6 +55,8 @@ def to_record(layout: Layout) -> str:
     """The labels as ASCII JSON, since no image format has a field for all of them."""
     attrs = {}
     for name, value in layout.attrs.items():
+        if name == "sound":  # a path on this machine
+            continue
         try:
             attrs[str(name)] = json.loads(json.dumps(value, default=_plain))
         except (TypeError, ValueError):
@@ -90,7 +92,8 @@ def with_record(layout: Layout, text: object) -> Layout:
         ):
             return layout
         coords = {name: _unpack(packed) for name, packed in record["coords"].items()}
-        return Layout(record["axes"], shape, layout.dtype, coords, dict(record["attrs"]), record["order"])
+        attrs = {name: value for name, value in record["attrs"].items() if name != "sound"}
+        return Layout(record["axes"], shape, layout.dtype, coords, attrs, record["order"])
     except (ValueError, TypeError, LookupError, AttributeError):
         warnings.warn("this file's framefuse labels are damaged, and are ignored", stacklevel=2)
         return layout

@@ -20,6 +20,8 @@ class Outgoing:
     layout: Layout
     convert: Callable[[np.ndarray], np.ndarray]
     written: Callable[[int], None]  # told how many more values have been stored
+    name: str = ""  # what the file will be called once complete
+    field_flags: np.ndarray | da.Array | None = None  # of each frame, for interlaced video
 
     def arranged(self, order: str) -> "Outgoing":
         """The same stack with its axes in the format's order; `order` lists every letter."""

@@ -11,6 +11,7 @@ import xarray as xr
 from ..imaging.interlacing import COORDINATE
 from ..stack.axes import check_axes
 from .formats import format_to_read, open_file
+from .georeferencing import in_date_order
 from .layout import Layout, renamed
 from .paths import PathLike, as_path, check_one_series, find_files
 from .sequence import open_sequence
@@ -34,6 +35,8 @@ def read(path: PathLike | Iterable[PathLike], *, axes: str | None = None) -> xr.
         Backed by dask, in the file's dtype, with pixel positions, times and channel names as coordinates.
     """
     files = find_files(path)
+    if isinstance(path, str | os.PathLike):
+        files = in_date_order(files)
     folder = as_path(path) if isinstance(path, str | os.PathLike) and as_path(path).is_dir() else None
     reopen = partial(open_file, files[0], axes) if len(files) == 1 else partial(open_sequence, files)
     reader = (

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from .formats import format_to_write, open_file
+from .georeferencing import check_same_place
 from .layout import Coordinate, Layout
 from .outgoing import Outgoing
 from .paths import numbered_name
@@ -34,7 +35,7 @@ class SequenceReader(Reader):
 
     def __init__(self, files: list[Path], first: Reader) -> None:
         self.files, self.plane_size = files, first.plane_size
-        model = first.layout
+        model, self.tile = first.layout, first.tile
         joined = model.axes[0] == "t" or (model.axes[0] == "?" and "t" not in model.axes)
         inner = model.shape[joined:]
         lengths, times = [], []
@@ -50,6 +51,7 @@ class SequenceReader(Reader):
                     f"{file} is {layout.shape} {layout.dtype} but {files[0].name} is "
                     f"{model.shape} {model.dtype}; the frames of a sequence must be alike, so leave it out"
                 )
+            check_same_place(file, layout, files[0], model)
             lengths.append(layout.shape[0] if joined else 1)
             times.append(layout.coords.get("t"))
         self._starts = [0, *accumulate(n * math.prod(inner) // self.plane_size for n in lengths)]
@@ -69,11 +71,19 @@ class SequenceReader(Reader):
         )
 
     def plane(self, index: int) -> np.ndarray:
+        reader, index = self._locate(index)
+        return reader.plane(index)
+
+    def window(self, index: int, rows: slice, columns: slice) -> np.ndarray:
+        reader, index = self._locate(index)
+        return reader.window(index, rows, columns)
+
+    def _locate(self, index: int) -> tuple[Reader, int]:
         number = bisect_right(self._starts, index) - 1
         if self._current is None or self._current[0] != number:
             self.close()
             self._current = number, open_file(self.files[number])
-        return self._current[1].plane(index - self._starts[number])
+        return self._current[1], index - self._starts[number]
 
     def close(self) -> None:
         if self._current is not None:
@@ -102,5 +112,5 @@ def save_sequence(folder: Path, pattern: Path, stack: Outgoing) -> list[Path]:
             coords["t"] = Coordinate(np.asarray(coords["t"].values[number]), coords["t"].units)
         single = replace(layout, axes=inner, shape=frame.shape, coords=coords, order=None)
         files.append(folder / f"{numbered_name(pattern, number)}.partial")
-        file_format.save(files[-1], suffix, Outgoing(frame, single, np.asarray, lambda _: None))
+        file_format.save(files[-1], suffix, Outgoing(frame, single, np.asarray, lambda _: None, pattern.name))
     return files

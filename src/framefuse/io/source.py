@@ -24,12 +24,17 @@ class Reader(ABC):
     layout: Layout
     files: list[Path]
     plane_size: int  # values in one plane, which spans the last axes of the layout
+    tile: tuple[int, int] | None = None  # the chunk size, if parts of a plane can be read alone
     # If frames are tagged as interlaced: opens a reader of their flags. It must be picklable.
     open_flags: "Callable[[], Reader] | None" = None
 
     @abstractmethod
     def plane(self, index: int) -> np.ndarray:
         """One plane, counted in C order. Called by one thread at a time."""
+
+    def window(self, index: int, rows: slice, columns: slice) -> np.ndarray:
+        """Part of a (y, x) plane. Called in place of `plane` if `tile` is set."""
+        return self.plane(index).reshape(self.layout.shape[-2:])[rows, columns]
 
     @abstractmethod
     def close(self) -> None: ...
@@ -57,7 +62,7 @@ class Source:
         self.shape, self.dtype = reader.layout.shape, reader.layout.dtype
         self.ndim = len(self.shape)
         self.split = max(k for k in range(self.ndim - 1) if math.prod(self.shape[k:]) == reader.plane_size)
-        self._reopen = reopen
+        self._reopen, self.tile = reopen, reader.tile
         self._stamps = _stamps(reader.files)
         self.name = "read-" + tokenize(self._stamps, self.shape, str(self.dtype))
         with _opening:
@@ -69,6 +74,8 @@ class Source:
     def __getitem__(self, key: tuple[slice, ...]) -> np.ndarray:
         leading, plane_shape = self.shape[: self.split], self.shape[self.split :]
         ranges = [range(size)[part] for size, part in zip(leading, key, strict=False)]
+        if self.tile:
+            plane_shape = tuple(len(range(n)[part]) for n, part in zip(plane_shape, key[-2:], strict=True))
         block = np.empty((*map(len, ranges), *plane_shape), self.dtype)
         shared = self._connect()
         for place in np.ndindex(*block.shape[: self.split]):
@@ -76,8 +83,11 @@ class Source:
             for size, chosen, step in zip(leading, ranges, place, strict=True):
                 index = index * size + chosen[step]
             with shared.lock:
-                block[place] = shared.reader.plane(index).reshape(plane_shape)
-        return block[(slice(None),) * self.split + key[self.split :]]
+                if self.tile:
+                    block[place] = shared.reader.window(index, *key[-2:])
+                else:
+                    block[place] = shared.reader.plane(index).reshape(plane_shape)
+        return block if self.tile else block[(slice(None),) * self.split + key[self.split :]]
 
     def _connect(self) -> _Shared:
         with _opening:
@@ -96,7 +106,7 @@ def lazy_array(reader: Reader, reopen: Callable[[], Reader]) -> da.Array:
     source = Source(reader, reopen)
     return da.from_array(
         source,
-        chunks=(1,) * source.split + source.shape[source.split :],
+        chunks=(1,) * source.split + (source.tile or source.shape[source.split :]),
         name=source.name,
         getitem=_read_block,
         meta=np.empty((0,) * source.ndim, source.dtype),

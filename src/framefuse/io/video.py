@@ -1,35 +1,24 @@
 """Video, through PyAV."""
 
-import warnings
 from dataclasses import replace
-from fractions import Fraction
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import av
 import numpy as np
-from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
+from av.video.reformatter import ColorRange, VideoReformatter
 
-from .layout import Coordinate, Layout, spaced, step_of, to_record, with_record
-from .outgoing import Outgoing, check_grey_or_colour
+from .layout import Coordinate, Layout, spaced, with_record
 from .source import Reader, damaged
 from .video_fields import FieldFlags, has_interlaced_frames
 from .video_frames import VideoFrames
+from .video_writing import CAREFUL, save
 
-_H264 = ("libx264", {"crf": "12"})
-_FFV1 = ("ffv1", {"g": "1"})
-_ENCODERS = {
-    ".mp4": ("mp4", *_H264),
-    ".mov": ("mov", *_H264),
-    ".mkv": ("matroska", *_FFV1),
-    ".avi": ("avi", *_FFV1),
-}
-_DEFAULT_RATE = 25
 _GREY_SAMPLES = 5
-_BT709 = 1
-# By default chroma samples are repeated and rounding is rough. The flags are FULL_CHR_H_INT and ACCURATE_RND.
-_CAREFUL = int(Interpolation.BICUBIC) | 0x2000 | 0x40000
+_UNTAGGED = (0, 2, 3)  # unspecified or reserved, in ITU-T H.273
+
+__all__ = ["open_file", "save"]
 
 
 def open_file(path: Path, axes: str | None = None) -> Reader:
@@ -56,6 +45,13 @@ class VideoReader(Reader):
         self._dtype = np.dtype("uint16" if _bits(first) > 8 else "uint8")
         height, width = self._size[::-1] if self._turns % 2 else self._size
         attrs: dict[str, Any] = {"frame_rate": float(frames.rate)} if frames.rate else {}
+        for name in ("color_primaries", "color_trc"):
+            if (code := int(getattr(first, name))) not in _UNTAGGED:
+                attrs[name] = code
+        if (aspect := frames.stream.sample_aspect_ratio) and aspect != 1:
+            attrs["pixel_aspect"] = float(1 / aspect if self._turns % 2 else aspect)
+        if frames.container.streams.audio:
+            attrs["sound"] = str(path)
         grey = Layout("tyx", (frames.count, height, width), self._dtype, _times(frames), attrs)
         colour = replace(grey, axes="tyxc", shape=(*grey.shape, 3), attrs=attrs | {"rgb": True})
 
@@ -103,7 +99,7 @@ class VideoReader(Reader):
         converted = self._reformatter.reformat(
             frame,
             format=target,
-            interpolation=_CAREFUL,
+            interpolation=CAREFUL,
             src_color_range=frame.color_range,
             dst_color_range=ColorRange.JPEG,
         )
@@ -154,65 +150,3 @@ def _times(frames: VideoFrames) -> dict[str, Coordinate]:
         if even is None or np.abs(seconds - even.values).max() > min(tick, 0.002):
             return {"t": Coordinate(seconds, "s")}
     return {} if even is None else {"t": even}
-
-
-def _rate(layout: Layout) -> Fraction:
-    """The playback rate. A time-lapse or high-speed series keeps its true times in the record."""
-    rate, times = layout.attrs.get("frame_rate"), layout.coords.get("t")
-    if rate is not None and not 0 < rate < np.inf:
-        raise ValueError(f"the frame_rate attribute must be a positive number, not {rate!r}")
-    if rate is None and times is not None and times.units == "s" and (step := step_of(times)):
-        rate = 1 / step if 1 <= 1 / step <= 240 else None
-    playable = rate is not None and 0.001 <= rate <= 1000  # Matroska counts in milliseconds
-    return Fraction(float(rate)).limit_denominator(1001) if playable and rate else Fraction(_DEFAULT_RATE)
-
-
-def save(path: Path, suffix: str, stack: Outgoing) -> None:
-    check_grey_or_colour(stack.layout, "a video", (1, 3), frames=True)
-    stack = stack.arranged("pvztyxc")
-    layout = stack.layout
-    height, width = layout.sizes["y"], layout.sizes["x"]
-    colour, deep = layout.sizes.get("c") == 3, layout.dtype == np.uint16
-    muxer, codec, options = _ENCODERS[suffix]
-    lossless = codec == "ffv1"
-    given = ("rgb48le" if deep else "rgb24") if colour else ("gray16le" if deep else "gray")
-    if lossless:
-        stored = ("gbrp16le" if deep else "bgr0") if colour else given
-    else:
-        # 4:2:0 plays everywhere but needs even sides, and padding would change the picture.
-        stored = ("yuv444p" if height % 2 or width % 2 else "yuv420p") + ("10le" if deep else "")
-        if deep:
-            warnings.warn(
-                f"{suffix} video keeps 10 of the 16 bits; write .mkv to keep them all", stacklevel=3
-            )
-    rate, reformatter = _rate(layout), VideoReformatter()
-    if codec not in av.codecs_available:
-        raise ValueError(
-            f"this build of PyAV has no {codec} encoder, which {suffix} needs; write .mkv instead"
-        )
-    try:
-        with av.open(str(path), "w", format=muxer) as container:
-            container.metadata["comment"] = to_record(layout)
-            stream: Any = container.add_stream(codec, rate=rate, options=dict(options))
-            stream.width, stream.height, stream.pix_fmt = width, height, stored
-            stream.codec_context.color_range = ColorRange.JPEG if lossless else ColorRange.MPEG
-            if not lossless:
-                stream.codec_context.colorspace = _BT709
-            for number, plane in enumerate(stack.planes(2 + ("c" in layout.axes))):
-                frame = av.VideoFrame.from_ndarray(plane if colour else plane.reshape(height, width), given)
-                if not lossless:
-                    frame = reformatter.reformat(
-                        frame,
-                        format=stored,
-                        interpolation=_CAREFUL,
-                        dst_colorspace=Colorspace.ITU709,
-                        src_color_range=ColorRange.JPEG,
-                        dst_color_range=ColorRange.MPEG,
-                    )
-                frame.pts, frame.time_base = number, 1 / rate
-                container.mux(stream.encode(frame))
-            container.mux(stream.encode())
-    except av.FFmpegError as error:
-        raise OSError(
-            f"cannot write {width}×{height} frames as {suffix} video ({error.strerror}); try .mkv or .tif"
-        ) from error

@@ -10,6 +10,7 @@ from typing import Any
 import av
 
 from .source import damaged
+from .video_raw import raw_options
 
 # Frames decoded on the way to another are kept, because threads ask for neighbours in any order.
 CACHE_FRAMES = 64
@@ -35,7 +36,10 @@ class VideoFrames:
 
     def _open(self) -> None:
         self.close()
-        self.container = av.open(str(self._path), options=self._options, metadata_errors="replace")
+        if self._path.suffix.lower() == ".yuv":
+            self.container = av.open(str(self._path), format="rawvideo", options=raw_options(self._path.name))
+        else:
+            self.container = av.open(str(self._path), options=self._options, metadata_errors="replace")
         if not self.container.streams.video:
             raise ValueError(f"{self._path} has no video stream")
         self.stream = self.container.streams.best("video")
@@ -51,15 +55,18 @@ class VideoFrames:
             if packet.size == 0:
                 continue
             if packet.is_corrupt:
-                raise damaged(self._path, f"frame {count} is incomplete")
+                hint = ", or its name gives the wrong size" * (self.container.format.name == "rawvideo")
+                raise damaged(self._path, f"frame {count} is incomplete{hint}")
             count += 1
             if packet.is_keyframe:
                 keys.append(packet.pts)
             if keys:  # what precedes the first key frame cannot be decoded
                 (hidden if packet.is_discard else stamps).append(packet.pts)
             last_duration = packet.duration or 0
+            last_end, last_size = (packet.pos or 0) + packet.size, packet.size
         if not stamps:
             raise damaged(self._path, "it has no frames")
+        self._check_size(last_end, last_size)
         timed = None not in stamps + keys and len(set(stamps)) == len(stamps)
         if timed and len(hidden) == 1 and hidden[0] > max(stamps) and not self._options:
             # An edit list that hides just the last frame is a muxer's rounding, not a cut.
@@ -78,6 +85,16 @@ class VideoFrames:
         else:
             self.stamps = None
             self.count = sum(1 for _ in self._decode_from(None))
+
+    def _check_size(self, last_end: int, last_size: int) -> None:
+        """These formats state no length, but are made of whole frames or of packets of one size."""
+        size, kind = self._path.stat().st_size, self.container.format.name
+        if (
+            (kind == "yuv4mpegpipe" and size > last_end)
+            or (kind == "dv" and size % last_size)
+            or (kind == "mpegts" and all(size % packet for packet in (188, 192, 204)))
+        ):
+            raise damaged(self._path, "it ends in the middle of a frame")
 
     def _check_length(self, end: int, packets: int) -> None:
         """A file cut between two packets looks whole, except against the length in its header."""

@@ -15,6 +15,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
+from ..imaging.interlacing import COORDINATE
 from ..stack.axes import axes_of
 from .conversion import Conversion, integer_range
 from .destination import check_destination
@@ -70,7 +71,8 @@ def write(
         )  # a still is costly, so do not compute it once for its range and again to store it
     conversion = _conversion(data, layout, file_format, dtype)
     counter = _Progress(layout, progress)
-    outgoing = Outgoing(data, _converted(layout, conversion), conversion, counter.add)
+    flags = stack[COORDINATE].data if isinstance(stack, xr.DataArray) and COORDINATE in stack.coords else None
+    outgoing = Outgoing(data, _converted(layout, conversion), conversion, counter.add, place.name, flags)
 
     staging = Path(tempfile.mkdtemp(prefix=f"{place.name[:48]}.", suffix=".partial", dir=place.parent))
     try:
@@ -129,6 +131,12 @@ def _unwrap(stack: Any, axes: str | None) -> tuple[np.ndarray | da.Array, Layout
     coords, attrs = {}, {}
     if isinstance(stack, xr.DataArray):
         attrs = dict(stack.attrs)
+        if "spatial_ref" in stack.coords and "crs_wkt" in stack.spatial_ref.attrs:  # as rioxarray has it
+            attrs["crs"] = stack.spatial_ref.attrs["crs_wkt"]
+        if "crs" in attrs and attrs["crs"] is None:
+            del attrs["crs"]
+        if "t" in stack.coords and stack["t"].ndim == 0 and stack["t"].dtype.kind == "M":
+            coords["t"] = Coordinate(stack["t"].values)
         for dim, letter in zip(stack.dims, letters, strict=True):
             if dim in stack.coords:
                 units = stack[dim].attrs.get("units")

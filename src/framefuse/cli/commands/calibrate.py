@@ -6,6 +6,7 @@ import click
 import framefuse as ff
 
 from .. import options
+from ..masks import read_valid
 from ..run import read_sources
 
 
@@ -34,7 +35,7 @@ def command(
 
     if save_psf:
         check_destination(save_psf, overwrite=overwrite, sources=[*sources, *filter(None, [valid])])
-    found = ff.calibrate(read_sources(sources, axes), valid=ff.read(valid) != 0 if valid else None, **camera)
+    found = ff.calibrate(read_sources(sources, axes), valid=read_valid(valid), **camera)
     click.echo(found)
     if save_psf:
         psfs = found.psf if isinstance(found.psf, list) else [found.psf]
