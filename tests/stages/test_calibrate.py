@@ -19,7 +19,7 @@ def test_the_blur_grows_with_the_lens_but_errs_narrow():
     truths = [lens(sigma, 2) for sigma in (0.6, 1.2, 2.4)]
     found = [spread(ff.calibrate(ff.degrade(data.camera(), 2, psf=psf, noise=1), 2).psf) for psf in truths]
     assert found[0] < found[1] < found[2]
-    assert all(0.4 * spread(psf) < own < 1.1 * spread(psf) for own, psf in zip(found, truths, strict=True))
+    assert all(0.45 * spread(psf) < own < 1.1 * spread(psf) for own, psf in zip(found, truths, strict=True))
 
 
 def test_it_is_what_auto_uses_and_records():

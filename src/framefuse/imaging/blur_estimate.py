@@ -41,6 +41,6 @@ def estimate_lens(images: Sequence[Array], variance: float) -> float:
     found = float(sigmas[np.argmin(costs)])
     # A soft scene looks like a soft lens. Too wide a PSF rings, while too narrow a one only leaves some blur.
     # Noise holds deblurring back, so the cleaner the frames, the more cautious the answer.
-    belief = 0.4 + 0.45 * variance**2 / (variance**2 + 100)
+    belief = 0.5 + 0.45 * variance**2 / (variance**2 + 64)
     beyond = max(found - _SURE, 0)
-    return min(found, _SURE) + belief * min(beyond, 0.25 + 0.35 * beyond)
+    return min(found, _SURE) + belief * min(beyond, 0.3 + 0.3 * beyond)
