@@ -8,6 +8,8 @@ from .imaging.cross_validation import StrengthCurve as StrengthCurve
 from .imaging.noise import Noise as Noise
 from .io import read as read
 from .io import write as write
+from .stages.assess import assess as assess
+from .stages.assessment import Assessment as Assessment
 from .stages.calibrate import Calibration as Calibration
 from .stages.calibrate import calibrate as calibrate
 from .stages.degrade import degrade as degrade

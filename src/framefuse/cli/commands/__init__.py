@@ -17,6 +17,7 @@ COMMANDS = (
     "layered",
     "degrade",
     "calibrate",
+    "assess",
     "compare",
     "info",
     "demo",

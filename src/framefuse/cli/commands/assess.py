@@ -1,0 +1,86 @@
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+import framefuse as ff
+
+from .. import options, values
+from ..run import read_sources
+
+
+def _region(text: str) -> tuple[slice, slice]:
+    try:
+        (top, bottom), (left, right) = (map(int, side.split(":")) for side in text.split(","))
+    except ValueError:
+        raise ValueError(f"{text!r} is not TOP:BOTTOM,LEFT:RIGHT, such as 0:100,50:150") from None
+    return slice(top, bottom), slice(left, right)
+
+
+@click.command("assess")
+@options.sources
+@click.argument("destination", metavar="OUT.png")
+@options.scale
+@options.psf(default="auto")
+@options.noise(default="auto")
+@click.option(
+    "--model",
+    type=click.Choice(["translation", "rigid", "similarity", "affine", "homography"]),
+    default="affine",
+    show_default=True,
+    help="The kind of motion between frames.",
+)
+@click.option(
+    "--frames", type=int, metavar="N", default=32, show_default=True, help="How many frames to read."
+)
+@click.option(
+    "--centre", type=int, metavar="N", help="Read around this frame, counting from 0. [default: the middle]"
+)
+@click.option(
+    "--region", type=_region, metavar="TOP:BOTTOM,LEFT:RIGHT", help="[default: the central 192 x 192 pixels]"
+)
+@click.option(
+    "--channel", type=values.channel, metavar="N|NAME", help="The channel to assess. [default: the clearest]"
+)
+@options.valid
+@options.axes
+@options.overwrite
+@options.quiet
+def command(
+    sources: Sequence[str],
+    destination: str,
+    valid: str | None,
+    axes: str | None,
+    overwrite: bool,
+    quiet: bool,
+    **settings: Any,
+) -> None:
+    """Test whether the frames really add resolution, and draw the evidence.
+
+    \b
+    Example:
+      framefuse assess cells.tif report.png --scale 2
+    """
+    from matplotlib.figure import Figure
+    from tqdm import tqdm
+
+    from ...io import check_destination
+    from ...io.sidecar import check_sidecar, write_sidecar
+    from ...plots.assessment import draw_assessment
+
+    check_sidecar(destination, (".png",), overwrite=True)
+    check_destination(destination, overwrite=overwrite, sources=[*sources, *filter(None, [valid])])
+    stack, mask = read_sources(sources, axes), ff.read(valid) != 0 if valid else None
+    with tqdm(
+        total=1.0, disable=quiet, bar_format="Assessing {percentage:3.0f}%|{bar}| {elapsed} gone"
+    ) as bar:
+        found = ff.assess(
+            stack, valid=mask, progress=lambda done, total: bar.update(done / total - bar.n), **settings
+        )
+    figure, picture = Figure(figsize=(11.7, 8.3), facecolor="white"), io.BytesIO()
+    draw_assessment(figure, found)
+    figure.savefig(picture, format="png", dpi=130)
+    write_sidecar(destination, picture.getvalue())
+    if not quiet:
+        click.echo(f"{found}\nWrote {destination}")

@@ -1,0 +1,200 @@
+"""`assess`: did these frames really add resolution?"""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..imaging.held_out import Predictor, known_mean, moved
+from ..imaging.phases import even_halves, phase_coverage, phase_spread, sample_phases
+from ..imaging.ring_correlation import cutoff, ring_correlation
+from ..stack import checks
+from ..stack.labelled import Stack
+from ..stack.types import Array, StackLike
+from . import camera
+from .assessment import Assessment
+from .calibrate import calibrate
+from .excerpt import excerpt, pixel_size
+from .fuse import fuse
+from .register import register
+from .registration import MODELS, Registration
+from .super_resolve import super_resolve
+
+_STEPS = 5
+_LEAST_FRAMES = 4
+_LEAST_SPREAD = 0.1  # That of shifts with a standard deviation of 0.07 pixels.
+_LEAST_GAIN = 0.01  # The share of the squared held-out error that the finer detail must explain.
+
+
+def assess(
+    stack: StackLike,
+    scale: int,
+    *,
+    psf: Any = "auto",
+    noise: Any = "auto",
+    model: str = "affine",
+    frames: int = 32,
+    centre: int | None = None,
+    region: tuple[slice, slice] | None = None,
+    valid: StackLike | None = None,
+    channel: int | str | None = None,
+    axes: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Assessment:
+    """Test whether the frames hold detail that one frame's grid cannot. It computes now.
+
+    Two halves of the frames each give a still. Resolution is gained if the stills agree on detail finer than
+    two coarse pixels, and that detail helps to predict the frames of the other half.
+
+    Parameters
+    ----------
+    stack, scale, psf, noise, valid, axes
+        As for `super_resolve`, with a scale of 2 or more. Of positions, views and planes, the middle is used.
+    model
+        The kind of motion, as for `register`, but not ``"dense"``.
+    frames, centre
+        How many consecutive frames to read, 128 at most, and around which one; by default the middle.
+    region
+        Slices along y and x, of 24 to 1024 pixels. By default the central 192 x 192.
+    channel
+        The index or name of the channel to assess. By default the one with the clearest structure.
+    progress
+        Called with the number of steps done and their total.
+
+    Examples
+    --------
+    >>> import framefuse as ff
+    >>> from skimage import data
+    >>> burst = ff.degrade(data.camera()[100:220, 200:320], 2, noise=1, shifts=12)
+    >>> ff.assess(burst, 2).gained
+    True
+    """
+    source = Stack.of(stack, axes, valid)
+    scale = checks.whole_number("scale", scale, 2, checks.LARGEST_SCALE)
+    checks.one_of("model", model, [name for name in MODELS if name != "dense"])
+    if source.size("t") < 2:
+        raise ValueError(
+            f"the stack, taken as {source.axes!r}, has one frame; give several, or pass axes= if an axis is time"
+        )
+    psfs, noises = (
+        camera.channel_psfs(psf, scale, source.size("c")),
+        camera.channel_noises(noise, source.size("c")),
+    )
+    report = progress or (lambda done, total: None)
+    report(0, _STEPS)
+    part = excerpt(source, frames, centre, region, channel)
+    if np.isnan(part.images).all():
+        raise ValueError("no pixel of the region is usable in these frames; check valid, region and centre")
+    distinct = _distinct(part.images)
+    placed, matrices = _placed(part.images[distinct], model)
+    images, times = part.images[distinct][placed], part.times[distinct][placed]
+    shape = images.shape[1:]
+    phases = sample_phases(matrices, shape)
+    report(1, _STEPS)
+
+    given = {"psf": psfs[part.plane.get("c", 0)], "noise": noises[part.plane.get("c", 0)]}
+    found = calibrate(images, scale, axes="tyx", **{k: v for k, v in given.items() if v is not None})  # type: ignore[arg-type]
+
+    def still(stage: Callable[..., StackLike], chosen: Array, **options: Any) -> Array:
+        motion = Registration(
+            matrices=np.linalg.inv(matrices[chosen[0]]) @ matrices[chosen],
+            model=model,
+            reference=0,
+            shape=shape,
+        )
+        options |= {"psf": found.psf, "noise": found.noise, "reference": 0, "motion": motion, "axes": "tyx"}
+        return np.asarray(stage(images[chosen], scale, **options).compute(callbacks=()))
+
+    support = still(fuse, np.arange(len(images)), output="support")
+    report(2, _STEPS)
+    stills, residuals = np.full((2, *support.shape), np.nan), np.full((len(images), 3, *shape), np.nan)
+    if len(images) >= 2:
+        halves = even_halves(phases)
+        # Each half has its own anchor frame: a shared one would put its aliases and its noise in both.
+        for index, (own, other) in enumerate((halves, halves[::-1])):
+            result = still(super_resolve, own)
+            stills[index] = moved(result, matrices[own[0]], scale)
+            predictor = Predictor(list(images[own]), matrices[own], result, np.asarray(found.psf), scale)
+            residuals[other] = [predictor.residuals(images[t], matrices[t]) for t in other]
+            report(3 + index, _STEPS)
+
+    frequencies, correlation = ring_correlation(stills[0], stills[1], scale)
+    limit = cutoff(frequencies, correlation)
+    squares = known_mean(residuals.reshape(len(images), 3, -1).T ** 2).T
+    spread = phase_spread(phases)
+    objection = _objection(len(distinct), len(images), spread, limit, squares)
+    limit = min(limit, 0.5) if objection else limit
+    size, units = pixel_size(source)
+    errors = np.sqrt(known_mean(squares)).tolist()
+    residual = known_mean(np.array([moved(r[0] ** 2, m) for r, m in zip(residuals, matrices, strict=True)]))
+    report(_STEPS, _STEPS)
+    return Assessment(
+        gained=not objection,
+        verdict=objection or _approval(spread),
+        scale=scale,
+        frames=tuple(times.tolist()),
+        region=part.region,
+        plane=part.plane,
+        phases=phases[:, 4],
+        coverage=phase_coverage(phases, scale),
+        frequencies=frequencies / size,
+        correlation=correlation if len(images) >= 2 else np.full_like(correlation, np.nan),
+        resolution=size / limit if limit else np.nan,
+        pixel_size=size,
+        units=units,
+        held_out_error=errors[0],
+        in_band_error=errors[1],
+        interpolation_error=errors[2],
+        image=known_mean(stills).astype(np.float32),
+        support=support,
+        residual=np.sqrt(np.maximum(residual, 0)).astype(np.float32),
+    )
+
+
+def _distinct(images: Array) -> list[int]:
+    """Without empty frames and repeats: a frame that is in both halves would predict itself."""
+    first: dict[bytes, int] = {}
+    for index, image in enumerate(images):
+        if not np.isnan(image).all():
+            first.setdefault(image.tobytes(), index)
+    return list(first.values())
+
+
+def _placed(images: Array, model: str) -> tuple[Array, Array]:
+    """The frames that register, and their motion onto the first."""
+    if len(images) > 1:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*frames matched nothing")
+            found = register(images, model=model, axes="tyx")
+        placed = np.flatnonzero(~found.failed)
+        if len(placed):
+            return placed, np.linalg.inv(found.matrices[placed[0]]) @ found.matrices[placed]
+    return np.array([0]), np.eye(3)[None]
+
+
+def _objection(distinct: int, placed: int, spread: Array, limit: float, squares: Array) -> str | None:
+    frozen = "No sub-pixel motion: this is denoising and deblurring only."
+    if distinct == 1:
+        return frozen
+    if placed == 1 or limit == 0:
+        return "No common scene: the frames are noise, blank, or too different to match."
+    if spread.max() < _LEAST_SPREAD:
+        return frozen
+    if placed < _LEAST_FRAMES:
+        return f"No evidence: only {placed} distinct frames match, and the test needs {_LEAST_FRAMES}."
+    squares = squares[(squares > 0).all(axis=1)]
+    if len(squares) < _LEAST_FRAMES:
+        return "No evidence: the frames overlap too little. Try fewer frames or a larger region."
+    gains = np.log(squares[:, 1] / squares[:, 0])
+    is_sure = gains.mean() > max(_LEAST_GAIN, 2.5 * gains.std(ddof=1) / np.sqrt(len(gains)))
+    if limit < 0.5 or not is_sure:
+        return "No aliasing to undo above the noise: this is denoising and deblurring only."
+    if np.log(squares[:, 2] / squares[:, 0]).mean() <= 0:
+        return "No gain: interpolation predicts held-out frames as well. Check the PSF and the motion model."
+    return None
+
+
+def _approval(spread: Array) -> str:
+    along = f" along {'yx'[int(spread.argmax())]} only" if spread.min() < _LEAST_SPREAD else ""
+    return f"Resolution gained{along}: detail finer than one frame can hold predicts held-out frames."
