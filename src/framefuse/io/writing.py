@@ -137,6 +137,8 @@ def _unwrap(stack: Any, axes: str | None) -> tuple[np.ndarray | da.Array, Layout
             del attrs["crs"]
         if "t" in stack.coords and stack["t"].ndim == 0 and stack["t"].dtype.kind == "M":
             coords["t"] = Coordinate(stack["t"].values)
+        if "crs" in attrs and "c" in stack.coords and stack["c"].ndim == 0:
+            coords["c"] = Coordinate(stack["c"].values)  # a lone band's name
         for dim, letter in zip(stack.dims, letters, strict=True):
             if dim in stack.coords:
                 units = stack[dim].attrs.get("units")
