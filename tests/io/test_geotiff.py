@@ -6,7 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 import framefuse as ff
-from framefuse.cli import main
+from framefuse.cli.app import app
 from framefuse.io import geotiff
 
 rasterio = pytest.importorskip("rasterio")
@@ -98,6 +98,6 @@ def test_a_class_mask_on_the_command_line(tmp_path):
         scene(tmp_path / f"band_{day}.tif", np.where(classes, 9000, 500).astype("int16"))
     files = [str(tmp_path / name) for name in ("band_*.tif", "out.tif", "mask_*.tif")]
     arguments = ["fuse", *files[:2], "-s2", "--reference=1", "--valid", files[2], "--valid-class=0"]
-    result = CliRunner().invoke(main, arguments)
+    result = CliRunner().invoke(app, arguments)
     assert result.exit_code == 0, result.output
     np.testing.assert_allclose(ff.read(files[1]), 500, atol=1)

@@ -127,7 +127,7 @@ def _pixel_format(stack: Outgoing, suffix: str, given: str) -> str:
         odd = height % (4 if _field_order(stack) else 2) or width % 2
         stored = ("yuv444p" if odd else "yuv420p") + ("10le" if stack.layout.dtype == np.uint16 else "")
     bits = av.VideoFormat(stored).components[0].bits
-    if stack.layout.dtype == np.uint16 and bits < 16 and "color_trc" not in stack.layout.attrs:
+    if stack.layout.dtype == np.uint16 and bits < 16:
         warnings.warn(
             f"{suffix} video keeps {bits} of the 16 bits; write .mkv to keep them all", stacklevel=4
         )
@@ -139,8 +139,8 @@ def _add_stream(
 ) -> Any:
     _, codec, options = _ENCODERS[suffix]
     aspect = Fraction(layout.attrs.get("pixel_aspect", 1)).limit_denominator(1000)
-    if codec == "ffv1" and (fields or aspect != 1):
-        options = options | {"level": "3"}  # earlier versions record neither
+    if codec == "ffv1" and fields:
+        options = options | {"level": "3"}  # earlier versions do not record it
     if codec == "libx264" and fields:
         options = options | {"flags": "+ildct+ilme+global_header"}
     stream = container.add_stream(codec, rate=rate, options=dict(options))

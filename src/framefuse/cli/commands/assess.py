@@ -7,6 +7,7 @@ import click
 import framefuse as ff
 
 from .. import options, values
+from ..masks import read_valid
 from ..run import read_sources
 
 
@@ -71,7 +72,7 @@ def command(
 
     check_sidecar(destination, (".png",), overwrite=True)
     check_destination(destination, overwrite=overwrite, sources=[*sources, *filter(None, [valid])])
-    stack, mask = read_sources(sources, axes), ff.read(valid) != 0 if valid else None
+    stack, mask = read_sources(sources, axes), read_valid(valid)
     with tqdm(
         total=1.0, disable=quiet, bar_format="Assessing {percentage:3.0f}%|{bar}| {elapsed} gone"
     ) as bar:
