@@ -19,7 +19,7 @@ class Sound:
         self._output, self._length = output, length
         self._input: Any = av.open(str(source), metadata_errors="replace")
         try:
-            video = self._input.streams.best("video")
+            video: Any = self._input.streams.best("video")
             self._start = start + float((video.start_time or 0) * video.time_base)
             self._tracks = {
                 track.index: self._add(track, muxer)
