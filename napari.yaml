@@ -16,7 +16,8 @@ contributions:
     - command: framefuse.read
       accepts_directories: true
       filename_patterns: [
-        "*.flo", "*.tif", "*.tiff", "*.btf", "*.tf8",
+        "*.flo", "*.npy", "*.tif", "*.tiff", "*.btf", "*.tf8",
+        "*.zarr", "*.zarr.zip", "*.ozx",
         "*.png", "*.jpg", "*.jpeg", "*.bmp", "*.webp",
         "*.mp4", "*.mov", "*.mkv", "*.avi", "*.webm", "*.m4v", "*.mpg", "*.mpeg", "*.ts",
         "*.mts", "*.m2ts", "*.dv", "*.wmv", "*.flv", "*.gif", "*.h264", "*.264",

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from . import masks, values
+from .region import Region
 
 Decorator = Callable[[Any], Any]
 
@@ -27,20 +28,37 @@ axes = click.option(
     metavar="LETTERS",
     help="The input's axes, if the file has them wrong: one of p, v, t, z, c, y, x for each, such as tcyx.",
 )
+crop = click.option(
+    "--crop",
+    type=Region.parse,
+    metavar="TOP:BOTTOM,LEFT:RIGHT",
+    help="Use only these rows and columns of the input, counting from 0. Masks and stills are cut to match.",
+)
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
 quiet = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+
+large_jobs = together(
+    click.option("--resume", is_flag=True, help="Go on with an interrupted job that writes OME-Zarr."),
+    click.option(
+        "--ome-version", type=click.Choice(["0.4", "0.5"]), default="0.5", help="Of OME-Zarr. [default: 0.5]"
+    ),
+    click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Compute in N local processes."),
+    click.option("--scheduler", metavar="ADDRESS", help="Compute on a running dask cluster."),
+)
 
 # The arguments of `run_stage`.
 files = together(
     sources,
     click.argument("destination", metavar="OUT"),
     axes,
+    crop,
     click.option(
         "--dtype",
         type=click.Choice(["source", "uint8", "uint16", "int16", "float32"]),
         help="Round and clip to this type; source is the input's. [default: float32 if the format allows]",
     ),
     overwrite,
+    large_jobs,
     quiet,
 )
 

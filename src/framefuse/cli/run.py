@@ -7,7 +7,9 @@ import click
 
 import framefuse as ff
 
+from .cluster import cluster
 from .masks import read_valid
+from .region import Region
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,8 +24,13 @@ def run_stage(
     dtype: str | None,
     overwrite: bool,
     quiet: bool,
+    crop: Region | None = None,
     valid: str | None = None,
     stills: Sequence[tuple[int, str]] = (),
+    resume: bool = False,
+    ome_version: str = "0.5",
+    workers: int | None = None,
+    scheduler: str | None = None,
     **options: Any,
 ) -> None:
     """Takes the values of `options.files`, `valid` and `stills`. The other keywords go to the stage."""
@@ -31,7 +38,10 @@ def run_stage(
     from .progress import Progress
 
     check_destination(
-        destination, overwrite=overwrite, sources=[*sources, *filter(None, [valid]), *dict(stills).values()]
+        destination,
+        overwrite=overwrite,
+        resume=resume,
+        sources=[*sources, *filter(None, [valid]), *dict(stills).values()],
     )
     stack = read_sources(sources, axes)
     if (mask := read_valid(valid)) is not None:
@@ -39,14 +49,17 @@ def run_stage(
     if stills:
         options["stills"] = {time: ff.read(path) for time, path in stills}
     if isinstance(options.get("motion"), str):
-        options["motion"] = _read_motion(options["motion"])
-    result = stage(stack, **options)
-    with Progress(result, quiet=quiet) as progress:
+        options["motion"] = _read_motion(options["motion"], crop, stack)
+    if crop is not None:
+        stack, options = crop.of(stack), options | _cropped(crop, stack, options)
+    with cluster(workers, scheduler), Progress(result := stage(stack, **options), quiet=quiet) as progress:
         ff.write(
             destination,
             result,
             dtype=stack.dtype if dtype == "source" else dtype,
             overwrite=overwrite,
+            resume=resume,
+            ome_version=ome_version,
             progress=progress.written,
         )
     if not quiet:
@@ -57,14 +70,29 @@ def read_sources(sources: Sequence[str], axes: str | None) -> "xr.DataArray":
     return ff.read(sources[0] if len(sources) == 1 else list(sources), axes=axes)
 
 
-def _read_motion(text: str) -> Any:
+def _cropped(crop: Region, whole: "xr.DataArray", options: dict[str, Any]) -> dict[str, Any]:
+    cut: dict[str, Any] = {}
+    if "valid" in options:
+        cut["valid"] = crop.matching(options["valid"], whole, "the mask")
+    if "stills" in options:
+        cut["stills"] = {
+            time: crop.matching(still, whole, f"the still for frame {time}", options.get("scale", 1))
+            for time, still in options["stills"].items()
+        }
+    return cut
+
+
+def _read_motion(text: str, crop: Region | None, whole: "xr.DataArray") -> Any:
     from ..methods import registry
 
     if text in registry.names("estimate_motion"):
         return text
     if text.lower().endswith(".json"):
         return ff.Registration.load(text)
-    return ff.read(text).transpose(..., "t", "y", "x", "c", missing_dims="ignore")
+    field = ff.read(text).transpose(..., "t", "y", "x", "c", missing_dims="ignore")
+    # A field of another size may have been measured on the region itself; the stage checks it.
+    covers_whole = all(field.sizes[axis] == whole.sizes[axis] for axis in "yx")
+    return crop.of(field) if crop is not None and covers_whole else field
 
 
 def describe_shape(stack: "xr.DataArray") -> str:

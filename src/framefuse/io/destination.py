@@ -1,25 +1,41 @@
 """Refusing a bad output name before any long work."""
 
 import os
+import shutil
 from collections.abc import Iterable
+from pathlib import Path
 
-from .formats import format_to_write
-from .paths import PathLike, as_path, find_files, is_numbered, numbered_files
+from .formats import ZARR, format_to_read, format_to_write
+from .paths import ZARR_MARKERS, PathLike, as_path, find_files, is_numbered, numbered_files
 
 
 def check_destination(
-    path: PathLike, *, overwrite: bool, sources: Iterable[PathLike | Iterable[PathLike]] | PathLike = ()
+    path: PathLike,
+    *,
+    overwrite: bool,
+    sources: Iterable[PathLike | Iterable[PathLike]] | PathLike = (),
+    resume: bool = False,
 ) -> None:
     """Raise if `write` could not, or must not, write to `path`.
 
     `sources` are the inputs, each named as for `read`. They are never replaced, even with `overwrite`.
     """
     place = as_path(path)
-    if place.is_dir():
+    is_zarr = format_to_read(place) is ZARR
+    if place.is_dir() and not (is_zarr and any((place / name).is_file() for name in ZARR_MARKERS)):
         raise IsADirectoryError(
             f"{place} is a folder; name a file, or frames as in {place / 'frame_%04d.png'}"
         )
     format_to_write(place)
+    if resume and not is_zarr:
+        raise ValueError(f"only OME-Zarr can be resumed, not {place.name}; end the name in .ome.zarr")
+    if is_zarr and is_numbered(place):
+        raise ValueError(f"one OME-Zarr store holds all frames; take the frame number out of {place.name!r}")
+    if is_zarr and (unfinished(place) / "job.json").exists() and not (resume or overwrite):
+        raise FileExistsError(
+            f"{unfinished(place)} holds an unfinished job; pass resume=True (--resume) to go on with it, "
+            "or overwrite=True (--overwrite) to start again"
+        )
     if not place.parent.is_dir():
         raise FileNotFoundError(f"the folder {place.parent} does not exist; create it first")
     if not os.access(place.parent, os.W_OK | os.X_OK):
@@ -29,7 +45,7 @@ def check_destination(
         return
     inputs = _identities([sources] if isinstance(sources, str | os.PathLike) else sources)
     for file in existing:
-        if _identities([file]) & inputs:
+        if _identity(file) in inputs:
             raise ValueError(f"the output {file} is also the input; choose another name")
     if not overwrite:
         raise FileExistsError(
@@ -37,12 +53,31 @@ def check_destination(
         )
 
 
+def unfinished(store: Path) -> Path:
+    """The folder in which a Zarr job works."""
+    return store.with_name(f"{store.name}.partial")
+
+
+def check_room(folder: Path, nbytes: int) -> None:
+    if nbytes > (free := shutil.disk_usage(folder).free):
+        raise OSError(
+            f"the output needs {nbytes / 1e9:,.1f} GB but the disk has {free / 1e9:,.1f} GB free; "
+            "make room, or write elsewhere"
+        )
+
+
+def _identity(file: Path) -> tuple[int, int]:
+    info = file.stat()
+    return info.st_dev, info.st_ino
+
+
 def _identities(sources: Iterable[PathLike | Iterable[PathLike]]) -> set[tuple[int, int]]:
-    """Device and inode, which see through links and letter case."""
+    """Device and inode, which see through links and letter case. The folders around an input count too."""
     found = set()
     for source in sources:
         try:
-            found |= {((info := file.stat()).st_dev, info.st_ino) for file in find_files(source)}
+            files = [file.resolve() for file in find_files(source)]
+            found |= set(map(_identity, {*files, *(folder for file in files for folder in file.parents)}))
         except FileNotFoundError:
             continue  # nothing there to harm
     return found

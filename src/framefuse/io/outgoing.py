@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import dask.array as da
 import numpy as np
 
+from .blocks import RUN_BYTES, Blocks
 from .layout import Layout
 
 # Neighbouring frames share work, so they are computed together, as far as memory allows.
 RUN_FRAMES = 16
-RUN_BYTES = 256 * 2**20
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,7 @@ class Outgoing:
 
     def _runs(self, leading: int) -> Iterator[np.ndarray]:
         shape = self.data.shape
+        take = Blocks(self.data).compute if isinstance(self.data, da.Array) else self.data.__getitem__
         for axis in range(leading):
             fitting = RUN_BYTES // (math.prod(shape[axis + 1 :]) * self.data.dtype.itemsize)
             if axis == leading - 1 or (fitting and self.layout.axes[axis] not in "pv"):
@@ -49,9 +50,9 @@ class Outgoing:
                 length = max(1, min(RUN_FRAMES, fitting) // chunk) * chunk
                 for outer in np.ndindex(*shape[:axis]):
                     for start in range(0, shape[axis], length):
-                        yield np.asarray(self.data[(*outer, slice(start, start + length))])
+                        yield np.asarray(take((*outer, slice(start, start + length))))
                 return
-        yield np.asarray(self.data)
+        yield np.asarray(take(()))
 
 
 def check_grey_or_colour(layout: Layout, what: str, channels: tuple[int, ...], *, frames: bool) -> None:

@@ -7,10 +7,11 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
-from .formats import format_to_read
+from .formats import ZARR, format_to_read
 
 PathLike = str | os.PathLike[str]
 
+ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
 _NUMBER = re.compile(r"%(0\d+)?d")
 
 
@@ -20,6 +21,12 @@ def as_path(path: PathLike) -> Path:
     if not os.fspath(path):
         raise ValueError("the file name is empty")
     return Path(path).expanduser().absolute()
+
+
+def is_store(path: Path) -> bool:
+    """Whether this is Zarr, finished or not."""
+    named = format_to_read(path) is ZARR or path.name.lower().endswith(".zarr.partial")
+    return (named and path.exists()) or any((path / name).is_file() for name in ZARR_MARKERS)
 
 
 def is_numbered(path: Path) -> bool:
@@ -53,6 +60,8 @@ def find_files(path: PathLike | Iterable[PathLike]) -> list[Path]:
             raise ValueError("the list of files is empty")
         return files
     place = as_path(path)
+    if is_store(place):
+        return [place]
     if place.is_dir():
         files = _in_order(file for file in place.iterdir() if _is_image(file, in_folder=True))
         if not files:

@@ -13,13 +13,13 @@ from ..stack.axes import check_axes
 from .formats import format_to_read, open_file
 from .georeferencing import in_date_order
 from .layout import Layout, renamed
-from .paths import PathLike, as_path, check_one_series, find_files
+from .paths import PathLike, as_path, check_one_series, find_files, is_store
 from .sequence import open_sequence
 from .source import lazy_array
 
 
 def read(path: PathLike | Iterable[PathLike], *, axes: str | None = None) -> xr.DataArray:
-    """Open a TIFF stack, a picture, an image sequence or a video, without loading its pixels.
+    """Open a TIFF stack, OME-Zarr, a picture, an image sequence or a video, without loading its pixels.
 
     Parameters
     ----------
@@ -35,16 +35,23 @@ def read(path: PathLike | Iterable[PathLike], *, axes: str | None = None) -> xr.
         Backed by dask, in the file's dtype, with pixel positions, times and channel names as coordinates.
     """
     files = find_files(path)
-    if isinstance(path, str | os.PathLike):
-        files = in_date_order(files)
-    folder = as_path(path) if isinstance(path, str | os.PathLike) and as_path(path).is_dir() else None
-    reopen = partial(open_file, files[0], axes) if len(files) == 1 else partial(open_sequence, files)
-    reader = (
-        reopen()
-        if folder is None or len(files) == 1
-        else open_sequence(files, partial(check_one_series, folder))
-    )
-    data, layout = lazy_array(reader, reopen), reader.layout
+    if any(map(is_store, files)):
+        from .ome_zarr import open_store  # zarr is slow to import
+
+        if len(files) > 1:
+            raise ValueError("OME-Zarr stores are read one at a time; join them with xarray.concat")
+        reader, (data, layout) = None, open_store(files[0])
+    else:
+        if isinstance(path, str | os.PathLike):
+            files = in_date_order(files)
+        folder = as_path(path) if isinstance(path, str | os.PathLike) and as_path(path).is_dir() else None
+        reopen = partial(open_file, files[0], axes) if len(files) == 1 else partial(open_sequence, files)
+        reader = (
+            reopen()
+            if folder is None or len(files) == 1
+            else open_sequence(files, partial(check_one_series, folder))
+        )
+        data, layout = lazy_array(reader, reopen), reader.layout
     if layout.order:
         data = data.transpose([layout.axes.index(axis) for axis in layout.order])
         layout = replace(layout, axes=layout.order, shape=data.shape)
@@ -57,7 +64,7 @@ def read(path: PathLike | Iterable[PathLike], *, axes: str | None = None) -> xr.
         if values.shape == ((layout.sizes[name],) if name in layout.sizes else ())
     }
     stack = xr.DataArray(data, dims=tuple(layout.axes), coords=coords, attrs=layout.attrs)
-    if reader.open_flags is not None and "t" in layout.axes:
+    if reader is not None and reader.open_flags is not None and "t" in layout.axes:
         flags = lazy_array(reader.open_flags(), reader.open_flags)[:, 0, 0]
         if len(flags) == layout.sizes["t"]:
             stack.coords[COORDINATE] = "t", flags
@@ -68,7 +75,7 @@ def read(path: PathLike | Iterable[PathLike], *, axes: str | None = None) -> xr.
 def can_read(path: PathLike | Iterable[PathLike]) -> bool:
     """Whether `path` names existing files of a format that `read` knows. No file is opened."""
     try:
-        return all(format_to_read(file) is not None for file in find_files(path))
+        return all(is_store(file) or format_to_read(file) is not None for file in find_files(path))
     except (OSError, ValueError, TypeError):
         return False
 

@@ -16,6 +16,7 @@ from dask.base import tokenize
 from .layout import Layout
 
 MAX_PLANE_BYTES = 32 * 2**30
+TILE_SIDE = 2048
 
 
 class Reader(ABC):
@@ -33,7 +34,7 @@ class Reader(ABC):
         """One plane, counted in C order. Called by one thread at a time."""
 
     def window(self, index: int, rows: slice, columns: slice) -> np.ndarray:
-        """Part of a (y, x) plane. Called in place of `plane` if `tile` is set."""
+        """Part of a (y, x) or (y, x, c) plane. Called in place of `plane` if `tile` is set."""
         return self.plane(index).reshape(self.layout.shape[-2:])[rows, columns]
 
     @abstractmethod
@@ -51,6 +52,7 @@ class _Shared:
 
 _open: weakref.WeakValueDictionary[str, _Shared] = weakref.WeakValueDictionary()
 _opening = threading.Lock()
+stores: dict[str, Path] = {}  # Zarr stores, which need no reader, by the name of their dask array
 # A worker process may unpickle a source for every task, so its latest readers outlive their sources.
 _reopened: deque[_Shared] = deque(maxlen=4)
 
@@ -75,7 +77,9 @@ class Source:
         leading, plane_shape = self.shape[: self.split], self.shape[self.split :]
         ranges = [range(size)[part] for size, part in zip(leading, key, strict=False)]
         if self.tile:
-            plane_shape = tuple(len(range(n)[part]) for n, part in zip(plane_shape, key[-2:], strict=True))
+            plane_shape = tuple(
+                len(range(n)[part]) for n, part in zip(plane_shape, key[self.split :], strict=True)
+            )
         block = np.empty((*map(len, ranges), *plane_shape), self.dtype)
         shared = self._connect()
         for place in np.ndindex(*block.shape[: self.split]):
@@ -84,7 +88,8 @@ class Source:
                 index = index * size + chosen[step]
             with shared.lock:
                 if self.tile:
-                    block[place] = shared.reader.window(index, *key[-2:])
+                    rows, columns, *channels = key[self.split :]
+                    block[place] = shared.reader.window(index, rows, columns)[(..., *channels)]
                 else:
                     block[place] = shared.reader.plane(index).reshape(plane_shape)
         return block if self.tile else block[(slice(None),) * self.split + key[self.split :]]
@@ -104,9 +109,10 @@ class Source:
 def lazy_array(reader: Reader, reopen: Callable[[], Reader]) -> da.Array:
     """One chunk a plane. `reopen` must be picklable; it makes the same reader in another process."""
     source = Source(reader, reopen)
+    tile = source.tile or ()
     return da.from_array(
         source,
-        chunks=(1,) * source.split + (source.tile or source.shape[source.split :]),
+        chunks=(1,) * source.split + tile + source.shape[source.split + len(tile) :],
         name=source.name,
         getitem=_read_block,
         meta=np.empty((0,) * source.ndim, source.dtype),
@@ -116,7 +122,13 @@ def lazy_array(reader: Reader, reopen: Callable[[], Reader]) -> da.Array:
 def files_behind(array: Any) -> list[Path]:
     """The files that a lazy array is known to read."""
     layers = getattr(getattr(array, "dask", None), "layers", ())
-    return [file for name in layers if (shared := _open.get(name)) for file in shared.reader.files]
+    files = [file for name in layers if (shared := _open.get(name)) for file in shared.reader.files]
+    return files + [stores[name] for name in layers if name in stores]
+
+
+def is_large(height: int, width: int) -> bool:
+    """Whether a plane is worth reading in parts."""
+    return min(height, width) > 1 and height * width > (2 * TILE_SIDE) ** 2
 
 
 def check_plane_size(path: Path, size: int, dtype: np.dtype) -> None:

@@ -18,8 +18,8 @@ from numpy.typing import DTypeLike
 from ..imaging.interlacing import COORDINATE
 from ..stack.axes import axes_of
 from .conversion import Conversion, integer_range
-from .destination import check_destination
-from .formats import Format, format_to_write
+from .destination import check_destination, check_room
+from .formats import ZARR, Format, format_to_write
 from .layout import Coordinate, Layout
 from .outgoing import Outgoing
 from .paths import PathLike, as_path, is_numbered, numbered_files
@@ -34,6 +34,8 @@ def write(
     axes: str | None = None,
     dtype: DTypeLike | None = None,
     overwrite: bool = False,
+    resume: bool = False,
+    ome_version: str = "0.5",
     progress: Callable[[int, int], object] | None = None,
 ) -> None:
     """Save a stack with its labels, computing a few frames at a time.
@@ -51,6 +53,10 @@ def write(
         own, or, where the format cannot hold that, the integer range of ``attrs["source_dtype"]``.
     overwrite
         Replace an existing file. It stays whole until the new one is complete.
+    resume
+        For OME-Zarr: go on with an interrupted job, if there is one. A different job's work is refused.
+    ome_version
+        For OME-Zarr: ``"0.5"`` (Zarr 3) or ``"0.4"`` (Zarr 2).
     progress
         Called as ``progress(done, total)`` as frames are written.
     """
@@ -58,7 +64,7 @@ def write(
     if axes is None and place.suffix.lower() == ".flo" and not isinstance(stack, xr.DataArray):
         axes = {3: "yxc", 4: "tyxc"}.get(getattr(stack, "ndim", 0))
     data, layout = _unwrap(stack, axes)
-    check_destination(place, overwrite=overwrite, sources=files_behind(data))
+    check_destination(place, overwrite=overwrite, sources=files_behind(data), resume=resume)
     file_format, suffix = format_to_write(place)
     if (
         dtype is None
@@ -74,6 +80,15 @@ def write(
     flags = stack[COORDINATE].data if isinstance(stack, xr.DataArray) and COORDINATE in stack.coords else None
     outgoing = Outgoing(data, _converted(layout, conversion), conversion, counter.add, place.name, flags)
 
+    if file_format is ZARR:
+        from .ome_zarr_writing import write_store  # zarr is slow to import
+
+        counter.report(0)
+        write_store(place, outgoing, conversion, version=ome_version, overwrite=overwrite, resume=resume)
+        _conclude(place, counter, conversion)
+        return
+    if file_format.dtypes in (None, ("float32",)):  # pictures and video shrink by too much to tell
+        check_room(place.parent, outgoing.layout.nbytes)
     staging = Path(tempfile.mkdtemp(prefix=f"{place.name[:48]}.", suffix=".partial", dir=place.parent))
     try:
         counter.report(0)
@@ -92,9 +107,13 @@ def write(
             staged[0].replace(place)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
+    _conclude(place, counter, conversion)
+
+
+def _conclude(place: Path, counter: "_Progress", conversion: Conversion) -> None:
     counter.report(counter.total)
     if summary := conversion.summary():
-        warnings.warn(f"{place.name}: {summary}", stacklevel=2)
+        warnings.warn(f"{place.name}: {summary}", stacklevel=3)
 
 
 class _Progress:

@@ -22,6 +22,9 @@ from .levels import Levels
 from .tiles import Tile
 from .types import Array
 
+# Frames times tiles. The graph is held in memory, at some kilobytes for each.
+MAX_BLOCKS = 2_000_000
+
 
 @dataclass(frozen=True)
 class Site:
@@ -167,6 +170,12 @@ class Frames:
         """
         stack, blocks = self.stack, {}
         count = self.count if count is None else count
+        total = len(tiles) * max(count, self.count) * stack.size("p") * stack.size("z") * stack.size("v")
+        if total > MAX_BLOCKS:
+            raise ValueError(
+                f"this job has {total:,} tiles over all its frames, past the limit of {MAX_BLOCKS:,}; "
+                "process a range of frames or a region at a time"
+            )
         levels = self.levels if convert else None
         name = f"finish-{uuid.uuid4().hex[:8]}"
         for site, view, time in itertools.product(sites(stack, tiles), range(stack.size("v")), range(count)):

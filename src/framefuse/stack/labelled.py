@@ -182,12 +182,12 @@ def _laid_out(array: StackLike, axes: str) -> da.Array:
     if not isinstance(array, da.Array):
         chunks = [{"c": -1, "y": _CHUNK_SIDE, "x": _CHUNK_SIDE}.get(axis, 1) for axis in axes]
         meta = np.empty((0,) * len(axes), array.dtype)
-        array = da.from_array(_Borrowed(array), tuple(chunks), name=False, fancy=False, meta=meta)
+        array = da.from_array(Borrowed(array), tuple(chunks), name=False, fancy=False, meta=meta)
     array = array.transpose([axes.index(axis) for axis in LAYOUT if axis in axes])
     return array[tuple(slice(None) if axis in axes else None for axis in LAYOUT)]
 
 
-class _Borrowed:
+class Borrowed:
     """An array that dask may slice but not copy: a copy would load the whole of a memory-mapped file."""
 
     def __init__(self, array: StackLike) -> None:
