@@ -8,6 +8,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -15,10 +16,12 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from .block_writing import has_large_frames, write_blocks
 from .layout import Layout, to_record, with_record
 from .outgoing import Outgoing
 from .source import Reader, check_plane_size, damaged
 from .tiff_labels import imagej_options, ome_options, read_coords
+from .tiff_windows import chunk_of, read_segments, read_unbroken
 
 _RECORD_TAG = 65_123  # in the range that TIFF leaves free for private use
 _NODATA_TAG = 42_113
@@ -102,6 +105,9 @@ class TiffReader(Reader):
             dtype = self._lookup.dtype
             if self._lookup.ndim == 2:
                 axes, shape, attrs["rgb"], self.plane_size = axes + "c", (*shape, 3), True, 3 * page.size
+        self.tile = chunk_of(page, unbroken=all(series.dataoffset is not None for series in self._series))
+        if self.tile:
+            self.plane_size //= page.shaped[0]  # samples stored apart are planes of their own
         coords = {}
         try:
             coords = read_coords(tif, first.kind, dict(zip(axes, shape, strict=True)))
@@ -131,24 +137,44 @@ class TiffReader(Reader):
         self.files += [Path(part) for part in parts if part != self._tif.filehandle.path]
 
     def plane(self, index: int) -> np.ndarray:
+        with self._page(index) as (page, start):
+            if start is None:
+                pixels = page.asarray(maxworkers=1)
+            else:
+                handle = page.parent.filehandle
+                handle.seek(start)
+                pixels = handle.read_array(page.parent.byteorder + self._stored.char, self._page_size)
+        return pixels if self._lookup is None else self._lookup[pixels.astype(np.intp)]
+
+    def window(self, index: int, rows: slice, columns: slice) -> np.ndarray:
+        key = self._series[0].keyframe
+        index, sample = divmod(index, key.shaped[0])
+        down, across = range(key.imagelength)[rows], range(key.imagewidth)[columns]
+        with self._page(index) as (page, start):
+            if start is None:
+                pixels = read_segments(page, sample, down, across)
+            else:
+                pixels = read_unbroken(page, start + sample * key.nbytes // key.shaped[0], down, across)
+        pixels = pixels if self._lookup is None else self._lookup[pixels.astype(np.intp)]
+        return pixels.reshape(len(down), len(across), *([-1] if self.layout.axes[-1] != "x" else []))
+
+    @contextmanager
+    def _page(self, index: int) -> Iterator[tuple[Any, int | None]]:
+        """A page with its file open, and where its pixels start if they are stored unbroken."""
         number, index = divmod(index, self._pages_each)
         series = self._series[number]
         with _parsing(self.files[0]):
             # Past 4 GB ImageJ lists only the first page, so unbroken data is read by its offset.
-            page = series.keyframe if series.dataoffset is not None else series[index]
+            start = series.dataoffset
+            page = series[index] if start is None else series.keyframe
             handle = page.parent.filehandle
             borrowed = handle.closed  # the other files of a set, which may be thousands, stay closed
             handle.open()
             try:
-                if series.dataoffset is None:
-                    pixels = page.asarray(maxworkers=1)
-                else:
-                    handle.seek(series.dataoffset + index * self._page_size * self._stored.itemsize)
-                    pixels = handle.read_array(page.parent.byteorder + self._stored.char, self._page_size)
+                yield page, None if start is None else start + index * self._page_size * self._stored.itemsize
             finally:
                 if borrowed:
                     handle.close()
-        return pixels if self._lookup is None else self._lookup[pixels.astype(np.intp)]
 
     def close(self) -> None:
         self._tif.close()
@@ -235,18 +261,28 @@ def save(path: Path, suffix: str, stack: Outgoing) -> None:
     if layout.attrs.get("nodata") is not None:
         tags.append((_NODATA_TAG, "s", 0, "nan" if dtype.kind == "f" else str(layout.attrs["nodata"]), True))
     planes = stack.planes(2 + colour)
+    in_blocks, starts = has_large_frames(stack), []
     with tifffile.TiffWriter(path, bigtiff=big, imagej=imagej, ome=ome) as writer:
         for image in range(images):
             if imagej:
                 options = imagej_options(layout, axes)
             else:
                 options = ome_options(layout, axes, image) if ome else {"metadata": {"axes": axes}}
-            writer.write(
-                islice(planes, math.prod(shape[: -2 - colour])),
+            placed = writer.write(
+                None if in_blocks else islice(planes, math.prod(shape[: -2 - colour])),
                 shape=shape,
                 dtype=dtype,
                 photometric="rgb" if colour else "minisblack",
                 planarconfig="contig" if colour else None,
                 extratags=tags if image == 0 else None,
+                returnoffset=in_blocks,
                 **options,
             )
+            if placed is not None:
+                starts.append(placed[0])
+    if in_blocks:  # the pages were left empty, to be filled in whatever order is cheapest to compute
+        outer = sum(axis in "pv" for axis in layout.axes)
+        one = replace(layout, axes=layout.axes[outer:], shape=shape)
+        with path.open("rb+") as file:
+            for place, start in zip(np.ndindex(*layout.shape[:outer]), starts, strict=True):
+                write_blocks(file, start, replace(stack, data=stack.data[place], layout=one))

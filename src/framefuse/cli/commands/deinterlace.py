@@ -39,4 +39,6 @@ def command(**arguments: Any) -> None:
     Example:
       framefuse deinterlace tape.dv tape.mp4
     """
+    if arguments["crop"] is not None and arguments["crop"].top % 2:
+        raise ValueError("--crop from an odd row would swap the fields; start at an even row")
     run_stage(ff.deinterlace, **arguments)

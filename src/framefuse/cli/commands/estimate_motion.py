@@ -17,6 +17,7 @@ from ..run import run_stage
 @options.sources
 @click.argument("destination", metavar="OUT")
 @options.axes
+@options.crop
 @options.overwrite
 @options.quiet
 def command(confidence: str | None, method: Any, **shared: Any) -> None:

@@ -7,6 +7,7 @@ import framefuse as ff
 
 from .. import options, view_options
 from ..method_options import method_options
+from ..region import Region
 from ..run import run_stage
 
 _LAYOUTS = click.Choice(["side-by-side", "top-bottom"])
@@ -25,7 +26,7 @@ def command() -> None:
 @click.option("--sampling", type=_SAMPLINGS, default="even", show_default=True, help=_SAMPLING_HELP)
 @view_options.views
 @options.files
-def pack(views: Sequence[str], **arguments: Any) -> None:
+def pack(views: Sequence[str], crop: Region | None, **arguments: Any) -> None:
     """Halve two views and put them in one frame.
 
     IN has a v axis of two views; or it is the left view, and --view names the right one.
@@ -40,7 +41,8 @@ def pack(views: Sequence[str], **arguments: Any) -> None:
     check_destination(arguments["destination"], overwrite=arguments["overwrite"], sources=views)
 
     def stage(stack: Any, **chosen: Any) -> Any:
-        return ff.stereo.pack(with_views(stack, views, arguments["axes"]), **chosen)
+        both = with_views(stack, views, arguments["axes"])
+        return ff.stereo.pack(both if crop is None else crop.of(both), **chosen)
 
     run_stage(stage, **arguments)
 
@@ -57,7 +59,7 @@ def pack(views: Sequence[str], **arguments: Any) -> None:
 )
 @view_options.only_view
 @options.files
-def unpack(only_view: int | None, **arguments: Any) -> None:
+def unpack(only_view: int | None, crop: Region | None, **arguments: Any) -> None:
     """Rebuild both views of frame-packed 3D video at full size.
 
     A TIFF holds both views. For a video file, choose one with --only-view.
@@ -68,4 +70,9 @@ def unpack(only_view: int | None, **arguments: Any) -> None:
     """
     from ..views import one_view
 
-    run_stage(lambda stack, **chosen: one_view(ff.stereo.unpack(stack, **chosen), only_view), **arguments)
+    def stage(stack: Any, **chosen: Any) -> Any:
+        # A region of the packed frame would not hold both views, so the region is one of each view.
+        both = ff.stereo.unpack(stack, **chosen)
+        return one_view(both if crop is None else crop.of(both), only_view)
+
+    run_stage(stage, **arguments)
