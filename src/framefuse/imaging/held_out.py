@@ -10,8 +10,8 @@ from .blur import Blur
 from .filters import fill_holes
 from .warp import project
 
-# In cycles per coarse pixel. Just past 0.5, so that leakage from the band does not count as detail.
-_BAND = 0.53
+# In cycles per coarse pixel. The first is just past 0.5, so that leakage does not count as detail.
+BANDS = (0.53, 0.65, 0.8, 1.0, 1.4)
 _MARGIN = 3
 
 
@@ -39,30 +39,31 @@ def moved(image: Array, matrix: Array, scale: int = 1) -> Array:
 
 
 class Predictor:
-    """Made from `frames`, their `matrices`, and their `still` on the first one's grid."""
+    """Made from `frames`, their `matrices`, and their `still` on the grid of a frame whose matrix is `grid`."""
 
     def __init__(
-        self, frames: Sequence[Array], matrices: Array, still: Array, psf: Array, scale: int
+        self, frames: Sequence[Array], matrices: Array, still: Array, grid: Array, psf: Array, scale: int
     ) -> None:
         blur, holes = Blur(psf), np.where(np.isfinite(still), 0, np.nan)
         pad = blur.reach + 1
         blurred = blur.forward(np.pad(filled(still), pad, mode="symmetric"))[pad:-pad, pad:-pad]
-        rows, cols = (np.arange(size) * scale / (2 * size) <= _BAND for size in still.shape)
-        in_band = fft.idctn(fft.dctn(blurred) * np.outer(rows, cols))
-        self._fine = [Surface(image + holes, _MARGIN * scale) for image in (blurred, in_band)]
+        frequency = np.maximum.outer(*(np.arange(size) * scale / (2 * size) for size in still.shape))
+        spectrum = fft.dctn(blurred)
+        limited = [fft.idctn(spectrum * (frequency <= band)) for band in BANDS]
+        self._fine = [Surface(image + holes, _MARGIN * scale) for image in (blurred, *limited)]
         self._coarse = [Surface(frame, 1) for frame in frames]
-        self._inverses, self._scale = np.linalg.inv(matrices), scale
+        self._inverses, self._scale = np.linalg.inv([grid, *matrices]), scale
         self._origin = (scale - 1) / 2 + np.reshape(blur.shift, (2, 1, 1))
 
     def residuals(self, frame: Array, matrix: Array) -> Array:
-        """(3, y, x): the frame less the still, less its in-band part, and less the mean interpolated frame."""
+        """The frame less: the still, the still cut to each of `BANDS`, and the mean interpolated frame."""
         places = [project(inverse @ matrix, np.indices(frame.shape)) for inverse in self._inverses]
         guesses = [surface.at(self._scale * places[0] + self._origin) for surface in self._fine]
-        each = [surface.at(points) for surface, points in zip(self._coarse, places, strict=True)]
+        each = [surface.at(points) for surface, points in zip(self._coarse, places[1:], strict=True)]
         guesses.append(known_mean(np.array(each)))
         known = np.isfinite(frame + sum(guesses))
         if known.sum() < 16:
-            return np.full((3, *frame.shape), np.nan)
+            return np.full((len(guesses), *frame.shape), np.nan)
         return np.array([_unexplained(frame, guess, known) for guess in guesses])
 
 

@@ -52,9 +52,9 @@ def draw_ring_correlation(panel: Axes, assessment: Assessment, ink: Any) -> None
     """Past one frame's limit the curve is dotted, unless held-out frames bear it out."""
     frequencies, correlation = assessment.frequencies, assessment.correlation
     nyquist = 0.5 / assessment.pixel_size
-    trusted = (frequencies < nyquist) | assessment.gained
+    trusted = frequencies <= np.fmax(nyquist, 1.001 / assessment.resolution)
     panel.plot(frequencies[trusted], correlation[trusted], color=_BLUE)
-    if not assessment.gained:
+    if not trusted.all():
         panel.plot(frequencies, correlation, ":", color=_BLUE, label="not borne out")
     panel.axvline(nyquist, color=_AMBER, label="one frame's limit")
     panel.axhline(THRESHOLD, color=ink, linestyle="--", linewidth=0.8, label="threshold")
@@ -67,7 +67,7 @@ def draw_ring_correlation(panel: Axes, assessment: Assessment, ink: Any) -> None
 
 def _draw_errors(panel: Axes, assessment: Assessment, ink: Any) -> None:
     errors = np.array([assessment.interpolation_error, assessment.in_band_error, assessment.held_out_error])
-    names = ["interpolation", "without the\nfiner detail", "super-\nresolved"]
+    names = ["inter-\npolated", "no finer\ndetail", "super-\nresolved"]
     bars = panel.bar(names, np.nan_to_num(errors), color=[_AMBER, "#8c9096", _BLUE])
     panel.bar_label(bars, [f"{error:.4g}" if error >= 0 else "not measured" for error in errors], color=ink)
     panel.margins(y=0.12)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..imaging.held_out import Predictor, known_mean, moved
+from ..imaging.held_out import BANDS, Predictor, known_mean, moved
 from ..imaging.phases import even_halves, phase_coverage, phase_spread, sample_phases
 from ..imaging.ring_correlation import cutoff, ring_correlation
 from ..stack import checks
@@ -24,7 +24,7 @@ from .super_resolve import super_resolve
 _STEPS = 5
 _LEAST_FRAMES = 4
 _LEAST_SPREAD = 0.1  # That of shifts with a standard deviation of 0.07 pixels.
-_LEAST_GAIN = 0.01  # The share of the squared held-out error that the finer detail must explain.
+_LEAST_GAIN = 0.003  # The share of the squared held-out error that the finer detail must explain.
 
 
 def assess(
@@ -103,28 +103,33 @@ def assess(
             reference=0,
             shape=shape,
         )
-        options |= {"psf": found.psf, "noise": found.noise, "reference": 0, "motion": motion, "axes": "tyx"}
+        options |= {"psf": found.psf, "noise": found.noise, "motion": motion, "axes": "tyx"}
         return np.asarray(stage(images[chosen], scale, **options).compute(callbacks=()))
 
-    support = still(fuse, np.arange(len(images)), output="support")
+    support = still(fuse, np.arange(len(images)), reference=0, output="support")
     report(2, _STEPS)
-    stills, residuals = np.full((2, *support.shape), np.nan), np.full((len(images), 3, *shape), np.nan)
+    stills, residuals = (
+        np.full((2, *support.shape), np.nan),
+        np.full((len(images), len(BANDS) + 2, *shape), np.nan),
+    )
     if len(images) >= 2:
         halves = even_halves(phases)
-        # Each half has its own anchor frame: a shared one would put its aliases and its noise in both.
+        # Each still lies at its half's mean position: a shared anchor frame would put its aliases in both.
         for index, (own, other) in enumerate((halves, halves[::-1])):
-            result = still(super_resolve, own)
-            stills[index] = moved(result, matrices[own[0]], scale)
-            predictor = Predictor(list(images[own]), matrices[own], result, np.asarray(found.psf), scale)
+            result, grid = still(super_resolve, own, reference="auto"), matrices[own].mean(axis=0)
+            stills[index] = moved(result, grid, scale)
+            predictor = Predictor(
+                list(images[own]), matrices[own], result, grid, np.asarray(found.psf), scale
+            )
             residuals[other] = [predictor.residuals(images[t], matrices[t]) for t in other]
             report(3 + index, _STEPS)
 
     frequencies, correlation = ring_correlation(stills[0], stills[1], scale)
     limit = cutoff(frequencies, correlation)
-    squares = known_mean(residuals.reshape(len(images), 3, -1).T ** 2).T
+    squares = known_mean(residuals.reshape(*residuals.shape[:2], -1).T ** 2).T
     spread = phase_spread(phases)
     objection = _objection(len(distinct), len(images), spread, limit, squares)
-    limit = min(limit, 0.5) if objection else limit
+    limit = min(limit, 0.5 if objection else _useful_band(squares))
     size, units = pixel_size(source)
     errors = np.sqrt(known_mean(squares)).tolist()
     residual = known_mean(np.array([moved(r[0] ** 2, m) for r, m in zip(residuals, matrices, strict=True)]))
@@ -145,7 +150,7 @@ def assess(
         units=units,
         held_out_error=errors[0],
         in_band_error=errors[1],
-        interpolation_error=errors[2],
+        interpolation_error=errors[-1],
         image=known_mean(stills).astype(np.float32),
         support=support,
         residual=np.sqrt(np.maximum(residual, 0)).astype(np.float32),
@@ -186,13 +191,20 @@ def _objection(distinct: int, placed: int, spread: Array, limit: float, squares:
     squares = squares[(squares > 0).all(axis=1)]
     if len(squares) < _LEAST_FRAMES:
         return "No evidence: the frames overlap too little. Try fewer frames or a larger region."
-    gains = np.log(squares[:, 1] / squares[:, 0])
-    is_sure = gains.mean() > max(_LEAST_GAIN, 2.5 * gains.std(ddof=1) / np.sqrt(len(gains)))
-    if limit < 0.5 or not is_sure:
+    if limit < 0.5 or _useful_band(squares) == BANDS[0]:
         return "No aliasing to undo above the noise: this is denoising and deblurring only."
-    if np.log(squares[:, 2] / squares[:, 0]).mean() <= 0:
+    if np.log(squares[:, -1] / squares[:, 0]).mean() <= 0:
         return "No gain: interpolation predicts held-out frames as well. Check the PSF and the motion model."
     return None
+
+
+def _useful_band(squares: Array) -> float:
+    """The first band beyond which detail does not surely help to predict held-out frames."""
+    squares = squares[(squares > 0).all(axis=1)]
+    gains = np.log(squares[:, 1:-1] / squares[:, :1])
+    doubt = 2.5 * gains.std(axis=0, ddof=1) / np.sqrt(len(gains))
+    helps = gains.mean(axis=0) > np.maximum(doubt, _LEAST_GAIN)
+    return np.inf if helps.all() else BANDS[int(helps.argmin())]
 
 
 def _approval(spread: Array) -> str:

@@ -20,8 +20,8 @@ class Assessment:
     frequencies, correlation
         The Fourier ring correlation between two halves of the frames, against cycles per `units`.
     resolution, pixel_size, units
-        The finest period on which the halves agree, and the size of a coarse pixel. Unless `gained`, the
-        resolution is two pixels or more.
+        The finest period on which the halves agree and that held-out frames bear out, and the size of a
+        coarse pixel. Unless `gained`, the resolution is two pixels or more.
     held_out_error, in_band_error, interpolation_error
         The RMS error, in the stack's units, of predicting each half's frames from the other half: by its
         still, by that still without detail finer than two pixels, and by the mean of its interpolated frames.
