@@ -59,7 +59,8 @@ class NpyReader(Reader):
         return self.window(index, slice(None), slice(None))
 
     def window(self, index: int, rows: slice, columns: slice) -> np.ndarray:
-        return np.array(self._mapped()[(*np.unravel_index(index, self._leading), rows, columns)])
+        place = tuple(map(int, np.unravel_index(index, self._leading)))
+        return np.array(self._mapped()[place][rows, columns])
 
     def close(self) -> None:
         """Nothing stays open."""

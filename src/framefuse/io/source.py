@@ -89,7 +89,8 @@ class Source:
             with shared.lock:
                 if self.tile:
                     rows, columns, *channels = key[self.split :]
-                    block[place] = shared.reader.window(index, rows, columns)[(..., *channels)]
+                    window = shared.reader.window(index, rows, columns)
+                    block[place] = window[..., channels[0]] if channels else window
                 else:
                     block[place] = shared.reader.plane(index).reshape(plane_shape)
         return block if self.tile else block[(slice(None),) * self.split + key[self.split :]]
