@@ -94,7 +94,7 @@ def assess(
     report(1, _STEPS)
 
     given = {"psf": psfs[part.plane.get("c", 0)], "noise": noises[part.plane.get("c", 0)]}
-    found = calibrate(images, scale, axes="tyx", **{k: v for k, v in given.items() if v is not None})  # type: ignore[arg-type]
+    found = calibrate(images, scale, axes="tyx", **{k: v for k, v in given.items() if v is not None})
 
     def still(stage: Callable[..., StackLike], chosen: Array, **options: Any) -> Array:
         motion = Registration(
