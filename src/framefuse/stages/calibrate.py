@@ -32,9 +32,9 @@ class Calibration:
     strength: float | list[float]
 
     def __repr__(self) -> str:
-        each = (
+        each: list[Any] = [
             value if isinstance(value, list) else [value] for value in (self.psf, self.noise, self.strength)
-        )
+        ]
         return "\n".join(camera.in_words(*each))
 
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import dask.array as da
 import numpy as np
 
 from ..stack.types import Array
@@ -21,13 +22,13 @@ def plan_tiles(job: Job, reference: int | None) -> tuple[int, Array, int]:
     ).astype(int)
     middle = stack.size("z") // 2
 
-    def sampled(array: Array) -> Array:
+    def sampled(array: da.Array) -> da.Array:
         array = array[:, middle : middle + 1] if array.shape[1] > 1 else array
         return array[:, :, :, times] if array.shape[3] > 1 else array
 
     some = replace(
         stack, data=sampled(stack.data), valid=None if stack.valid is None else sampled(stack.valid)
-    )  # type: ignore[arg-type]
+    )
     found = measure_drift(some, "affine", "auto", job.options["channel"])
     shape = (stack.size("p"), stack.size("v"), len(times))
     best = (

@@ -31,7 +31,11 @@ def _facts(stack: "xr.DataArray") -> Iterator[tuple[str, object]]:
     for name in ("frame_rate", "nodata", "crs"):
         if stack.attrs.get(name) is not None:
             yield name.replace("_", " "), stack.attrs[name]
-    for step in stack.attrs.get("history", ()):
+    history = stack.attrs.get("history", [])
+    for step in history if isinstance(history, list) else [history]:
+        if not (isinstance(step, dict) and {"stage", "version", "options"} <= step.keys()):
+            yield "history", step
+            continue
         settings = ", ".join(f"{name}={_brief(value)}" for name, value in step["options"].items())
         yield "made by", f"{step['stage']} (framefuse {step['version']}): {settings}"
 

@@ -43,7 +43,7 @@ def command(**arguments: Any) -> None:
             isinstance(given[name], str) and given[name] == "auto" for name in ("psf", "noise")
         ):
             found = ff.calibrate(
-                stack, **{name: given.get(name) for name in ("scale", "psf", "noise", "valid")}
+                stack, given["scale"], psf=given["psf"], noise=given["noise"], valid=given.get("valid")
             )
             click.echo(found)
             given.update(psf=found.psf, noise=found.noise)
