@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from ..imaging.camera import Camera
 from ..imaging.guide import Guide
@@ -70,9 +71,20 @@ class Window:
     # For each frame, its view less the target's; or empty if all are the target's. The motion includes disparity.
     views: Sequence[int] = ()
     stills: Sequence[Still] = ()
+    # The target's index in the series, and the first row and column of this tile.
+    place: tuple[int, int, int] = (0, 0, 0)
 
     def is_other_view(self, index: int) -> bool:
         return bool(self.views and self.views[index])
+
+
+@dataclass(frozen=True, eq=False)
+class Weighing:
+    """For each frame of a window, the motion that a method ends with, and its trust (y, x) from 0 to 1."""
+
+    motion: Sequence[Array]
+    trust: Sequence[Array]
+    result: Array | None = None  # If it came about on the way.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,6 +127,25 @@ class Reconstruction(Options):
     def reconstruct(self, window: Window) -> Array:
         """The fine frame, (c, scale * y, scale * x), in working units."""
         raise NotImplementedError
+
+    def weighing(self, window: Window) -> Weighing:
+        return Weighing(window.motion, [np.ones_like(frame[0]) for frame in window.frames])
+
+    def footprint(self, window: Window, pixel: tuple[int, int]) -> tuple[Array, Array]:
+        """The samples behind a fine pixel, (n, 3) as frame, row and column, and their weights.
+
+        By default, a sample's trust times the share of the pixel in what that sample sees.
+        """
+        weighing, psf = self.weighing(window), window.setup.cameras[0].psf
+        places = (np.indices(window.frames[0].shape[1:]) + np.stack(weighing.motion)) * window.setup.scale
+        within = (
+            places
+            + window.setup.offset
+            - np.reshape(np.subtract(pixel, np.subtract(psf.shape, 1) / 2), (2, 1, 1))
+        )
+        shares = ndimage.map_coordinates(psf, np.moveaxis(within, 1, 0), order=1, mode="grid-constant")
+        weights = shares * np.stack(weighing.trust) * ~np.isnan(window.frames).all(axis=1)
+        return np.argwhere(weights > 0), weights[weights > 0]
 
     # A still of many frames is made in flat memory: a draft from some of them, a tally of each batch of
     # the others, and a conclusion from the sum of the tallies. By default it is the mean of the batches' results.

@@ -54,7 +54,9 @@ def still(job: Job, reference: int | None, motion: MotionSource | None) -> da.Ar
     def produce(site: Site, view: int, _: int) -> TaskRef:
         index = (*site.key, view)
         first, stills = batch(site, view, drafted), job.stills.around(frames, site, view, target)
-        own = maker if centres is None else replace(maker, centre=centres[site.position, view])
+        own = replace(
+            maker, origin=site.tile.origin, centre=None if centres is None else centres[site.position, view]
+        )
         draft = graph.task("draft", index, own.draft, first, tuple(drafted), target, not others, stills)
         groups = [tuple(others[n : n + BATCH]) for n in range(0, len(others), BATCH)]
         tallies = [
@@ -84,6 +86,7 @@ class _Maker:
     setup: Setup
     centred: bool
     given: bool
+    origin: tuple[int, int] = (0, 0)
     centre: Array | None = None  # For tiles: the shift from the target to the mean position, which all share.
 
     def draft(
@@ -104,7 +107,7 @@ class _Maker:
             to_centre = invert(np.mean(placed, axis=0))
         window = self._window(frames, target, [t - times[target] for t in times], motion, to_centre)
         anchor = replace(window, frames=[frames[target]], target=0, times=[0], motion=[window.motion[target]])
-        window = replace(window, stills=stills)
+        window = replace(window, stills=stills, place=(times[target], *self.origin))
         if is_all:
             return _Draft(anchor, times[target], to_centre, result=self.method.reconstruct(window))
         return _Draft(anchor, times[target], to_centre, *self.method.draft(window))

@@ -1,5 +1,6 @@
 """What `super_resolve` and `fuse` share: the choice of video or still, and of where the motion comes from."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -29,9 +30,10 @@ def upscaled(
     motion: Any,
     output: str = "image",
     time_scale: int = 1,
+    stand_in: Callable[[Any], Any] | None = None,
     **camera: Any,
 ) -> StackLike:
-    """The other keywords go to `prepare`."""
+    """`stand_in` makes what runs in place of the method. The other keywords go to `prepare`."""
     scale, offset = checks.scale_and_offset(scale, offset)
     if isinstance(reference, str) and not is_auto(reference):
         raise ValueError(f"reference is {reference!r}; give a frame's index, 'auto', or None for video")
@@ -50,6 +52,8 @@ def upscaled(
     motion = checked_motion(motion, source, is_still=is_still)
     job = prepare(stage, source, method, scale=scale, offset=offset, **camera)
     job = replace(job, setup=replace(job.setup, output=output))
+    if stand_in is not None:
+        job = replace(job, method=stand_in(job.method))
     moves = None if motion is None else motion_source(motion, job, is_still=is_still)
     if is_still:
         result = still(job, None if isinstance(reference, str) else reference, moves)

@@ -77,7 +77,16 @@ def _producer(job: Job, radius: int, motion: MotionSource) -> Callable[[Site, in
         window = [frames.at(site, *place) for place in places]
         offsets = tuple((other - view, time - target) for other, time in places)
         stills = job.stills.around(frames, site, view, target)
-        return graph.task("solve", (*site.key, view, target), solve, window, moves, offsets, stills)
+        return graph.task(
+            "solve",
+            (*site.key, view, target),
+            solve,
+            window,
+            moves,
+            offsets,
+            stills,
+            (target, *site.tile.origin),
+        )
 
     return produce
 
@@ -95,8 +104,11 @@ def _reconstruct(
     motion: Sequence[Sequence[Array]],
     offsets: Sequence[tuple[int, int]],
     stills: Sequence[Still],
+    place: tuple[int, int, int],
 ) -> Array:
     views, times = zip(*offsets, strict=True)
     fields = [field for own in motion for field in own]
     target = offsets.index((0, 0))
-    return method.reconstruct(Window(setup, frames, target, times, fields, given, views=views, stills=stills))
+    return method.reconstruct(
+        Window(setup, frames, target, times, fields, given, views=views, stills=stills, place=place)
+    )

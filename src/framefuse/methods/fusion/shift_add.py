@@ -53,6 +53,14 @@ class ShiftAdd(Fusion):
             support.append(count)
         return np.stack(fused), np.stack(support)
 
+    def footprint(self, window: Window, pixel: tuple[int, int]) -> tuple[Array, Array]:
+        scale = window.setup.scale
+        cells = np.stack([_cells(motion, scale, int(window.setup.offset)) for motion in window.motion])
+        landed = (cells == pixel[0] * cells.shape[2] * scale + pixel[1]) & ~np.isnan(window.frames).all(
+            axis=1
+        )
+        return np.argwhere(landed), np.ones(landed.sum())
+
     def tally(self, draft: Any, window: Window) -> Array:
         frames = list(window.frames)
         frames[window.target] = np.full_like(frames[0], np.nan)

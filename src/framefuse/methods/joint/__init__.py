@@ -3,12 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ...imaging.search import search_motion
 from ...stack.types import Array
-from ..base import Reconstruction, Window
+from ..base import Reconstruction, Weighing, Window
 from ..options import option
 from .estimate import Estimate
-from .passes import conclude, fit, tally
+from .passes import conclude, fit, tally, tracks_of
 from .tuning import STILL, TUNINGS, Tuning
 
 
@@ -49,6 +51,12 @@ class Joint(Reconstruction):
     def reconstruct(self, window: Window) -> Array:
         estimate, sums = fit(window, self.tuning(window))
         return estimate.result(sums)
+
+    def weighing(self, window: Window) -> Weighing:
+        tracks = tracks_of(window)
+        estimate, sums = fit(window, self.tuning(window), tracks=tracks)
+        trust = [track.trust * np.ones_like(track.frame[0]) for track in tracks]
+        return Weighing([track.motion for track in tracks], trust, estimate.result(sums))
 
     def draft(self, window: Window) -> tuple[Estimate, Array]:
         return fit(window, self.tuning(window))

@@ -22,7 +22,7 @@ def fit(
     """The estimate, and the sums of the samples that it was last fitted to."""
     start = starting_frame(window) if start is None else start
     estimate = Estimate.interpolating(window.setup, tuning, start)
-    tracks = tracks or _tracks(window)
+    tracks = tracks or tracks_of(window)
     anchor = tracks[window.target] if window.is_anchored else None
     stages = np.linspace(1, 0, tuning.passes * tuning.rounds)[::-1].reshape(tuning.passes, -1)
     for number, own_stages in enumerate(stages):
@@ -45,7 +45,7 @@ def fit(
 
 def tally(estimate: Estimate, window: Window) -> Array:
     sums = estimate.empty_sums()
-    for number, track in enumerate(_tracks(window)):
+    for number, track in enumerate(tracks_of(window)):
         if number != window.target:
             _update(track, estimate, window, is_first=False)
             track.add_to(estimate, sums)
@@ -56,7 +56,7 @@ def conclude(estimate: Estimate, sums: Array) -> Array:
     return estimate.solved(sums, [1.0] * 2 * estimate.tuning.rounds).result(sums)
 
 
-def _tracks(window: Window) -> list[Track]:
+def tracks_of(window: Window) -> list[Track]:
     if not window.is_still:
         parts = zip(window.frames, window.motion, window.times, strict=True)
         return [Track(frame, motion, max(abs(time), 1)) for frame, motion, time in parts]

@@ -61,7 +61,9 @@ def strength_for(camera: Camera) -> float:
 
     A blur weakens the samples' hold on fine detail by the sum of its squares, and the prior must give way alike.
     """
-    return float(min(np.sum(camera.psf**2), 0.25) / 0.09 * (1 + min(camera.typical_variance, 60) / 20) ** -0.15)
+    return float(
+        min(np.sum(camera.psf**2), 0.25) / 0.09 * (1 + min(camera.typical_variance, 60) / 20) ** -0.15
+    )
 
 
 _NORMAL = Tuning()

@@ -17,6 +17,7 @@ from ...priors.variation import TV
 from ..base import Fusion
 from .candidates import every_move, likely_moves, subdivided
 from .diamond import diamond_sums
+from .footprint import patch_weights
 from .samples import Source, squared_slopes
 from .start import patched_target, wide_gaps
 from .stills import fusion_sums, paired, sharpened
@@ -132,6 +133,18 @@ class NLM(Fusion):
             estimate = upscale(estimate, 1, fraction)
         unseen = wide_gaps(start).repeat(scale, axis=1).repeat(scale, axis=2)
         return np.where(unseen, np.float32(np.nan), estimate), np.where(unseen, np.float32(0), support)
+
+    def footprint(self, window: Window, pixel: tuple[int, int]) -> tuple[Array, Array]:
+        """Every candidate's patch weight against the interpolated target, as in the first iteration."""
+        scale, anchor, window = window.setup.scale, int(window.setup.offset), compensated(window)
+        estimate = upscale(patched_target(window), scale, anchor)
+        half, falloff = max(self.patch // (2 * scale), self.patch > 1), 0.5 / (self.space_decay * scale) ** 2
+        sources = (self._source(window, index, anchor) for index in range(len(window.frames)))
+        places, weights = zip(
+            *(patch_weights(each, estimate, pixel, half, falloff) for each in sources), strict=True
+        )
+        frames = np.repeat(np.arange(len(places)), [len(own) for own in places])
+        return np.column_stack([frames, np.concatenate(places)]), np.concatenate(weights)
 
     def deblur(self, fused: Array, support: Array, setup: Setup) -> Array:
         planes = []

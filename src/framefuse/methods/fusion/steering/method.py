@@ -88,6 +88,10 @@ class Steering(Fusion):
             kernels = steering_kernels(gradients, 2 * self.gradient_reach + 1, smoothing, self.sensitivity)
         return Regression(cube, kernels, self.order, self.reach)
 
+    def footprint(self, window: Window, pixel: tuple[int, int]) -> tuple[Array, Array]:
+        regression = self.regression(window)
+        return regression.footprint(regression.cube.values, fine_points(np.array([pixel]), window.setup))
+
     def fuse(self, window: Window) -> tuple[Array, Array]:
         regression = self.regression(window)
         values, scale = regression.cube.values, window.setup.scale

@@ -1,0 +1,97 @@
+"""Maps that show why a result is what it is."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..imaging.canvas import Canvas
+from ..imaging.filters import fill_holes, smooth
+from ..imaging.sampling import NEAREST
+from ..imaging.warping import onto_target
+from ..stack.types import Array
+from .base import Reconstruction, Setup, Window
+from .fusion.base import Fusion
+
+
+@dataclass(frozen=True, kw_only=True)
+class StandIn(Reconstruction):
+    """Gets the very windows that `method` would. Of a long still, it looks at the first batch alone."""
+
+    method: Reconstruction
+
+    def default_radius(self, effort: str) -> int:
+        return self.method.default_radius(effort)
+
+    def uses_motion(self) -> bool:
+        return self.method.uses_motion()
+
+    def uses_views(self) -> bool:
+        return self.method.uses_views()
+
+    def needs_anchor(self) -> bool:
+        return self.method.needs_anchor()
+
+    def link(self, first: Array, second: Array, effort: str) -> Array:
+        return self.method.link(first, second, effort)
+
+    def halo(self, setup: Setup) -> int:
+        return self.method.halo(setup)
+
+    def draft(self, window: Window) -> tuple[Array, Array]:
+        return self.reconstruct(window), np.zeros(1)
+
+    def tally(self, draft: Any, window: Window) -> Array:
+        return np.zeros(1)
+
+    def conclude(self, draft: Any, total: Array) -> Array:
+        return np.asarray(draft)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mapper(StandIn):
+    def reconstruct(self, window: Window) -> Array:
+        kind, window = window.setup.output, replace(window, setup=replace(window.setup, output="image"))
+        return {"support": _support, "reliability": _reliability, "residual": _residual}[kind](
+            self.method, window
+        )
+
+
+def _support(method: Reconstruction, window: Window) -> Array:
+    if isinstance(method, Fusion):
+        return method.fuse(window)[1]
+    canvas, weighing = Canvas(window.setup.cameras[0], window.frames[0].shape[1:]), method.weighing(window)
+    sums = canvas.empty_sums(len(window.frames[0]))
+    for frame, motion, trust in zip(window.frames, weighing.motion, weighing.trust, strict=True):
+        for own, plane in zip(sums, frame, strict=True):
+            canvas.add(own, plane, motion, trust)
+    return np.stack([canvas.crop(own[..., NEAREST]) for own in sums])
+
+
+def _reliability(method: Reconstruction, window: Window) -> Array:
+    weighing = method.weighing(window)
+    each = [
+        np.nan_to_num(onto_target(np.where(np.isnan(frame), 0, np.sqrt(trust)), motion)).clip(0, 1)
+        for n, (frame, motion, trust) in enumerate(
+            zip(window.frames, weighing.motion, weighing.trust, strict=True)
+        )
+        if n != window.target or not window.is_anchored
+    ]
+    return _enlarged(np.mean(each or [np.zeros_like(window.frames[0])], axis=0), window.setup.scale)
+
+
+def _residual(method: Reconstruction, window: Window) -> Array:
+    """The target less the camera's view of the result, in standard deviations of the noise."""
+    frame, weighing = window.frames[window.target], method.weighing(window)
+    result = method.reconstruct(window) if weighing.result is None else weighing.result
+    motion, planes = weighing.motion[window.target], []
+    for camera, plane, image in zip(window.setup.cameras, frame, result, strict=True):
+        canvas = Canvas(camera, plane.shape)
+        seen = canvas.predict(canvas.blur.forward(canvas.embed(fill_holes(image))), motion)[0]
+        planes.append((plane - seen) / np.sqrt(camera.noise_variance(smooth(fill_holes(seen), 1))))
+    residual = np.stack(planes)
+    return _enlarged(residual if window.is_anchored else onto_target(residual, motion), window.setup.scale)
+
+
+def _enlarged(frame: Array, scale: int) -> Array:
+    return frame.repeat(scale, axis=1).repeat(scale, axis=2).astype(np.float32)
