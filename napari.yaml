@@ -6,6 +6,24 @@ contributions:
     - id: framefuse.read
       title: Open a stack lazily
       python_name: framefuse.plugin.reader:get_reader
+    - id: framefuse.write
+      title: Save a layer, a few frames at a time
+      python_name: framefuse.plugin.writer:write_layer
+    - id: framefuse.sample_cells
+      title: Drifting cells
+      python_name: framefuse.plugin.sample_data:cells
+    - id: framefuse.sample_moving
+      title: Local motion
+      python_name: framefuse.plugin.sample_data:moving
+    - id: framefuse.sample_interlaced
+      title: Interlaced clip
+      python_name: framefuse.plugin.sample_data:interlaced
+    - id: framefuse.sample_stereo
+      title: Stereo pair
+      python_name: framefuse.plugin.sample_data:stereo
+    - id: framefuse.sample_clouds
+      title: Series with clouds
+      python_name: framefuse.plugin.sample_data:clouds
     - id: framefuse.sample_burst
       title: Open a shaky, coarse burst
       python_name: framefuse.plugin.sample_data:burst
@@ -23,10 +41,46 @@ contributions:
         "*.mts", "*.m2ts", "*.dv", "*.wmv", "*.flv", "*.gif", "*.h264", "*.264",
         "*.y4m", "*.yuv",
       ]
+  writers:
+    - command: framefuse.write
+      display_name: TIFF stack
+      layer_types: [image]
+      filename_extensions: [.ome.tif, .tif, .tiff]
+    - command: framefuse.write
+      display_name: OME-Zarr
+      layer_types: [image]
+      filename_extensions: [.ome.zarr, .zarr]
+    - command: framefuse.write
+      display_name: Video
+      layer_types: [image]
+      filename_extensions: [.mp4, .mkv, .mov, .avi]
+    - command: framefuse.write
+      display_name: Picture or array
+      layer_types: [image]
+      filename_extensions: [.png, .jpg, .npy]
+    - command: framefuse.write
+      display_name: Labels stack
+      layer_types: [labels]
+      filename_extensions: [.ome.tif, .tif, .tiff, .ome.zarr, .zarr]
   sample_data:
     - command: framefuse.sample_burst
       key: burst
       display_name: Shaky burst
+    - command: framefuse.sample_cells
+      key: cells
+      display_name: Drifting cells
+    - command: framefuse.sample_moving
+      key: moving
+      display_name: Local motion
+    - command: framefuse.sample_interlaced
+      key: interlaced
+      display_name: Interlaced clip
+    - command: framefuse.sample_stereo
+      key: stereo
+      display_name: Stereo pair
+    - command: framefuse.sample_clouds
+      key: clouds
+      display_name: Series with clouds
   widgets:
     - command: framefuse.super_resolve
       display_name: Super-resolve

@@ -1,12 +1,14 @@
-"""Sample stacks with a known truth, made from scikit-image's bundled pictures. Nothing is downloaded."""
+"""Sample stacks, drawn or made from scikit-image's bundled pictures. Nothing is downloaded."""
 
 import numpy as np
 import skimage.data
 import xarray as xr
+from scipy import ndimage
 
+from .stack.types import Array
 from .stages.degrade import degrade
 
-__all__ = ["burst", "scene"]
+__all__ = ["burst", "cells", "clouds", "interlaced", "moving", "scene", "stereo"]
 
 
 def scene() -> xr.DataArray:
@@ -27,3 +29,65 @@ def burst(scale: int = 3, *, frames: int = 16, noise: float = 2.0, seed: int = 0
     shifts = np.random.default_rng(seed).uniform(-1, 1, (frames, 2))
     shifts[0] = 0
     return degrade(scene(), scale, noise=noise, shifts=shifts, seed=seed).rename("burst")
+
+
+def cells(*, frames: int = 24, seed: int = 0) -> xr.DataArray:
+    """A drifting, bleaching microscopy burst: uint16 `tyx` with shot noise, for scale 2."""
+    random = np.random.default_rng(seed)
+    spots = np.zeros((256, 256))
+    spots[*random.integers(0, 256, (2, 500))] = random.uniform(2000, 9000, 500)
+    bodies = ndimage.gaussian_filter(random.standard_normal(spots.shape), 9)
+    bodies /= bodies.std()
+    membranes = 900 * np.exp(-((bodies - 0.3) ** 2) / (2 * np.square(np.gradient(bodies)).sum(axis=0) + 1e-6))
+    specimen = 60 + membranes + (bodies > 0.3) * (150 + ndimage.gaussian_filter(spots, 0.7))
+    drift = np.cumsum(random.normal((0.15, -0.1), 0.3, (frames, 2)), axis=0)
+    light = np.asarray(degrade(specimen, 2, psf=0.9, shifts=drift - drift[0])).clip(0)
+    counts = random.poisson(light * np.linspace(1, 0.7, frames)[:, None, None]).astype(np.uint16)
+    coords = {dim: (dim, 0.32 * np.arange(128), {"units": "µm"}) for dim in "yx"}
+    return xr.DataArray(counts, coords, ("t", "y", "x"), "cells")
+
+
+def moving(*, frames: int = 15) -> xr.DataArray:
+    """A coin that crosses a panning photograph: uint8 `tyx`, for scale 2."""
+    return _filmed(_film(frames), "tyx", "moving")
+
+
+def interlaced(*, frames: int = 8) -> xr.DataArray:
+    """The scene of `moving` at full size, interlaced with the top field first: uint8 `tyx`."""
+    woven = np.asarray(degrade(_film(2 * frames), 1, interlace="tff", axes="tyx"))
+    return xr.DataArray(woven.round().clip(0, 255).astype(np.uint8), dims=("t", "y", "x"), name="interlaced")
+
+
+def stereo() -> xr.DataArray:
+    """Two real views of a motorcycle, from Scharstein et al.'s Middlebury 2014 set: uint8 `vyxc`, for scale 2."""
+    views = np.stack(skimage.data.stereo_motorcycle()[:2])[:, 60:380, 130:610]
+    return _filmed(views, "vyxc", "stereo").assign_attrs(rgb=True)
+
+
+def clouds(*, frames: int = 12, seed: int = 0) -> xr.DataArray:
+    """Revisits of rough ground, with changing haze and NaN under the clouds: float32 `tyx`, for scale 3."""
+    random = np.random.default_rng(seed)
+    seen = np.asarray(degrade(skimage.data.gravel()[:288, :288], 3, noise=1.5, shifts=frames, seed=seed))
+    cover = ndimage.gaussian_filter(random.standard_normal(seen.shape), (0, 7, 7))
+    hazy = seen * random.uniform(0.85, 1, (frames, 1, 1)) + random.uniform(0, 20, (frames, 1, 1))
+    values = np.where(cover > 0.8 * cover.std(), np.nan, hazy).astype(np.float32)
+    coords = {dim: (dim, 30.0 * np.arange(96), {"units": "m"}) for dim in "yx"}
+    return xr.DataArray(values, coords, ("t", "y", "x"), "clouds")
+
+
+def _film(frames: int) -> Array:
+    photo, coin = skimage.data.camera().astype(float), skimage.data.coins().astype(float)
+    y, x = np.indices((240, 240), float)
+
+    def frame(time: int) -> Array:
+        down, across = y - 190 + 1.7 * time, x - 40 - 4.3 * time
+        behind = ndimage.map_coordinates(photo, [y + 60 + 0.3 * time, x + 140 + 0.7 * time], mode="mirror")
+        front = ndimage.map_coordinates(coin, [down + 186, across + 347], mode="mirror")
+        return np.asarray(behind + (front - behind) * (29 - np.hypot(down, across)).clip(0, 1))
+
+    return np.stack([frame(time) for time in range(frames)])
+
+
+def _filmed(scene: Array, axes: str, name: str) -> xr.DataArray:
+    frames = np.asarray(degrade(scene, 2, noise=1, axes=axes))
+    return xr.DataArray(frames.round().clip(0, 255).astype(np.uint8), dims=tuple(axes), name=name)

@@ -11,12 +11,16 @@ Paths = str | list[str]
 
 def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
     paths = _as_list(path)
-    return _read_layers if paths and all(map(can_read, paths)) else None
+    return read_layers if paths and all(map(can_read, paths)) else None
 
 
-def _read_layers(path: Paths) -> list[LayerData]:
+def read_layers(path: Paths, axes: str | None = None) -> list[LayerData]:
     paths = _as_list(path)
-    return [layer_data(read(paths[0] if len(paths) == 1 else paths), Path(paths[0]).stem)]
+    data, keywords, kind = layer_data(
+        read(paths[0] if len(paths) == 1 else paths, axes=axes), Path(paths[0]).stem
+    )
+    keywords["metadata"]["framefuse"]["paths"] = list(paths)
+    return [(data, keywords, kind)]
 
 
 def _as_list(path: Paths) -> list[str]:

@@ -1,11 +1,25 @@
 """Open napari from the command line."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import napari
 import xarray as xr
 
 from .layers import layer_data
+from .reader import read_layers
+
+
+def show_files(paths: Sequence[str], axes: str | None) -> None:
+    """Show each file as a layer beside the main widgets, until the window is closed."""
+    layers = [layer for path in paths for layer in read_layers(path, axes)]
+    viewer = napari.Viewer(title="framefuse")
+    for data, keywords, _ in layers:
+        viewer.add_image(data, **keywords)
+    main, _ = viewer.window.add_plugin_dock_widget("framefuse", "Super-resolve")
+    for name in ("Register", "Inspect"):
+        viewer.window.add_plugin_dock_widget("framefuse", name, tabify=True)
+    main.raise_()
+    napari.run()
 
 
 def show(stacks: Mapping[str, xr.DataArray]) -> None:

@@ -25,8 +25,8 @@ def explaining_map(stage: str, stack: xr.DataArray, arguments: Mapping[str, Any]
     """A lazy map on the result's grid. Of a still it covers 48 frames from across the series.
 
     ``"support"`` is how many samples a pixel is worth. ``"reliability"``, from 0 to 1, is the other frames'
-    noise over their whole error, as the joint method sees it, whichever method made the result. ``"residual"`` is the frame
-    less the camera's view of the result, in standard deviations of the noise.
+    noise over their whole error, as the joint method sees it, whichever method made the result.
+    ``"residual"`` is the frame less the camera's view of the result, in standard deviations of the noise.
     """
     checks.one_of("kind", kind, MAPS)
     if kind == "reliability" and (stage == "fuse" or "method" in arguments) and not _is_joint(arguments):

@@ -20,5 +20,6 @@ COMMANDS = (
     "assess",
     "compare",
     "info",
+    "view",
     "demo",
 )

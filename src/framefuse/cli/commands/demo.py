@@ -1,7 +1,4 @@
-import importlib.util
 import itertools
-import os
-import sys
 from pathlib import Path
 
 import click
@@ -9,6 +6,7 @@ import click
 import framefuse as ff
 
 from .. import options
+from ..screen import check_viewer
 
 _SCALE = 3
 
@@ -36,7 +34,7 @@ def command(output: str | None, view: bool, overwrite: bool) -> None:
     from ..progress import Progress
 
     if view:
-        _check_viewer()
+        check_viewer("--view")
     elif output is None:
         output = _unused_name()
     if output is not None:
@@ -69,11 +67,3 @@ def command(output: str | None, view: bool, overwrite: bool) -> None:
 def _unused_name() -> str:
     names = (f"framefuse-demo{f'-{n}' if n > 1 else ''}.png" for n in itertools.count(1))
     return next(name for name in names if not Path(name).exists())
-
-
-def _check_viewer() -> None:
-    if importlib.util.find_spec("napari") is None:
-        raise ImportError("--view needs napari: in the framefuse folder, run pip install '.[gui]'")
-    # Without a screen Qt aborts the process instead of raising.
-    if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
-        raise OSError("--view needs a screen, and DISPLAY is not set; leave it out to save a picture")

@@ -1,0 +1,17 @@
+from collections.abc import Sequence
+
+import click
+
+from .. import options
+from ..screen import check_viewer
+
+
+@click.command("view")
+@click.argument("sources", metavar="[IN]...", nargs=-1)
+@options.axes
+def command(sources: Sequence[str], axes: str | None) -> None:
+    """Open stacks in napari, a layer for each, with the framefuse widgets."""
+    check_viewer("view")
+    from ...plugin.show import show_files
+
+    show_files(sources, axes)
