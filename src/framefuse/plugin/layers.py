@@ -1,5 +1,7 @@
 """From labelled stacks to napari image layers and back. Needs no Qt."""
 
+import weakref
+from collections.abc import Hashable
 from typing import Any
 
 import dask.array as da
@@ -8,9 +10,11 @@ import pint
 import xarray as xr
 from napari.components import ViewerModel
 from napari.layers import Image
-from napari.utils.transforms import CompositeAffine
+from napari.utils.transforms import Affine, CompositeAffine
 
 from ..stack.axes import AXES, check_axes, letters_for
+from .computing import remembering
+from .recipe import Recipe
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -77,40 +81,121 @@ def layer_stack(layer: Image, axes: str = "") -> xr.DataArray:
     return xr.DataArray(data, dims=tuple(axes), coords=coords, attrs=attrs)
 
 
-def add_result(viewer: ViewerModel, source: Image, axes: str, result: xr.DataArray, name: str) -> Image:
-    """Add what a stage made of `layer_stack(source, axes)`, lying exactly over `source`."""
+def laid_over(source: Image, axes: str, result: xr.DataArray) -> tuple[xr.DataArray, dict[str, Any]]:
+    """`result` in the order of a layer's axes, and the keywords that put that layer exactly over `source`.
+
+    `result` was made from `layer_stack(source, axes)`. Axes that it gained come first.
+    """
     dims = list(axes)
-    if "t" in dims[1:] and "t" not in result.dims:
-        # napari lines axes up from the right, so a still can do without t only where t comes first.
-        result = result.expand_dims(t=int(source.level_shapes[0][dims.index("t")]))
-    result = result.transpose(*dims, missing_dims="ignore")
-    appearance = {key: getattr(source, key) for key in _APPEARANCE}
+    gained = [str(dim) for dim in result.dims if dim not in dims and dim != "c"]
+    rgb = "c" in result.dims and (source.rgb or "c" not in dims) and result.sizes["c"] in (3, 4)
+    rgb = rgb and bool(result.attrs.get("rgb", source.rgb))
+    if "c" in result.dims and not rgb and (source.rgb or "c" not in dims):
+        gained.append("c")
+    own = dims[: source.ndim]
+    # napari lines axes up from the right, so a result can do without only the first ones.
+    first = next(index for index, dim in enumerate(own) if dim in result.dims)
+    missing = {
+        dim: int(source.level_shapes[0][own.index(dim)]) for dim in own[first:] if dim not in result.dims
+    }
+    result = result.expand_dims(missing).transpose(*gained, *own[first:], ...)
+    placement = _placement(source, own, result)
+    if gained:
+        placement = _with_leading(placement, gained)
+    return result, {"rgb": rgb, **placement}
+
+
+def add_result(
+    viewer: ViewerModel,
+    source: Image,
+    axes: str,
+    result: xr.DataArray,
+    name: str,
+    *,
+    recipe: Recipe | None = None,
+    role: Hashable | None = None,
+    **appearance: Any,
+) -> Image:
+    """Add a lazy layer of what was made of `layer_stack(source, axes)`, lying exactly over `source`.
+
+    It updates the layer that has the same source and `role`, which is the name unless given.
+    `appearance` takes keywords of `Image`, in place of the source's colormap, contrast and so on.
+    """
+    role = name if role is None else role
+    result, placement = laid_over(source, axes, result.copy(data=remembering(result.data)))
+    metadata = _metadata(result)
+    metadata[_METADATA] |= {"role": role, "over": weakref.ref(source), "name": name}
+    if recipe is not None:
+        metadata[_METADATA]["recipe"] = recipe
+    old = find_result(viewer, source, role)
+    if old is not None:
+        name = name if old.name.startswith(old.metadata[_METADATA]["name"]) else old.name
+    if old is not None and (old.ndim, old.rgb) == (len(placement["scale"]), placement["rgb"]):
+        old.visible = False
+        old.metadata = {**old.metadata, **metadata}
+        old.data = result.data
+        for key, value in {**placement, **appearance, "name": name}.items():
+            if key != "rgb":
+                setattr(old, key, value)
+        old.visible = True
+        return old
+    if old is not None:
+        viewer.layers.remove(old)
+    appearance = {key: getattr(source, key) for key in _APPEARANCE} | appearance
+    visible = appearance.pop("visible", True)
     # Added hidden and then shown, a lazy layer computes one frame instead of two.
     layer = Image(
         result.data,
         name=name,
-        rgb=source.rgb,
         multiscale=False,
         visible=False,
-        metadata=_metadata(result),
+        cache=False,
+        metadata=metadata,
         **appearance,
-        **_placement(source, dims[: source.ndim], result),
+        **placement,
     )
     viewer.add_layer(layer)
     try:
-        layer.visible = True
+        layer.visible = visible
     except Exception:
         viewer.layers.remove(layer)
         raise
     return layer
 
 
+def find_result(viewer: ViewerModel, source: Image, role: Hashable) -> Image | None:
+    for layer in viewer.layers:
+        known = layer.metadata.get(_METADATA, {})
+        if (
+            isinstance(layer, Image)
+            and "over" in known
+            and known["over"]() is source
+            and known["role"] == role
+        ):
+            return layer
+    return None
+
+
+def _with_leading(placement: dict[str, Any], dims: list[str]) -> dict[str, Any]:
+    new = list(range(len(dims)))
+    parts = ("scale", "translate", "rotate", "shear")
+    transform = CompositeAffine(**{key: placement[key] for key in parts}).expand_dims(new)
+    return {
+        **{key: getattr(transform, key) for key in parts},
+        "affine": Affine(affine_matrix=placement["affine"]).expand_dims(new).affine_matrix,
+        "units": ["pixel"] * len(dims) + placement["units"],
+        "axis_labels": dims + placement["axis_labels"],
+    }
+
+
 def _placement(source: Image, dims: list[str], result: xr.DataArray) -> dict[str, Any]:
     scale = np.array(source.scale, dtype=float)
     first_pixel = np.zeros(source.ndim)  # of the result, as an index into the source
-    for index in (dims.index("y"), dims.index("x")):
+    for index in [index for index, dim in enumerate(dims) if dim in "tyx" and _is_measured(result, dim)]:
         origin, scale[index] = _grid(result, dims[index], step=source.scale[index])
         first_pixel[index] = (origin - source.translate[index]) / source.scale[index]
+    if "t" in dims and "t" in result.dims and not _is_measured(result, "t"):
+        scale[dims.index("t")] *= _time_step(source.level_shapes[0][dims.index("t")], result.sizes["t"])
     turn = {"rotate": source.rotate, "shear": source.shear}
     translate = CompositeAffine(source.scale, source.translate, **turn)(first_pixel)
     kept = [index for index, dim in enumerate(dims) if dim in result.dims]
@@ -121,6 +206,13 @@ def _placement(source: Image, dims: list[str], result: xr.DataArray) -> dict[str
         "units": [source.units[index] for index in kept],
         "axis_labels": [source.axis_labels[index] for index in kept],
     }
+
+
+def _time_step(before: int, after: int) -> float:
+    """In frames of the source: a frame for each field, or frames added in each gap."""
+    if before > 1 and after == 2 * before:
+        return 0.5
+    return (before - 1) / (after - 1) if 1 < before < after else 1.0
 
 
 def _grid(stack: xr.DataArray, dim: str, step: float = 1.0) -> tuple[float, float]:

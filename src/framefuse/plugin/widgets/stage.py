@@ -1,21 +1,38 @@
-"""What every stage's widget shares: the choice of layer and axes, the run button, and errors."""
+"""What every stage's widget shares: the layer and its axes, the layout, and running in the background."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from inspect import signature
+from typing import Any, ClassVar
 
 import xarray as xr
 from magicgui.widgets import ComboBox, Container, LineEdit, PushButton, Widget
 from napari.components import ViewerModel
 from napari.layers import Image
-from napari.utils.notifications import show_error
 
+from ..jobs import Job, notify
 from ..layers import add_result, layer_axes, layer_stack
+from ..recipe import Recipe, stage_function
+from .controls import OfSource
+from .job_bar import JobBar
+from .layer_controls import Views
+from .method_chooser import MethodChooser
 
 
 class StageWidget(Container):
-    """Subclasses pass their controls, and define `apply` and `result_name`."""
+    """A subclass sets `stage`, passes its controls, and defines `arguments`.
 
-    def __init__(self, viewer: ViewerModel, action: str, controls: Sequence[Widget]) -> None:
-        self._viewer = viewer
+    `compute` and `show_result` are the hooks for a stage whose result is not a plain image.
+    """
+
+    stage: ClassVar[str]  # The public function's name.
+    previews: ClassVar[bool] = True  # Whether a part of the frame can be computed alone, to a plain image.
+
+    def __init__(
+        self, viewer: ViewerModel, action: str, controls: Sequence[Widget], folded: Sequence[Widget] = ()
+    ) -> None:
+        self.viewer, self._action = viewer, action
+        self._controls = [*controls, *folded]
         self.source = ComboBox(label="Layer", choices=self._image_layers, tooltip="The stack to work on.")
         self.axes = LineEdit(
             label="Axes",
@@ -23,42 +40,104 @@ class StageWidget(Container):
             "p position, v view. Correct it if the guess is wrong.",
         )
         self.run_button = PushButton(text=action)
-        super().__init__(widgets=[self.source, self.axes, *controls, self.run_button])
-        self.native.layout().addStretch()
-        # napari's style sheet undoes magicgui's own alignment of the labels.
-        self.native.setStyleSheet("QLabel { min-width: 4em; }")
+        self.jobs = JobBar()
+        options = [each.options for each in self._controls if isinstance(each, MethodChooser)]
+        super().__init__(
+            widgets=[self.source, self.axes, *self._controls, *options, self.run_button, self.jobs]
+        )
 
         if isinstance(viewer.layers.selection.active, Image):
             self.source.value = viewer.layers.selection.active
+        for control in self._controls:
+            if isinstance(control, OfSource):
+                control.owner = self
         self._described: Image | None = None
         self._describe_source()
         self.source.changed.connect(self._describe_source)
+        self.axes.changed.connect(self._tell_controls)
         self.run_button.changed.connect(self.run)
         events = viewer.layers.events
         for event in (events.inserted, events.removed, events.renamed):
             event.connect(self.reset_choices)
 
-    def apply(self, stack: xr.DataArray) -> xr.DataArray:
-        """Call the stage with the controls' values."""
+    def arguments(self) -> dict[str, Any]:
+        """The stage's keywords, from the controls. Those that are None are left out."""
         raise NotImplementedError
 
     def result_name(self, source_name: str) -> str:
-        raise NotImplementedError
+        return f"{source_name} {self._action.lower()}"
+
+    def compute(self, recipe: Recipe, job: Job) -> Any:
+        """Make `recipe.result`. It runs in the background, so it must not touch controls or layers."""
+        function = stage_function(recipe.stage)
+        progress = {"progress": job.progress} if "progress" in signature(function).parameters else {}
+        return function(recipe.stack, **recipe.arguments, **progress)
+
+    def show_result(self, recipe: Recipe, name: str) -> None:
+        """Put `recipe.result` in the viewer."""
+        self.add_layer(recipe, recipe.result, name)
+
+    def add_layer(
+        self, recipe: Recipe, image: xr.DataArray, name: str, role: str = "", **appearance: Any
+    ) -> Image:
+        """Add or update the layer over the recipe's source. Several from one run each need their own `role`."""
+        return add_result(
+            self.viewer,
+            recipe.source,
+            self._run_axes,
+            image,
+            name,
+            recipe=recipe,
+            role=(recipe.stage, role),
+            **appearance,
+        )
+
+    def output_scale(self) -> int:
+        """How many times finer the result is: the value of a control named `scale`, if there is one."""
+        return int(self.scale.value) if hasattr(self, "scale") else 1
+
+    def source_stack(self) -> xr.DataArray:
+        """The chosen layer alone."""
+        if self.source.value is None:
+            raise ValueError("Open an image stack first.")
+        return layer_stack(self.source.value, self.axes.value.strip())
+
+    def sizes(self) -> dict[str, int]:
+        """Of the chosen layer's axes; empty while they are not known."""
+        source = self.source.value
+        shape, axes = () if source is None else source.level_shapes[0], self.axes.value.strip()
+        return dict(zip(axes, map(int, shape), strict=True)) if len(axes) == len(shape) else {}
+
+    def recipe(self) -> Recipe:
+        """What the controls ask for, still without its result."""
+        stack = self.source_stack()
+        for control in self._controls:
+            if isinstance(control, Views):
+                stack = control.joined(stack)
+        arguments = {key: value for key, value in self.arguments().items() if value is not None}
+        return Recipe(self.stage, stack, arguments, self.source.value, None)
+
+    @property
+    def busy(self) -> bool:
+        return self.jobs.busy
 
     def run(self) -> None:
-        source = self.source.value
-        if source is None:
-            show_error("Open an image stack first.")
-            return
         try:
-            stack = layer_stack(source, self.axes.value.strip())
-            axes = "".join(map(str, stack.dims))
-            add_result(self._viewer, source, axes, self.apply(stack), self.result_name(source.name))
-        except (ValueError, TypeError, OSError) as error:
-            show_error(str(error))
+            recipe = self.recipe()
+        except Exception as error:
+            notify(error)
+            return
+        name = self.result_name(recipe.source.name)
+        self._run_axes = "".join(map(str, self.source_stack().dims))
+
+        def done(finished: Recipe) -> None:
+            if finished.source in self.viewer.layers:
+                self.show_result(finished, name)
+
+        self.jobs.start(lambda job: replace(recipe, result=self.compute(recipe, job)), done)
 
     def _image_layers(self, _: Widget) -> list[tuple[str, Image]]:
-        return [(layer.name, layer) for layer in self._viewer.layers if isinstance(layer, Image)]
+        return [(layer.name, layer) for layer in self.viewer.layers if isinstance(layer, Image)]
 
     def _describe_source(self) -> None:
         source = self.source.value
@@ -67,3 +146,9 @@ class StageWidget(Container):
         if source is not self._described:
             self._described = source
             self.axes.value = "" if source is None else layer_axes(source)
+        self._tell_controls()
+
+    def _tell_controls(self) -> None:
+        for control in self._controls:
+            if isinstance(control, OfSource):
+                control.source_changed()

@@ -1,0 +1,40 @@
+"""How a result layer was made."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any
+
+import xarray as xr
+from napari.layers import Image, Layer
+
+import framefuse as ff
+
+METADATA = "framefuse"
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """``framefuse.<stage>(stack, **arguments)`` gave `result`."""
+
+    stage: str
+    stack: xr.DataArray
+    arguments: dict[str, Any]
+    source: Image
+    result: Any
+    # The keywords of `stereo.unpack`, if that made `stack` from the source's data.
+    unpack: dict[str, Any] | None = None
+
+    def __deepcopy__(self, memo: Any) -> "Recipe":
+        """Duplicating a layer copies its metadata, and must not copy its source too."""
+        return self
+
+
+def recipe_of(layer: Layer) -> Recipe | None:
+    recipe: Recipe | None = layer.metadata.get(METADATA, {}).get("recipe")
+    return recipe
+
+
+def stage_function(stage: str) -> Callable[..., Any]:
+    function: Callable[..., Any] = attrgetter(stage)(ff)
+    return function

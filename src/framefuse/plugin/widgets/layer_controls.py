@@ -1,0 +1,114 @@
+"""Controls that take an argument from other layers. Each has `argument()`."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from magicgui.widgets import ComboBox, Container, LineEdit, Select
+from napari.layers import Image, Labels, Layer, Shapes
+
+from ..layers import layer_stack
+from ..masks import usable
+from .controls import OfSource
+
+
+def _others(control: OfSource, kinds: tuple[type, ...]) -> list[tuple[str, Layer]]:
+    if not hasattr(control, "owner"):
+        return []
+    return [
+        (layer.name, layer)
+        for layer in control.owner.viewer.layers
+        if isinstance(layer, kinds) and layer is not control.owner.source.value
+    ]
+
+
+class LayerChoice(OfSource, ComboBox):
+    """One other layer of these kinds; `value` is None for none."""
+
+    def __init__(self, label: str, kinds: tuple[type, ...], tooltip: str, nothing: str = "none") -> None:
+        super().__init__(
+            label=label, choices=lambda _: [(nothing, None), *_others(self, kinds)], tooltip=tooltip
+        )
+
+    def source_changed(self) -> None:
+        self.reset_choices()
+
+
+class LayerList(OfSource, Select):
+    """Any number of other image layers."""
+
+    def __init__(self, label: str, tooltip: str) -> None:
+        super().__init__(label=label, choices=lambda _: _others(self, (Image,)), tooltip=tooltip)
+        self.max_height = 56
+
+    def source_changed(self) -> None:
+        self.reset_choices()
+
+
+class Mask(LayerChoice):
+    """Gives `valid`."""
+
+    def __init__(self, label: str = "Leave out") -> None:
+        super().__init__(
+            label,
+            (Labels, Shapes),
+            "A Labels or Shapes layer that covers the bad pixels, such as clouds or dust.",
+        )
+
+    def argument(self) -> xr.DataArray | None:
+        if self.value is None:
+            return None
+        return usable(self.value, self.owner.source.value, self.owner.source_stack())
+
+
+class Stills(OfSource, Container):
+    """Gives `stills`."""
+
+    def __init__(self) -> None:
+        self.layers = LayerList("Stills", "Layers with sharp pictures of some frames, at the result's size.")
+        self.frames = LineEdit(
+            tooltip="The frame that each still shows, in the list's order, counting from 0."
+        )
+        self.frames.native.setPlaceholderText("at frames, such as 0, 10")
+        super().__init__(label="Stills", widgets=[self.layers, self.frames], labels=False)
+        self.margins = (0, 0, 0, 0)
+
+    def source_changed(self) -> None:
+        self.layers.owner = self.owner
+        self.layers.source_changed()
+
+    def argument(self) -> dict[int, Any] | None:
+        axes = [dim for dim in self.owner.source_stack().dims if dim != "t"]
+        images = []
+        for layer in self.layers.value:
+            series = np.ndim(layer.data[0] if layer.multiscale else layer.data) > len(axes)
+            stack = layer_stack(layer, "t" * series + "".join(map(str, axes)))
+            images += list(stack) if series else [stack]
+        if not images:
+            return None
+        frames = self.frames.value.replace(",", " ").split()
+        if len(set(frames)) != len(images) or not all(frame.isdecimal() for frame in frames):
+            raise ValueError(f"under Stills, give {len(images)} different frame numbers, one for each still")
+        return dict(zip(map(int, frames), images, strict=True))
+
+
+class Views(LayerList):
+    """A `StageWidget` that shows this control joins the chosen layers to its stack, along `v`."""
+
+    def __init__(self) -> None:
+        super().__init__("Other views", "Layers of the same scene from other cameras, in their order.")
+
+    def joined(self, first: xr.DataArray) -> xr.DataArray:
+        stacks = [first]
+        for layer in self.value:
+            if tuple(layer.level_shapes[0]) != tuple(self.owner.source.value.level_shapes[0]):
+                raise ValueError(
+                    f"{layer.name!r} differs in shape from the first view; choose views of one size"
+                )
+            stacks.append(layer_stack(layer, "".join(map(str, first.dims))))
+        if len(stacks) == 1:
+            return first
+        lazy = [
+            stack if stack.chunks else stack.chunk({"t": 1} if "t" in stack.dims else {}) for stack in stacks
+        ]
+        return xr.concat(lazy, "v", join="override")

@@ -1,0 +1,93 @@
+"""A stage's methods, and the chosen one's options, generated from the registry."""
+
+import dataclasses
+import math
+import typing
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, SpinBox
+
+from ...methods import registry
+
+
+class MethodChooser(ComboBox):
+    """`options` is a second widget; a `StageWidget` puts it in its folded part."""
+
+    def __init__(self, stage: str, default: str, label: str = "Method") -> None:
+        super().__init__(label=label, choices=registry.names(stage), value=default)
+        self._stage = stage
+        self.options = Container(labels=True)
+        self.options.margins = (0, 0, 0, 0)
+        self._show_options()
+        self.changed.connect(self._show_options)
+
+    def argument(self) -> Any:
+        """The method's name while its options are the defaults, else an instance."""
+        kind = registry.lookup(self._stage, self.value)
+        method = kind(**{name: read() for name, read in self._readers.items()})
+        return self.value if method == kind() else method
+
+    def option(self, name: str) -> Any:
+        """The control for one option of the chosen method."""
+        return self.options[f"option_{name}"]
+
+    def _show_options(self) -> None:
+        kind = registry.lookup(self._stage, self.value)
+        self.tooltip = " ".join((kind.__doc__ or "").strip().split("\n\n")[0].split())
+        hints, defaults = typing.get_type_hints(kind), kind()
+        self.options.clear()
+        self._readers = {}
+        for field in dataclasses.fields(kind):
+            if field.init:
+                control, self._readers[field.name] = _control(
+                    field, hints[field.name], getattr(defaults, field.name)
+                )
+                control.name, control.label = (
+                    f"option_{field.name}",
+                    field.name.replace("_", " ").capitalize(),
+                )
+                control.tooltip = field.metadata.get("help", "")
+                self.options.append(control)
+
+
+def _control(field: dataclasses.Field[Any], hint: Any, default: Any) -> tuple[Any, Any]:
+    """A widget, and the function that reads it."""
+    choices = field.metadata.get("choices")
+    if typing.get_origin(hint) is typing.Literal:
+        choices = typing.get_args(hint)
+    if field.name == "prior":
+        choices = registry.names("prior")
+        default = default if isinstance(default, str | None) else registry.name_of("prior", default)
+    control: Any
+    if choices is not None or hint == bool | None:
+        values = dict.fromkeys([*([None] if default is None else []), *(choices or (True, False))])
+        named = {_spelled(value): value for value in values}
+        control = ComboBox(choices=list(named), value=_spelled(default))
+        return control, lambda: named[control.value]
+    if hint is bool:
+        control = CheckBox(value=default)
+    elif hint is int:
+        most = min(field.metadata.get("most", math.inf), 2**31 - 1)
+        control = SpinBox(value=default, min=int(field.metadata.get("least", 0)), max=int(most))
+    else:
+        control = LineEdit(value=_spelled(default))
+        return control, lambda: default if control.value == _spelled(default) else _parsed(control.value)
+    return control, lambda: control.value
+
+
+def _spelled(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ", ".join(map(_spelled, value))
+    return "auto" if value is None else str(value)
+
+
+def _parsed(text: str) -> Any:
+    """The method itself checks the value."""
+    if "," in text:
+        return tuple(map(_parsed, text.split(",")))
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return None if text.strip() in ("", "auto") else text.strip()
