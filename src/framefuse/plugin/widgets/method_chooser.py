@@ -11,13 +11,13 @@ from ...methods import registry
 
 
 class MethodChooser(ComboBox):
-    """`options` is a second widget; a `StageWidget` puts it in its folded part."""
+    """`option_controls` is a second widget; a `StageWidget` puts it in its folded part."""
 
     def __init__(self, stage: str, default: str, label: str = "Method") -> None:
         super().__init__(label=label, choices=registry.names(stage), value=default)
         self._stage = stage
-        self.options = Container(labels=True)
-        self.options.margins = (0, 0, 0, 0)
+        self.option_controls = Container(labels=True)
+        self.option_controls.margins = (0, 0, 0, 0)
         self._show_options()
         self.changed.connect(self._show_options)
 
@@ -29,13 +29,13 @@ class MethodChooser(ComboBox):
 
     def option(self, name: str) -> Any:
         """The control for one option of the chosen method."""
-        return self.options[f"option_{name}"]
+        return self.option_controls[f"option_{name}"]
 
     def _show_options(self) -> None:
         kind = registry.lookup(self._stage, self.value)
         self.tooltip = " ".join((kind.__doc__ or "").strip().split("\n\n")[0].split())
         hints, defaults = typing.get_type_hints(kind), kind()
-        self.options.clear()
+        self.option_controls.clear()
         self._readers = {}
         for field in dataclasses.fields(kind):
             if field.init:
@@ -47,7 +47,7 @@ class MethodChooser(ComboBox):
                     field.name.replace("_", " ").capitalize(),
                 )
                 control.tooltip = field.metadata.get("help", "")
-                self.options.append(control)
+                self.option_controls.append(control)
 
 
 def _control(field: dataclasses.Field[Any], hint: Any, default: Any) -> tuple[Any, Any]:

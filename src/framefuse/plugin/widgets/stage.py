@@ -31,6 +31,8 @@ class StageWidget(Container):
     def __init__(
         self, viewer: ViewerModel, action: str, controls: Sequence[Widget], folded: Sequence[Widget] = ()
     ) -> None:
+        # napari hands widgets a proxy, whose layers are never the same object twice.
+        viewer = getattr(viewer, "__wrapped__", viewer)
         self.viewer, self._action = viewer, action
         self._controls = [*controls, *folded]
         self.source = ComboBox(label="Layer", choices=self._image_layers, tooltip="The stack to work on.")
@@ -41,7 +43,7 @@ class StageWidget(Container):
         )
         self.run_button = PushButton(text=action)
         self.jobs = JobBar()
-        options = [each.options for each in self._controls if isinstance(each, MethodChooser)]
+        options = [each.option_controls for each in self._controls if isinstance(each, MethodChooser)]
         super().__init__(
             widgets=[self.source, self.axes, *self._controls, *options, self.run_button, self.jobs]
         )
