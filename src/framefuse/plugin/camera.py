@@ -11,17 +11,20 @@ from .recipe import METADATA
 
 
 def carried_camera(layer: Image, scale: int) -> dict[str, Any]:
-    """The `psf` and `noise` that still hold for a stage that makes `layer` `scale` times finer."""
+    """The `psf`, `noise` and `offset` that `degrade` gave a layer, for a stage that makes it `scale` times finer.
+
+    `restore` reads the blur that `fuse` left from the history by itself.
+    """
     history = layer.metadata.get(METADATA, {}).get("attrs", {}).get("history")
     step = history[-1] if isinstance(history, list) and history else None
-    if not isinstance(step, dict):
+    if not isinstance(step, dict) or step.get("stage") != "degrade":
         return {}
     options, found = step.get("options", {}), {}
-    if step.get("stage") == "degrade" and "noise" in options:
+    if "noise" in options:
         found["noise"] = _noise(options["noise"])
-    # Fusing leaves the blur in, on the fine grid.
-    blurred_at = {"degrade": options.get("scale"), "fuse": 1}.get(step.get("stage", ""))
-    if blurred_at == scale and "psf" in options:
+    if options.get("scale") == scale and "psf" in options:
+        if options.get("offset") != (scale - 1) / 2:
+            found["offset"] = options.get("offset")
         psf = options["psf"]
         found["psf"] = [np.array(each) for each in psf] if np.ndim(psf[0]) == 2 else np.array(psf)
     return found

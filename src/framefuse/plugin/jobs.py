@@ -1,6 +1,7 @@
 """Work off the window's thread, with progress, cancelling and plain errors."""
 
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -30,6 +31,7 @@ class Job(Watch):
     ) -> None:
         super().__init__()
         self.running = True
+        self._started = time.monotonic()
         self._done, self._ticked, self._failed = done, ticked, failed or notify
         self._result: Any = None
         self._error: Exception | None = None
@@ -39,6 +41,10 @@ class Job(Watch):
         self._timer.start(_POLL_MILLISECONDS)
         _running.add(self)
         self._thread.start()
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
 
     def _run(self, work: Callable[["Job"], Any]) -> None:
         try:
@@ -64,6 +70,10 @@ class Job(Watch):
                 self._failed(error)
             self.running = False
         self._ticked(self)
+
+
+def any_running() -> bool:
+    return bool(_running)
 
 
 def notify(error: Exception) -> None:

@@ -1,7 +1,7 @@
 """From labelled stacks to napari image layers and back. Needs no Qt."""
 
 import weakref
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import dask.array as da
@@ -9,7 +9,7 @@ import numpy as np
 import pint
 import xarray as xr
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Layer
 from napari.utils.transforms import Affine, CompositeAffine
 
 from ..stack.axes import AXES, check_axes, letters_for
@@ -19,6 +19,7 @@ from .recipe import Recipe
 LayerData = tuple[Any, dict[str, Any], str]
 
 _METADATA = "framefuse"
+PREVIEW = "preview"
 _APPEARANCE = ("colormap", "contrast_limits", "gamma", "blending", "interpolation2d")
 
 
@@ -77,6 +78,9 @@ def layer_stack(layer: Image, axes: str = "") -> xr.DataArray:
         if dim in "yx" or (dim in "tz" and known):
             centres = layer.translate[index] + layer.scale[index] * np.arange(data.shape[index])
             coords[dim] = (dim, centres, known)
+    for dim, names in layer.metadata.get(_METADATA, {}).get("labels", {}).items():
+        if dim in axes and dim not in coords and len(names) == data.shape[axes.index(dim)]:
+            coords[dim] = (dim, names, {})
     attrs = {**layer.metadata.get(_METADATA, {}).get("attrs", {}), "rgb": bool(layer.rgb)}
     return xr.DataArray(data, dims=tuple(axes), coords=coords, attrs=attrs)
 
@@ -121,6 +125,8 @@ def add_result(
     It updates the layer that has the same source and `role`, which is the name unless given.
     `appearance` takes keywords of `Image`, in place of the source's colormap, contrast and so on.
     """
+    viewer = getattr(viewer, "__wrapped__", viewer)
+    source = getattr(source, "__wrapped__", source)
     role = name if role is None else role
     result, placement = laid_over(source, axes, result.copy(data=remembering(result.data)))
     metadata = _metadata(result)
@@ -154,6 +160,10 @@ def add_result(
         **appearance,
         **placement,
     )
+    if hasattr(viewer, "window") and isinstance(result.data, da.Array):
+        from .slicing import load_in_background
+
+        load_in_background(viewer, layer)
     viewer.add_layer(layer)
     try:
         layer.visible = visible
@@ -174,6 +184,29 @@ def find_result(viewer: ViewerModel, source: Image, role: Hashable) -> Image | N
         ):
             return layer
     return None
+
+
+def is_preview(layer: Layer) -> bool:
+    role = layer.metadata.get(_METADATA, {}).get("role")
+    return isinstance(role, tuple) and role[0] == PREVIEW
+
+
+def current_position(viewer: ViewerModel, source: Image, axes: str) -> dict[str, float]:
+    """Where the sliders are, as an index along each of the layer's axes but y and x."""
+    index = np.clip(source.world_to_data(viewer.dims.point), 0, np.array(source.level_shapes[0]) - 1)
+    return {dim: float(at) for dim, at in zip(axes, index, strict=False) if dim not in "yx"}
+
+
+def frame_at(
+    result: xr.DataArray, stack: xr.DataArray, position: Mapping[str, float], *, keep_channels: bool
+) -> xr.DataArray:
+    """The frame of `result` that is shown at a position in the `stack` it was made from."""
+    at = dict(position)
+    if "t" in at and "t" in result.dims and "t" in stack.dims:
+        at["t"] /= _time_step(stack.sizes["t"], result.sizes["t"])
+    shown = ("y", "x", "c") if keep_channels else ("y", "x")
+    others = {str(dim): size for dim, size in result.sizes.items() if dim not in shown}
+    return result.isel({dim: min(round(at.get(dim, 0)), size - 1) for dim, size in others.items()}, drop=True)
 
 
 def _with_leading(placement: dict[str, Any], dims: list[str]) -> dict[str, Any]:
@@ -239,4 +272,7 @@ def _units(stack: xr.DataArray, dim: str) -> str:
 
 
 def _metadata(stack: xr.DataArray) -> dict[str, Any]:
-    return {_METADATA: {"axes": "".join(map(str, stack.dims)), "attrs": dict(stack.attrs)}}
+    # Channel names, dates and the like, which a layer's scale and translation cannot hold.
+    named = [str(dim) for dim in stack.dims if dim in stack.coords and not _is_measured(stack, str(dim))]
+    labels = {dim: stack[dim].to_numpy() for dim in named}
+    return {_METADATA: {"axes": "".join(map(str, stack.dims)), "attrs": dict(stack.attrs), "labels": labels}}

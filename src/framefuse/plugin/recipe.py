@@ -1,7 +1,7 @@
 """How a result layer was made."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any
 
@@ -9,6 +9,8 @@ import xarray as xr
 from napari.layers import Image, Layer
 
 import framefuse as ff
+
+from .computing import remembering
 
 METADATA = "framefuse"
 
@@ -33,6 +35,14 @@ class Recipe:
 def recipe_of(layer: Layer) -> Recipe | None:
     recipe: Recipe | None = layer.metadata.get(METADATA, {}).get("recipe")
     return recipe
+
+
+def unpacked(recipe: Recipe) -> Recipe:
+    """With its packed frames turned into views, if it asks for that."""
+    if recipe.unpack is None:
+        return recipe
+    views = ff.stereo.unpack(recipe.stack, **recipe.unpack)
+    return replace(recipe, stack=views.copy(data=remembering(views.data)))
 
 
 def stage_function(stage: str) -> Callable[..., Any]:

@@ -7,6 +7,9 @@ from magicgui.widgets import Container, ProgressBar, PushButton
 
 from ..jobs import Job
 
+# Shorter jobs would only make the bar flicker.
+_PATIENCE_SECONDS = 0.3
+
 
 class JobBar(Container):
     """Runs one job at a time. A new job cancels the last, and so does destroying the bar."""
@@ -17,6 +20,7 @@ class JobBar(Container):
         super().__init__(widgets=[self.bar, self.cancel_button], layout="horizontal", labels=False)
         self.margins = (0, 0, 0, 0)
         self.job: Job | None = None
+        self._followed: Job | None = None
         self._destroyed = False
         self.visible = False
         self.cancel_button.changed.connect(self.cancel)
@@ -28,22 +32,32 @@ class JobBar(Container):
 
     def start(self, work: Callable[[Job], Any], done: Callable[[Any], object]) -> Job:
         """See `Job`."""
-        self.cancel()
+        if self.job is not None:
+            self.job.cancel()
+        self._followed = None
         self.job = Job(work, done, ticked=self._show)
         self._show(self.job)
         return self.job
 
+    def follow(self, job: Job) -> None:
+        """Show a job that was started elsewhere, such as a layer's loading of a frame, unless busy."""
+        if not self.busy:
+            self._followed = job
+            self._show(job)
+
     def cancel(self) -> None:
-        if self.job is not None:
-            self.job.cancel()
+        for job in (self.job, self._followed):
+            if job is not None:
+                job.cancel()
 
     def _forget(self) -> None:
         self._destroyed = True
-        self.cancel()
+        if self.job is not None:
+            self.job.cancel()
 
     def _show(self, job: Job) -> None:
-        if job is self.job and not self._destroyed:
-            self.visible = job.running and not job.cancelled
+        if job in (self.job, self._followed) and not self._destroyed:
+            self.visible = job.running and not job.cancelled and job.seconds > _PATIENCE_SECONDS
             # A range of nothing makes the bar sweep, for work that has not said how long it is.
             self.bar.native.setRange(0, 100 if 0 < job.fraction < 1 else 0)
             self.bar.native.setValue(round(100 * job.fraction))

@@ -7,7 +7,7 @@ import xarray as xr
 from magicgui.widgets import ComboBox, Container, LineEdit, Select
 from napari.layers import Image, Labels, Layer, Shapes
 
-from ..layers import layer_stack
+from ..layers import is_preview, layer_stack
 from ..masks import usable
 from .controls import OfSource
 
@@ -18,7 +18,7 @@ def _others(control: OfSource, kinds: tuple[type, ...]) -> list[tuple[str, Layer
     return [
         (layer.name, layer)
         for layer in control.owner.viewer.layers
-        if isinstance(layer, kinds) and layer is not control.owner.source.value
+        if isinstance(layer, kinds) and layer is not control.owner.source.value and not is_preview(layer)
     ]
 
 
@@ -39,7 +39,7 @@ class LayerList(OfSource, Select):
 
     def __init__(self, label: str, tooltip: str) -> None:
         super().__init__(label=label, choices=lambda _: _others(self, (Image,)), tooltip=tooltip)
-        self.max_height = 56
+        self.native.setFixedHeight(50)
 
     def source_changed(self) -> None:
         self.reset_choices()

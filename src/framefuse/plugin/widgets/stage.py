@@ -10,12 +10,17 @@ from magicgui.widgets import ComboBox, Container, LineEdit, PushButton, Widget
 from napari.components import ViewerModel
 from napari.layers import Image
 
+from ..camera import carried_camera
+from ..computing import remembering
 from ..jobs import Job, notify
-from ..layers import add_result, layer_axes, layer_stack
-from ..recipe import Recipe, stage_function
+from ..layers import add_result, current_position, frame_at, is_preview, layer_axes, layer_stack
+from ..recipe import Recipe, stage_function, unpacked
+from ..slicing import loader_of
 from .controls import OfSource
+from .fold import Fold, tidy
 from .job_bar import JobBar
 from .layer_controls import Views
+from .live_preview import OFF, LivePreview
 from .method_chooser import MethodChooser
 
 
@@ -43,24 +48,34 @@ class StageWidget(Container):
         )
         self.run_button = PushButton(text=action)
         self.jobs = JobBar()
+        self.preview = LivePreview(viewer)
+        self.preview.owner = self
         options = [each.option_controls for each in self._controls if isinstance(each, MethodChooser)]
+        self.more = Fold([*folded, *options])
+        previewed = [self.preview] if self.previews else []
         super().__init__(
-            widgets=[self.source, self.axes, *self._controls, *options, self.run_button, self.jobs]
+            widgets=[self.source, self.axes, *controls, *previewed, self.run_button, self.jobs, self.more]
         )
+        tidy(self)
+        self.more.visible = bool(folded or options)
 
-        if isinstance(viewer.layers.selection.active, Image):
+        if viewer.layers.selection.active in self.source.choices:
             self.source.value = viewer.layers.selection.active
         for control in self._controls:
             if isinstance(control, OfSource):
                 control.owner = self
+        self._running: tuple[Image, Job] | None = None
         self._described: Image | None = None
         self._describe_source()
         self.source.changed.connect(self._describe_source)
         self.axes.changed.connect(self._tell_controls)
         self.run_button.changed.connect(self.run)
+        for control in (self.source, self.axes, *self._controls, *options):
+            control.changed.connect(self.preview.schedule)
         events = viewer.layers.events
+        events.removed.connect(self._layer_removed)
         for event in (events.inserted, events.removed, events.renamed):
-            event.connect(self.reset_choices)
+            event.connect(self._layers_changed)
 
     def arguments(self) -> dict[str, Any]:
         """The stage's keywords, from the controls. Those that are None are left out."""
@@ -83,7 +98,7 @@ class StageWidget(Container):
         self, recipe: Recipe, image: xr.DataArray, name: str, role: str = "", **appearance: Any
     ) -> Image:
         """Add or update the layer over the recipe's source. Several from one run each need their own `role`."""
-        return add_result(
+        layer = add_result(
             self.viewer,
             recipe.source,
             self._run_axes,
@@ -93,6 +108,9 @@ class StageWidget(Container):
             role=(recipe.stage, role),
             **appearance,
         )
+        if (loader := loader_of(layer)) is not None:
+            loader.ticked = self.jobs.follow
+        return layer
 
     def output_scale(self) -> int:
         """How many times finer the result is: the value of a control named `scale`, if there is one."""
@@ -103,6 +121,9 @@ class StageWidget(Container):
         if self.source.value is None:
             raise ValueError("Open an image stack first.")
         return layer_stack(self.source.value, self.axes.value.strip())
+
+    def source_axes(self) -> str:
+        return "".join(map(str, self.source_stack().dims))
 
     def sizes(self) -> dict[str, int]:
         """Of the chosen layer's axes; empty while they are not known."""
@@ -117,11 +138,15 @@ class StageWidget(Container):
             if isinstance(control, Views):
                 stack = control.joined(stack)
         arguments = {key: value for key, value in self.arguments().items() if value is not None}
+        function = stage_function(self.stage)
+        carried = carried_camera(self.source.value, self.output_scale())
+        if self.stage != "degrade" and "offset" in carried and "offset" in signature(function).parameters:
+            arguments.setdefault("offset", carried["offset"])
         return Recipe(self.stage, stack, arguments, self.source.value, None)
 
     @property
     def busy(self) -> bool:
-        return self.jobs.busy
+        return self.jobs.busy or self.preview.busy
 
     def run(self) -> None:
         try:
@@ -129,17 +154,41 @@ class StageWidget(Container):
         except Exception as error:
             notify(error)
             return
-        name = self.result_name(recipe.source.name)
-        self._run_axes = "".join(map(str, self.source_stack().dims))
+        name, axes = self.result_name(recipe.source.name), self.source_axes()
+        position, rgb = current_position(self.viewer, recipe.source, axes), recipe.source.rgb
+        self.preview.value = OFF
+
+        def work(job: Job) -> Recipe:
+            ready = unpacked(recipe)
+            result = self.compute(ready, job)
+            if isinstance(result, xr.DataArray):
+                result = result.copy(data=remembering(result.data))
+                # With the first frame made here, a failed or cancelled run leaves the viewer as it was.
+                frame_at(result, ready.stack, position, keep_channels=rgb).compute()
+            return replace(ready, result=result)
 
         def done(finished: Recipe) -> None:
             if finished.source in self.viewer.layers:
+                self._run_axes = axes
                 self.show_result(finished, name)
 
-        self.jobs.start(lambda job: replace(recipe, result=self.compute(recipe, job)), done)
+        self._running = recipe.source, self.jobs.start(work, done)
+
+    def _layer_removed(self, event: Any) -> None:
+        if self._running is not None and event.value is self._running[0]:
+            self._running[1].cancel()
+            self._running = None
+
+    def _layers_changed(self) -> None:
+        self.source.reset_choices()
+        self._describe_source()
 
     def _image_layers(self, _: Widget) -> list[tuple[str, Image]]:
-        return [(layer.name, layer) for layer in self.viewer.layers if isinstance(layer, Image)]
+        return [
+            (layer.name, layer)
+            for layer in self.viewer.layers
+            if isinstance(layer, Image) and not is_preview(layer)
+        ]
 
     def _describe_source(self) -> None:
         source = self.source.value

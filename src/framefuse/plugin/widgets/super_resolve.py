@@ -77,6 +77,8 @@ class SuperResolveWidget(StageWidget):
         recipe = super().recipe()
         if self.packing.value == NOT_PACKED:
             return recipe
+        if "valid" in recipe.arguments:
+            raise ValueError("a mask on packed frames does not fit their views; set Leave out to none")
         sampling = {} if self.sampling.value == "auto" else {"sampling": self.sampling.value}
         return replace(recipe, unpack={"layout": self.packing.value, "effort": self.effort.value, **sampling})
 
