@@ -30,6 +30,33 @@ contributions:
     - id: framefuse.super_resolve
       title: Super-resolve
       python_name: framefuse.plugin.widgets.super_resolve:SuperResolveWidget
+    - id: framefuse.degrade
+      title: Degrade
+      python_name: framefuse.plugin.widgets.degrade:DegradeWidget
+    - id: framefuse.register
+      title: Register
+      python_name: framefuse.plugin.widgets.register:RegisterWidget
+    - id: framefuse.estimate_motion
+      title: Estimate motion
+      python_name: framefuse.plugin.widgets.estimate_motion:EstimateMotionWidget
+    - id: framefuse.fuse
+      title: Fuse
+      python_name: framefuse.plugin.widgets.fuse:FuseWidget
+    - id: framefuse.restore
+      title: Restore
+      python_name: framefuse.plugin.widgets.restore:RestoreWidget
+    - id: framefuse.deinterlace
+      title: Deinterlace
+      python_name: framefuse.plugin.widgets.deinterlace:DeinterlaceWidget
+    - id: framefuse.retime
+      title: Retime
+      python_name: framefuse.plugin.widgets.retime:RetimeWidget
+    - id: framefuse.inpaint
+      title: Inpaint
+      python_name: framefuse.plugin.widgets.inpaint:InpaintWidget
+    - id: framefuse.inspect
+      title: Inspect
+      python_name: framefuse.plugin.widgets.inspect:InspectWidget
   readers:
     - command: framefuse.read
       accepts_directories: true
@@ -84,3 +111,36 @@ contributions:
   widgets:
     - command: framefuse.super_resolve
       display_name: Super-resolve
+    - command: framefuse.register
+      display_name: Register
+    - command: framefuse.estimate_motion
+      display_name: Estimate motion
+    - command: framefuse.fuse
+      display_name: Fuse
+    - command: framefuse.restore
+      display_name: Restore
+    - command: framefuse.deinterlace
+      display_name: Deinterlace
+    - command: framefuse.retime
+      display_name: Retime
+    - command: framefuse.inpaint
+      display_name: Inpaint
+    - command: framefuse.degrade
+      display_name: Degrade
+    - command: framefuse.inspect
+      display_name: Inspect
+  menus:
+    napari/layers/filter:
+      - command: framefuse.super_resolve
+      - command: framefuse.fuse
+      - command: framefuse.restore
+      - command: framefuse.deinterlace
+      - command: framefuse.retime
+      - command: framefuse.inpaint
+      - command: framefuse.degrade
+    napari/layers/register:
+      - command: framefuse.register
+    napari/layers/measure:
+      - command: framefuse.estimate_motion
+    napari/layers/visualize:
+      - command: framefuse.inspect

@@ -17,7 +17,7 @@ from napari.layers import Image, Vectors
 from ..stack.types import Array
 from .computing import remembering
 from .jobs import Job
-from .layers import add_result
+from .layers import add_result, find_result
 from .marks import place_at, transform_of
 from .recipe import Recipe
 
@@ -67,6 +67,14 @@ def add_motion(
         _arrows[layer].remove()
     _arrows[layer] = _Arrows(viewer, source, axes, motion, layer)
     return layer, _arrows[layer].layer
+
+
+def hide_motion(viewer: ViewerModel, source: Image) -> None:
+    colours = find_result(viewer, source, "motion")
+    if colours is not None:
+        colours.visible = False
+        if colours in _arrows:
+            _arrows[colours].layer.visible = False
 
 
 def colour_of(field: Array, top_speed: float) -> Array:

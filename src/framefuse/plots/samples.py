@@ -1,0 +1,42 @@
+"""The samples behind one pixel of a result."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from ..stages.inspection import Samples
+from .style import ink_for, style_panel
+
+_BLUE = "#3b94d9"
+_ROWS, _COLUMNS = 2, 4
+
+
+def draw_samples(figure: Figure, samples: Samples) -> None:
+    """Replace what `figure` shows: each frame's share, and the weights within the heaviest frames."""
+    ink = ink_for(figure)
+    figure.clear()
+    figure.set_layout_engine("constrained")
+    grid = figure.add_gridspec(1 + _ROWS, _COLUMNS, height_ratios=[1.3, *[1] * _ROWS])
+    times, which = np.unique(samples.time, return_inverse=True)
+    shares = figure.add_subplot(grid[0, :])
+    shares.bar(times, np.bincount(which, samples.weight), color=_BLUE)
+    shares.set(xlabel="frame", ylabel="weight")
+    shares.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    shares.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    style_panel(shares, ink)
+
+    frames, which = np.unique(np.stack([samples.time, samples.view], 1), axis=0, return_inverse=True)
+    heaviest = np.sort(np.argsort(-np.bincount(which, samples.weight))[: _ROWS * _COLUMNS])
+    places = np.stack([samples.row, samples.col], 1)
+    side = max(np.ptp(places[which == n], axis=0).max() for n in heaviest) + 3
+    for slot, n in enumerate(heaviest):
+        own = places[which == n]
+        own = own - own.min(axis=0) + (side - 1 - np.ptp(own, axis=0)) // 2
+        weights = np.zeros((side, side))
+        np.add.at(weights, tuple(own.T), np.abs(samples.weight[which == n]))
+        panel = figure.add_subplot(grid[1 + slot // _COLUMNS, slot % _COLUMNS])
+        panel.imshow(weights, cmap="viridis", vmin=0, vmax=np.abs(samples.weight).max())
+        time, view = frames[n]
+        title = f"t {time}, v {view}" if np.ptp(samples.view) else f"frame {time}"
+        panel.set_title(title, color=ink, fontsize="small", pad=2)
+        panel.set_axis_off()

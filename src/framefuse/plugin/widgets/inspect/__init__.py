@@ -1,0 +1,5 @@
+"""The Inspect widget: one module a tab."""
+
+from .widget import InspectWidget
+
+__all__ = ["InspectWidget"]

@@ -1,0 +1,133 @@
+"""The result against plain interpolation, by swipe or flicker."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+from magicgui.widgets import RadioButtons, Slider
+from napari.layers import Image, Vectors
+from qtpy.QtCore import QTimer
+
+from ...comparisons import baseline
+from ...marks import transform_of
+from .subject import Subject
+from .tab import Tab
+
+if TYPE_CHECKING:
+    from .widget import InspectWidget
+
+RESULT, BASELINE, SWIPE, FLICKER = "Result", "Baseline", "Swipe", "Flicker"
+_NOTES = {
+    RESULT: "Is it better than enlarging one frame? The baseline is that frame, by cubic interpolation.",
+    BASELINE: "Showing the baseline: one frame, by cubic interpolation.",
+    SWIPE: "The baseline is left of the line, and the result right of it.",
+}
+_FLICKER_MILLISECONDS = 600
+_SHARED = ("colormap", "contrast_limits", "gamma", "interpolation2d")
+
+
+class CompareTab(Tab):
+    def __init__(self, owner: "InspectWidget") -> None:
+        self.mode = RadioButtons(
+            label="Show",
+            choices=[RESULT, BASELINE, SWIPE, FLICKER],
+            value=RESULT,
+            tooltip="Swipe puts the two side by side. Flicker shows them in turn.",
+        )
+        self.split = Slider(label="Line", value=50, min=1, max=100, tooltip="Where the swipe divides them.")
+        super().__init__(owner, [self.mode, self.split])
+        self._subject: Subject | None = None
+        self._baseline: Image | None = None
+        self._whole: Any = None
+        self._line: Vectors | None = None
+        self._timer = QTimer(self)
+        self._timer.setInterval(_FLICKER_MILLISECONDS)
+        self._timer.timeout.connect(self._flick)
+        self.mode.changed.connect(self._choose)
+        self.split.changed.connect(self._cut)
+        self.viewer.layers.events.removed.connect(self._on_removed)
+
+    def reset(self, subject: Subject | None) -> None:
+        self.mode.value = RESULT
+        self._choose()
+        self._baseline = self._whole = self._subject = None
+        self.controls.enabled = subject is not None and subject.recipe is not None
+        if not self.controls.enabled:
+            self.note.setText("Choose a result, such as one of Super-resolve.")
+
+    def _choose(self) -> None:
+        mode = self.mode.value
+        self._timer.stop()
+        self.split.visible = mode == SWIPE
+        self.note.setText(_NOTES.get(mode, ""))
+        line, self._line = self._line, None
+        if line is not None and line in self.viewer.layers:
+            self.viewer.layers.remove(line)
+        if self._baseline is None or self._subject is None:
+            if mode != RESULT:
+                self.start(lambda on, job: baseline(on.frames, on.image, on.arguments), self._add)
+            return
+        self._baseline.visible = False
+        self._baseline.opacity = 1
+        self._cut()
+        if mode != RESULT:
+            self._subject.hide_overlays()
+            self._subject.layer.visible = self._baseline.visible = True
+        if mode == FLICKER:
+            self._flick()
+            self._timer.start()
+
+    def _add(self, subject: Subject, values: xr.DataArray) -> None:
+        self._baseline = subject.overlay("baseline", values, blending="translucent")
+        self._subject, self._whole = subject, self._baseline.data
+        for key in _SHARED:
+            for layer in (subject.layer, self._baseline):
+                getattr(layer.events, key).connect(self._match)
+        self._choose()
+
+    def _match(self, event: Any) -> None:
+        """A comparison is fair only while both layers are drawn alike."""
+        if self._subject is None or self._baseline is None:
+            return
+        pair = [self._subject.layer, self._baseline]
+        if event.source in pair:
+            pair.remove(event.source)
+            for key in _SHARED:
+                if getattr(pair[0], key) != getattr(event.source, key):
+                    setattr(pair[0], key, getattr(event.source, key))
+
+    def _cut(self) -> None:
+        if self._baseline is None or self._subject is None:
+            return
+        # Counted from the right, as napari lines layers up.
+        rows, cols = (self._subject.axes.index(dim) - len(self._subject.axes) for dim in "yx")
+        height, width = self._whole.shape[rows], self._whole.shape[cols]
+        is_swipe = self.mode.value == SWIPE
+        kept = max(1, round(width * self.split.value / 100)) if is_swipe else width
+        if self._baseline.data.shape[cols] != kept:
+            self._baseline.data = self._whole[(..., slice(kept), *[slice(None)] * (-1 - cols))]
+        if not is_swipe:
+            return
+        line = np.array([[(-0.5, kept - 0.5), (height, 0)]])
+        if self._line is None:
+            over = transform_of(self._subject.layer, [self._subject.axes.index(dim) for dim in "yx"])
+            self._line = Vectors(
+                line, name="swipe", vector_style="line", edge_color="#e09a10", edge_width=width / 400, **over
+            )
+            self.viewer.add_layer(self._line)
+            self.viewer.layers.selection.active = self._subject.layer
+        self._line.data = line
+
+    def _flick(self) -> None:
+        if self._baseline is not None:
+            # Hiding the layer instead would slice it again at each turn.
+            self._baseline.opacity = 0 if self._baseline.opacity else 1
+            self.note.setText(f"Showing the {'baseline' if self._baseline.opacity else 'result'}.")
+
+    def _on_removed(self, event: Any) -> None:
+        if event.value is self._line:
+            self._line = None
+        if event.value is self._baseline:
+            self._baseline = self._whole = None
+            # Not at once: napari may be in the middle of removing several layers.
+            self.owner.later(lambda: setattr(self.mode, "value", RESULT))

@@ -1,0 +1,96 @@
+"""What each plot measures. These run in the background."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+import framefuse as ff
+
+from ....metrics.pictures import peak_of
+from ....plots.assessment import draw_coverage, draw_ring_correlation
+from ....plots.drift import draw_drift
+from ....plots.scores import draw_scores
+from ....plots.strength import draw_strength
+from ....plots.style import ink_for
+from ...comparisons import baseline, matched, scores
+from ...jobs import Job
+from .subject import Subject
+
+DRIFT = "Drift and quality"
+COVERAGE = "Sub-pixel coverage"
+RINGS = "Ring correlation"
+STRENGTH = "Strength (GCV)"
+SCORES = "PSNR and SSIM"
+_CLICK = "Click to go to a frame."
+_FRAMES_AT_A_TIME = 4
+
+
+@dataclass(frozen=True)
+class Plot:
+    paint: Callable[[Figure], object]
+    note: str
+
+
+def drift(subject: Subject, job: Job) -> dict[str, Plot]:
+    known = [subject.recipe and subject.recipe.result, subject.arguments.get("motion")]
+    registration = next((each for each in known if isinstance(each, ff.Registration)), None)
+    if registration is None:
+        registration = ff.register(subject.frames, progress=job.progress, **subject.given("channel", "valid"))
+    note = f"Each input frame's shift, and how well it then matches the rest. {_CLICK}"
+    return {DRIFT: Plot(partial(draw_drift, registration=registration), note)}
+
+
+def assessment(scale: int, place: dict[str, int], subject: Subject, job: Job) -> dict[str, Plot]:
+    # A blur is in fine pixels, so it holds only at the scale that it was given for.
+    same_camera = subject.is_explainable and subject.arguments.get("scale") == scale
+    given = subject.given("valid", "channel", *(("psf", "noise") if same_camera else ()))
+    centre = int(np.clip(place["t"], 0, subject.frames.sizes["t"] - 1)) if "t" in place else None
+    found = ff.assess(subject.frames, scale, centre=centre, progress=job.progress, **given)
+    verdict, frames, _, *figures = repr(found).splitlines()
+
+    def panel(draw: Callable[..., None]) -> Callable[[Figure], None]:
+        def paint(figure: Figure) -> None:
+            figure.set_layout_engine("constrained")
+            draw(figure.add_subplot(), found, ink_for(figure))
+
+        return paint
+
+    spread = "Each dot is where a frame falls within one pixel. Detail is gained only if they are spread out."
+    return {
+        COVERAGE: Plot(panel(draw_coverage), f"{spread}\n{frames}"),
+        RINGS: Plot(panel(draw_ring_correlation), "\n".join([verdict, *figures[:1], frames])),
+    }
+
+
+def strength(place: dict[str, int], subject: Subject, job: Job) -> dict[str, Plot]:
+    stack, given = subject.image, dict[str, Any](prior="tikhonov")
+    note = "How Restore would choose the strength of a Tikhonov prior for this layer. Lower is better."
+    if subject.recipe is not None and subject.recipe.stage == "restore":
+        stack, given = subject.frames, subject.given("psf", "prior", "noise", "valid")
+        note = "The scores from which Restore chooses its strength when that is auto. Lower is better."
+    channel = int(np.clip(place.get("c", 0), 0, stack.sizes.get("c", 1) - 1))
+    curve = ff.strength_curve(stack, channel=channel, **given)
+    note += f" Channel {channel}." if "c" in stack.dims else ""
+    return {STRENGTH: Plot(lambda figure: draw_strength(figure, curve), note)}
+
+
+def quality(truth: xr.DataArray, subject: Subject, job: Job) -> dict[str, Plot]:
+    peak, truth = peak_of(truth, None, None), matched(truth, subject.image)
+    rivals = {"result": subject.image}
+    if subject.recipe is not None:
+        rivals["baseline"] = baseline(subject.frames, subject.image, subject.arguments)
+    count = subject.image.sizes.get("t", 1)
+    parts: dict[str, list[Any]] = {name: [] for name in rivals}
+    for start in range(0, count, _FRAMES_AT_A_TIME):
+        job.progress(start, count)
+        some = {"t": slice(start, start + _FRAMES_AT_A_TIME)} if "t" in truth.dims else {}
+        for name, stack in rivals.items():
+            parts[name].append(scores(stack.isel(some), truth.isel(some), peak))
+    found = {name: np.concatenate(each) for name, each in parts.items()}
+    note = f"Against the truth, with a peak of {peak:.5g}. Higher is better. {_CLICK}"
+    return {SCORES: Plot(partial(draw_scores, scores=found), note)}
