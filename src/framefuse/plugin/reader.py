@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ..io import can_read, read
+from ..io.paths import as_path
 from .layers import LayerData, layer_data
 
 Paths = str | list[str]
@@ -16,9 +17,14 @@ def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
 
 def read_layers(path: Paths, axes: str | None = None) -> list[LayerData]:
     paths = _as_list(path)
-    data, keywords, kind = layer_data(
-        read(paths[0] if len(paths) == 1 else paths, axes=axes), Path(paths[0]).stem
-    )
+    stack = read(paths[0] if len(paths) == 1 else paths, axes=axes)
+    data, keywords, kind = layer_data(stack, Path(paths[0]).stem)
+    keywords["metadata"]["framefuse"]["read"] = {
+        "paths": [str(as_path(each)) for each in paths],
+        "axes": "".join(map(str, stack.dims)),
+        "axes_given": axes is not None,
+        "data_name": data.name,
+    }
     keywords["metadata"]["framefuse"]["paths"] = list(paths)
     return [(data, keywords, kind)]
 

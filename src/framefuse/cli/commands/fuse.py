@@ -12,6 +12,7 @@ from ..run import run_stage
 @click.command("fuse")
 @options.scale
 @options.reference
+@options.psf(default="auto")
 @options.noise(default="auto")
 @options.radius
 @options.offset

@@ -12,16 +12,20 @@ from napari.layers import Image
 
 from ..camera import carried_camera
 from ..computing import remembering
+from ..copying.origins import record
+from ..copying.steps import Call
 from ..jobs import Job, notify
 from ..layers import add_result, current_position, frame_at, is_preview, layer_axes, layer_stack
-from ..recipe import Recipe, stage_function, unpacked
+from ..recipe import Recipe, recipe_of, stage_function, unpacked
 from ..slicing import loader_of
 from .controls import OfSource
+from .copy_buttons import CopyButtons
 from .fold import Fold, tidy
 from .job_bar import JobBar
 from .layer_controls import Views
 from .live_preview import OFF, LivePreview
 from .method_chooser import MethodChooser
+from .tracing import traced
 
 
 class StageWidget(Container):
@@ -48,6 +52,7 @@ class StageWidget(Container):
         )
         self.run_button = PushButton(text=action)
         self.jobs = JobBar()
+        self.copy_buttons = CopyButtons(viewer, self.jobs)
         self.preview = LivePreview(viewer)
         self.preview.owner = self
         options = [each.option_controls for each in self._controls if isinstance(each, MethodChooser)]
@@ -56,6 +61,7 @@ class StageWidget(Container):
         super().__init__(
             widgets=[self.source, self.axes, *controls, *previewed, self.run_button, self.jobs, self.more]
         )
+        self.append(self.copy_buttons)
         tidy(self)
         self.more.visible = bool(folded or options)
 
@@ -93,6 +99,14 @@ class StageWidget(Container):
     def show_result(self, recipe: Recipe, name: str) -> None:
         """Put `recipe.result` in the viewer."""
         self.add_layer(recipe, recipe.result, name)
+
+    def finish(self, recipe: Recipe, name: str, step: Call) -> None:
+        """Show the result, and note that `step` makes it again."""
+        self.show_result(recipe, name)
+        for layer in self.viewer.layers:
+            if (made := recipe_of(layer)) is not None and made.arguments is recipe.arguments:
+                record(layer, step, is_result=isinstance(recipe.result, xr.DataArray))
+        self.copy_buttons.offer(step)
 
     def add_layer(
         self, recipe: Recipe, image: xr.DataArray, name: str, role: str = "", **appearance: Any
@@ -151,6 +165,7 @@ class StageWidget(Container):
     def run(self) -> None:
         try:
             recipe = self.recipe()
+            step = traced(recipe, self._controls)
         except Exception as error:
             notify(error)
             return
@@ -170,7 +185,7 @@ class StageWidget(Container):
         def done(finished: Recipe) -> None:
             if finished.source in self.viewer.layers:
                 self._run_axes = axes
-                self.show_result(finished, name)
+                self.finish(finished, name, step)
 
         self._running = recipe.source, self.jobs.start(work, done)
 

@@ -1,0 +1,122 @@
+"""Steps as shell commands, one for each stage, joined by files."""
+
+import dataclasses
+import os
+import re
+import shlex
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...imaging.noise import Noise
+from ...methods import registry
+from .steps import Call, Keep, Loaded, Read, Step, Unmarked, Unsaved, changed_options, result_word
+
+
+def as_command(step: Step, keep: Keep, *, powershell: bool = os.name == "nt") -> str:
+    """Commands that write the result to a TIFF file in the current folder."""
+    script = _Script(keep)
+    script.files(step)
+    if powershell:
+        return "\n".join(" ".join(map(_powershell_word, line)) for line in script.lines)
+    # A failed step must not leave the next one to read an older file of that name.
+    return " &&\n".join(map(shlex.join, script.lines))
+
+
+class _Script:
+    def __init__(self, keep: Keep) -> None:
+        self._keep = keep
+        self.lines: list[list[str]] = []
+        self._written: dict[Step, str] = {}
+        self._uses: Counter[str] = Counter()
+
+    def files(self, step: Step, role: str = "stack") -> list[str]:
+        """The files that hold a step's result, after any commands that write them."""
+        if isinstance(step, Read):
+            return list(step.paths)
+        if isinstance(step, Loaded):
+            return [step.path]
+        if isinstance(step, Unsaved):
+            return [self._keep(step.array, role)]
+        if isinstance(step, Unmarked):
+            return self.files(step.source, role)
+        if step not in self._written:
+            self._run(step)
+        return [self._written[step]]
+
+    def _run(self, call: Call) -> None:
+        arguments, saved = dict(call.arguments), None
+        if call.stage == "apply":
+            registration = arguments["registration"]
+            if isinstance(registration, Call) and registration.source is call.source:
+                arguments = {**registration.arguments, **arguments}
+                del arguments["registration"]
+        sources = self.files(call.source)
+        flags = [word for name, value in arguments.items() for word in self._flags(call.stage, name, value)]
+        if isinstance(call.source, Read) and call.source.axes:
+            flags += ["--axes", call.source.axes]
+        if call.stage == "register":
+            saved = self._new_file("drift", ".json")
+            flags += ["--save", saved]
+        out = self._new_file(result_word("apply" if saved else call.stage), ".tif")
+        command = "register" if call.stage == "apply" else call.stage.replace("_", "-")
+        self.lines.append(["framefuse", *command.split("."), *sources, out, *flags])
+        self._written[call] = saved or out
+
+    def _new_file(self, word: str, suffix: str) -> str:
+        self._uses[word] += 1
+        return f"{word}{self._uses[word] if self._uses[word] > 1 else ''}{suffix}"
+
+    def _one_file(self, step: Step, name: str) -> str:
+        files = self.files(step, name)
+        if len(files) > 1:
+            raise ValueError(f"a command takes {name} from one file; save that layer, or use Copy as Python")
+        return files[0]
+
+    def _flags(self, stage: str, name: str, value: Any) -> list[str]:
+        flag = "--load" if name == "registration" else "--" + name.replace("_", "-")
+        if name == "other_view":
+            return [] if value else ["--no-other-view"]
+        if value is None or value is False:
+            return []
+        if value is True:
+            return [flag]
+        if name == "stills":
+            return [
+                w
+                for time, still in value.items()
+                for w in ("--still", str(time), self._one_file(still, name))
+            ]
+        if isinstance(value, Step):
+            unmarked = isinstance(value, Unmarked)
+            return [flag, self._one_file(value, name), *(["--valid-class", "0"] if unmarked else [])]
+        if name in ("method", "prior") and not isinstance(value, str):
+            kind = "prior" if name == "prior" else stage.partition(".")[0]
+            settings = [f"{option}={_text(option, each)}" for option, each in changed_options(value).items()]
+            return [flag, registry.name_of(kind, value), *(w for each in settings for w in ("--set", each))]
+        if name == "psf" and isinstance(value, np.ndarray):
+            return [flag, self._keep(xr.DataArray(value, dims=("y", "x")), name)]
+        if name == "shifts" and not isinstance(value, int):
+            return [flag, " ".join(f"{float(y)},{float(x)}" for y, x in value)]
+        return [flag, _text(name, value)]
+
+
+def _text(name: str, value: Any) -> str:
+    if isinstance(value, Noise):
+        return f"{value.read}:{value.gain}"
+    if isinstance(value, list | tuple) and name not in ("psf", "noise"):
+        return ",".join(_text(name, each) for each in value)
+    if dataclasses.is_dataclass(value) and not changed_options(value):
+        return registry.name_of("prior", value)
+    if isinstance(value, list | tuple) or dataclasses.is_dataclass(value):
+        raise ValueError(f"the command line cannot spell this layer's {name}; use Copy as Python")
+    return str(value)
+
+
+def _powershell_word(word: str) -> str:
+    if re.fullmatch(r"-{0,2}[A-Za-z][\w-]*|\d+", word, re.ASCII):
+        return word
+    # PowerShell ends a string at a curly quote too.
+    return "'" + re.sub("['\u2018-\u201b]", r"\g<0>\g<0>", word) + "'"

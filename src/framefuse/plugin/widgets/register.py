@@ -1,0 +1,231 @@
+"""The Register widget: measure drift, save or load it, and apply it to other layers."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import napari
+import numpy as np
+from magicgui.widgets import ComboBox, Container, Label, PushButton, SpinBox
+from napari.layers import Image, Labels, Layer, Points
+from napari.utils.notifications import show_info
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog
+
+import framefuse as ff
+
+from ...stages.registration import MODELS
+from ..copying.origins import record, step_of
+from ..copying.steps import Call, Loaded, Step
+from ..jobs import notify
+from ..layers import add_result, laid_over, layer_stack
+from ..recipe import Recipe
+from ..registered_layers import add_moved, as_image, axes_like, moved_points
+from .controls import Channel
+from .layer_controls import Mask
+from .stage import StageWidget
+
+MEAN = "The mean position"
+ONE_FRAME = "One frame"
+PREVIOUS = "The frame before"
+_JSON, _CSV = "Registration (*.json)", "Table, for other programs (*.csv)"
+
+
+@dataclass(frozen=True, eq=False)
+class _Held:
+    registration: ff.Registration
+    step: Step
+    measured: Recipe | None = None
+
+
+class RegisterWidget(StageWidget):
+    stage = "register"
+    previews = False
+
+    def __init__(self, viewer: "napari.viewer.Viewer") -> None:
+        self._held: _Held | None = None
+        self.model = ComboBox(
+            label="Motion",
+            choices=MODELS,
+            tooltip="Translation only shifts. Rigid also turns, similarity zooms, affine shears, "
+            "homography tilts, and dense bends.",
+        )
+        self.reference = ComboBox(
+            label="Align to",
+            choices=[MEAN, ONE_FRAME, PREVIOUS],
+            tooltip="Use the frame before if the scene changes or drifts out of view.",
+        )
+        self.frame = SpinBox(
+            label="Frame", max=2**31 - 1, tooltip="The frame that stays put, counting from 0."
+        )
+        self.border = ComboBox(
+            label="Borders",
+            choices=[("leave empty", "fill"), ("crop", "crop"), ("repeat the edge", "edge")],
+            tooltip="What to do where a moved frame has no data. Crop keeps what all frames cover.",
+        )
+        self.interpolation = ComboBox(
+            label="Resampling",
+            choices=["cubic", "linear", "nearest", "lanczos"],
+            tooltip="Nearest keeps the exact values. Labels layers always use it.",
+        )
+        self.channel, self.mask = Channel(), Mask()
+        plain = [self.model, self.reference, self.frame, self.border]
+        super().__init__(viewer, "Register", plain, [self.interpolation, self.channel, self.mask])
+        self.reference.changed.connect(self._show_what_applies)
+        self._add_reuse_controls()
+        self._show_what_applies()
+
+    def arguments(self) -> dict[str, Any]:
+        references = {MEAN: "auto", ONE_FRAME: self.frame.value, PREVIOUS: "previous"}
+        return {
+            "model": self.model.value,
+            "reference": references[self.reference.value],
+            "channel": self.channel.argument(),
+            "valid": self.mask.argument(),
+        }
+
+    def result_name(self, source_name: str) -> str:
+        return f"{source_name} registered"
+
+    def finish(self, recipe: Recipe, name: str, step: Call) -> None:
+        held = _Held(recipe.result, step, recipe)
+        self._hold(held, f"Measured on {recipe.source.name}")
+        self._apply_to_image(held, recipe.source, recipe.stack, step.source, recipe)
+
+    def save(self, path: str) -> None:
+        if self._held is None:
+            raise ValueError("Register a layer first.")
+        self._held.registration.save(path, overwrite=True)
+        show_info(f"Saved {path}")
+
+    def load(self, path: str) -> None:
+        self._hold(_Held(ff.Registration.load(path), Loaded(str(Path(path).absolute()))), Path(path).name)
+
+    def apply_to(self, layer: Layer) -> None:
+        if self._held is None:
+            raise ValueError("Register a layer or load a registration first.")
+        held = self._held
+        # A loaded registration is taken to be of the chosen layer.
+        image = self.source.value if held.measured is None else held.measured.source
+        axes = (
+            self.axes.value.strip() if held.measured is None else "".join(map(str, held.measured.stack.dims))
+        )
+        if isinstance(layer, Points):
+            if image is None:
+                raise ValueError("Open the image that the points lie on, and choose it as Layer.")
+            axes = "".join(map(str, layer_stack(image, axes).dims))
+            add_moved(self.viewer, layer, moved_points(held.registration, layer, image, axes))
+        elif isinstance(layer, Labels):
+            self._apply_to_labels(held, layer, axes)
+        else:
+            stack = layer_stack(layer, axes_like(layer, axes))
+            self._apply_to_image(held, layer, stack, step_of(layer, stack))
+
+    def _apply_to_image(
+        self, held: _Held, layer: Image, stack: Any, source: Step, recipe: Recipe | None = None
+    ) -> None:
+        if held.measured is not None and layer is held.measured.source:
+            recipe = held.measured
+        options = {"interpolation": self.interpolation.value, "border": self.border.value}
+        step = Call("apply", source, {"registration": held.step, **options})
+        # With a loaded registration too, Fuse can take the motion from this layer.
+        recipe = recipe or Recipe(self.stage, stack, {}, layer, held.registration)
+
+        def show(moved: Any) -> None:
+            if layer in self.viewer.layers:
+                axes, name = "".join(map(str, stack.dims)), self.result_name(layer.name)
+                role = (self.stage, "")
+                record(add_result(self.viewer, layer, axes, moved, name, recipe=recipe, role=role), step)
+                self.copy_buttons.offer(step)
+
+        self.jobs.start(lambda job: held.registration.apply(stack, **options), show)
+
+    def _apply_to_labels(self, held: _Held, layer: Labels, measured_axes: str) -> None:
+        image = as_image(layer)
+        stack = layer_stack(image, axes_like(image, measured_axes))
+        options = {"interpolation": "nearest", "border": self.border.value}
+        step = Call("apply", step_of(layer, stack), {"registration": held.step, **options})
+
+        def move(job: Any) -> Any:
+            moved: Any = held.registration.apply(stack, **options)
+            # Labels that were in memory can be painted on, and so can the moved ones.
+            return moved.compute() if isinstance(stack.data, np.ndarray) else moved
+
+        def show(moved: Any) -> None:
+            moved, placement = laid_over(image, "".join(map(str, stack.dims)), moved)
+            del placement["rgb"]
+            add_moved(self.viewer, layer, moved.data, **placement)
+            self.copy_buttons.offer(step)
+
+        self.jobs.start(move, show)
+
+    def _add_reuse_controls(self) -> None:
+        self.summary = Label(value="No registration yet. Register a layer, or load one.")
+        self.summary.native.setWordWrap(True)
+        self.summary.native.setTextFormat(Qt.TextFormat.PlainText)
+        self.save_button = PushButton(text="Save…", tooltip="Save the motion as .json, or as a .csv table.")
+        self.load_button = PushButton(text="Load…", tooltip="Load a .json registration, to apply it.")
+        self.target = ComboBox(
+            choices=self._movable_layers, tooltip="An Image, Labels or Points layer of the same frames."
+        )
+        self.apply_button = PushButton(text="Apply to", tooltip="Add a moved copy of this layer.")
+        rows = [
+            Container(widgets=row, layout="horizontal", labels=False)
+            for row in ([self.save_button, self.load_button], [self.apply_button, self.target])
+        ]
+        for row in rows:
+            row.margins = (0, 0, 0, 0)
+        for row in (self.summary, *rows):
+            self.insert(self.index(self.more), row)
+        events = self.viewer.layers.events
+        for event in (events.inserted, events.removed, events.renamed):
+            event.connect(self.target.reset_choices)
+        self.save_button.changed.connect(lambda: _notifying(self._ask_to_save))
+        self.load_button.changed.connect(lambda: _notifying(self._ask_to_load))
+        self.apply_button.changed.connect(lambda: _notifying(lambda: self.apply_to(self.target.value)))
+        self.target.changed.connect(self._show_what_applies)
+
+    def _ask_to_save(self) -> None:
+        path, kind = QFileDialog.getSaveFileName(
+            self.native, "Save the registration", "drift.json", f"{_JSON};;{_CSV}"
+        )
+        if path and not Path(path).suffix:
+            path += ".csv" if kind == _CSV else ".json"
+            if Path(path).exists():  # The dialog asked about the name without its ending.
+                raise FileExistsError(f"{path} exists; give that whole name to replace it")
+        if path:
+            self.save(path)
+
+    def _ask_to_load(self) -> None:
+        path, _ = QFileDialog.getOpenFileName(self.native, "Load a registration", "", _JSON)
+        if path:
+            self.load(path)
+
+    def _hold(self, held: _Held, origin: str) -> None:
+        self._held = held
+        self.summary.value = f"{origin}: {_described(held.registration)}"
+        self._show_what_applies()
+
+    def _movable_layers(self, _: Any) -> list[tuple[str, Layer]]:
+        return [(each.name, each) for each in self.viewer.layers if isinstance(each, Image | Labels | Points)]
+
+    def _show_what_applies(self) -> None:
+        self.frame.visible = self.reference.value == ONE_FRAME
+        self.save_button.enabled = self._held is not None
+        self.apply_button.enabled = self._held is not None and self.target.value is not None
+
+
+def _described(registration: ff.Registration) -> str:
+    centre = np.append((np.array(registration.shape) - 1) / 2, 1)
+    moved = registration.matrices @ centre
+    farthest = np.linalg.norm(moved / moved[..., -1:] - centre, axis=-1).max()
+    failed = registration.failed.sum()
+    outcome = f"{failed} matched nothing" if failed else "all matched"
+    return f"{registration.failed.size} frames, {outcome}, moved by up to {farthest:.1f} px."
+
+
+def _notifying(action: Any) -> None:
+    try:
+        action()
+    except Exception as error:
+        notify(error)

@@ -1,0 +1,68 @@
+"""The Restore widget."""
+
+from typing import Any
+
+import napari
+import numpy as np
+from magicgui.widgets import LineEdit
+
+from ..recipe import Recipe
+from .controls import Blur, Noise
+from .layer_controls import Mask, Stills
+from .method_chooser import MethodChooser
+from .stage import StageWidget
+
+
+class RestoreWidget(StageWidget):
+    stage = "restore"
+
+    def __init__(self, viewer: "napari.viewer.Viewer") -> None:
+        self.psf, self.prior = Blur(), MethodChooser("prior", "tv", "Prior")
+        self.psf.tooltip = self.psf.tooltip.replace("fine pixels", "the layer's pixels")
+        self.strength = LineEdit(
+            label="Smoothing",
+            tooltip="The prior's strength: auto, or a number, where more is smoother. "
+            "Commas separate one for each channel.",
+        )
+        self.strength.native.setPlaceholderText("auto")
+        self.noise, self.mask, self.stills = Noise(), Mask(), Stills()
+        super().__init__(
+            viewer, "Restore", [self.psf, self.prior, self.strength], [self.noise, self.mask, self.stills]
+        )
+        for control in (self.source, self.psf, self.prior, self.noise):
+            control.changed.connect(self._forget_strength)
+
+    def arguments(self) -> dict[str, Any]:
+        return {
+            "psf": self.psf.argument(),
+            "prior": self.prior.argument(),
+            "strength": _strength(self.strength.value),
+            "noise": self.noise.argument(),
+            "valid": self.mask.argument(),
+            "stills": self.stills.argument(),
+        }
+
+    def result_name(self, source_name: str) -> str:
+        return f"{source_name} restored"
+
+    def show_result(self, recipe: Recipe, name: str) -> None:
+        super().show_result(recipe, name)
+        if "strength" not in recipe.arguments:
+            # The chosen strength is where to start from by hand.
+            chosen = np.atleast_1d(recipe.result.attrs["history"][-1]["options"]["strength"])
+            self.strength.native.setPlaceholderText(f"auto: {', '.join(f'{each:.3g}' for each in chosen)}")
+
+    def _forget_strength(self) -> None:
+        self.strength.native.setPlaceholderText("auto")
+
+
+def _strength(text: str) -> Any:
+    if text.strip() in ("", "auto"):
+        return None
+    try:
+        each = ["auto" if part.strip() == "auto" else float(part) for part in text.split(",")]
+    except ValueError:
+        raise ValueError(
+            f"Smoothing is {text!r}; give auto, a number, or one for each channel as in 0.1, 0.4"
+        ) from None
+    return each[0] if len(each) == 1 else each

@@ -1,0 +1,38 @@
+"""The Retime widget."""
+
+from typing import Any
+
+import napari
+from magicgui.widgets import SpinBox
+
+from .controls import Channel
+from .layer_controls import Mask
+from .method_chooser import MethodChooser
+from .stage import StageWidget
+
+
+class RetimeWidget(StageWidget):
+    stage = "retime"
+    previews = False
+
+    def __init__(self, viewer: "napari.viewer.Viewer") -> None:
+        self.factor = SpinBox(
+            label="Frame rate ×",
+            value=2,
+            min=2,
+            max=64,
+            tooltip="How many times more frames there are. The old frames stay as they are.",
+        )
+        self.method, self.channel, self.mask = MethodChooser(self.stage, "joint"), Channel(), Mask()
+        super().__init__(viewer, "Retime", [self.factor, self.method], [self.channel, self.mask])
+
+    def arguments(self) -> dict[str, Any]:
+        return {
+            "factor": self.factor.value,
+            "method": self.method.argument(),
+            "channel": self.channel.argument(),
+            "valid": self.mask.argument(),
+        }
+
+    def result_name(self, source_name: str) -> str:
+        return f"{source_name} retimed ×{self.factor.value}"

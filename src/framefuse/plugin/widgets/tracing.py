@@ -1,0 +1,56 @@
+"""From a widget's recipe and controls to the steps that its result can be copied as."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from magicgui.widgets import Widget
+from napari.layers import Labels
+
+from ..copying.origins import step_of
+from ..copying.steps import Call, Step, Unmarked, Unsaved
+from ..recipe import Recipe
+from .controls import Blur
+from .layer_controls import Mask, Stills, Views
+from .motion_choice import MotionChoice
+
+
+def traced(recipe: Recipe, controls: Sequence[Widget]) -> Call:
+    """Call it when the stage starts: the layers that it used may be run again or removed later."""
+    joined = any(isinstance(control, Views) and control.value for control in controls)
+    source = Unsaved(recipe.stack) if joined else step_of(recipe.source, recipe.stack)
+    arguments = dict(recipe.arguments)
+    for control in controls:
+        if isinstance(control, Mask) and "valid" in arguments:
+            arguments["valid"] = _mask(control.value, arguments["valid"])
+        elif isinstance(control, Stills) and "stills" in arguments:
+            arguments["stills"] = _stills(control.layers.value, arguments["stills"])
+        elif isinstance(control, MotionChoice) and "motion" in arguments:
+            arguments["motion"] = control.step()
+        elif isinstance(control, Blur) and not control.value.strip() and "psf" in arguments:
+            arguments["psf"] = _briefly(arguments["psf"], source)
+    if recipe.unpack is not None:
+        source = Call("stereo.unpack", source, recipe.unpack)
+    return Call(recipe.stage, source, arguments)
+
+
+def _mask(layer: Any, valid: Any) -> Step:
+    if not isinstance(layer, Labels):
+        return Unsaved(valid.astype("uint8"))
+    # A copy of the mask as it is now, since the layer may be painted on later.
+    return Unmarked(step_of(layer, (~valid).astype("uint8")))
+
+
+def _stills(layers: Sequence[Any], stills: dict[int, Any]) -> dict[int, Step]:
+    if len(layers) != len(stills) or any(
+        tuple(layer.level_shapes[0]) != still.shape
+        for layer, still in zip(layers, stills.values(), strict=True)
+    ):
+        return {time: Unsaved(still) for time, still in stills.items()}
+    return {time: step_of(layer, stills[time]) for layer, time in zip(layers, stills, strict=True)}
+
+
+def _briefly(psf: Any, source: Step) -> Any:
+    """A blur that was carried along as an array, by the name that `degrade` was given."""
+    if not isinstance(psf, str) and isinstance(source, Call) and source.stage == "degrade":
+        return source.arguments["psf"]
+    return psf
