@@ -71,7 +71,7 @@ def cropped(recipe: Recipe, region: Region, time: int) -> tuple[Recipe, int]:
     """The recipe for the region with a margin, and the index in it of the frame `time`."""
     stack, arguments = recipe.stack, dict(recipe.arguments)
     if isinstance(arguments.get("motion"), ff.Registration | xr.DataArray):
-        raise ValueError("a preview cannot use motion measured on the whole frame; run the stage instead")
+        raise ValueError("the chosen motion covers the whole frame; run the stage instead")
     scale = arguments.get("scale", 1)
     # Whole steps keep fields in their order, and a coarser grid where it was.
     step = 2 * scale if recipe.stage == "degrade" else 2

@@ -30,12 +30,17 @@ class JobBar(Container):
     def busy(self) -> bool:
         return self.job is not None and self.job.running
 
-    def start(self, work: Callable[[Job], Any], done: Callable[[Any], object]) -> Job:
+    def start(
+        self,
+        work: Callable[[Job], Any],
+        done: Callable[[Any], object],
+        failed: Callable[[Exception], object] | None = None,
+    ) -> Job:
         """See `Job`."""
         if self.job is not None:
             self.job.cancel()
         self._followed = None
-        self.job = Job(work, done, ticked=self._show)
+        self.job = Job(work, done, ticked=self._show, failed=failed)
         self._show(self.job)
         return self.job
 

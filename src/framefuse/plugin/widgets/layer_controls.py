@@ -6,6 +6,8 @@ import numpy as np
 import xarray as xr
 from magicgui.widgets import ComboBox, Container, LineEdit, Select
 from napari.layers import Image, Labels, Layer, Shapes
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QAbstractItemView
 
 from ..layers import is_preview, layer_stack
 from ..masks import usable
@@ -39,10 +41,21 @@ class LayerList(OfSource, Select):
 
     def __init__(self, label: str, tooltip: str) -> None:
         super().__init__(label=label, choices=lambda _: _others(self, (Image,)), tooltip=tooltip)
-        self.native.setFixedHeight(50)
+        self.native.setSelectionMode(QAbstractItemView.SelectionMode.MultiSelection)
+        self.native.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.changed.connect(self._tick_boxes)
 
     def source_changed(self) -> None:
         self.reset_choices()
+        self.enabled = bool(self.choices)
+        self.native.setFixedHeight(4 + 20 * min(max(len(self.choices), 1), 3))
+        self._tick_boxes()
+
+    def _tick_boxes(self) -> None:
+        """A plain list would look as if all its layers were in use."""
+        for item in map(self.native.item, range(self.native.count())):
+            item.setFlags(item.flags() & ~Qt.ItemFlag.ItemIsUserCheckable)
+            item.setCheckState(Qt.CheckState.Checked if item.isSelected() else Qt.CheckState.Unchecked)
 
 
 class Mask(LayerChoice):

@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
-from magicgui.widgets import ComboBox
+from magicgui.widgets import ComboBox, Container, Label
 from napari.layers import Image, Shapes
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import Qt, QTimer
 
 from .. import preview
 from ..jobs import Job, notify
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from napari.components import ViewerModel
 
 OFF, VISIBLE, RECTANGLE = "off", "visible region", "drawn rectangle"
-_PAUSE_MILLISECONDS = 60
+_PAUSE_MILLISECONDS = 30
 _SMALLEST_SIDE = 4
 
 
@@ -34,6 +34,11 @@ class LivePreview(OfSource, ComboBox):
         self.rectangles: Shapes | None = None
         self._job: Job | None = None
         self._closing = False
+        self.problem = Container(widgets=[Label()], labels=False)
+        self.problem.margins, self.problem.visible = (0, 0, 0, 0), False
+        self.problem[0].native.setWordWrap(True)
+        self.problem[0].native.setTextFormat(Qt.TextFormat.PlainText)
+        self.problem[0].native.setStyleSheet("max-width: 40em; font-style: italic;")
         self._cameras = preview.Cameras()
         self._timer = QTimer(self.native)
         self._timer.setSingleShot(True)
@@ -49,7 +54,15 @@ class LivePreview(OfSource, ComboBox):
         if self.value != OFF:
             self._timer.start(_PAUSE_MILLISECONDS)
 
+    def _complain(self, error: Exception) -> None:
+        """In the panel, because half-typed text would raise a notification at every key."""
+        if isinstance(error, ValueError | TypeError):
+            self.problem[0].value, self.problem.visible = f"No preview: {error}", True
+        else:
+            notify(error)
+
     def _switch(self) -> None:
+        self.problem.visible = False
         camera, layers = self._viewer.scene.camera.events, self._viewer.layers
         for event in (camera.center, camera.zoom, self._viewer.dims.events.point):
             event.disconnect(self.schedule)
@@ -95,16 +108,18 @@ class LivePreview(OfSource, ComboBox):
             self._closing, self.value = False, OFF
         if self.value == OFF:
             return
+        if self._job is not None:
+            self._job.cancel()
         try:
             recipe, axes = owner.recipe(), owner.source_axes()
             if recipe.unpack is not None:
-                raise ValueError("packed 3D has no preview, since its views lie apart; run the stage instead")
+                raise ValueError("the views of packed 3D lie apart; run the stage instead")
             if self.rectangles is None:
                 region = preview.visible_region(source, axes, owner.output_scale())
             else:
                 region = preview.drawn_region(self.rectangles, source, axes) or {}
         except Exception as error:
-            notify(error)
+            self._complain(error)
             return
         if not region or min(span.stop - span.start for span in region.values()) < _SMALLEST_SIDE:
             return
@@ -120,15 +135,18 @@ class LivePreview(OfSource, ComboBox):
             frame = frame_at(owner.compute(part, job), part.stack, at, keep_channels=source.rgb)
             return preview.trimmed(frame, recipe.stack, region).compute()
 
-        self._job = owner.jobs.start(work, lambda image: self._show(source, axes, image))
+        self._job = owner.jobs.start(work, lambda image: self._show(source, axes, image), self._complain)
 
     def _show(self, source: Image, axes: str, image: xr.DataArray) -> None:
         layers, last = self._viewer.layers, self.layer
         if source not in layers:
             return
+        self.problem.visible = False
         selected, self.layer = layers.selection.active, None
         self.layer = add_result(self._viewer, source, axes, image, "preview", role=(PREVIEW, id(self)))
         if last is not None and last is not self.layer and last in layers:
             layers.remove(last)
+        if self.layer is not last and self.rectangles in layers:
+            layers.move(layers.index(self.rectangles), len(layers))
         if self.layer is not last and selected in layers:
             layers.selection.active = selected

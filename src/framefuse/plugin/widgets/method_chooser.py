@@ -1,13 +1,16 @@
 """A stage's methods, and the chosen one's options, generated from the registry."""
 
 import dataclasses
+import html
 import math
 import typing
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, SpinBox
+from magicgui.widgets import CheckBox, ComboBox, Container, Label, LineEdit, SpinBox
+from qtpy.QtWidgets import QLabel
 
 from ...methods import registry
+from .fold import span
 
 
 class MethodChooser(ComboBox):
@@ -48,6 +51,13 @@ class MethodChooser(ComboBox):
                 )
                 control.tooltip = field.metadata.get("help", "")
                 self.option_controls.append(control)
+        for label in self.option_controls.native.findChildren(QLabel):
+            label.setWordWrap(True)
+        if self._readers:
+            heading = Label(value=f"<b>Options of {html.escape(self.value)}</b>")
+            heading.native.setStyleSheet("max-width: 40em; margin-top: 6px;")
+            self.option_controls.insert(0, heading)
+            span(heading)
 
 
 def _control(field: dataclasses.Field[Any], hint: Any, default: Any) -> tuple[Any, Any]:

@@ -57,7 +57,7 @@ class StageWidget(Container):
         self.preview.owner = self
         options = [each.option_controls for each in self._controls if isinstance(each, MethodChooser)]
         self.more = Fold([*folded, *options])
-        previewed = [self.preview] if self.previews else []
+        previewed = [self.preview, self.preview.problem] if self.previews else []
         super().__init__(
             widgets=[self.source, self.axes, *controls, *previewed, self.run_button, self.jobs, self.more]
         )
