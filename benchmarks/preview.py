@@ -11,9 +11,10 @@ from qtpy.QtWidgets import QApplication
 from skimage import data
 
 import framefuse as ff
+from framefuse.plugin.widgets.stage import StageWidget
 
 
-def seconds_until_shown(widget) -> tuple[float, float]:
+def seconds_until_shown(widget: StageWidget) -> tuple[float, float]:
     """By the wall clock, and of CPU."""
     wall, cpu = time.perf_counter(), time.process_time()
     while widget.busy:

@@ -97,7 +97,7 @@ def load_in_background(viewer: ViewerModel, layer: Image) -> None:
         _share(slicer)
         viewer.layers.events.removed.connect(_stop_removed)
     loader = _loaders[layer] = FrameLoader(viewer, layer)
-    layer.refresh = loader.refresh  # type: ignore[method-assign]
+    layer.refresh = loader.refresh
     layer.events.visible.connect(_stop_hidden)
 
 

@@ -6,6 +6,8 @@ from magicgui.widgets import Container, Widget
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QToolButton
 
+# napari's style sheet undoes magicgui's own alignment of the labels.
+LABEL_STYLE = "QLabel { min-width: 6.5em; max-width: 6.5em; }"
 _LEAST_HEIGHT = 130
 
 
@@ -51,8 +53,7 @@ def span(widget: Widget) -> None:
 
 def tidy(panel: Container) -> None:
     """Line up the labels, and keep the rows at the top."""
-    # napari's style sheet undoes magicgui's own alignment of the labels.
-    panel.native.setStyleSheet("QLabel { min-width: 6.5em; max-width: 6.5em; }")
+    panel.native.setStyleSheet(LABEL_STYLE)
     panel.native.setMinimumWidth(310)
     panel.native.layout().setSpacing(4)
     for widget in panel:

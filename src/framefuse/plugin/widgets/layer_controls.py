@@ -14,7 +14,7 @@ from ..masks import usable
 from .controls import OfSource
 
 
-def _others(control: OfSource, kinds: tuple[type, ...]) -> list[tuple[str, Layer]]:
+def _others(control: OfSource, kinds: tuple[type[Layer], ...]) -> list[tuple[str, Layer]]:
     if not hasattr(control, "owner"):
         return []
     return [
@@ -27,7 +27,9 @@ def _others(control: OfSource, kinds: tuple[type, ...]) -> list[tuple[str, Layer
 class LayerChoice(OfSource, ComboBox):
     """One other layer of these kinds; `value` is None for none."""
 
-    def __init__(self, label: str, kinds: tuple[type, ...], tooltip: str, nothing: str = "none") -> None:
+    def __init__(
+        self, label: str, kinds: tuple[type[Layer], ...], tooltip: str, nothing: str = "none"
+    ) -> None:
         super().__init__(
             label=label, choices=lambda _: [(nothing, None), *_others(self, kinds)], tooltip=tooltip
         )

@@ -10,7 +10,7 @@ from magicgui.widgets import CheckBox, ComboBox, Container, Label, LineEdit, Spi
 from qtpy.QtWidgets import QLabel
 
 from ...methods import registry
-from .fold import span
+from .fold import LABEL_STYLE, span
 
 
 class MethodChooser(ComboBox):
@@ -19,7 +19,7 @@ class MethodChooser(ComboBox):
     def __init__(self, stage: str, default: str, label: str = "Method") -> None:
         super().__init__(label=label, choices=registry.names(stage), value=default)
         self._stage = stage
-        self.option_controls = Container(labels=True)
+        self.option_controls: Container = Container(labels=True)
         self.option_controls.margins = (0, 0, 0, 0)
         self._show_options()
         self.changed.connect(self._show_options)
@@ -51,13 +51,15 @@ class MethodChooser(ComboBox):
                 )
                 control.tooltip = field.metadata.get("help", "")
                 self.option_controls.append(control)
-        for label in self.option_controls.native.findChildren(QLabel):
-            label.setWordWrap(True)
+        labels = self.option_controls.native.findChildren(QLabel)
         if self._readers:
             heading = Label(value=f"<b>Options of {html.escape(self.value)}</b>")
             heading.native.setStyleSheet("max-width: 40em; margin-top: 6px;")
             self.option_controls.insert(0, heading)
             span(heading)
+        for label in labels:
+            label.setWordWrap(True)
+            label.setStyleSheet(LABEL_STYLE)
 
 
 def _control(field: dataclasses.Field[Any], hint: Any, default: Any) -> tuple[Any, Any]:

@@ -43,7 +43,7 @@ class StageWidget(Container):
         # napari hands widgets a proxy, whose layers are never the same object twice.
         viewer = getattr(viewer, "__wrapped__", viewer)
         self.viewer, self._action = viewer, action
-        self._controls = [*controls, *folded]
+        self._controls: list[Any] = [*controls, *folded]
         self.source = ComboBox(label="Layer", choices=self._image_layers, tooltip="The stack to work on.")
         self.axes = LineEdit(
             label="Axes",
@@ -61,7 +61,7 @@ class StageWidget(Container):
         super().__init__(
             widgets=[self.source, self.axes, *controls, *previewed, self.run_button, self.jobs, self.more]
         )
-        self.append(self.copy_buttons)
+        self.insert(self.index(self.more), self.copy_buttons)
         tidy(self)
         self.more.visible = bool(folded or options)
 
