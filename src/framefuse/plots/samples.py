@@ -16,9 +16,9 @@ def draw_samples(figure: Figure, samples: Samples) -> None:
     ink = ink_for(figure)
     figure.clear()
     figure.set_layout_engine("constrained")
-    grid = figure.add_gridspec(1 + _ROWS, _COLUMNS, height_ratios=[1.3, *[1] * _ROWS])
+    above, below = figure.subfigures(2, height_ratios=[1, 1.2], facecolor="none")
     times, which = np.unique(samples.time, return_inverse=True)
-    shares = figure.add_subplot(grid[0, :])
+    shares = above.add_subplot()
     shares.bar(times, np.bincount(which, samples.weight), color=_BLUE)
     shares.set(xlabel="frame", ylabel="weight")
     shares.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
@@ -29,12 +29,14 @@ def draw_samples(figure: Figure, samples: Samples) -> None:
     heaviest = np.sort(np.argsort(-np.bincount(which, samples.weight))[: _ROWS * _COLUMNS])
     places = np.stack([samples.row, samples.col], 1)
     side = max(np.ptp(places[which == n], axis=0).max() for n in heaviest) + 3
+    columns = min(len(heaviest), _COLUMNS)
+    grid = below.add_gridspec(-(-len(heaviest) // columns), columns)
     for slot, n in enumerate(heaviest):
         own = places[which == n]
         own = own - own.min(axis=0) + (side - 1 - np.ptp(own, axis=0)) // 2
         weights = np.zeros((side, side))
         np.add.at(weights, tuple(own.T), np.abs(samples.weight[which == n]))
-        panel = figure.add_subplot(grid[1 + slot // _COLUMNS, slot % _COLUMNS])
+        panel = below.add_subplot(grid[divmod(slot, columns)])
         panel.imshow(weights, cmap="viridis", vmin=0, vmax=np.abs(samples.weight).max())
         time, view = frames[n]
         title = f"t {time}, v {view}" if np.ptp(samples.view) else f"frame {time}"

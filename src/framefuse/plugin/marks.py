@@ -9,6 +9,11 @@ from napari.layers import Image
 from napari.utils.transforms import CompositeAffine
 
 
+def unwrapped(item: Any) -> Any:
+    """napari hands plugins a fresh proxy of the viewer and of each layer, which `is` cannot compare."""
+    return getattr(item, "__wrapped__", item)
+
+
 def transform_of(layer: Image, kept: Sequence[int]) -> dict[str, Any]:
     """The keywords that give another layer these axes of `layer`."""
     own = CompositeAffine(layer.scale, layer.translate, rotate=layer.rotate, shear=layer.shear)

@@ -18,7 +18,7 @@ from ..stack.types import Array
 from .computing import remembering
 from .jobs import Job
 from .layers import add_result, find_result
-from .marks import place_at, transform_of
+from .marks import place_at, transform_of, unwrapped
 from .recipe import Recipe
 
 _ARROWS_A_SIDE = 24
@@ -45,6 +45,7 @@ def add_motion(
     viewer: ViewerModel, source: Image, axes: str, motion: Motion, *, recipe: Recipe | None = None
 ) -> tuple[Image, Vectors]:
     """Add or update the two layers, for motion measured on `layer_stack(source, axes)`."""
+    viewer, source = unwrapped(viewer), unwrapped(source)
     field = da.asarray(motion.field.data).rechunk({-1: 2})
     chunks = (*field.chunks[:-1], (4,))
     colours = field.map_blocks(colour_of, motion.top_speed, chunks=chunks, meta=field._meta.astype(np.uint8))
@@ -70,7 +71,7 @@ def add_motion(
 
 
 def hide_motion(viewer: ViewerModel, source: Image) -> None:
-    colours = find_result(viewer, source, "motion")
+    colours = find_result(unwrapped(viewer), unwrapped(source), "motion")
     if colours is not None:
         colours.visible = False
         if colours in _arrows:

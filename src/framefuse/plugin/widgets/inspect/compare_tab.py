@@ -55,6 +55,12 @@ class CompareTab(Tab):
         if not self.controls.enabled:
             self.note.setText("Choose a result, such as one of Super-resolve.")
 
+    def hideEvent(self, event: Any) -> None:
+        """A flicker without its note would leave no telling which is which."""
+        super().hideEvent(event)
+        if self.mode.value == FLICKER:
+            self.mode.value = RESULT
+
     def _choose(self) -> None:
         mode = self.mode.value
         self._timer.stop()

@@ -17,7 +17,7 @@ from ...marks import place_at
 from ...motion_layers import Motion, add_motion
 from .compare_tab import RESULT
 from .subject import Subject
-from .tab import NEEDS_A_RESULT, Tab
+from .tab import Tab
 
 if TYPE_CHECKING:
     from .widget import InspectWidget
@@ -56,7 +56,7 @@ class MapsTab(Tab):
         self.note.setText(
             "Each map is a layer, computed as you view it."
             if explainable
-            else f"For all maps: {NEEDS_A_RESULT}"
+            else "Support, reliability and residual need a result of Super-resolve or Fuse."
         )
 
     def _ask(self, kind: str, *_: object) -> None:
@@ -78,6 +78,7 @@ class MapsTab(Tab):
         layer = subject.overlay(
             kind, values, colormap=_COLORMAPS[kind], contrast_limits=limits, gamma=1, blending="translucent"
         )
+        layer.opacity = 1 if kind in ("residual", "error") else 0.75
         layer.colorbar.visible = True
         self.note.setText(_NOTES[kind])
 

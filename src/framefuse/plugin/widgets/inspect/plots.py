@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 import framefuse as ff
 
@@ -68,18 +69,29 @@ def assessment(scale: int, place: dict[str, int], subject: Subject, job: Job) ->
 
 
 def strength(place: dict[str, int], subject: Subject, job: Job) -> dict[str, Plot]:
-    stack, given = subject.image, dict[str, Any](prior="tikhonov")
-    note = "How Restore would choose the strength of a Tikhonov prior for this layer. Lower is better."
-    if subject.recipe is not None and subject.recipe.stage == "restore":
+    stage = None if subject.recipe is None else subject.recipe.stage
+    # A super-resolved layer is deblurred already, so its own curve would say nothing.
+    stack, what = (subject.frames, "the input") if stage == "super_resolve" else (subject.image, "this layer")
+    given: dict[str, Any] = {"prior": "tikhonov"}
+    note = f"How Restore would choose the strength of a Tikhonov prior for {what}. Lower is better."
+    if stage == "restore":
         stack, given = subject.frames, subject.given("psf", "prior", "noise", "valid")
         note = "The scores from which Restore chooses its strength when that is auto. Lower is better."
     channel = int(np.clip(place.get("c", 0), 0, stack.sizes.get("c", 1) - 1))
     curve = ff.strength_curve(stack, channel=channel, **given)
     note += f" Channel {channel}." if "c" in stack.dims else ""
-    return {STRENGTH: Plot(lambda figure: draw_strength(figure, curve), note)}
+    if "cross" not in curve.criterion:
+        note += " Cross-validation does not serve here, so this is Stein's estimate of the error."
+
+    def paint(figure: Figure) -> None:
+        draw_strength(figure, curve)
+        figure.axes[0].xaxis.set_major_locator(LogLocator(subs=(1, 3)))  # More labels would overlap.
+
+    return {STRENGTH: Plot(paint, note)}
 
 
 def quality(truth: xr.DataArray, subject: Subject, job: Job) -> dict[str, Plot]:
+    is_one_image = "t" not in truth.dims and "t" in subject.image.dims
     peak, truth = peak_of(truth, None, None), matched(truth, subject.image)
     rivals = {"result": subject.image}
     if subject.recipe is not None:
@@ -93,4 +105,6 @@ def quality(truth: xr.DataArray, subject: Subject, job: Job) -> dict[str, Plot]:
             parts[name].append(scores(stack.isel(some), truth.isel(some), peak))
     found = {name: np.concatenate(each) for name, each in parts.items()}
     note = f"Against the truth, with a peak of {peak:.5g}. Higher is better. {_CLICK}"
+    if is_one_image:
+        note += " The truth is one image, so frames that have moved from it score low."
     return {SCORES: Plot(partial(draw_scores, scores=found), note)}

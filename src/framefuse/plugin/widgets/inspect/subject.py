@@ -8,6 +8,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ...layers import add_result, find_result, layer_stack
+from ...marks import unwrapped
 from ...motion_layers import hide_motion
 from ...recipe import METADATA, Recipe, recipe_of
 
@@ -50,7 +51,7 @@ class Subject:
     @property
     def source(self) -> Image:
         """The layer that `frames` came from."""
-        return self.layer if self.recipe is None else self.recipe.source
+        return self.layer if self.recipe is None else unwrapped(self.recipe.source)
 
     @property
     def source_axes(self) -> str:

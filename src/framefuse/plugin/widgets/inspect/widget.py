@@ -10,7 +10,8 @@ from napari.layers import Image
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QComboBox, QTabWidget, QVBoxLayout, QWidget
 
-from ...layers import layer_axes, layer_stack
+from ...layers import is_preview, layer_axes, layer_stack
+from ...marks import unwrapped
 from ...recipe import METADATA, recipe_of
 from ..job_bar import JobBar
 from .compare_tab import CompareTab
@@ -24,7 +25,7 @@ from .subject import Subject, is_overlay, remove_overlays
 class InspectWidget(QWidget):
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
         super().__init__()
-        self.viewer = viewer
+        self.viewer = viewer = unwrapped(viewer)
         self.layer = ComboBox(
             label="Layer", choices=self._layers, tooltip="A result to explain, or frames to check beforehand."
         )
@@ -47,7 +48,8 @@ class InspectWidget(QWidget):
                 QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
             )
         # napari's style sheet undoes magicgui's own alignment of the labels.
-        self.setStyleSheet("QLabel { min-width: 3em; }")
+        for labelled in (self._choices, self.compare.controls, self.plots.controls):
+            labelled.native.setStyleSheet("QLabel { min-width: 3em; }")
         layout = QVBoxLayout(self)
         layout.addWidget(self._choices.native)
         layout.addWidget(self.tabs, stretch=1)
@@ -104,6 +106,7 @@ class InspectWidget(QWidget):
             for layer in self.viewer.layers
             if isinstance(layer, Image)
             and not is_overlay(layer)
+            and not is_preview(layer)
             and layer.metadata.get(METADATA, {}).get("role") != "motion"
         ]
 
