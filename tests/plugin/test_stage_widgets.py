@@ -86,6 +86,16 @@ class Bench:
             made.unlink()
 
 
+@pytest.fixture(scope="module")
+def viewer(screen):
+    """One window for all these tests, since opening one takes longer than most of them."""
+    import napari
+
+    viewer = napari.Viewer()
+    yield viewer
+    viewer.close()
+
+
 @pytest.fixture
 def bench(viewer, tmp_path, framefuse_command, monkeypatch):
     from qtpy.QtWidgets import QFileDialog
@@ -93,7 +103,9 @@ def bench(viewer, tmp_path, framefuse_command, monkeypatch):
     bench = Bench(viewer, tmp_path, framefuse_command)
     monkeypatch.setattr("framefuse.plugin.jobs.show_error", bench.errors.append)
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path))
-    return bench
+    yield bench
+    viewer.window.remove_dock_widget("all")
+    viewer.layers.clear()
 
 
 def test_degrade_fuse_and_restore_as_a_chain(bench):
@@ -151,6 +163,9 @@ def test_inpaint_fills_what_a_layer_covers(bench, burst, kind):
     widget.mask.value = layer
     bench.click(widget, widget.run_button)
     expected = ff.inpaint(burst[:3], valid=marks == 0, effort="fast", noise=1)
+    if kind == "labels":
+        assert "viewer.layers" in bench.copied(widget, widget.copy_buttons.python)
+        layer.paint((2, 30, 30), 1)  # Too late for this result.
     bench.check(widget, bench.viewer.layers[-1].data, expected)
 
 
@@ -178,7 +193,7 @@ def test_a_layer_whose_data_was_replaced_is_not_copied_as_its_file(bench, burst)
 
 def test_register_and_give_its_motion_to_fuse(bench, burst):
     source = bench.open(burst)
-    widget, steady = bench.run("Register", source, reference="One frame", border="crop")
+    widget, steady = bench.run("Register", source, reference="one frame", border="crop")
     drift = ff.register(burst, reference=0)
     bench.check(widget, steady.data, drift.apply(burst, border="crop"))
     assert "4 frames, all matched" in widget.summary.value
@@ -195,7 +210,7 @@ def test_a_saved_registration_moves_images_labels_and_points(bench, burst, monke
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(path), ""))
     place = {"scale": (1, 0.5, 0.5), "translate": (0, 7, -3)}
     source = viewer.add_image(burst, **place)
-    widget, _ = bench.run("Register", source, reference="One frame")
+    widget, _ = bench.run("Register", source, reference="one frame")
     bench.click(widget, widget.save_button)
     drift = ff.Registration.load(path)
     np.testing.assert_allclose(drift.matrices, ff.register(burst, reference=0).matrices)
@@ -241,8 +256,43 @@ def test_every_widget_is_in_the_layers_menus():
     assert sorted(listed) == sorted(widget.command for widget in contributions.widgets)
 
 
+def test_a_result_never_takes_the_name_of_an_input():
+    from framefuse.plugin.copying.command import as_command
+    from framefuse.plugin.copying.steps import Call, Read
+
+    step = Call("retime", Read(("/data/retimed.tif",)), {"factor": 2, "method": "joint"})
+    assert (
+        as_command(step, None, powershell=False)
+        == "framefuse retime /data/retimed.tif retimed2.tif --factor 2"
+    )
+
+
+def test_colour_and_channels_survive_a_chain(bench, burst):
+    import xarray as xr
+
+    colour = xr.DataArray(np.stack([burst, burst // 2, 255 - burst], -1), dims=list("tyxc"))
+    for stack in (colour.assign_attrs(rgb=True), colour[..., :2].transpose("t", "c", "y", "x")):
+        _, steady = bench.run("Register", bench.open(stack, f"{stack.shape}"), channel=1, border="edge")
+        widget, coarse = bench.run("Degrade", steady, shake=True, impulse=2.0)
+        moved = ff.register(stack, channel=1).apply(stack, border="edge")
+        bench.check(widget, coarse.data, ff.degrade(moved, 2, shifts=4, impulse=0.02))
+
+
+def test_a_layer_keeps_its_videos_field_flags(burst):
+    import xarray as xr
+    from napari.layers import Layer
+
+    from framefuse.imaging.interlacing import COORDINATE, FLAGS
+    from framefuse.plugin.layers import layer_data, layer_stack
+
+    # Frames at rest cannot tell their own order, so only the flags can.
+    flags = [FLAGS["bff"]] * 2
+    video = xr.DataArray(burst[[0, 0]], dims=list("tyx"), coords={COORDINATE: ("t", flags)})
+    stack = layer_stack(Layer.create(*layer_data(video, "tape")))
+    assert stack[COORDINATE].to_numpy().tolist() == flags
+
+
 def test_powershell_words_are_quoted():
-    pytest.importorskip("napari")
     from framefuse.plugin.copying.command import as_command
     from framefuse.plugin.copying.steps import Call, Read
 

@@ -12,6 +12,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from napari.utils.transforms import Affine, CompositeAffine
 
+from ..imaging.interlacing import COORDINATE
 from ..stack.axes import AXES, check_axes, letters_for
 from .computing import remembering
 from .recipe import Recipe
@@ -81,6 +82,9 @@ def layer_stack(layer: Image, axes: str = "") -> xr.DataArray:
     for dim, names in layer.metadata.get(_METADATA, {}).get("labels", {}).items():
         if dim in axes and dim not in coords and len(names) == data.shape[axes.index(dim)]:
             coords[dim] = (dim, names, {})
+    flags = layer.metadata.get(_METADATA, {}).get("field_flags")
+    if flags is not None and "t" in axes and len(flags) == data.shape[axes.index("t")]:
+        coords[COORDINATE] = ("t", flags, {})
     attrs = {**layer.metadata.get(_METADATA, {}).get("attrs", {}), "rgb": bool(layer.rgb)}
     return xr.DataArray(data, dims=tuple(axes), coords=coords, attrs=attrs)
 
@@ -275,4 +279,7 @@ def _metadata(stack: xr.DataArray) -> dict[str, Any]:
     # Channel names, dates and the like, which a layer's scale and translation cannot hold.
     named = [str(dim) for dim in stack.dims if dim in stack.coords and not _is_measured(stack, str(dim))]
     labels = {dim: stack[dim].to_numpy() for dim in named}
-    return {_METADATA: {"axes": "".join(map(str, stack.dims)), "attrs": dict(stack.attrs), "labels": labels}}
+    known = {"axes": "".join(map(str, stack.dims)), "attrs": dict(stack.attrs), "labels": labels}
+    if COORDINATE in stack.coords and stack[COORDINATE].ndim:
+        known["field_flags"] = stack[COORDINATE].data
+    return {_METADATA: known}

@@ -4,7 +4,9 @@ import dataclasses
 import os
 import re
 import shlex
-from collections import Counter
+from collections.abc import Iterator
+from itertools import count
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,12 +14,24 @@ import xarray as xr
 
 from ...imaging.noise import Noise
 from ...methods import registry
-from .steps import Call, Keep, Loaded, Read, Step, Unmarked, Unsaved, changed_options, result_word
+from .steps import (
+    Call,
+    Keep,
+    Loaded,
+    Read,
+    Step,
+    Unmarked,
+    Unsaved,
+    changed_options,
+    method_name,
+    needed_arguments,
+    result_word,
+)
 
 
 def as_command(step: Step, keep: Keep, *, powershell: bool = os.name == "nt") -> str:
     """Commands that write the result to a TIFF file in the current folder."""
-    script = _Script(keep)
+    script = _Script(keep, set(_input_names(step)))
     script.files(step)
     if powershell:
         return "\n".join(" ".join(map(_powershell_word, line)) for line in script.lines)
@@ -26,11 +40,10 @@ def as_command(step: Step, keep: Keep, *, powershell: bool = os.name == "nt") ->
 
 
 class _Script:
-    def __init__(self, keep: Keep) -> None:
-        self._keep = keep
+    def __init__(self, keep: Keep, taken: set[str]) -> None:
+        self._keep, self._taken = keep, taken
         self.lines: list[list[str]] = []
         self._written: dict[Step, str] = {}
-        self._uses: Counter[str] = Counter()
 
     def files(self, step: Step, role: str = "stack") -> list[str]:
         """The files that hold a step's result, after any commands that write them."""
@@ -47,11 +60,11 @@ class _Script:
         return [self._written[step]]
 
     def _run(self, call: Call) -> None:
-        arguments, saved = dict(call.arguments), None
+        arguments, saved = needed_arguments(call), None
         if call.stage == "apply":
             registration = arguments["registration"]
             if isinstance(registration, Call) and registration.source is call.source:
-                arguments = {**registration.arguments, **arguments}
+                arguments = {**needed_arguments(registration), **arguments}
                 del arguments["registration"]
         sources = self.files(call.source)
         flags = [word for name, value in arguments.items() for word in self._flags(call.stage, name, value)]
@@ -66,8 +79,10 @@ class _Script:
         self._written[call] = saved or out
 
     def _new_file(self, word: str, suffix: str) -> str:
-        self._uses[word] += 1
-        return f"{word}{self._uses[word] if self._uses[word] > 1 else ''}{suffix}"
+        names = (f"{word}{number if number > 1 else ''}{suffix}" for number in count(1))
+        name = next(name for name in names if name not in self._taken)
+        self._taken.add(name)
+        return name
 
     def _one_file(self, step: Step, name: str) -> str:
         files = self.files(step, name)
@@ -93,14 +108,24 @@ class _Script:
             unmarked = isinstance(value, Unmarked)
             return [flag, self._one_file(value, name), *(["--valid-class", "0"] if unmarked else [])]
         if name in ("method", "prior") and not isinstance(value, str):
-            kind = "prior" if name == "prior" else stage.partition(".")[0]
             settings = [f"{option}={_text(option, each)}" for option, each in changed_options(value).items()]
-            return [flag, registry.name_of(kind, value), *(w for each in settings for w in ("--set", each))]
+            return [flag, method_name(stage, name, value), *(w for each in settings for w in ("--set", each))]
         if name == "psf" and isinstance(value, np.ndarray):
             return [flag, self._keep(xr.DataArray(value, dims=("y", "x")), name)]
         if name == "shifts" and not isinstance(value, int):
             return [flag, " ".join(f"{float(y)},{float(x)}" for y, x in value)]
         return [flag, _text(name, value)]
+
+
+def _input_names(value: Any) -> Iterator[str]:
+    """Of the files that are read. The commands may be run in their folder, so no result takes these names."""
+    if isinstance(value, Read | Loaded):
+        yield from (
+            Path(path).name.lower() for path in (value.paths if isinstance(value, Read) else [value.path])
+        )
+    elif isinstance(value, Call | Unmarked | dict):
+        for part in (value if isinstance(value, dict) else vars(value)).values():
+            yield from _input_names(part)
 
 
 def _text(name: str, value: Any) -> str:

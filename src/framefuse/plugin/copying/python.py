@@ -1,12 +1,10 @@
 """Steps as a Python script. Every name and path is written as a literal, so none can become code."""
 
 import dataclasses
-import inspect
 import math
 import os
 from collections import Counter
 from collections.abc import Container, Mapping
-from operator import attrgetter
 from typing import Any
 
 import dask.array as da
@@ -14,8 +12,18 @@ import numpy as np
 
 import framefuse as ff
 
-from ...methods import registry
-from .steps import Call, Keep, Loaded, Read, Step, Unmarked, Unsaved, changed_options, result_word
+from .steps import (
+    Call,
+    Keep,
+    Loaded,
+    Read,
+    Step,
+    Unmarked,
+    Unsaved,
+    changed_options,
+    needed_arguments,
+    result_word,
+)
 
 
 def as_python(step: Step, keep: Keep, layers: Container[Any] = ()) -> str:
@@ -51,7 +59,7 @@ class _Script:
 
     def _unsaved(self, step: Unsaved) -> str:
         array, layer = step.array, step.layer
-        if layer is None or layer not in self._layers or layer.data is not step.data:
+        if not step.is_in(self._layers):
             return f"ff.read({self._keep(array, 'stack')!r})"
         self.needs_viewer = True
         self.imports.add("import xarray as xr")
@@ -65,20 +73,10 @@ class _Script:
         return f"xr.DataArray({data}, dims={list(array.dims)!r}{labels})"
 
     def _call(self, call: Call) -> str:
-        words, arguments = [self._variable(call.source)], dict(call.arguments)
-        function: Any
-        if call.stage == "apply":
-            function, name = ff.Registration.apply, f"{self._variable(arguments.pop('registration'))}.apply"
-        else:
-            function, name = attrgetter(call.stage)(ff), f"ff.{call.stage}"
-        parameters = inspect.signature(function).parameters
-        for key, value in arguments.items():
-            if key in ("method", "prior") and not isinstance(value, str) and not changed_options(value):
-                value = registry.name_of("prior" if key == "prior" else call.stage.partition(".")[0], value)
-            default = parameters[key].default
-            if not (isinstance(value, str | int | float | None) and value == default):
-                words.append(f"{key}={self._literal(value)}")
-        return f"{name}({', '.join(words)})"
+        words, arguments = [self._variable(call.source)], needed_arguments(call)
+        owner = self._variable(arguments.pop("registration")) if call.stage == "apply" else "ff"
+        words += [f"{key}={self._literal(value)}" for key, value in arguments.items()]
+        return f"{owner}.{call.stage}({', '.join(words)})"
 
     def _variable(self, step: Step) -> str:
         if step not in self._variables:

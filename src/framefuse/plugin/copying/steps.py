@@ -1,11 +1,18 @@
 """How a layer came about, as a graph of steps. An argument of a step may itself be a step."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+import inspect
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
+import numpy as np
 import xarray as xr
+
+import framefuse as ff
+
+from ...methods import registry
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +30,14 @@ class Unsaved:
     array: xr.DataArray
     layer: Any = None
     data: Any = None
+
+    def is_in(self, layers: Container[Any]) -> bool:
+        """Whether the layer is still there, and as it was."""
+        if self.layer is None or self.layer not in layers or self.layer.data is not self.data:
+            return False
+        # A mask is a copy of which pixels were marked, and the layer may have been painted on since.
+        is_copy = isinstance(self.data, np.ndarray) and not np.may_share_memory(self.data, self.array.data)
+        return not is_copy or np.array_equal(self.data != 0, self.array)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +76,23 @@ def changed_options(method: Any) -> dict[str, Any]:
         for field in dataclasses.fields(method)
         if field.init and getattr(method, field.name) != getattr(defaults, field.name)
     }
+
+
+def needed_arguments(call: Call) -> dict[str, Any]:
+    """Without those that are the defaults, and with a method's name where that says it all."""
+    function: Any = ff.Registration.apply if call.stage == "apply" else attrgetter(call.stage)(ff)
+    parameters, needed = inspect.signature(function).parameters, {}
+    for key, value in call.arguments.items():
+        if key in ("method", "prior") and not isinstance(value, str) and not changed_options(value):
+            value = method_name(call.stage, key, value)
+        is_plain = isinstance(value, str | int | float | None)
+        if not (is_plain and key in parameters and value == parameters[key].default):
+            needed[key] = value
+    return needed
+
+
+def method_name(stage: str, key: str, method: Any) -> str:
+    return registry.name_of("prior" if key == "prior" else stage.partition(".")[0], method)
 
 
 def result_word(stage: str) -> str:

@@ -4,14 +4,15 @@ from dataclasses import replace
 from typing import Any
 
 import napari
-from magicgui.widgets import Label
 
 from ..jobs import Job
 from ..motion_layers import Motion, add_motion
 from ..recipe import Recipe
 from .controls import Channel
+from .fold import span
 from .layer_controls import Mask
 from .method_chooser import MethodChooser
+from .note import Note
 from .stage import StageWidget
 
 
@@ -21,9 +22,10 @@ class EstimateMotionWidget(StageWidget):
 
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
         self.method, self.channel, self.mask = MethodChooser(self.stage, "flow"), Channel(), Mask()
-        self.legend = Label(label="Colours")
-        self.legend.native.setWordWrap(True)
-        super().__init__(viewer, "Estimate motion", [self.method, self.legend], [self.channel, self.mask])
+        super().__init__(viewer, "Estimate motion", [self.method], [self.channel, self.mask])
+        self.legend = Note()
+        self.insert(self.index(self.copy_buttons), self.legend)
+        span(self.legend)
         self.legend.visible = False
 
     def arguments(self) -> dict[str, Any]:
@@ -39,5 +41,8 @@ class EstimateMotionWidget(StageWidget):
     def show_result(self, recipe: Recipe, name: str) -> None:
         motion, axes = recipe.result, "".join(map(str, recipe.stack.dims))
         add_motion(self.viewer, recipe.source, axes, motion, recipe=replace(recipe, result=motion.field))
-        self.legend.value = f"Red is right, green down, cyan left, violet up. Full colour is {motion.top_speed:.2g} px a frame."
+        self.legend.value = (
+            "Red is to the right, green down, cyan left and violet up. "
+            f"Full colour is {motion.top_speed:.2g} px a frame."
+        )
         self.legend.visible = True

@@ -1,15 +1,16 @@
 """The Register widget: measure drift, save or load it, and apply it to other layers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import napari
 import numpy as np
-from magicgui.widgets import ComboBox, Container, Label, PushButton, SpinBox
+import xarray as xr
+from magicgui.widgets import ComboBox, Container, PushButton, SpinBox
 from napari.layers import Image, Labels, Layer, Points
 from napari.utils.notifications import show_info
-from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
 import framefuse as ff
@@ -22,12 +23,14 @@ from ..layers import add_result, laid_over, layer_stack
 from ..recipe import Recipe
 from ..registered_layers import add_moved, as_image, axes_like, moved_points
 from .controls import Channel
+from .fold import span
 from .layer_controls import Mask
+from .note import Note
 from .stage import StageWidget
 
-MEAN = "The mean position"
-ONE_FRAME = "One frame"
-PREVIOUS = "The frame before"
+MEAN = "the mean position"
+ONE_FRAME = "one frame"
+PREVIOUS = "the frame before"
 _JSON, _CSV = "Registration (*.json)", "Table, for other programs (*.csv)"
 
 
@@ -45,7 +48,7 @@ class RegisterWidget(StageWidget):
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
         self._held: _Held | None = None
         self.model = ComboBox(
-            label="Motion",
+            label="Model",
             choices=MODELS,
             tooltip="Translation only shifts. Rigid also turns, similarity zooms, affine shears, "
             "homography tilts, and dense bends.",
@@ -90,7 +93,7 @@ class RegisterWidget(StageWidget):
     def finish(self, recipe: Recipe, name: str, step: Call) -> None:
         held = _Held(recipe.result, step, recipe)
         self._hold(held, f"Measured on {recipe.source.name}")
-        self._apply_to_image(held, recipe.source, recipe.stack, step.source, recipe)
+        self._apply_to_image(held, recipe.source, recipe.stack, step.source)
 
     def save(self, path: str) -> None:
         if self._held is None:
@@ -118,18 +121,15 @@ class RegisterWidget(StageWidget):
         elif isinstance(layer, Labels):
             self._apply_to_labels(held, layer, axes)
         else:
-            stack = layer_stack(layer, axes_like(layer, axes))
+            stack = layer_stack(layer, axes if layer is image else axes_like(layer, axes))
             self._apply_to_image(held, layer, stack, step_of(layer, stack))
 
-    def _apply_to_image(
-        self, held: _Held, layer: Image, stack: Any, source: Step, recipe: Recipe | None = None
-    ) -> None:
-        if held.measured is not None and layer is held.measured.source:
-            recipe = held.measured
+    def _apply_to_image(self, held: _Held, layer: Image, stack: xr.DataArray, source: Step) -> None:
         options = {"interpolation": self.interpolation.value, "border": self.border.value}
         step = Call("apply", source, {"registration": held.step, **options})
         # With a loaded registration too, Fuse can take the motion from this layer.
-        recipe = recipe or Recipe(self.stage, stack, {}, layer, held.registration)
+        arguments = {} if held.measured is None else held.measured.arguments
+        recipe = Recipe(self.stage, stack, arguments, layer, held.registration)
 
         def show(moved: Any) -> None:
             if layer in self.viewer.layers:
@@ -160,9 +160,7 @@ class RegisterWidget(StageWidget):
         self.jobs.start(move, show)
 
     def _add_reuse_controls(self) -> None:
-        self.summary = Label(value="No registration yet. Register a layer, or load one.")
-        self.summary.native.setWordWrap(True)
-        self.summary.native.setTextFormat(Qt.TextFormat.PlainText)
+        self.summary = Note("No registration yet. Register a layer, or load one.")
         self.save_button = PushButton(text="Save…", tooltip="Save the motion as .json, or as a .csv table.")
         self.load_button = PushButton(text="Load…", tooltip="Load a .json registration, to apply it.")
         self.target = ComboBox(
@@ -176,7 +174,8 @@ class RegisterWidget(StageWidget):
         for row in rows:
             row.margins = (0, 0, 0, 0)
         for row in (self.summary, *rows):
-            self.insert(self.index(self.more), row)
+            self.insert(self.index(self.copy_buttons), row)
+            span(row)
         events = self.viewer.layers.events
         for event in (events.inserted, events.removed, events.renamed):
             event.connect(self.target.reset_choices)
@@ -224,7 +223,7 @@ def _described(registration: ff.Registration) -> str:
     return f"{registration.failed.size} frames, {outcome}, moved by up to {farthest:.1f} px."
 
 
-def _notifying(action: Any) -> None:
+def _notifying(action: Callable[[], None]) -> None:
     try:
         action()
     except Exception as error:

@@ -142,7 +142,9 @@ class StageWidget(Container):
     def sizes(self) -> dict[str, int]:
         """Of the chosen layer's axes; empty while they are not known."""
         source = self.source.value
-        shape, axes = () if source is None else source.level_shapes[0], self.axes.value.strip()
+        # Unlike the layer's own shapes, that of its data has the colour axis.
+        shape = () if source is None else (source.data[0] if source.multiscale else source.data).shape
+        axes = self.axes.value.strip()
         return dict(zip(axes, map(int, shape), strict=True)) if len(axes) == len(shape) else {}
 
     def recipe(self) -> Recipe:
