@@ -85,10 +85,12 @@ class _Script:
         return name
 
     def _one_file(self, step: Step, name: str) -> str:
-        files = self.files(step, name)
-        if len(files) > 1:
-            raise ValueError(f"a command takes {name} from one file; save that layer, or use Copy as Python")
-        return files[0]
+        if isinstance(step, Unmarked):
+            return self._one_file(step.source, name)
+        if isinstance(step, Read) and step.array is not None and (len(step.paths) > 1 or step.axes):
+            return self._keep(step.array, name)
+        [file] = self.files(step, name)
+        return file
 
     def _flags(self, stage: str, name: str, value: Any) -> list[str]:
         flag = "--load" if name == "registration" else "--" + name.replace("_", "-")

@@ -41,5 +41,5 @@ def step_of(layer: Any, stack: xr.DataArray) -> Step:
         letters = dict(zip(known["axes"], axes, strict=True))
         in_file = "".join(letters[axis] for axis in known["read"]["axes"])
         is_default = in_file == known["read"]["axes"] and not known["read"]["axes_given"]
-        return Read(tuple(known["read"]["paths"]), None if is_default else in_file)
+        return Read(tuple(known["read"]["paths"]), None if is_default else in_file, stack)
     return Unsaved(stack, layer, layer.data)

@@ -21,6 +21,7 @@ class Read:
 
     paths: tuple[str, ...]
     axes: str | None = None
+    array: xr.DataArray | None = None  # To save, for an option that takes one file where this has several.
 
 
 @dataclass(frozen=True, eq=False)

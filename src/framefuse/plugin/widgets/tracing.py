@@ -41,10 +41,8 @@ def _mask(layer: Any, valid: Any) -> Step:
 
 
 def _stills(layers: Sequence[Any], stills: dict[int, Any]) -> dict[int, Step]:
-    if len(layers) != len(stills) or any(
-        tuple(layer.level_shapes[0]) != still.shape
-        for layer, still in zip(layers, stills.values(), strict=True)
-    ):
+    shapes = [tuple((layer.data[0] if layer.multiscale else layer.data).shape) for layer in layers]
+    if shapes != [still.shape for still in stills.values()]:  # A layer holds a series of them.
         return {time: Unsaved(still) for time, still in stills.items()}
     return {time: step_of(layer, stills[time]) for layer, time in zip(layers, stills, strict=True)}
 
