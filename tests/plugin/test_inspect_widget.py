@@ -150,6 +150,7 @@ def test_plots_show_the_measured_values_and_a_click_goes_to_the_frame(viewer, fr
     assert ff.assess(frames, 2, psf="binning", noise=1).verdict in plots.note.text()
     best = ff.strength_curve(widget.subject().image, prior="tikhonov").best
     assert measure("Strength (GCV)").lines[1].get_xdata()[0] == pytest.approx(best)
+    assert "validation" in chart.figure.axes[-1].get_ylabel()
 
 
 def test_frames_are_read_off_the_windows_thread_and_removing_layers_meanwhile_is_harmless(viewer, frames):

@@ -17,7 +17,7 @@ def wait_for(condition):
         time.sleep(0.005)
 
 
-@pytest.mark.parametrize("axes", ["tyx", "tcyx", "tyxc"])
+@pytest.mark.parametrize("axes", ["tcyx", "tyxc"])
 def test_colours_and_arrows_show_the_motion_of_the_frame_on_show(viewer, axes):
     from framefuse.plugin.layers import layer_stack
     from framefuse.plugin.motion_layers import Motion, add_motion

@@ -12,6 +12,7 @@ from napari.components import Dims, ViewerModel
 from napari.layers import Image, Layer
 
 from .jobs import Job, notify
+from .removal import guard_removal
 
 
 class FrameLoader:
@@ -95,6 +96,7 @@ def load_in_background(viewer: ViewerModel, layer: Image) -> None:
     if slicer not in _shared_viewers:
         _shared_viewers.add(slicer)
         _share(slicer)
+        guard_removal(viewer)
         viewer.layers.events.removed.connect(_stop_removed)
     loader = _loaders[layer] = FrameLoader(viewer, layer)
     layer.refresh = loader.refresh

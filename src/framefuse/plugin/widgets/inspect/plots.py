@@ -12,12 +12,17 @@ from matplotlib.ticker import LogLocator
 
 import framefuse as ff
 
+from ....methods import registry
+from ....methods.priors.base import FilterPrior
+from ....methods.strength import validation_curve
 from ....metrics.pictures import peak_of
 from ....plots.assessment import draw_coverage, draw_ring_correlation
 from ....plots.drift import draw_drift
 from ....plots.scores import draw_scores
 from ....plots.strength import draw_strength
 from ....plots.style import ink_for
+from ....stack.labelled import Stack
+from ....stack.survey import survey
 from ...comparisons import baseline, matched, scores
 from ...jobs import Job
 from .subject import Subject
@@ -80,14 +85,34 @@ def strength(place: dict[str, int], subject: Subject, job: Job) -> dict[str, Plo
     channel = int(np.clip(place.get("c", 0), 0, stack.sizes.get("c", 1) - 1))
     curve = ff.strength_curve(stack, channel=channel, **given)
     note += f" Channel {channel}." if "c" in stack.dims else ""
-    if "cross" not in curve.criterion:
-        note += " Cross-validation does not serve here, so this is Stein's estimate of the error."
+    curves = [curve]
+    prior = registry.resolve("prior", given.get("prior", "tv"))
+    if "cross" not in curve.criterion and prior.is_quadratic and isinstance(prior, FilterPrior):
+        curves.append(_cross_validation(stack, channel, prior, given))
+        note += " Cross-validation disagrees with the estimated risk here, so the risk decides."
 
     def paint(figure: Figure) -> None:
-        draw_strength(figure, curve)
-        figure.axes[0].xaxis.set_major_locator(LogLocator(subs=(1, 3)))  # More labels would overlap.
+        draw_strength(figure, *curves)
+        for panel in figure.axes:
+            panel.set_title("", loc="left")
+            panel.xaxis.set_major_locator(LogLocator(subs=(1, 3)))  # More labels would overlap.
+        for panel in figure.axes[1:]:
+            panel.legend(panel.lines[1:], ["not used"], frameon=False, labelcolor=ink_for(figure))
 
     return {STRENGTH: Plot(paint, note)}
+
+
+def _cross_validation(
+    stack: xr.DataArray, channel: int, prior: FilterPrior, given: dict[str, Any]
+) -> ff.StrengthCurve:
+    """`strength_curve` leaves this curve out where it does not trust it."""
+    source = Stack.of(stack, valid=given.get("valid"))
+    # Nothing is restored: the lazy result's history tells which blur Restore takes.
+    psf = ff.restore(stack, **given, strength=1).attrs["history"][-1]["options"]["psf"]
+    planes = [run[0, channel] for run in survey(source).runs]
+    return validation_curve(
+        planes, np.array(psf[channel] if np.ndim(psf[0]) == 2 else psf, np.float32), prior
+    )
 
 
 def quality(truth: xr.DataArray, subject: Subject, job: Job) -> dict[str, Plot]:

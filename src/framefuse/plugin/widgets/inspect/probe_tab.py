@@ -76,9 +76,10 @@ class ProbeTab(Tab):
             self.note.setText(f"No sample reaches {where}: it was filled from the pixels around it.")
             self.chart.plot(None)
             return
+        frames = len(set(zip(samples.time, samples.view, strict=True)))
         self.note.setText(
-            f"The pixel at {where} draws on {len(samples.weight)} samples of {len(set(samples.time))} frames, "
-            f"worth {1 / np.square(samples.weight).sum():.1f} equal ones. Click a bar to go to its frame."
+            f"Pixel {where}. Frames: {frames}. Samples: {len(samples.weight)}, "
+            f"worth {1 / np.square(samples.weight).sum():.1f} of equal weight. Click a bar to go to its frame."
         )
         self.chart.plot(partial(draw_samples, samples=samples), (subject.source, subject.source_axes))
         self._marks = [_pixel_mark(subject, place)]
@@ -110,11 +111,10 @@ def _pixel_mark(subject: Subject, place: dict[str, int]) -> Points:
     return Points(
         [(place["y"], place["x"])],
         name="probed pixel",
-        symbol="ring",
-        size=1,
+        size=0.6,
         face_color="#e8505b",
         border_width=0,
-        canvas_size_limits=(10, 10000),
+        canvas_size_limits=(8, 10000),
         **transform_of(subject.layer, [subject.axes.index(dim) for dim in "yx"]),
     )
 
