@@ -76,12 +76,16 @@ class CopyButtons(Container):
 
         text = spell(self._step, keep)
         message = f"Copied. Saved {', '.join(path.name for path in files)} in {folder}."
-        self._jobs.start(
-            lambda job: [ff.write(path, array) for path, array in files.items()],
-            lambda _: _put_on_clipboard(text, message),
-        )
+        self._jobs.start(lambda job: _write_all(files), lambda _: _put_on_clipboard(text, message))
+
+
+def _write_all(files: dict[Path, xr.DataArray]) -> None:
+    for path, array in files.items():
+        ff.write(path, array)
 
 
 def _put_on_clipboard(text: str, message: str) -> None:
-    QApplication.clipboard().setText(text)
+    clipboard = QApplication.clipboard()
+    assert clipboard is not None
+    clipboard.setText(text)
     show_info(message)

@@ -3,7 +3,7 @@
 from typing import Any
 
 import napari
-from magicgui.widgets import CheckBox, ComboBox
+from magicgui.widgets import CheckBox, ComboBox, Widget
 
 from .controls import Channel, Effort, Noise, Radius
 from .layer_controls import Mask
@@ -34,7 +34,7 @@ class DeinterlaceWidget(StageWidget):
         self.noise, self.radius, self.channel, self.mask = Noise(), Radius(), Channel(), Mask()
         self.radius.tooltip = "How many fields before and after each one are used."
         plain = [self.order, self.rate, self.method, self.effort]
-        folded = [self.denoise, self.noise, self.radius, self.channel, self.mask]
+        folded: list[Widget] = [self.denoise, self.noise, self.radius, self.channel, self.mask]
         super().__init__(viewer, "Deinterlace", plain, folded)
 
     def arguments(self) -> dict[str, Any]:

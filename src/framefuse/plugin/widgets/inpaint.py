@@ -3,7 +3,7 @@
 from typing import Any
 
 import napari
-from magicgui.widgets import CheckBox
+from magicgui.widgets import CheckBox, Widget
 
 from ..recipe import Recipe
 from .controls import Channel, Effort, Noise, Radius
@@ -27,7 +27,7 @@ class InpaintWidget(StageWidget):
             tooltip="Estimate the usable pixels too. Otherwise they stay exactly as they are.",
         )
         self.noise, self.radius, self.channel = Noise(), Radius(), Channel()
-        folded = [self.denoise, self.noise, self.radius, self.channel]
+        folded: list[Widget] = [self.denoise, self.noise, self.radius, self.channel]
         super().__init__(viewer, "Inpaint", [self.mask, self.method, self.effort], folded)
 
     def arguments(self) -> dict[str, Any]:

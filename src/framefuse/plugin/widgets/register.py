@@ -173,9 +173,9 @@ class RegisterWidget(StageWidget):
         ]
         for row in rows:
             row.margins = (0, 0, 0, 0)
-        for row in (self.summary, *rows):
-            self.insert(self.index(self.copy_buttons), row)
-            span(row)
+        for part in (self.summary, *rows):
+            self.insert(self.index(self.copy_buttons), part)
+            span(part)
         events = self.viewer.layers.events
         for event in (events.inserted, events.removed, events.renamed):
             event.connect(self.target.reset_choices)

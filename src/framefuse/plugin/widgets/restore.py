@@ -18,7 +18,7 @@ class RestoreWidget(StageWidget):
 
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
         self.psf, self.prior = Blur(), MethodChooser("prior", "tv", "Prior")
-        self.psf.tooltip = self.psf.tooltip.replace("fine pixels", "the layer's pixels")
+        self.psf.tooltip = str(self.psf.tooltip).replace("fine pixels", "the layer's pixels")
         self.strength = LineEdit(
             label="Smoothing",
             tooltip="The prior's strength: auto, or a number, where more is smoother. "
