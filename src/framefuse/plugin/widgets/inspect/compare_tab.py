@@ -31,9 +31,9 @@ class CompareTab(Tab):
         self.mode = RadioButtons(
             label="Show",
             choices=[RESULT, BASELINE, SWIPE, FLICKER],
-            value=RESULT,
             tooltip="Swipe puts the two side by side. Flicker shows them in turn.",
         )
+        self.mode.value = RESULT
         self.split = Slider(label="Line", value=50, min=1, max=100, tooltip="Where the swipe divides them.")
         super().__init__(owner, [self.mode, self.split])
         self._subject: Subject | None = None
