@@ -50,6 +50,7 @@ def tour() -> None:
     dock.hide()
     _, inspect = viewer.window.add_plugin_dock_widget("framefuse", "Inspect")
     inspect.compare.mode.value = "Swipe"
+    settle()
     inspect.tabs.setCurrentWidget(inspect.plots)
     inspect.plots.kind.value = "Ring correlation"
     press(inspect.plots.run_button)
@@ -58,5 +59,7 @@ def tour() -> None:
 
 
 if __name__ == "__main__":
-    subprocess.run([sys.executable, "-m", "framefuse", "demo", "-o", IMAGES / "demo.png", "--overwrite"], check=True)
+    subprocess.run(
+        [sys.executable, "-m", "framefuse", "demo", "-o", IMAGES / "demo.png", "--overwrite"], check=True
+    )
     tour()

@@ -105,6 +105,8 @@ def agreement(first: Array, second: Array) -> tuple[float, float]:
     chance = np.sqrt(
         np.mean(np.abs(fft.rfftn(first, size) * fft.rfftn(second, size)) ** 2, dtype=float) / both.sum()
     )
+    # A small, regular picture, such as text, makes chance look likely; yet chance does not match it closely.
+    chance = min(chance, 0.2) if both.sum() >= 400 else chance
     return correlation, float(np.arctanh(min(max(correlation, 0), 0.9999)) / (chance + 1e-9))
 
 

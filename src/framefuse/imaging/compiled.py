@@ -1,9 +1,11 @@
 """How every numba kernel is compiled."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -14,6 +16,25 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},
 }
+
+
+class _Announcer(event.Listener):
+    """Says once why the first run is slow. Kernels that load from the cache raise no such event."""
+
+    has_spoken = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.has_spoken and started.data["dispatcher"].py_func.__module__.startswith("framefuse."):
+            self.has_spoken = True
+            logging.getLogger("framefuse").warning(
+                "Compiling kernels. Each is compiled only once after installing."
+            )
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def kernel(function: Function) -> Function:

@@ -6,6 +6,7 @@ costs little where the neighbourhood has the same kind, as across an edge or in 
 where it has none, as along that edge. Repeating this minimises the sum of the log determinants.
 """
 
+import cv2
 import numpy as np
 
 from ..stack.types import Array
@@ -27,15 +28,24 @@ def patch_covariance(image: Array, width: float) -> Array:
 
 
 def patch_stencil(
-    covariance: Array, shape: tuple[int, int], *, strength: float, floor: float, blend: float, power: float
+    covariance: Array,
+    shape: tuple[int, int],
+    *,
+    strength: float,
+    floor: float,
+    blend: float,
+    power: float,
+    local: Array | None = None,
 ) -> Array:
     """The prior as a stencil.
 
     `floor` is a variance added to every direction, and `blend` adds a share of the mean variance too.
     The strength grows with the mean variance to the `power`: 0 is indifferent to contrast, and a half
-    scales like total variation.
+    scales like total variation. `local` is a smooth map, of any size, that multiplies the strength.
     """
     precision = _inverted(covariance, strength, floor, blend, power)
+    if local is not None:
+        precision *= cv2.resize(local, precision.shape[:0:-1])
     return _spread_over_patches(precision, *shape)
 
 

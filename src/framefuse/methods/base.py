@@ -91,7 +91,7 @@ class Weighing:
 class Reconstruction(Options):
     """A method that makes one fine frame from a window of coarse ones."""
 
-    def default_radius(self, effort: str) -> int:
+    def default_radius(self, effort: str, scale: int) -> int:
         return 2
 
     def uses_motion(self) -> bool:

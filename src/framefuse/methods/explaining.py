@@ -20,8 +20,8 @@ class StandIn(Reconstruction):
 
     method: Reconstruction
 
-    def default_radius(self, effort: str) -> int:
-        return self.method.default_radius(effort)
+    def default_radius(self, effort: str, scale: int) -> int:
+        return self.method.default_radius(effort, scale)
 
     def uses_motion(self) -> bool:
         return self.method.uses_motion()

@@ -13,7 +13,7 @@ from .base import Reconstruction, Window
 class LineAverage(Reconstruction):
     """Each missing row is the mean of the rows above and below it. No other field is used."""
 
-    def default_radius(self, effort: str) -> int:
+    def default_radius(self, effort: str, scale: int) -> int:
         return 0
 
     def uses_motion(self) -> bool:

@@ -39,7 +39,7 @@ def filled(
         raise ValueError("the method 'line-average' cannot denoise; use 'joint' or 'nlm'")
     if type(method) in _ADAPTED:
         method = _ADAPTED[type(method)](**dataclasses.asdict(method))
-    radius = method.default_radius(job.setup.effort) if radius is None else radius
+    radius = method.default_radius(job.setup.effort, job.setup.scale) if radius is None else radius
     job = replace(job, method=method, frames=Frames(Graph(stage), gappy, job.frames.levels))
     motion = own_motion(job)
     result = video(job if denoise else replace(job, method=_WhereNeeded(method=method)), radius, motion)

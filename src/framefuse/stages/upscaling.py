@@ -58,7 +58,7 @@ def upscaled(
     if is_still:
         result = still(job, None if isinstance(reference, str) else reference, moves)
     else:
-        radius = job.method.default_radius(job.setup.effort) if radius is None else radius
+        radius = job.method.default_radius(job.setup.effort, job.setup.scale) if radius is None else radius
         moves = moves or own_motion(job)
         result = (
             video(job, radius, moves) if time_scale == 1 else faster_video(job, radius, moves, time_scale)

@@ -29,7 +29,7 @@ class ShiftAdd(Fusion):
     prior: str = option("tv", "The prior for deblurring.", choices=tuple(registry.names("prior")))
     strength: float | None = option(None, "The prior's strength. By default it follows the noise.")
 
-    def default_radius(self, effort: str) -> int:
+    def default_radius(self, effort: str, scale: int) -> int:
         return 3
 
     def link(self, first: Array, second: Array, effort: str) -> Array:

@@ -35,7 +35,7 @@ class MAP(Inverse):
         True, "Samples count less where the motion does not fit. The thesis trusts them all."
     )
 
-    def default_radius(self, effort: str) -> int:
+    def default_radius(self, effort: str, scale: int) -> int:
         return 1
 
     def motion_method(self) -> SRBlock:

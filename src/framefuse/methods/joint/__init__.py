@@ -11,7 +11,7 @@ from ..base import Reconstruction, Weighing, Window
 from ..options import option
 from .estimate import Estimate
 from .passes import conclude, fit, tally, tracks_of
-from .tuning import STILL, TUNINGS, Tuning
+from .tuning import Tuning, still_tuning, video_tuning
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,8 +26,8 @@ class Joint(Reconstruction):
         1.0, "Multiplies the prior's strength. More is smoother.", least=0.01, most=100
     )
 
-    def default_radius(self, effort: str) -> int:
-        return TUNINGS[effort].radius
+    def default_radius(self, effort: str, scale: int) -> int:
+        return video_tuning(effort, scale).radius
 
     def uses_views(self) -> bool:
         return True
@@ -42,10 +42,11 @@ class Joint(Reconstruction):
         return self.smoothness
 
     def link(self, first: Array, second: Array, effort: str) -> Array:
-        return search_motion(first, second, finest=TUNINGS[effort].finest)
+        return search_motion(first, second, finest=video_tuning(effort, 2).finest)
 
     def tuning(self, window: Window) -> Tuning:
-        tuning = STILL if window.is_still else TUNINGS[window.setup.effort]
+        effort = window.setup.effort
+        tuning = still_tuning(effort) if window.is_still else video_tuning(effort, window.setup.scale)
         return replace(tuning, strength=tuning.strength * self.smoothness)
 
     def reconstruct(self, window: Window) -> Array:

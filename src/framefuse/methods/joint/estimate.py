@@ -32,6 +32,7 @@ class Estimate:
     blurred: Sequence[Array]  # As the camera sees them, ready to be sampled.
     lift: Array | None = None  # A coarse correction of brightness that is added to the result.
     ties: Sequence[Tie] = ()
+    caution: Array | None = None  # A coarse map that multiplies the prior.
 
     @classmethod
     def interpolating(cls, setup: Setup, tuning: Tuning, frame: Array) -> "Estimate":
@@ -64,7 +65,7 @@ class Estimate:
             if tie is not None:
                 equations.right_side = equations.right_side + tie.right_side
             for stage in stages:
-                caution = tuning.anneal ** (1 - stage)
+                slack = tuning.anneal ** (1 - stage)
                 heading, last = image + np.float32(tuning.momentum) * (image - last), image
                 prior = patch_stencil(
                     patch_covariance(heading, tuning.width),
@@ -72,9 +73,10 @@ class Estimate:
                     strength=tuning.strength
                     * strength_for(canvas.camera)
                     * tuning.strength_anneal ** (1 - stage),
-                    floor=floor * caution,
-                    blend=tuning.blend * caution,
+                    floor=floor * slack,
+                    blend=tuning.blend * slack,
                     power=tuning.power,
+                    local=self.caution,
                 )
                 if tie is not None:
                     prior += tie.stencil

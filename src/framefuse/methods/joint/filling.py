@@ -46,7 +46,7 @@ _HOLE_MARGIN = 6  # How far around a hole the search for motion is misled by it.
 
 @dataclass(frozen=True, kw_only=True)
 class FillingJoint(Joint):
-    def default_radius(self, effort: str) -> int:
+    def default_radius(self, effort: str, scale: int) -> int:
         return _TUNINGS[effort].radius
 
     def uses_views(self) -> bool:

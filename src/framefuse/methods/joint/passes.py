@@ -11,6 +11,7 @@ from ...imaging.warping import onto_target
 from ...stack.types import Array
 from ..base import Window
 from .estimate import Estimate
+from .reliability import caution
 from .stills import ties_to_stills
 from .track import SeriesTrack, Track
 from .tuning import Tuning
@@ -30,9 +31,14 @@ def fit(
         for track in tracks:
             if track is anchor:
                 track.expect_noise(estimate, [seen[0] for seen in estimate.predict(track.motion)])
+                noise = window.setup.guide.variance(track.variances)
+                track.trust = noise / (noise + np.float32(tuning.anchor_unrest))
             else:
                 _update(track, estimate, window, is_first=number == 0)
             track.add_to(estimate, sums)
+        if number and tuning.unexplained_power and len(tracks) > 1:
+            others = [track.disagreement() for track in tracks if track is not anchor]
+            estimate = replace(estimate, caution=caution(others, tuning))
         estimate = estimate.solved(sums, own_stages.tolist())
         if window.stills and number == max(tuning.passes - 2, 0):
             # Stills are judged once, against an estimate that owes them nothing.

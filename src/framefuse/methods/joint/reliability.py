@@ -1,11 +1,12 @@
 """How far a sample can be trusted, from how well its neighbourhood agrees with the estimate."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...imaging.compiled import kernel
-from ...imaging.filters import smooth, smooth_known
+from ...imaging.filters import smooth, smooth_known, smooth_slowly
 from ...stack.types import Array
 from .tuning import Tuning
 
@@ -38,7 +39,7 @@ class Misfit:
 
 
 def trust(
-    now: Misfit, first: Misfit, variance: Array, distance: float, tuning: Tuning, is_first: bool
+    now: Misfit, first: Misfit, variance: Array, slip: Array, distance: float, tuning: Tuning, is_first: bool
 ) -> Array:
     """From 0 to 1: the share of a sample's whole variance that is mere noise.
 
@@ -54,13 +55,29 @@ def trust(
             1 / (4 * np.pi * tuning.change_width**2),
             tuning.unrest,
             tuning.jitter,
+            tuning.rough_share,
             distance**tuning.doubt_growth,
             tuning.gate,
             tuning.gate_per_slope,
         ],
         np.float32,
     )
-    return _trust(now.error, first.error, now.coarse_error, now.slope, variance, constants)
+    return _trust(now.error, first.error, now.coarse_error, now.slope, variance, slip, constants)
+
+
+def roughness(motion: Array) -> Array:
+    return smooth(np.sum([(part - smooth(part, 2.5)) ** 2 for part in motion], axis=0), 1.5)
+
+
+def caution(disagreements: Sequence[Array], tuning: Tuning) -> Array:
+    """A factor for the prior, low where the estimate explains why the frames differ, and high where it cannot.
+
+    Frames differ by aliasing, which is detail to be recovered, and by change, which would pass for detail.
+    """
+    now, first = (smooth_slowly(part, 14) for part in np.mean(disagreements, axis=0))
+    now, first = now + np.float32(0.02), first + np.float32(0.03)
+    factor = (now / first / 0.4) ** tuning.unexplained_power * (first / 0.7) ** tuning.disagreement_power
+    return factor.clip(0.1, 10).astype(np.float32)
 
 
 @kernel
@@ -79,17 +96,36 @@ def _squares(residual: Array, seen: Array, coarse: Array) -> Array:
 
 @kernel
 def _trust(
-    error: Array, first_error: Array, coarse_error: Array, slope: Array, variance: Array, constants: Array
+    error: Array,
+    first_error: Array,
+    coarse_error: Array,
+    slope: Array,
+    variance: Array,
+    slip: Array,
+    constants: Array,
 ) -> Array:
-    error_share, first_share, coarse_share, coarse_noise, unrest, jitter, doubt, gate, gate_per_slope = (
-        constants
-    )
+    (
+        error_share,
+        first_share,
+        coarse_share,
+        coarse_noise,
+        unrest,
+        jitter,
+        rough,
+        doubt,
+        gate,
+        gate_per_slope,
+    ) = constants
     out = np.empty_like(error)
     zero, one = np.float32(0), np.float32(1)
     for y in range(error.shape[0]):
         for x in range(error.shape[1]):
             noise = variance[y, x]
-            extra = unrest + jitter * slope[y, x] + error_share * max(error[y, x] - noise, zero)
+            extra = (
+                unrest
+                + (jitter + rough * slip[y, x]) * slope[y, x]
+                + error_share * max(error[y, x] - noise, zero)
+            )
             extra += first_share * max(first_error[y, x] - noise, zero)
             extra += coarse_share * max(coarse_error[y, x] - coarse_noise * noise, zero)
             excess = first_error[y, x] / (gate * (noise + np.float32(0.5) + gate_per_slope * slope[y, x]))

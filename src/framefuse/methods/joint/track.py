@@ -12,7 +12,7 @@ from ...imaging.relax import relax
 from ...imaging.search import search_motion
 from ...stack.types import Array
 from .estimate import Estimate
-from .reliability import Misfit, trust
+from .reliability import Misfit, roughness, trust
 
 
 class Track:
@@ -24,6 +24,7 @@ class Track:
         self.gains = [1.0] * len(frame)
         self.variances: list[Array] = []
         self.trust: Array | np.float32 = np.float32(1)
+        self._misfits: list[Misfit] = []
         self._remembered: list[Misfit] = []
 
     def expect_noise(self, estimate: Estimate, values: list[Array] | Array) -> None:
@@ -68,13 +69,21 @@ class Track:
         tuning, seen = estimate.tuning, estimate.predict(self.motion)
         misfits = [Misfit.measure(plane, own, tuning) for plane, own in zip(self.levelled, seen, strict=True)]
         self._remember(misfits)
+        self._misfits = misfits
         channels = list(zip(misfits, self._remembered, self.variances, strict=True))
+        slip = roughness(self.motion) if tuning.rough_share else np.zeros_like(self.motion[0])
         self.trust = reduce(
-            np.minimum, [trust(*channel, self.distance, tuning, is_first) for channel in channels]
+            np.minimum, [trust(*channel, slip, self.distance, tuning, is_first) for channel in channels]
         )
         self.samples = self.levelled - np.stack(
             [misfit.change(variance, tuning) for misfit, _, variance in channels]
         )
+
+    def disagreement(self) -> Array:
+        """The squared residual now and at first, in units of the variance allowed for it: (2, y, x)."""
+        each = zip(self._misfits, self._remembered, self.variances, strict=True)
+        total = sum(np.stack([now.error, first.error]) / variance for now, first, variance in each)
+        return total * self.trust / len(self.frame)
 
     def add_to(self, estimate: Estimate, sums: Array) -> None:
         for canvas, own, plane, variance in zip(

@@ -54,6 +54,12 @@ class Tuning:
     gate: float = 9.0
     gate_per_slope: float = 0.045
     brightness_width: float = 16.0
+    rough_share: float = 0.0  # Motion that is not smooth errs by about its own roughness.
+    anchor_unrest: float = 0.0  # No model fits even the target exactly.
+
+    # The prior follows the share of the frames' disagreement that the estimate leaves unexplained; see `caution`.
+    unexplained_power: float = 0.0
+    disagreement_power: float = 0.0
 
 
 def strength_for(camera: Camera) -> float:
@@ -66,11 +72,117 @@ def strength_for(camera: Camera) -> float:
     )
 
 
-_NORMAL = Tuning()
-TUNINGS = {
-    "fast": replace(_NORMAL, radius=2, passes=1, finest=1),
-    "normal": _NORMAL,
-    "best": replace(_NORMAL, radius=10, passes=5),
-}
+# The constants were found by a black-box search for the best mean PSNR on random crops of eight standard clips.
+_FAST = Tuning(
+    radius=2,
+    passes=1,
+    rounds=1,
+    steps=3,
+    finest=1,
+    sweeps=6,
+    strength=0.027,
+    floor=1.8,
+    floor_per_noise=0.52,
+    blend=0.032,
+    width=0.96,
+    first_aliasing=0.0022,
+    first_stiffness=2900.0,
+    bend=0.00036,
+    first_softening=0.95,
+    error_width=1.4,
+    first_error_share=0.013,
+    unrest=0.73,
+    coarse_share=5.4,
+    change_noise=8.1,
+    change_width=1.1,
+    jitter=0.00033,
+    anchor_unrest=0.94,
+    power=0.033,
+)
+_UP_TO_THREEFOLD = Tuning(
+    steps=3,
+    sweeps=8,
+    strength=0.044,
+    floor=1.9,
+    floor_per_noise=0.22,
+    blend=0.037,
+    width=1.2,
+    anneal=1.0,
+    strength_anneal=1.0,
+    first_aliasing=0.015,
+    aliasing=0.0043,
+    first_stiffness=820.0,
+    stiffness=720.0,
+    bend=0.0051,
+    softening=0.51,
+    first_softening=0.79,
+    error_width=1.2,
+    first_error_share=0.23,
+    error_share=0.35,
+    remembered_share=0.046,
+    unrest=1.3,
+    coarse_share=7.0,
+    change_noise=2.7,
+    change_width=0.82,
+    jitter=0.0023,
+    anchor_unrest=0.9,
+    power=0.093,
+    momentum=1.9,
+    overshoot=0.67,
+    unexplained_power=0.47,
+    disagreement_power=0.1,
+)
+# Here a little false motion makes much false detail, so samples are doubted more, and there are more of them.
+_FOURFOLD = Tuning(
+    passes=4,
+    steps=4,
+    strength=0.055,
+    floor=0.25,
+    floor_per_noise=0.12,
+    blend=0.23,
+    width=0.83,
+    anneal=0.69,
+    strength_anneal=1.4,
+    first_aliasing=0.01,
+    aliasing=0.0021,
+    first_stiffness=1300.0,
+    stiffness=1100.0,
+    bend=0.0054,
+    softening=0.34,
+    first_softening=0.67,
+    error_width=0.56,
+    first_error_share=0.26,
+    error_share=1.7,
+    remembered_share=0.061,
+    unrest=4.1,
+    coarse_share=10.0,
+    change_noise=2.8,
+    change_width=1.2,
+    jitter=0.0023,
+    rough_share=2.6,
+    anchor_unrest=2.6,
+    power=0.058,
+    doubt_growth=0.44,
+    momentum=2.5,
+    overshoot=0.58,
+    unexplained_power=1.1,
+    disagreement_power=0.21,
+)
 # Among many frames, errors average out and the estimate has further to go.
-STILL = replace(_NORMAL, coarse_share=1.0, error_share=0.4, width=1.1, rounds=4, strength=0.1)
+_STILL = Tuning(rounds=4, strength=0.1, width=1.1, coarse_share=1.0, error_share=0.4)
+
+
+def video_tuning(effort: str, scale: int) -> Tuning:
+    if effort == "fast":
+        return replace(_FAST, radius=max(scale, 2), rounds=1 if scale <= 2 else 2)
+    # A fine pixel needs a sample, so the window grows with the square of the scale.
+    tuning = replace(_FOURFOLD if scale > 3 else _UP_TO_THREEFOLD, radius=min(max(scale**2, 4), 14))
+    if effort == "best":
+        return replace(tuning, radius=min(2 * tuning.radius, 16), passes=tuning.passes + 3, steps=5)
+    return tuning
+
+
+def still_tuning(effort: str) -> Tuning:
+    return replace(
+        _STILL, **{"fast": {"passes": 2, "rounds": 2, "steps": 4}, "best": {"passes": 5}}.get(effort, {})
+    )

@@ -84,7 +84,7 @@ class NLM(Fusion):
     )
     registration_only: bool = option(False, "With stills, give them as registered and do not deblur.")
 
-    def default_radius(self, effort: str) -> int:
+    def default_radius(self, effort: str, scale: int) -> int:
         return {"fast": 3, "normal": 10, "best": 15}[effort]
 
     def uses_motion(self) -> bool:

@@ -25,7 +25,7 @@ class FillingNLM(NLM):
     Patches are compared on interpolated frames, but only measured pixels are averaged.
     """
 
-    def default_radius(self, effort: str) -> int:
+    def default_radius(self, effort: str, scale: int) -> int:
         return {"fast": 2, "normal": 5, "best": 10}[effort]
 
     def uses_views(self) -> bool:

@@ -61,7 +61,7 @@ class Steering(Fusion):
         None, "The strength of BTV in deblurring. By default it follows the noise."
     )
 
-    def default_radius(self, effort: str) -> int:
+    def default_radius(self, effort: str, scale: int) -> int:
         return _by_effort(effort, 2, 4, 6)
 
     def uses_motion(self) -> bool:
