@@ -1,0 +1,132 @@
+"""A mkdocs hook: `<!-- reference: NAME -->` becomes text made from the code, so that it cannot go stale."""
+
+import dataclasses
+import inspect
+import math
+import re
+import textwrap
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import click
+
+import framefuse as ff
+from framefuse.cli.app import app
+from framefuse.methods import registry
+from framefuse.methods.base import EFFORTS, Reconstruction
+
+
+def on_page_markdown(markdown: str, **_: Any) -> str:
+    parts = {"api": _api, "options": _options, "commands": _commands}
+    return re.sub(r"<!-- reference: (\w+) -->", lambda match: "\n\n".join(parts[match[1]]()), markdown)
+
+
+def _api() -> Iterator[str]:
+    public = {name: getattr(ff, name) for name in ff.__all__ if not name.startswith("_")}
+    for title, is_kind in [("Functions", inspect.isfunction), ("Classes", inspect.isclass)]:
+        yield f"## {title}"
+        for name, member in public.items():
+            if is_kind(member):
+                yield from _entry(f"ff.{name}", member)
+    for name, module in public.items():
+        if inspect.ismodule(module) and module is not ff.methods:
+            yield f"## `ff.{name}`"
+            yield _prose(module)
+            for member in module.__all__:
+                yield from _entry(f"ff.{name}.{member}", getattr(module, member))
+
+
+def _entry(name: str, member: Any, level: str = "###") -> Iterator[str]:
+    yield f"{level} `{name.removeprefix('ff.')}`"
+    if callable(member):
+        yield _fenced(_signature(name, member))
+    yield _prose(member)
+    if inspect.isclass(member):
+        for attribute in vars(member):
+            part = getattr(member, attribute)
+            if not attribute.startswith("_") and (inspect.isroutine(part) or isinstance(part, property)):
+                yield from _entry(f"{member.__name__}.{attribute}", part, "####")
+
+
+def _signature(name: str, member: Any) -> str:
+    parameters = inspect.signature(member).parameters.values()
+    bare = inspect.Signature([p.replace(annotation=p.empty) for p in parameters if p.name != "self"])
+    return textwrap.fill(f"{name}{bare}", 90, subsequent_indent="    ", break_on_hyphens=False)
+
+
+def _prose(member: Any) -> str:
+    """A NumPy-style docstring as Markdown."""
+    opening, *rest = re.split(r"^(\w[\w ]*)\n-{3,}\n", inspect.getdoc(member) or "", flags=re.MULTILINE)
+    blocks = [opening]
+    for title, body in zip(rest[::2], rest[1::2], strict=True):
+        if title in ("Parameters", "Attributes"):
+            body = re.sub(r"^(\S.*)\n    ", r"\n`\1`\n:   ", body, flags=re.MULTILINE)
+        blocks += [f"**{title}**", body]
+    examples = re.compile(r"^>>> .*(?:\n.+)*", re.MULTILINE)
+    return examples.sub(lambda match: _fenced(match[0]), "\n\n".join(block.strip() for block in blocks))
+
+
+def _options() -> Iterator[str]:
+    served: dict[type, tuple[str, list[str]]] = {}
+    for name, _, stages in registry._BUILT_IN:
+        served[registry.lookup(stages.split()[0], name)] = name, stages.split()
+    groups = {"Reconstruction": None, "Motion": "estimate_motion", "Priors": "prior"}
+    for title, wanted in groups.items():
+        yield f"## {title}"
+        for method, (name, stages) in served.items():
+            if wanted in stages or (wanted is None and issubclass(method, Reconstruction)):
+                yield from _method(method, name, stages)
+
+
+def _method(method: type, name: str, stages: list[str]) -> Iterator[str]:
+    yield f"### `{method.__name__}`"
+    users = ", ".join(f"`{stage}`" for stage in stages)
+    yield f'`prior="{name}"`.' if stages == ["prior"] else f'`method="{name}"` in {users}.'
+    yield _prose(method)
+    if rows := [_option(field) for field in dataclasses.fields(method) if field.init]:
+        yield _table(["Option", "Default", "Takes", "Meaning"], rows)
+    if "super_resolve" in stages:
+        radii = [[method().default_radius(effort, scale) for effort in EFFORTS] for scale in (2, 3, 4)]
+        if len({radius for row in radii for radius in row}) == 1:
+            yield f"In `super_resolve` the default `radius` is {radii[0][0]}."
+        else:
+            rows = [[f"at scale {scale}", *map(str, row)] for scale, row in enumerate(radii, 2)]
+            yield _table(["Default `radius` in `super_resolve`", *EFFORTS], rows)
+
+
+def _option(field: dataclasses.Field) -> list[str]:
+    limits, kinds = field.metadata, getattr(field.type, "__args__", (field.type,))
+    takes = ""
+    if limits["choices"] is not None:
+        takes = ", ".join(f"`{choice!r}`" for choice in limits["choices"])
+    elif bool in kinds:
+        takes = "`True`, `False`"
+    elif int in kinds or float in kinds:
+        takes = f"{limits['least']:g} " + (
+            "or more" if limits["most"] == math.inf else f"to {limits['most']:g}"
+        )
+    default = "automatic" if field.default is None else f"`{field.default!r}`"
+    return [f"`{field.name}`", default, takes, limits["help"]]
+
+
+def _commands(parent: click.Context | None = None) -> Iterator[str]:
+    parent = parent or click.Context(app, info_name="framefuse", terminal_width=100)
+    group = parent.command
+    assert isinstance(group, click.Group)
+    for name in group.list_commands(parent):
+        command = group.get_command(parent, name)
+        assert command is not None
+        context = click.Context(command, parent, name)
+        if isinstance(command, click.Group):
+            yield from _commands(context)
+        else:
+            yield f"### `{context.command_path.removeprefix('framefuse ')}`"
+            yield _fenced(command.get_help(context))
+
+
+def _fenced(text: str) -> str:
+    return f"```text\n{text}\n```"
+
+
+def _table(header: list[str], rows: Iterable[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])

@@ -1,0 +1,58 @@
+site_name: framefuse
+use_directory_urls: false # So that the built pages open from a folder, without a server.
+theme:
+  name: mkdocs
+  highlightjs: false # It would be fetched from another site.
+hooks: [docs/hooks.py]
+exclude_docs: |
+  *.py
+  __pycache__/
+markdown_extensions: [def_list]
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - Start: index.md
+  - Guides:
+      - Microscopy: guides/microscopy.md
+      - Remote sensing: guides/remote-sensing.md
+      - Video: guides/video.md
+      - Scripts and clusters: guides/scripts-and-clusters.md
+      - Which method when: choosing.md
+      - When it cannot help: limits.md
+      - The model: model.md
+  - napari:
+      - A tour: napari.md
+      - The stages: napari-stages.md
+      - Inspecting a result: inspecting.md
+  - Stages:
+      - Calibration: calibration.md
+      - Registration: registration.md
+      - Motion: motion.md
+      - Restoring: restoring.md
+      - Assessing: assessing.md
+      - Deinterlacing: deinterlacing.md
+      - Retiming: retiming.md
+      - Inpainting: inpainting.md
+      - Stills and more cameras: stills-and-views.md
+      - Frame-packed 3D: stereo.md
+      - Layered coding: layered.md
+  - Methods:
+      - joint: methods/joint.md
+      - shift-add: methods/shift-add.md
+      - btv-l1: methods/btv-l1.md
+      - map: methods/map.md
+      - catv: methods/catv.md
+      - nlm: methods/nlm.md
+      - steering: methods/steering.md
+      - block, sr-block: methods/block-matching.md
+  - Reference:
+      - Python API: api.md
+      - Method options: options.md
+      - Command line: cli.md
+      - File formats: formats.md
+      - Measures of quality: metrics.md
+      - Measured figures: figures.md
+      - Architecture: architecture.md
