@@ -16,7 +16,7 @@ from stereo import rigs
 
 import framefuse as ff
 from framefuse.imaging.resample import upscale
-from framefuse.io.video_frames import VideoFrames
+from framefuse.io.video.frames import VideoFrames
 from framefuse.layered.archive import read_header
 from framefuse.layered.decoding import layers
 from framefuse.layered.h264 import planes_of, write_h264

@@ -11,6 +11,10 @@ from .stages.degrade import degrade
 __all__ = ["burst", "cells", "clouds", "interlaced", "moving", "scene", "stereo"]
 
 
+def __dir__() -> list[str]:
+    return __all__
+
+
 def scene() -> xr.DataArray:
     """The truth behind `burst`: a (240, 240) uint8 detail of Lav Varshney's CC0 "camera" photograph."""
     return xr.DataArray(skimage.data.camera()[60:300, 140:380], dims=("y", "x"), name="scene")

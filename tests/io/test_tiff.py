@@ -75,7 +75,7 @@ def test_dtypes_that_neither_imagej_nor_ome_holds(tmp_path, axes):
 
 @pytest.mark.parametrize("name", ["a.tif", "a.ome.tif"])
 def test_labels_are_also_in_the_fields_other_programs_read(tmp_path, monkeypatch, name):
-    monkeypatch.setattr(tiff, "to_record", lambda layout: "none")
+    monkeypatch.setattr(tiff.writing, "to_record", lambda layout: "none")
     write(tmp_path / name, labelled())
     expected = labelled()
     expected.attrs = {}
@@ -94,7 +94,7 @@ def test_record_version_1_stays_readable():
 
 
 def test_large_stacks_become_bigtiff(tmp_path, monkeypatch):
-    monkeypatch.setattr(tiff, "CLASSIC_BYTES", 100)
+    monkeypatch.setattr(tiff.writing, "CLASSIC_BYTES", 100)
     write(tmp_path / "a.tif", labelled())
     with tifffile.TiffFile(tmp_path / "a.tif") as tif:
         assert tif.is_bigtiff and tif.is_ome

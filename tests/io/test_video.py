@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from framefuse.io import read, video_frames, write
+from framefuse.io import read, write
+from framefuse.io.video import frames as video_frames
 
 COUNT = 50
 

@@ -7,7 +7,6 @@ from skimage import data, transform
 
 from framefuse.imaging.blocks import pair_model
 from framefuse.imaging.blocks.interpolation import phases
-from framefuse.imaging.blocks.pattern_search import diamond_search
 from framefuse.methods import Block, SRBlock
 
 METHODS = [Block(size=4, search=2, pattern=pattern) for pattern in ("full", "three-step", "diamond")] + [
@@ -106,13 +105,6 @@ def test_known_shift(pattern, cost, precision, shift):
     method = Block(size=16, search=4, pattern=pattern, cost=cost, precision=precision)
     field = method.estimate(blobs(0), blobs(shift))
     assert tuple(np.median(field[:, 16:48, 16:48], axis=(1, 2))) == shift
-
-
-def test_diamond_search_of_overlapping_patches():
-    moves = diamond_search(blobs(0), blobs((3, -2)), np.array([[20, 20], [21, 23]]), size=15, search=5)
-    assert moves.tolist() == [[3, -2]] * 2
-    with pytest.raises(ValueError, match="inside"):
-        diamond_search(blobs(0), blobs(0), np.array([[60, 0]]), size=15, search=5)
 
 
 @pytest.mark.parametrize("method", METHODS[3:])

@@ -1,11 +1,11 @@
 import threading
-import time
 
 import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
 from skimage import data
+from waiting import wait_for
 
 import framefuse as ff
 from framefuse.imaging.resample import upscale
@@ -19,16 +19,6 @@ ARGUMENTS = {"scale": 2, "psf": "binning", "noise": 1, "method": "shift-add"}
 @pytest.fixture(scope="module")
 def frames():
     return ff.degrade(SCENE, 2, psf="binning", noise=1, shifts=SHIFTS).compute()
-
-
-def wait_for(condition):
-    from qtpy.QtWidgets import QApplication
-
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        QApplication.processEvents()
-        time.sleep(0.002)
 
 
 def settle():

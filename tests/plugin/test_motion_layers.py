@@ -1,20 +1,9 @@
-import time
-
 import numpy as np
 import pytest
 from skimage import data
+from waiting import wait_for
 
 import framefuse as ff
-
-
-def wait_for(condition):
-    from qtpy.QtWidgets import QApplication
-
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        QApplication.processEvents()
-        time.sleep(0.005)
 
 
 @pytest.mark.parametrize("axes", ["tcyx", "tyxc"])

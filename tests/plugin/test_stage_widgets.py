@@ -2,12 +2,12 @@
 
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 from skimage import data
+from waiting import wait_for
 
 import framefuse as ff
 
@@ -38,12 +38,8 @@ class Bench:
         return widget
 
     def click(self, widget, button):
-        from qtpy.QtWidgets import QApplication
-
         button.native.click()
-        while widget.busy:
-            QApplication.processEvents()
-            time.sleep(0.002)
+        wait_for(lambda: not widget.busy)
 
     def run(self, title, source, **values):
         widget = self.widget(title, source, **values)

@@ -1,11 +1,11 @@
 import threading
-import time
 import uuid
 
 import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
+from waiting import wait_for
 
 import framefuse as ff
 
@@ -17,20 +17,10 @@ def widget(viewer):
     return widget
 
 
-def wait(until):
-    from qtpy.QtWidgets import QApplication
-
-    deadline = time.monotonic() + 100
-    while not until():
-        assert time.monotonic() < deadline
-        QApplication.processEvents()
-        time.sleep(0.005)
-
-
 def settle(widget=None):
     from framefuse.plugin.jobs import any_running
 
-    wait(lambda: not any_running() and not (widget is not None and widget.busy))
+    wait_for(lambda: not any_running() and not (widget is not None and widget.busy))
 
 
 def click(widget):
@@ -66,11 +56,11 @@ class Gated:
     def tick_while_stuck(self):
         from qtpy.QtCore import QTimer
 
-        wait(self.reached.is_set)
+        wait_for(self.reached.is_set)
         ticks, timer = [], QTimer()
         timer.timeout.connect(lambda: ticks.append(1))
         timer.start(5)
-        wait(lambda: len(ticks) >= 10)
+        wait_for(lambda: len(ticks) >= 10)
 
 
 def test_the_sample_becomes_the_headless_result(viewer, widget):
@@ -221,7 +211,7 @@ def test_interrupting_is_harmless(screen, action):
     else:
         slow.close()
         widget.run()
-    wait(lambda: slow.reached.is_set() and widget.jobs.visible)
+    wait_for(lambda: slow.reached.is_set() and widget.jobs.visible)
     if action.startswith("cancel"):
         widget.jobs.cancel_button.native.click()
     elif action == "close":

@@ -112,6 +112,14 @@ stills = click.option(
     metavar="FRAME FILE",
     help="A full-resolution image taken at this frame, counting from 0. Repeatable.",
 )
+views = click.option(
+    "--view",
+    "views",
+    multiple=True,
+    metavar="FILE",
+    help="The next view, if it has its own file. Repeatable.",
+)
+only_view = click.option("--only-view", type=int, metavar="N", help="Write only this view, counting from 0.")
 effort = click.option(
     "--effort",
     type=click.Choice(["fast", "normal", "best"]),

@@ -1,4 +1,4 @@
-"""Files in and out: lazy reading and streamed writing, with the stack's labels kept."""
+"""Private: files in and out. Lazy reading and streamed writing, with the stack's labels kept."""
 
 from .destination import check_destination
 from .reading import can_read, read

@@ -8,12 +8,14 @@ from pathlib import Path
 from .formats import ZARR, format_to_read, format_to_write
 from .paths import ZARR_MARKERS, PathLike, as_path, find_files, is_numbered, numbered_files
 
+Sources = Iterable[PathLike | Iterable[PathLike]] | PathLike
+
 
 def check_destination(
     path: PathLike,
     *,
     overwrite: bool,
-    sources: Iterable[PathLike | Iterable[PathLike]] | PathLike = (),
+    sources: Sources = (),
     resume: bool = False,
 ) -> None:
     """Raise if `write` could not, or must not, write to `path`.
@@ -36,21 +38,17 @@ def check_destination(
             f"{unfinished(place)} holds an unfinished job; pass resume=True (--resume) to go on with it, "
             "or overwrite=True (--overwrite) to start again"
         )
-    if not place.parent.is_dir():
-        raise FileNotFoundError(f"the folder {place.parent} does not exist; create it first")
-    if not os.access(place.parent, os.W_OK | os.X_OK):
-        raise PermissionError(f"the folder {place.parent} is not writable; choose another")
+    _check_folder(place)
     existing = numbered_files(place) if is_numbered(place) else [place] if place.exists() else []
-    if not existing:
-        return
-    inputs = _identities([sources] if isinstance(sources, str | os.PathLike) else sources)
-    for file in existing:
-        if _identity(file) in inputs:
-            raise ValueError(f"the output {file} is also the input; choose another name")
-    if not overwrite:
-        raise FileExistsError(
-            f"{existing[0]} already exists; choose another name, or pass overwrite=True (--overwrite)"
-        )
+    _check_replaceable(existing, overwrite, sources)
+
+
+def check_plain_file(place: Path, *, overwrite: bool, sources: Sources = ()) -> None:
+    """The same checks for a file that is not written by `write`, whatever its suffix."""
+    if place.is_dir():
+        raise IsADirectoryError(f"{place} is a folder; name a file")
+    _check_folder(place)
+    _check_replaceable([place] if place.exists() else [], overwrite, sources)
 
 
 def unfinished(store: Path) -> Path:
@@ -63,6 +61,26 @@ def check_room(folder: Path, nbytes: int) -> None:
         raise OSError(
             f"the output needs {nbytes / 1e9:,.1f} GB but the disk has {free / 1e9:,.1f} GB free; "
             "make room, or write elsewhere"
+        )
+
+
+def _check_folder(place: Path) -> None:
+    if not place.parent.is_dir():
+        raise FileNotFoundError(f"the folder {place.parent} does not exist; create it first")
+    if not os.access(place.parent, os.W_OK | os.X_OK):
+        raise PermissionError(f"the folder {place.parent} is not writable; choose another")
+
+
+def _check_replaceable(existing: list[Path], overwrite: bool, sources: Sources) -> None:
+    if not existing:
+        return
+    inputs = _identities([sources] if isinstance(sources, str | os.PathLike) else sources)
+    for file in existing:
+        if _identity(file) in inputs:
+            raise ValueError(f"the output {file} is also the input; choose another name")
+    if not overwrite:
+        raise FileExistsError(
+            f"{existing[0]} already exists; choose another name, or pass overwrite=True (--overwrite)"
         )
 
 

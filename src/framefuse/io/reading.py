@@ -36,7 +36,7 @@ def read(path: PathLike | Iterable[PathLike], *, axes: str | None = None) -> xr.
     """
     files = find_files(path)
     if any(map(is_store, files)):
-        from .ome_zarr import open_store  # zarr is slow to import
+        from .ome_zarr.reading import open_store  # zarr is slow to import
 
         if len(files) > 1:
             raise ValueError("OME-Zarr stores are read one at a time; join them with xarray.concat")

@@ -4,24 +4,16 @@ import os
 import uuid
 from collections.abc import Sequence
 
+from .destination import check_plain_file
 from .paths import PathLike, as_path
 
 
 def check_sidecar(path: PathLike, suffixes: Sequence[str], *, overwrite: bool) -> None:
     """Raise if `write_sidecar` could not, or must not, write to `path`."""
     place = as_path(path)
-    if place.is_dir():
-        raise IsADirectoryError(f"{place} is a folder; name a file")
-    if place.suffix.lower() not in suffixes:
+    if place.suffix.lower() not in suffixes and not place.is_dir():
         raise ValueError(f"cannot save this as {place}; end the name in {' or '.join(suffixes)}")
-    if not place.parent.is_dir():
-        raise FileNotFoundError(f"the folder {place.parent} does not exist; create it first")
-    if not os.access(place.parent, os.W_OK | os.X_OK):
-        raise PermissionError(f"the folder {place.parent} is not writable; choose another")
-    if place.exists() and not overwrite:
-        raise FileExistsError(
-            f"{place} already exists; choose another name, or pass overwrite=True (--overwrite)"
-        )
+    check_plain_file(place, overwrite=overwrite)
 
 
 def write_sidecar(path: PathLike, content: bytes) -> None:

@@ -81,7 +81,7 @@ def write(
     outgoing = Outgoing(data, _converted(layout, conversion), conversion, counter.add, place.name, flags)
 
     if file_format is ZARR:
-        from .ome_zarr_writing import write_store  # zarr is slow to import
+        from .ome_zarr.writing import write_store  # zarr is slow to import
 
         counter.report(0)
         write_store(place, outgoing, conversion, version=ome_version, overwrite=overwrite, resume=resume)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..io.layout import Layout
 from ..io.source import Reader, damaged, lazy_array
-from ..io.video_frames import VideoFrames
+from ..io.video.frames import VideoFrames
 from ..stack.types import Array
 from .h264 import planes_of
 from .header import Header, foreign

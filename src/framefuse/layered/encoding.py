@@ -13,18 +13,19 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from ..io.destination import check_plain_file
 from ..io.layout import Coordinate, Layout, to_record
 from ..io.outgoing import Outgoing
 from ..io.paths import PathLike, as_path
 from ..io.source import files_behind
-from ..io.video_frames import VideoFrames
+from ..io.video.frames import VideoFrames
 from ..stack import checks
 from ..stack.coordinates import Regrid
 from ..stack.labelled import Stack
 from ..stack.types import Array, StackLike
 from ..stages.camera import channel_psfs
 from ..stages.degrade import degrade
-from ..stages.stills import Stills
+from ..stages.given_stills import Stills
 from .archive import BASE, STILLS, write_archive
 from .h264 import LARGEST_QP, planes_of, write_h264
 from .header import Header
@@ -95,7 +96,7 @@ def encode(
         fine = {time: each.data for time, each in Stills.checked(stills, source, scale).stacks.items()}
         height, width = (side * scale for side in source.frame_shape)
     inputs = [file for data in (source.data, *fine.values()) for file in files_behind(data)]
-    _check_destination(place, overwrite, inputs)
+    check_plain_file(place, overwrite=overwrite, sources=inputs)
     low, high = _value_range(source, list(fine.values()))
     header = Header(
         views=source.size("v"),
@@ -135,7 +136,7 @@ def encode(
         write_archive(staged, header, folder)
         with staged.open("rb+") as handle:
             os.fsync(handle.fileno())
-        _check_destination(place, overwrite, [])  # the name may have been taken meanwhile
+        check_plain_file(place, overwrite=overwrite)  # the name may have been taken meanwhile
         staged.replace(place)
     report(total, total)
 
@@ -149,19 +150,6 @@ def _checked(source: Stack) -> Stack:
     if source.size("c") not in (1, 3):
         raise ValueError(f"a layered file is grey or RGB, not {source.size('c')} channels; choose 1 or 3")
     return source
-
-
-def _check_destination(place: Path, overwrite: bool, inputs: list[Path]) -> None:
-    if place.is_dir():
-        raise IsADirectoryError(f"{place} is a folder; name a file")
-    if not place.parent.is_dir():
-        raise FileNotFoundError(f"the folder {place.parent} does not exist; create it first")
-    if place.exists() and any(place.samefile(file) for file in inputs):
-        raise ValueError(f"the output {place} is also the input; choose another name")
-    if place.exists() and not overwrite:
-        raise FileExistsError(
-            f"{place} already exists; choose another name, or pass overwrite=True (--overwrite)"
-        )
 
 
 def _split(source: Stack, scale: int, interval: int, psf: Any) -> tuple[Stack, dict[int, da.Array]]:

@@ -9,6 +9,7 @@ import av
 import numpy as np
 from av.video.reformatter import ColorRange
 
+from ..io.video.planes import plane_samples
 from ..stack.types import Array
 
 LARGEST_QP = 51
@@ -54,7 +55,7 @@ def write_h264(
 
 
 def planes_of(frame: av.VideoFrame, channels: int) -> Array:
-    return np.stack([_samples(frame, index) for index in range(channels)])
+    return np.stack([plane_samples(frame, index) for index in range(channels)])
 
 
 def _frame(picture: Array) -> av.VideoFrame:
@@ -62,11 +63,5 @@ def _frame(picture: Array) -> av.VideoFrame:
     frame = av.VideoFrame(picture.shape[2], picture.shape[1], name)
     frame.color_range = ColorRange.JPEG
     for index, plane in enumerate(picture):
-        _samples(frame, index)[:] = plane
+        plane_samples(frame, index)[:] = plane
     return frame
-
-
-def _samples(frame: av.VideoFrame, index: int) -> Array:
-    plane: Any = frame.planes[index]
-    dtype = "u1" if frame.format.components[0].bits <= 8 else "<u2"
-    return np.frombuffer(plane, dtype).reshape(plane.height, -1)[:, : plane.width]

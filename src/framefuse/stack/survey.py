@@ -11,6 +11,7 @@ from .tiles import Span, Tile
 from .types import Array
 
 _SIDE = 512
+_RUN_LENGTH = 2
 _RUNS = 4
 
 
@@ -22,11 +23,11 @@ class Survey:
     levels: Levels
 
 
-def survey(stack: Stack, run_length: int = 2) -> Survey:
+def survey(stack: Stack) -> Survey:
     """Of big frames, each run reads another part, the first from the middle."""
     graph = Graph("survey")
     frames = Frames(graph, stack)
-    length = min(run_length, frames.count)
+    length = min(_RUN_LENGTH, frames.count)
     starts = (stack.size("p"), stack.size("z"), stack.size("v"), frames.count // length)
     picks = (np.array([0.5, 0.125, 0.875, 0.3][:_RUNS]) * np.prod(starts)).astype(int)
     wanted: dict[tuple[Site, int, int], None] = {}

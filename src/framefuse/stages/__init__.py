@@ -1,1 +1,1 @@
-"""The public functions, one file each. Private: call them as `framefuse.<name>`."""
+"""Private: a file for each public function, named after it, and the steps that they share."""

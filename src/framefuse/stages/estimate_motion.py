@@ -10,11 +10,11 @@ import xarray as xr
 from ..imaging.guide import Guide
 from ..methods import registry
 from ..methods.motion.base import MotionMethod
-from ..stack.graph import Frames, Graph, Site
+from ..stack.graph import Site
 from ..stack.labelled import Stack
-from ..stack.survey import survey
 from ..stack.tiles import Span, cut
 from ..stack.types import Array, StackLike
+from .pairs import guided_frames, of_pairs, pair_axes
 from .setup import described
 
 
@@ -75,32 +75,6 @@ def estimate_motion(
     if isinstance(result, xr.DataArray):
         return result.assign_coords({result.dims[-1]: ["dy", "dx"]}).rename("motion")
     return result
-
-
-def guided_frames(stage: str, source: Stack, channel: int | None) -> tuple[Frames, Guide]:
-    """The frames in working units, and the blend of their channels that motion is measured on."""
-    if source.size("t") < 2:
-        raise ValueError(
-            f"motion needs at least 2 frames, but the stack, taken as {source.axes!r}, has 1; "
-            "give more frames, or pass axes= if one of its axes is time"
-        )
-    seen = survey(source)
-    return Frames(Graph(stage), source, seen.levels), Guide.choose([run[0] for run in seen.runs], channel)
-
-
-def pair_axes(source: Stack) -> str:
-    return "".join(axis for axis in "pvz" if axis in source.axes) + "tyx"
-
-
-def of_pairs(source: Stack) -> Stack:
-    """The stack with the labels that suit a measure of its pairs: none that describe its channels or values."""
-    if source.labels is None:
-        return source
-    labels = source.labels.isel({source.dim("t"): slice(-1)})
-    if "c" in source.axes:
-        labels = labels.isel({source.dim("c"): 0}, drop=True)
-    pairs = replace(source, labels=labels.drop_vars("c", errors="ignore"), axes=source.axes.replace("c", ""))
-    return pairs.as_map()
 
 
 def _on_grid(span: Span, grid: int) -> Span:

@@ -19,8 +19,8 @@ from ..stack.graph import Frames, Site
 from ..stack.labelled import Stack
 from ..stack.tiles import Tile
 from ..stack.types import Array
-from .motion_confidence import fields_of
 from .motion_sources import Chained, MotionSource
+from .pairs import fields_of
 from .registration import Registration, check_fits, frame_warp
 from .setup import Job, described
 

@@ -9,7 +9,7 @@ from ..stack.graph import Frames, Site
 from ..stack.labelled import Stack
 from ..stack.tiles import cut
 from ..stack.types import Array, StackLike
-from .estimate_motion import guided_frames, of_pairs, pair_axes
+from .pairs import fields_of, guided_frames, of_pairs, pair_axes
 
 _HALO = 128
 
@@ -59,19 +59,6 @@ def motion_confidence(
     tiles = cut(source.frame_shape, halo=_HALO)
     scores = frames.gather(tiles, produce, count=frames.count - 1, channels=1, convert=False)
     return of_pairs(source).result(scores, "motion_confidence", {"channel": guiding}, axes=pair_axes(source))
-
-
-def fields_of(source: Stack, motion: StackLike) -> Stack:
-    axes = pair_axes(source)
-    wanted = (*(source.size(axis) - (axis == "t") for axis in axes), 2)
-    shape = getattr(motion, "shape", None)
-    if shape == wanted:
-        return Stack.of(motion, axes + "c")
-    if shape is not None and (1, *shape) == wanted:
-        return Stack.of(motion, "yxc")
-    raise ValueError(
-        f"motion has shape {shape} but this stack's is {wanted}; give what estimate_motion makes of it"
-    )
 
 
 def _score(guide: Guide, pair: Sequence[Array], field: Array) -> Array:

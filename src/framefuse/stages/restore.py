@@ -25,7 +25,7 @@ from ..stack.survey import Survey, survey
 from ..stack.tiles import cut
 from ..stack.types import Array, StackLike
 from . import camera
-from .stills import Stills
+from .given_stills import Stills
 
 # Stages that leave both the blur and the size of a pixel as they were.
 _KEEP_THE_BLUR = ("register", "inpaint", "retime")

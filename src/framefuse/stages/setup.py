@@ -14,7 +14,7 @@ from ..stack.graph import Frames, Graph
 from ..stack.labelled import Stack
 from ..stack.survey import survey
 from . import camera
-from .stills import Stills
+from .given_stills import Stills
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,3 @@
-import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -66,12 +65,10 @@ def command(
     from matplotlib.figure import Figure
     from tqdm import tqdm
 
-    from ...io import check_destination
-    from ...io.sidecar import check_sidecar, write_sidecar
     from ...plots.assessment import draw_assessment
+    from ..plot_files import check_plot, save_plot
 
-    check_sidecar(destination, (".png",), overwrite=True)
-    check_destination(destination, overwrite=overwrite, sources=[*sources, *filter(None, [valid])])
+    check_plot(destination, [*sources, *filter(None, [valid])], overwrite=overwrite)
     stack, mask = read_sources(sources, axes), read_valid(valid)
     with tqdm(
         total=1.0, disable=quiet, bar_format="Assessing {percentage:3.0f}%|{bar}| {elapsed} gone"
@@ -79,9 +76,8 @@ def command(
         found = ff.assess(
             stack, valid=mask, progress=lambda done, total: bar.update(done / total - bar.n), **settings
         )
-    figure, picture = Figure(figsize=(11.7, 8.3), facecolor="white"), io.BytesIO()
+    figure = Figure(figsize=(11.7, 8.3), facecolor="white")
     draw_assessment(figure, found)
-    figure.savefig(picture, format="png", dpi=130)
-    write_sidecar(destination, picture.getvalue())
+    save_plot(destination, figure, dpi=130)
     if not quiet:
         click.echo(f"{found}\nWrote {destination}")

@@ -30,7 +30,7 @@ def command(output: str | None, view: bool, overwrite: bool) -> None:
 
     from ...imaging.resample import upscale
     from ...io import check_destination
-    from ..comparison import draw_comparison
+    from ...plots.comparison import draw_comparison
     from ..progress import Progress
 
     if view:

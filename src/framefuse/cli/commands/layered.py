@@ -6,7 +6,7 @@ import click
 
 import framefuse as ff
 
-from .. import options, view_options
+from .. import options
 from ..method_options import method_options
 from ..run import describe_shape, read_sources
 
@@ -23,7 +23,7 @@ def command() -> None:
 @click.option("--interval", type=int, metavar="N", help="Keep every Nth frame as a still. [default: 9]")
 @options.stills
 @options.psf(default="binning")
-@view_options.views
+@options.views
 @options.sources
 @click.argument("destination", metavar="OUT")
 @options.axes
@@ -65,7 +65,7 @@ def encode(
 @method_options("layered", default="joint")
 @options.effort
 @options.radius
-@view_options.only_view
+@options.only_view
 @click.argument("source", metavar="IN")
 @click.argument("destination", metavar="OUT")
 @click.option(

@@ -1,4 +1,3 @@
-import io
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -103,7 +102,6 @@ def command(
 def _check_extra_files(
     save: Sequence[str], plot: str | None, load: str | None, shared: dict[str, Any]
 ) -> None:
-    from ...io import check_destination
     from ...io.paths import as_path
     from ...io.sidecar import check_sidecar
     from ...stages.registration_file import SUFFIXES
@@ -111,9 +109,10 @@ def _check_extra_files(
     for path in save:
         check_sidecar(path, SUFFIXES, overwrite=shared["overwrite"])
     if plot is not None:
-        check_sidecar(plot, (".png",), overwrite=True)
+        from ..plot_files import check_plot
+
         inputs = [*shared["sources"], *filter(None, [shared["valid"]])]
-        check_destination(plot, overwrite=shared["overwrite"], sources=inputs)
+        check_plot(plot, inputs, overwrite=shared["overwrite"])
     places = [as_path(path).resolve() for path in filter(None, [shared["destination"], *save, plot, load])]
     for place in places:
         if places.count(place) > 1:
@@ -147,10 +146,9 @@ def _name_failed_frames(registration: "ff.Registration") -> None:
 def _save_plot(path: str, registration: "ff.Registration") -> None:
     from matplotlib.figure import Figure
 
-    from ...io.sidecar import write_sidecar
     from ...plots.drift import draw_drift
+    from ..plot_files import save_plot
 
-    figure, picture = Figure(figsize=(8, 5), facecolor="white"), io.BytesIO()
+    figure = Figure(figsize=(8, 5), facecolor="white")
     draw_drift(figure, registration)
-    figure.savefig(picture, format="png", dpi=150)
-    write_sidecar(path, picture.getvalue())
+    save_plot(path, figure)

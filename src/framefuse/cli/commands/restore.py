@@ -1,4 +1,3 @@
-import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -77,13 +76,11 @@ def command(method: Any, strength: Any, plot: str | None, **shared: Any) -> None
 
 
 def _check_plot(plot: str, shared: dict[str, Any]) -> None:
-    from ...io import check_destination
     from ...io.paths import as_path
-    from ...io.sidecar import check_sidecar
+    from ..plot_files import check_plot
 
-    check_sidecar(plot, (".png",), overwrite=True)
     inputs = [*shared["sources"], *filter(None, [shared["valid"]]), *dict(shared["stills"]).values()]
-    check_destination(plot, overwrite=shared["overwrite"], sources=inputs)
+    check_plot(plot, inputs, overwrite=shared["overwrite"])
     if as_path(plot).resolve() == as_path(shared["destination"]).resolve():
         raise ValueError(f"{plot} is named twice; give OUT and --plot each its own file")
 
@@ -91,10 +88,9 @@ def _check_plot(plot: str, shared: dict[str, Any]) -> None:
 def _save_plot(path: str, curves: Sequence["ff.StrengthCurve"]) -> None:
     from matplotlib.figure import Figure
 
-    from ...io.sidecar import write_sidecar
     from ...plots.strength import draw_strength
+    from ..plot_files import save_plot
 
-    figure, picture = Figure(figsize=(7, min(1.5 + 2 * len(curves), 200)), facecolor="white"), io.BytesIO()
+    figure = Figure(figsize=(7, min(1.5 + 2 * len(curves), 200)), facecolor="white")
     draw_strength(figure, *curves)
-    figure.savefig(picture, format="png", dpi=150)
-    write_sidecar(path, picture.getvalue())
+    save_plot(path, figure)

@@ -5,7 +5,7 @@ import click
 
 import framefuse as ff
 
-from .. import options, view_options
+from .. import options
 from ..method_options import method_options
 from ..region import Region
 from ..run import run_stage
@@ -24,7 +24,7 @@ def command() -> None:
 @command.command("pack")
 @click.option("--layout", type=_LAYOUTS, default="side-by-side", show_default=True, help=_LAYOUT_HELP)
 @click.option("--sampling", type=_SAMPLINGS, default="even", show_default=True, help=_SAMPLING_HELP)
-@view_options.views
+@options.views
 @options.files
 def pack(views: Sequence[str], crop: Region | None, **arguments: Any) -> None:
     """Halve two views and put them in one frame.
@@ -57,7 +57,7 @@ def pack(views: Sequence[str], crop: Region | None, **arguments: Any) -> None:
 @click.option(
     "--other-view/--no-other-view", default=True, show_default=True, help="Let the views help each other."
 )
-@view_options.only_view
+@options.only_view
 @options.files
 def unpack(only_view: int | None, crop: Region | None, **arguments: Any) -> None:
     """Rebuild both views of frame-packed 3D video at full size.

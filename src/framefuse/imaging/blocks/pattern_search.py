@@ -1,28 +1,16 @@
-"""Searches that walk downhill from no motion: three-step and diamond."""
+"""Searches that walk downhill from no motion: three-step and diamond.
+
+The latter is after Zhu and Ma, "A new diamond search algorithm for fast block-matching motion estimation".
+"""
 
 import numpy as np
 
 from ...stack.types import Array
 from ..compiled import kernel
 from .grid import tie_break
-from .interpolation import phases
 
 _SQUARE = np.array([(-1, 0), (0, -1), (0, 1), (1, 0), (-1, -1), (-1, 1), (1, -1), (1, 1)])
 _DIAMOND = np.concatenate([_SQUARE[4:], 2 * _SQUARE[:4]])
-
-
-def diamond_search(
-    first: Array, second: Array, corners: Array, *, size: int, search: int, squared: bool = True
-) -> Array:
-    """Whole-pixel moves (n, 2) into `second` of the patches of `first` with top left `corners` (n, 2).
-
-    The frames are finite, and patches may overlap. After Zhu and Ma, "A new diamond search algorithm
-    for fast block-matching motion estimation".
-    """
-    first, second = (np.ascontiguousarray(frame, np.float32) for frame in (first, second))
-    if first.shape != second.shape or np.any(corners < 0) or np.any(corners + size > first.shape):
-        raise ValueError("the frames must have one shape, and every patch must lie inside them")
-    return pattern_search(first, phases(second, 1, "nearest", search), corners, size, "diamond", squared)
 
 
 def pattern_search(

@@ -108,19 +108,10 @@ class StageWidget(Container):
                 record(layer, step, is_result=isinstance(recipe.result, xr.DataArray))
         self.copy_buttons.offer(step)
 
-    def add_layer(
-        self, recipe: Recipe, image: xr.DataArray, name: str, role: str = "", **appearance: Any
-    ) -> Image:
-        """Add or update the layer over the recipe's source. Several from one run each need their own `role`."""
+    def add_layer(self, recipe: Recipe, image: xr.DataArray, name: str) -> Image:
+        """Add or update the layer over the recipe's source."""
         layer = add_result(
-            self.viewer,
-            recipe.source,
-            self._run_axes,
-            image,
-            name,
-            recipe=recipe,
-            role=(recipe.stage, role),
-            **appearance,
+            self.viewer, recipe.source, self._run_axes, image, name, recipe=recipe, role=(recipe.stage, "")
         )
         if (loader := loader_of(layer)) is not None:
             loader.ticked = self.jobs.follow

@@ -11,8 +11,8 @@ import numpy as np
 import zarr
 from dask.task_spec import DataNode
 
-from ..stack.labelled import Borrowed
-from .sidecar import write_sidecar
+from ...stack.labelled import Borrowed
+from ..sidecar import write_sidecar
 
 VERSION = 1
 

@@ -19,15 +19,15 @@ import zarr
 from dask.base import get_scheduler
 from dask.task_spec import Task, TaskRef
 
-from ..stack.labelled import Borrowed
-from .blocks import Blocks, Index
-from .conversion import Conversion
-from .destination import check_destination, check_room, unfinished
+from ...stack.labelled import Borrowed
+from ..blocks import Blocks, Index
+from ..conversion import Conversion
+from ..destination import check_destination, check_room, unfinished
+from ..layout import to_record
+from ..outgoing import RUN_FRAMES, Outgoing
+from ..source import files_behind
 from .journal import Journal, fingerprint
-from .layout import to_record
-from .ome_zarr_labels import image_attributes, versioned
-from .outgoing import RUN_FRAMES, Outgoing
-from .source import files_behind
+from .labels import image_attributes, versioned
 
 ZARR_FORMATS: dict[str, Any] = {"0.4": 2, "0.5": 3}
 _CHUNK_SIDE, _COARSEST_SIDE = 1024, 256

@@ -6,10 +6,10 @@ from pathlib import Path
 import av
 import numpy as np
 
-from ..imaging.interlacing import FLAGS
-from .layout import Layout
-from .source import Reader, damaged
-from .video_frames import VideoFrames
+from ...imaging.interlacing import FLAGS
+from ..layout import Layout
+from ..source import Reader, damaged
+from .frames import VideoFrames
 
 
 class FieldFlags(Reader):

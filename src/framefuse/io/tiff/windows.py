@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .source import TILE_SIDE, is_large
+from ..source import TILE_SIDE, is_large
 
 
 def chunk_of(page: Any, *, unbroken: bool) -> tuple[int, int] | None:

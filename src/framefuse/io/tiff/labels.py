@@ -8,8 +8,10 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from .layout import Coordinate, Layout, spaced, step_of
+from ..layout import Coordinate, Layout, spaced, step_of
 
+RECORD_TAG = 65_123  # in the range that TIFF leaves free for private use
+NODATA_TAG = 42_113
 _SPELLINGS = {
     **dict.fromkeys(("micron", "microns", "micrometer", "um", "μm"), "µm"),
     **dict.fromkeys(("sec", "second", "seconds"), "s"),

@@ -11,11 +11,11 @@ import av
 import numpy as np
 from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
 
-from ..imaging.interlacing import FLAGS
-from .layout import Layout, step_of, to_record
-from .outgoing import Outgoing, check_grey_or_colour
-from .video_raw import raw_options
-from .video_sound import Sound
+from ...imaging.interlacing import FLAGS
+from ..layout import Layout, step_of, to_record
+from ..outgoing import Outgoing, check_grey_or_colour
+from .raw import raw_options
+from .sound import Sound
 
 _H264 = ("libx264", {"crf": "12"})
 _FFV1 = ("ffv1", {"g": "1"})

@@ -1,4 +1,4 @@
-"""Video, through PyAV."""
+"""Reading a video as a stack."""
 
 from dataclasses import replace
 from functools import partial
@@ -9,16 +9,15 @@ import av
 import numpy as np
 from av.video.reformatter import ColorRange, VideoReformatter
 
-from .layout import Coordinate, Layout, spaced, with_record
-from .source import Reader, damaged
-from .video_fields import FieldFlags, has_interlaced_frames
-from .video_frames import VideoFrames
-from .video_writing import CAREFUL, save
+from ..layout import Coordinate, Layout, spaced, with_record
+from ..source import Reader, damaged
+from .fields import FieldFlags, has_interlaced_frames
+from .frames import VideoFrames
+from .planes import bit_depth, plane_samples
+from .writing import CAREFUL
 
 _GREY_SAMPLES = 5
 _UNTAGGED = (0, 2, 3)  # unspecified or reserved, in ITU-T H.273
-
-__all__ = ["open_file", "save"]
 
 
 def open_file(path: Path, axes: str | None = None) -> Reader:
@@ -42,7 +41,7 @@ class VideoReader(Reader):
         first = frames[0]
         self._size = first.height, first.width
         self._turns = round(first.rotation / 90)
-        self._dtype = np.dtype("uint16" if _bits(first) > 8 else "uint8")
+        self._dtype = np.dtype("uint16" if bit_depth(first) > 8 else "uint8")
         height, width = self._size[::-1] if self._turns % 2 else self._size
         attrs: dict[str, Any] = {"frame_rate": float(frames.rate)} if frames.rate else {}
         for name in ("color_primaries", "color_trc"):
@@ -107,11 +106,11 @@ class VideoReader(Reader):
 
     def _grey_pixels(self, frame: av.VideoFrame) -> np.ndarray | None:
         """The frame's brightness over the dtype's whole range, or None if it has colour."""
-        name, bits = frame.format.name, _bits(frame)
+        name, bits = frame.format.name, bit_depth(frame)
         if not name.startswith(("yuv", "gray")) or bits > 16:
             rgb = self._colour_pixels(frame)
             return rgb[..., 0] if np.all(rgb == rgb[..., :1]) else None
-        luma, *chroma = (_samples(frame, index) for index in range(min(3, len(frame.planes))))
+        luma, *chroma = (plane_samples(frame, index) for index in range(min(3, len(frame.planes))))
         # A lossy codec can leave neutral chroma a level or two off.
         neutral, slack = 1 << (bits - 1), 1 << (bits - 8)
         if not self._known_grey and any(
@@ -127,18 +126,6 @@ class VideoReader(Reader):
 
     def close(self) -> None:
         self._frames.close()
-
-
-def _bits(frame: av.VideoFrame) -> int:
-    return max(component.bits for component in frame.format.components)
-
-
-def _samples(frame: av.VideoFrame, index: int) -> np.ndarray:
-    """A view of one plane of a planar frame, without its padding."""
-    plane: Any = frame.planes[index]
-    dtype = np.dtype("u1" if _bits(frame) <= 8 else ">u2" if frame.format.is_big_endian else "<u2")
-    rows = np.frombuffer(plane, dtype).reshape(plane.height, -1)
-    return rows[:, : plane.width]
 
 
 def _times(frames: VideoFrames) -> dict[str, Coordinate]:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._version import __version__
-from .layout import Coordinate, Layout, spaced, step_of
+from ..._version import __version__
+from ..layout import Coordinate, Layout, spaced, step_of
 
 _LENGTHS = {"Å": "angstrom", "pm": "picometer", "nm": "nanometer", "µm": "micrometer", "mm": "millimeter"}
 _LENGTHS |= {"cm": "centimeter", "m": "meter", "km": "kilometer", "in": "inch", "ft": "foot"}

@@ -11,10 +11,10 @@ import zarr
 from dask.base import tokenize
 from zarr.storage import LocalStore, ZipStore
 
-from .layout import Layout, with_record
-from .ome_zarr_labels import image_layout
-from .paths import ZARR_MARKERS
-from .source import check_plane_size, damaged, stores
+from ..layout import Layout, with_record
+from ..paths import ZARR_MARKERS
+from ..source import check_plane_size, damaged, stores
+from .labels import image_layout
 
 MAX_CHUNKS = MAX_SIDE = 10_000_000
 

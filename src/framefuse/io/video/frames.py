@@ -9,8 +9,8 @@ from typing import Any
 
 import av
 
-from .source import damaged
-from .video_raw import raw_options
+from ..source import damaged
+from .raw import raw_options
 
 # Frames decoded on the way to another are kept, because threads ask for neighbours in any order.
 CACHE_FRAMES = 64

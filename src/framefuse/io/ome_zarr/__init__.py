@@ -1,0 +1,1 @@
+"""OME-Zarr stores, through zarr."""
