@@ -6,10 +6,13 @@ from scipy import ndimage, signal
 from framefuse.imaging import psf, sampling, stencil
 from framefuse.imaging.blur import Blur
 from framefuse.imaging.camera import Camera
-from framefuse.imaging.canvas import Canvas, NormalEquations
+from framefuse.imaging.canvas import Canvas
 from framefuse.imaging.fields import follow, invert
-from framefuse.imaging.patch_prior import patch_covariance, patch_stencil
+from framefuse.imaging.normal_equations import NormalEquations
+from framefuse.imaging.patch_prior import patch_stencil
+from framefuse.imaging.relax import relax
 from framefuse.imaging.resample import upscale
+from framefuse.imaging.separable import correlate
 from framefuse.imaging.solvers import conjugate_gradient
 
 
@@ -55,28 +58,65 @@ def test_normal_equations_equal_the_forward_model_and_its_adjoint(kernel):
     assert np.vdot(y, equations.apply(x)) == pytest.approx(np.nansum(seen_x * weights * seen_y), rel=1e-3)
 
 
-def test_patch_prior_is_the_sum_of_mahalanobis_lengths():
-    image, probe = texture((14, 16), 1), noise(14, 16)
-    covariance = patch_covariance(image, 2)
-    prior = patch_stencil(covariance, image.shape, strength=2, floor=3, blend=0.1, power=0.25)
-    expected = 0
-    for y, x in np.ndindex(8, 10):
-        matrix = np.zeros((8, 8))
-        matrix[np.triu_indices(8)] = covariance[:, y // 2, x // 2]
-        matrix += np.triu(matrix, 1).T
-        level = matrix.trace() / 8
-        steps = np.delete(probe[y + 2 : y + 5, x + 2 : x + 5].ravel() - probe[y + 3, x + 3], 4)
-        padded = matrix + (3 + 0.1 * level) * (np.eye(8) + 1)
-        expected += 2 * (level + 3) ** 0.25 * steps @ np.linalg.solve(padded, steps)
+@pytest.mark.parametrize("shape", [(8, 8), (14, 16), (12, 38), (16, 74)])
+def test_patch_prior_is_the_sum_of_mahalanobis_lengths(shape):
+    def steps(picture):
+        patches = np.lib.stride_tricks.sliding_window_view(picture[2:-2, 2:-2].astype(float), (3, 3))
+        return np.delete(patches.reshape(*patches.shape[:2], 9), 4, axis=-1) - patches[..., 1, 1, None]
+
+    image, probe = texture(shape, 1), noise(*shape)
+    prior = patch_stencil(image, width=1.6, strength=2, floor=3, blend=0.1, power=0.25)
+    products = steps(image)[..., None] * steps(image)[..., None, :]
+    cells = products.reshape(len(products) // 2, 2, -1, 2, 8, 8).mean(axis=(1, 3))
+    covariances = ndimage.gaussian_filter(cells, 0.8, mode="nearest", truncate=2.5, axes=(0, 1))
+    expected, probed = 0, steps(probe)
+    for y, x in np.ndindex(probed.shape[:2]):
+        level = covariances[y // 2, x // 2].trace() / 8
+        padded = covariances[y // 2, x // 2] + (3 + 0.1 * level) * (np.eye(8) + 1)
+        expected += 2 * (level + 3) ** 0.25 * probed[y, x] @ np.linalg.solve(padded, probed[y, x])
     assert np.vdot(probe, stencil.product(prior, probe)) == pytest.approx(expected, rel=1e-3)
 
 
-def test_patch_covariance_of_a_ramp_is_its_steps_squared():
-    ramp = np.add.outer(2 * np.arange(14), 5 * np.arange(14)).astype(np.float32)
-    steps = np.delete(ramp[:3, :3].ravel() - ramp[1, 1], 4)
-    np.testing.assert_allclose(
-        patch_covariance(ramp, 2)[:, 1, 2], np.outer(steps, steps)[np.triu_indices(8)], 1e-5
-    )
+@pytest.mark.parametrize("shape", [(1, 1), (2, 70), (3, 5), (40, 1), (17, 64), (9, 129)])
+@pytest.mark.parametrize("mode", ["reflect", "constant"])
+def test_separable_filter_equals_scipy_at_any_size(shape, mode):
+    image, down, across = noise(*shape), noise(7, seed=1), noise(11, seed=2)
+    expected = ndimage.correlate1d(ndimage.correlate1d(image, down, 0, mode=mode), across, 1, mode=mode)
+    np.testing.assert_allclose(correlate(image, down, across, mode == "reflect"), expected, atol=1e-4)
+
+
+def test_the_compiled_solver_equals_the_general_one():
+    canvas = Canvas(Camera(2, 0.5, np.outer([1, 3, 2], [2, 1.0]) / 18, 1), (9, 11))
+    sums, start = canvas.empty_sums(1)[0], texture(canvas.shape)
+    canvas.add(sums, texture((9, 11)), 0.4 * noise(2, 9, 11), np.abs(noise(9, 11)))
+    equations = NormalEquations(canvas, sums)
+    prior = patch_stencil(start, width=1, strength=0.1, floor=3, blend=0.1, power=0)
+    compiled = equations.solve(prior, start, 6)
+    canvas.blur.lines = None
+    np.testing.assert_allclose(compiled, equations.solve(prior, start, 6), atol=0.02)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (6, 1), (5, 6), (4, 37)])
+def test_relaxing_reaches_the_literal_minimum(shape):
+    field, seen, count = 0.01 * noise(2, *shape), noise(3, *shape, seed=1), np.prod(shape)
+    frame = seen[0] + 0.05 * noise(*shape, seed=2)
+    frame.flat[1::5] = np.nan
+    residual, slopes = np.nan_to_num(frame - seen[0]).ravel(), (seen[1:] * ~np.isnan(frame)).reshape(2, -1)
+    expected = 1 + 0.1 * (slopes**2).sum(axis=0)
+    weights, start = 1 / np.sqrt(expected * (expected + residual**2)), field.reshape(2, -1)
+    index, ties = np.arange(count).reshape(shape), np.zeros((count, count))
+    for firsts, seconds in ((index[:, :-1], index[:, 1:]), (index[:-1], index[1:])):
+        for a, b in zip(firsts.flat, seconds.flat, strict=True):
+            tie = 2 * 0.5 / np.sqrt(np.sum((start[:, a] - start[:, b]) ** 2) + 0.5**2)
+            ties[np.ix_([a, b], [a, b])] += tie * np.array([[1, -1], [-1, 1]])
+    data, ties = np.hstack([np.diag(part) for part in slopes]), np.kron(np.eye(2), ties)
+    pull = data.T @ (weights * residual) - ties @ start.ravel()
+    change = np.linalg.lstsq(data.T * weights @ data + ties, pull)[0].reshape(field.shape)
+    found = relax(field, frame, seen, np.ones_like(frame), 0.1, 2.0, 0.5, 400, 1.0)
+    if count == 1:  # Along the edge a lone pixel is free.
+        assert np.vdot(slopes, found - field) == pytest.approx(residual[0], abs=1e-4)
+    else:
+        np.testing.assert_allclose(found, field + change, atol=1e-4)
 
 
 def test_conjugate_gradient_solves():

@@ -7,8 +7,9 @@ from skimage import data
 
 import framefuse as ff
 from framefuse.imaging.camera import Camera
-from framefuse.imaging.canvas import Canvas, NormalEquations
+from framefuse.imaging.canvas import Canvas
 from framefuse.imaging.guide import Guide
+from framefuse.imaging.normal_equations import NormalEquations
 from framefuse.imaging.resample import upscale
 from framefuse.methods import BTV, BTVL1, CATV, MAP, DoubleExponential, Gaussian, registry
 from framefuse.methods.base import Setup, Window

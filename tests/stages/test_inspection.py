@@ -27,7 +27,7 @@ def test_maps_show_where_the_other_frames_disagree(reference):
     )
     hidden, clear = np.s_[34:50, 34:50], np.s_[70:90, 70:90]
     assert reliability[hidden].mean() < 0.05 < 0.15 < reliability[clear].mean() <= 1
-    assert support[hidden].mean() < 0.26 < support[clear].mean()
+    assert support[hidden].mean() < min(0.26, 0.75 * support[clear].mean())  # One frame gives a quarter.
     assert 0.2 < np.nanstd(residual) < 2
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from scipy import signal
 
 from ..stack.types import Array
+from .separable import correlate
 
 
 class Blur:
@@ -24,22 +25,23 @@ class Blur:
         self.taps = psf.astype(np.float32)
         self.reach = max(psf.shape) // 2
         left, strengths, right = np.linalg.svd(psf)
-        self._lines: tuple[Array, Array] | None = None
+        # The two filters of a separable PSF, down and across.
+        self.lines: tuple[Array, Array] | None = None
         if strengths[1:].sum() < 1e-6 * strengths[0]:
-            self._lines = (right[0].astype(np.float32), (left[:, 0] * strengths[0]).astype(np.float32))
-            self._lines_reversed = tuple(line[::-1].copy() for line in self._lines)
+            self.lines = ((left[:, 0] * strengths[0]).astype(np.float32), right[0].astype(np.float32))
+            self._reversed = tuple(line[::-1].copy() for line in self.lines)
         self._taps_reversed = self.taps[::-1, ::-1].copy()
 
     def forward(self, image: Array) -> Array:
-        if self._lines is None:
+        if self.lines is None or image.dtype != np.float32:
             return cv2.filter2D(image, -1, self._taps_reversed, borderType=cv2.BORDER_CONSTANT)
-        along_x, along_y = self._lines_reversed
-        return cv2.sepFilter2D(image, -1, along_x, along_y, borderType=cv2.BORDER_CONSTANT)
+        down, across = self._reversed
+        return correlate(np.ascontiguousarray(image), down, across, False)
 
     def adjoint(self, image: Array) -> Array:
-        if self._lines is None:
+        if self.lines is None or image.dtype != np.float32:
             return cv2.filter2D(image, -1, self.taps, borderType=cv2.BORDER_CONSTANT)
-        return cv2.sepFilter2D(image, -1, *self._lines, borderType=cv2.BORDER_CONSTANT)
+        return correlate(np.ascontiguousarray(image), *self.lines, False)
 
 
 def _trimmed(psf: Array) -> Array:

@@ -12,10 +12,11 @@ _SIDE = 32
 _SURE = 0.25
 
 
-def estimate_lens(images: Sequence[Array], variance: float) -> float:
+def estimate_lens(images: Sequence[Array], variance: float, *, known_blurry: bool = False) -> float:
     """The sigma, in coarse pixels, of the Gaussian that best explains how fast the spectrum falls.
 
     Scenes are taken to have the spectrum of sharp edges, which only a sharp picture proves.
+    Pictures that are `known_blurry` owe most of their softness to the lens.
     """
     side = min(_SIDE, *images[0].shape)
     if side < 8:
@@ -43,4 +44,5 @@ def estimate_lens(images: Sequence[Array], variance: float) -> float:
     # Noise holds deblurring back, so the cleaner the frames, the more cautious the answer.
     belief = 0.5 + 0.45 * variance**2 / (variance**2 + 64)
     beyond = max(found - _SURE, 0)
-    return min(found, _SURE) + belief * min(beyond, 0.3 + 0.3 * beyond)
+    cautious = belief * min(beyond, 0.3 + 0.3 * beyond)
+    return min(found, _SURE) + max(cautious, 0.75 * beyond * known_blurry)

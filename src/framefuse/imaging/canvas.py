@@ -6,12 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..stack.types import Array
-from . import sampling, stencil
+from . import sampling
 from .blur import Blur
 from .camera import Camera
+from .compiled import inlined, kernel
 from .filters import dilate
+from .lanes import aligned_zeros
 from .resample import upscale
-from .solvers import conjugate_gradient
 
 
 class Canvas:
@@ -40,11 +41,6 @@ class Canvas:
         reach = max(canvas.blur.reach for canvas in canvases)
         return [each if each.blur.reach == reach else cls(each.camera, shape, reach) for each in canvases]
 
-    def positions(self, displacement: Array | None = None) -> Array:
-        if displacement is None:
-            return self._grid
-        return self._grid + np.float32(self.camera.scale) * displacement
-
     def embed(self, fine: Array) -> Array:
         pads = [
             (self.margin, whole - size - self.margin)
@@ -67,9 +63,7 @@ class Canvas:
 
     def predict(self, blurred: Array, displacement: Array | None = None) -> Array:
         """What a frame would show, and the slopes of that per coarse pixel; NaN beyond the canvas."""
-        seen = sampling.sample(blurred, self.positions(displacement), self.guard)
-        seen[1:] *= np.float32(self.camera.scale)
-        return seen
+        return _predict(blurred, *self._placing(displacement))
 
     def seen(self, sums: Array) -> Array:
         """Which pixels of the result lie within some sample's coarse pixel."""
@@ -79,34 +73,44 @@ class Canvas:
         return self.crop(seen if scale == 1 else ~dilate(~dilate(seen, 1), 1))
 
     def empty_sums(self, channels: int) -> Array:
-        return np.zeros((channels, *self.shape, sampling.SLOTS), np.float32)
+        return aligned_zeros((channels, *self.shape, sampling.SLOTS))
 
     def add(self, sums: Array, frame: Array, displacement: Array | None, weights: Array) -> None:
-        sampling.accumulate(sums, self.positions(displacement), frame, weights, self.guard)
+        _add(sums, frame, weights, *self._placing(displacement))
+
+    def _placing(self, displacement: Array | None) -> tuple[Array, Array, np.float32, float]:
+        moves = np.zeros_like(self._grid) if displacement is None else displacement
+        if moves.shape != self._grid.shape:
+            moves = np.broadcast_to(moves, self._grid.shape).copy()
+        return self._grid, np.ascontiguousarray(moves, np.float32), np.float32(self.camera.scale), self.guard
 
 
-class NormalEquations:
-    """The weighted least-squares fit to all samples. A step costs the same for 5 frames or 500."""
+@inlined
+def _positions(grid: Array, displacement: Array, scale: np.float32) -> Array:
+    positions = np.empty_like(grid)
+    moved, start, moves = positions.ravel(), grid.ravel(), displacement.ravel()
+    for i in range(moved.size):
+        moved[i] = start[i] + scale * moves[i]
+    return positions
 
-    def __init__(self, canvas: Canvas, sums: Array) -> None:
-        planes = sampling.slots_first(sums)
-        self.blur = canvas.blur
-        self.stencil = planes[: sampling.RIGHT_SIDE]
-        self.weight = planes[sampling.WEIGHT]
-        self.right_side = self.blur.adjoint(planes[sampling.RIGHT_SIDE])
-        self.diagonal = np.abs(self.blur.adjoint(self.weight)) * np.float32(np.sum(canvas.camera.psf**2))
 
-    def apply(self, image: Array) -> Array:
-        return self.blur.adjoint(stencil.product(self.stencil, self.blur.forward(image)))
+@kernel
+def _predict(blurred: Array, grid: Array, displacement: Array, scale: np.float32, guard: float) -> Array:
+    seen = sampling.sample(blurred, _positions(grid, displacement, scale), guard)
+    slopes = seen[1:].ravel()
+    for i in range(slopes.size):
+        slopes[i] *= scale
+    return seen
 
-    def solve(self, prior: Array, start: Array, steps: int) -> Array:
-        """Minimise the misfit plus ``x' prior x``, where `prior` is a stencil."""
 
-        def apply(image: Array) -> Array:
-            out = self.apply(image)
-            stencil.add_product(prior, image, out)
-            return out
-
-        # The border has no prior and no samples. An infinite diagonal leaves it as it is.
-        diagonal = np.where(prior[0] > 0, self.diagonal + prior[0], np.float32(np.inf))
-        return conjugate_gradient(apply, self.right_side, start, steps, diagonal)
+@kernel
+def _add(
+    sums: Array,
+    frame: Array,
+    weights: Array,
+    grid: Array,
+    displacement: Array,
+    scale: np.float32,
+    guard: float,
+) -> None:
+    sampling.accumulate(sums, _positions(grid, displacement, scale), frame, weights, guard)

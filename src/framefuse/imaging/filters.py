@@ -1,21 +1,35 @@
 """Small image filters that understand missing (NaN) pixels."""
 
+from functools import lru_cache
+
 import cv2
 import numpy as np
 
 from ..stack.types import Array
+from .separable import correlate, mean_of_known
+
+
+@lru_cache(maxsize=64)
+def gaussian_taps(sigma: float) -> Array:
+    return cv2.getGaussianKernel(2 * int(2.5 * sigma + 0.5) + 1, sigma, cv2.CV_32F).ravel()
+
+
+def _suits_kernels(image: Array) -> bool:
+    return image.ndim == 2 and image.dtype == np.float32
 
 
 def smooth(image: Array, sigma: float) -> Array:
-    size = 2 * int(2.5 * sigma + 0.5) + 1
-    return cv2.GaussianBlur(image, (size, size), sigma, borderType=cv2.BORDER_REFLECT)
+    taps = gaussian_taps(float(sigma))
+    if _suits_kernels(image):
+        return correlate(np.ascontiguousarray(image), taps, taps, True)
+    return cv2.GaussianBlur(image, (taps.size, taps.size), sigma, borderType=cv2.BORDER_REFLECT)
 
 
 def smooth_known(image: Array, sigma: float) -> Array:
     """The local mean of the pixels that are not NaN; 0 where there are none."""
+    if _suits_kernels(image):
+        return mean_of_known(np.ascontiguousarray(image), gaussian_taps(float(sigma)))
     known = ~np.isnan(image)
-    if known.all():
-        return smooth(image, sigma)
     total = smooth(np.where(known, image, np.float32(0)), sigma)
     return total / (smooth(known.astype(np.float32), sigma) + np.float32(1e-12))
 

@@ -11,157 +11,217 @@ import numpy as np
 
 from ..stack.types import Array
 from .compiled import inlined, kernel
-from .filters import smooth
-from .stencil import lag_index
+from .filters import gaussian_taps
+from .lanes import WIDTH, load, load_within, prefetch, scratch, spread, store, store_within, unzipped, zipped
+from .stencil import LAGS
 
 _RING = np.array([(dy, dx) for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dy or dx])
-_PAIRS = 36  # The upper triangle of an 8 x 8 matrix.
 _EDGE = 3  # Patches are centred this far inside, which keeps the stencil's border empty.
 
+# A symmetric 9 x 9 matrix is kept as 45 entries: the 36 of the ring, and then those of the centre.
+_PAIRS, _ENTRIES, _CENTRE = 36, 45, 8
+_SECOND, _FIRST = (np.ascontiguousarray(each) for each in np.tril_indices(9))
+_ENTRY = np.zeros((9, 9), np.intp)
+_ENTRY[_FIRST, _SECOND] = _ENTRY[_SECOND, _FIRST] = np.arange(_ENTRIES)
 
-def patch_covariance(image: Array, width: float) -> Array:
-    """Upper triangles of the local covariances, one for each 2 x 2 cell, averaged over `width` pixels."""
-    covariance = _cell_products(image)
-    for plane in covariance:
-        plane[:] = smooth(plane, width / 2)
-    return covariance
+
+def _sources() -> tuple[Array, Array]:
+    """Each entry with the place in the patch that it starts from, sorted by lag; and where each lag's begin."""
+    places = [*map(tuple, _RING), (0, 0)]
+    found = [
+        [
+            (_ENTRY[a, places.index((y + dy, x + dx))], y, x)
+            for a, (y, x) in enumerate(places)
+            if (y + dy, x + dx) in places
+        ]
+        for dy, dx in LAGS
+    ]
+    return np.concatenate(found), np.cumsum([0, *map(len, found)])
+
+
+_SOURCES, _LAG_STARTS = _sources()
 
 
 def patch_stencil(
-    covariance: Array,
-    shape: tuple[int, int],
+    image: Array,
     *,
+    width: float,
     strength: float,
     floor: float,
     blend: float,
     power: float,
     local: Array | None = None,
 ) -> Array:
-    """The prior as a stencil.
+    """The prior as a stencil. Each 2 x 2 cell has one covariance, averaged over `width` pixels.
 
     `floor` is a variance added to every direction, and `blend` adds a share of the mean variance too.
     The strength grows with the mean variance to the `power`: 0 is indifferent to contrast, and a half
     scales like total variation. `local` is a smooth map, of any size, that multiplies the strength.
     """
-    precision = _inverted(covariance, strength, floor, blend, power)
-    if local is not None:
-        precision *= cv2.resize(local, precision.shape[:0:-1])
-    return _spread_over_patches(precision, *shape)
+    down, across = ((size - 2 * _EDGE) // 2 for size in image.shape)
+    strengths = np.zeros((down, -(-across // WIDTH) * WIDTH), np.float32)
+    strengths[:, :across] = strength if local is None else strength * cv2.resize(local, (across, down))
+    constants = np.float32(floor), np.float32(blend), np.float32(power)
+    return _stencil(np.ascontiguousarray(image, np.float32), gaussian_taps(width / 2), strengths, *constants)
+
+
+@kernel
+def _stencil(
+    image: Array, taps: Array, strengths: Array, floor: np.float32, blend: np.float32, power: np.float32
+) -> Array:
+    """One row of cells at a time, so that all that lies between the image and the stencil stays in the cache."""
+    rows, cols = image.shape
+    cells, padded = strengths.shape
+    reach = taps.size // 2
+    stencil = np.empty((13, rows, cols), np.float32)
+    products = np.zeros((_PAIRS, padded + 2 * WIDTH + taps.size), np.float32)
+    covariances = np.empty((taps.size, padded * _PAIRS), np.float32)
+    # For this row of cells and the last, at every pixel, and zero outside the cells.
+    precisions = np.zeros((2, _ENTRIES, 2 * padded + 3 * WIDTH), np.float32)
+    stencil[:, : _EDGE - 1] = 0
+    for cell in range(-reach, cells + 1):
+        if cell + reach < cells:
+            _multiply_steps(image, cell + reach, reach, products)
+            _average_across(products, taps, covariances[(cell + reach) % taps.size])
+        if 0 <= cell < cells:
+            _invert(covariances, taps, cell, strengths, floor, blend, power, precisions[cell % 2])
+        elif cell == cells:
+            precisions[cell % 2] = 0
+        if cell >= 0:
+            _add_up_patches(precisions, cell, stencil)
+    stencil[:, _EDGE + 2 * cells + 1 :] = 0
+    return stencil
+
+
+@kernel
+def _multiply_steps(image: Array, cell: int, reach: int, products: Array) -> None:
+    """Each cell's mean products of the steps from centre to ring, with `reach` copies at both ends."""
+    cols, stride = image.shape[1], products.shape[1]
+    count = (cols - 2 * _EDGE) // 2
+    pixels, steps = scratch(16), scratch(32)
+    for n in range(0, count, WIDTH):
+        for k in range(0, 16, 2):
+            at = (_EDGE - 1 + 2 * cell + k // 4) * cols + _EDGE - 1 + 2 * n + k % 4
+            even, odd = unzipped(load_within(image, at), load_within(image, at + WIDTH))
+            store(pixels, k * WIDTH, even)
+            store(pixels, (k + 1) * WIDTH, odd)
+        for i in range(8):
+            for corner in range(4):
+                centre = (5 + corner // 2 * 4 + corner % 2) * WIDTH
+                step = load(pixels, centre + (4 * _RING[i, 0] + _RING[i, 1]) * WIDTH) - load(pixels, centre)
+                store(steps, (4 * i + corner) * WIDTH, 0.5 * step)
+        for pair in range(_PAIRS):
+            total, a, b = spread(0), 4 * WIDTH * _FIRST[pair], 4 * WIDTH * _SECOND[pair]
+            for corner in range(4):
+                total += load(steps, a + corner * WIDTH) * load(steps, b + corner * WIDTH)
+            store(products, pair * stride + reach + n, total)
+    for pair in range(_PAIRS):
+        for k in range(reach):
+            products[pair, k] = products[pair, reach]
+            products[pair, reach + count + k] = products[pair, reach + count - 1]
+
+
+@kernel
+def _average_across(products: Array, taps: Array, out: Array) -> None:
+    """`out` holds all the pairs of sixteen cells together."""
+    stride = products.shape[1]
+    for n in range(0, out.size // _PAIRS, WIDTH):
+        for pair in range(0, _PAIRS, 2):
+            one = other = spread(0)
+            for k in range(taps.size):
+                one += taps[k] * load(products, pair * stride + n + k)
+                other += taps[k] * load(products, (pair + 1) * stride + n + k)
+            store(out, n * _PAIRS + pair * WIDTH, one)
+            store(out, n * _PAIRS + (pair + 1) * WIDTH, other)
+
+
+@kernel
+def _invert(
+    covariances: Array,
+    taps: Array,
+    cell: int,
+    strengths: Array,
+    floor: np.float32,
+    blend: np.float32,
+    power: np.float32,
+    precisions: Array,
+) -> None:
+    cells, padded = strengths.shape
+    matrix, column, gains = scratch(_PAIRS), scratch(8), scratch(1)
+    for n in range(0, padded, WIDTH):
+        for pair in range(_PAIRS):
+            store(matrix, pair * WIDTH, spread(0))
+        for k in range(taps.size):
+            row = min(max(cell + k - taps.size // 2, 0), cells - 1) % taps.size
+            tap, start = taps[k], (row * padded + n) * _PAIRS
+            for at in range(0, _PAIRS * WIDTH, WIDTH):
+                store(matrix, at, load(matrix, at) + tap * load(covariances, start + at))
+        level = spread(0)
+        for i in range(8):
+            level += 0.125 * load(matrix, _ENTRY[i, i] * WIDTH)
+        for pair in range(_PAIRS):
+            # Differences to the centre share the centre's own variance.
+            times = 2 if _FIRST[pair] == _SECOND[pair] else 1
+            store(matrix, pair * WIDTH, load(matrix, pair * WIDTH) + times * (floor + blend * level))
+        _sweep(matrix, column)
+        store(gains, 0, level + floor)
+        for lane in range(WIDTH):
+            gains[lane] = -strengths[cell, n + lane] * gains[lane] ** power
+        gain, centre = load(gains, 0), spread(0)
+        for pair in range(_PAIRS):
+            _store_twice(precisions, pair, n, gain * load(matrix, pair * WIDTH))
+        # The centre's entries make every row sum to zero.
+        for i in range(8):
+            total = spread(0)
+            for j in range(8):
+                total += load(matrix, _ENTRY[i, j] * WIDTH)
+            _store_twice(precisions, _ENTRY[i, _CENTRE], n, 0 - gain * total)
+            centre += gain * total
+        _store_twice(precisions, _ENTRY[_CENTRE, _CENTRE], n, centre)
 
 
 @inlined
-def _pair(i: int, j: int) -> int:
-    low, high = min(i, j), max(i, j)
-    return low * (15 - low) // 2 + high
-
-
-@kernel
-def _cell_products(image: Array) -> Array:
-    rows, cols = image.shape
-    inner_rows, inner_cols = (rows - 2 * _EDGE) // 2, (cols - 2 * _EDGE) // 2
-    products = np.empty((_PAIRS, inner_rows, inner_cols), np.float32)
-    # Even and odd columns apart, so that every loop below runs over adjacent values.
-    halves = np.zeros((2, rows, (cols + 1) // 2), np.float32)
-    for y in range(rows):
-        for x in range(cols):
-            halves[x & 1, y, x >> 1] = image[y, x]
-    steps = np.empty((8, 4, inner_cols), np.float32)
-    for cell in range(inner_rows):
-        for corner in range(4):
-            y, x = _EDGE + 2 * cell + (corner >> 1), _EDGE + (corner & 1)
-            centre = halves[x & 1, y, x >> 1 :]
-            for i in range(8):
-                beside = x + _RING[i, 1]
-                other, step = halves[beside & 1, y + _RING[i, 0], beside >> 1 :], steps[i, corner]
-                for n in range(inner_cols):
-                    step[n] = other[n] - centre[n]
+def _sweep(matrix: Array, column: Array) -> None:
+    """The sweep operator, which leaves minus the inverse."""
+    for k in range(8):
         for i in range(8):
-            for j in range(i, 8):
-                a, b, out = steps[i], steps[j], products[_pair(i, j), cell]
-                for n in range(inner_cols):
-                    out[n] = np.float32(0.25) * (
-                        a[0, n] * b[0, n] + a[1, n] * b[1, n] + a[2, n] * b[2, n] + a[3, n] * b[3, n]
-                    )
-    return products
-
-
-@kernel
-def _inverted(covariance: Array, strength: float, floor: float, blend: float, power: float) -> Array:
-    """The sweep operator, run on a whole row of matrices at a time."""
-    rows, cols = covariance.shape[1:]
-    precision = np.empty_like(covariance)
-    matrix = np.empty((_PAIRS, cols), np.float32)
-    column = np.empty((8, cols), np.float32)
-    level, pivot = np.empty(cols, np.float32), np.empty(cols, np.float32)
-    for y in range(rows):
-        level[:] = 0
+            store(column, i * WIDTH, load(matrix, _ENTRY[k, i] * WIDTH))
+        pivot = 1 / load(column, k * WIDTH)
         for i in range(8):
-            own = covariance[_pair(i, i), y]
-            for x in range(cols):
-                level[x] += np.float32(0.125) * own[x]
-        for i in range(8):
-            for j in range(i, 8):
-                # Differences to the centre share the centre's own variance.
-                times = np.float32(2 if i == j else 1)
-                source, entry = covariance[_pair(i, j), y], matrix[_pair(i, j)]
-                for x in range(cols):
-                    entry[x] = source[x] + times * (np.float32(floor) + np.float32(blend) * level[x])
-        for k in range(8):
-            own = matrix[_pair(k, k)]
-            for x in range(cols):
-                pivot[x] = np.float32(1) / own[x]
-            for i in range(8):
-                entry, saved = matrix[_pair(i, k)], column[i]
-                for x in range(cols):
-                    saved[x] = entry[x]
-                    entry[x] *= pivot[x]
-            for i in range(8):
-                for j in range(i, 8):
-                    if i != k and j != k:
-                        entry, a, b = matrix[_pair(i, j)], column[i], matrix[_pair(j, k)]
-                        for x in range(cols):
-                            entry[x] -= a[x] * b[x]
-            for x in range(cols):
-                own[x] = -pivot[x]
-        for x in range(cols):
-            level[x] = np.float32(-strength) * (level[x] + np.float32(floor)) ** np.float32(power)
-        for pair in range(_PAIRS):
-            entry, out = matrix[pair], precision[pair, y]
-            for x in range(cols):
-                out[x] = entry[x] * level[x]
-    return precision
-
-
-@kernel
-def _spread_over_patches(precision: Array, rows: int, cols: int) -> Array:
-    cells_down, cells_across = precision.shape[1:]
-    width = 2 * cells_across
-    stencil = np.zeros((13, rows, cols), np.float32)
-    # The 9 x 9 precision of whole patches: the centre's row makes every row sum to zero.
-    entries = np.empty((9, 9, cells_across), np.float32)
-    doubled = np.empty(width, np.float32)
-    for cell in range(cells_down):
-        entries[4] = 0
-        for i in range(8):
-            a = i + (i >= 4)
-            to_centre, centre = entries[4, a], entries[4, 4]
+            factor = load(column, i * WIDTH) * pivot
             for j in range(8):
-                source, entry = precision[_pair(i, j), cell], entries[a, j + (j >= 4)]
-                for n in range(cells_across):
-                    entry[n] = source[n]
-                    to_centre[n] -= source[n]
-            mirrored = entries[a, 4]
-            for n in range(cells_across):
-                centre[n] -= to_centre[n]
-                mirrored[n] = to_centre[n]
-        for a in range(9):
-            for b in range(a, 9):
-                entry = entries[a, b]
-                for n in range(cells_across):
-                    doubled[2 * n] = doubled[2 * n + 1] = entry[n]
-                lag = lag_index(b // 3 - a // 3, b % 3 - a % 3)
-                for y in range(_EDGE + 2 * cell, _EDGE + 2 * cell + 2):
-                    out = stencil[lag, y + a // 3 - 1, _EDGE + a % 3 - 1 :]
-                    for x in range(width):
-                        out[x] += doubled[x]
-    return stencil
+                if j <= i:  # Loops of a fixed length unroll.
+                    at = (i * (i + 1) // 2 + j) * WIDTH
+                    store(matrix, at, load(matrix, at) - factor * load(column, j * WIDTH))
+        for i in range(8):
+            store(matrix, _ENTRY[k, i] * WIDTH, load(column, i * WIDTH) * pivot)
+        store(matrix, _ENTRY[k, k] * WIDTH, 0 - pivot)
+
+
+@inlined
+def _store_twice(precisions: Array, entry: int, cell: int, values: Array) -> None:
+    low, high = zipped(values, values)
+    at = entry * precisions.shape[1] + WIDTH + 2 * cell
+    store(precisions, at, low)
+    store(precisions, at + WIDTH, high)
+
+
+@kernel
+def _add_up_patches(precisions: Array, cell: int, stencil: Array) -> None:
+    """The two rows of the stencil that this row of cells completes."""
+    rows, cols = stencil.shape[1:]
+    starts = np.empty(9, np.intp)
+    for lag in range(13):
+        for y in range(_EDGE + 2 * cell - 1, _EDGE + 2 * cell + 1):
+            count = _LAG_STARTS[lag + 1] - _LAG_STARTS[lag]
+            for k in range(count):
+                entry, dy, dx = _SOURCES[_LAG_STARTS[lag] + k]
+                own = (y - dy - _EDGE) // 2 % 2
+                starts[k] = (own * _ENTRIES + entry) * precisions.shape[2] + WIDTH - _EDGE - dx
+            # The last lanes are zero, and run on into the next row.
+            for x in range(0, cols, WIDTH):
+                total = load(precisions, starts[0] + x)
+                for k in range(1, count):
+                    total += load(precisions, starts[k] + x)
+                store_within(stencil, (lag * rows + y) * cols + x, total)
+                prefetch(stencil, (lag * rows + y + 2) * cols + x)

@@ -7,6 +7,8 @@ import numpy as np
 from ..stack.types import Array
 from .compiled import kernel
 
+CONVERGED = 1e-12  # Of the residual's first energy.
+
 
 def conjugate_gradient(
     apply: Callable[[Array], Array],
@@ -20,19 +22,23 @@ def conjugate_gradient(
     residual = np.ascontiguousarray(right_side - apply(solution), np.float32)
     inverse = np.ones_like(solution) if diagonal is None else np.float32(1) / diagonal
     direction = residual * inverse
-    energy = _dot(residual, direction)
-    done = 1e-12 * energy
+    energy = dot(residual, direction)
+    done = CONVERGED * energy
     for _ in range(steps):
         if energy <= done:
             break
-        energy = _step(solution, residual, direction, apply(direction), inverse, energy)
-    if not np.isfinite(energy):
-        raise FloatingPointError("the solver diverged; check the psf, and mask extreme pixels with valid=")
+        energy = descend(solution, residual, direction, apply(direction), inverse, energy)
+    check_energy(energy)
     return solution
 
 
+def check_energy(energy: float) -> None:
+    if not np.isfinite(energy):
+        raise FloatingPointError("the solver diverged; check the psf, and mask extreme pixels with valid=")
+
+
 @kernel
-def _dot(first: Array, second: Array) -> float:
+def dot(first: Array, second: Array) -> float:
     total = 0.0
     for y in range(first.shape[0]):
         a, b, line = first[y], second[y], np.float32(0)
@@ -43,10 +49,11 @@ def _dot(first: Array, second: Array) -> float:
 
 
 @kernel
-def _step(
+def descend(
     solution: Array, residual: Array, direction: Array, bent: Array, inverse: Array, energy: float
 ) -> float:
-    curvature = _dot(direction, bent)
+    """One step, in place, where `bent` is the operator applied to `direction`. Gives the energy that is left."""
+    curvature = dot(direction, bent)
     if curvature <= 0:
         return 0.0
     length, remaining = np.float32(energy / curvature), 0.0

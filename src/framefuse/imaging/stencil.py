@@ -8,6 +8,7 @@ import numpy as np
 
 from ..stack.types import Array
 from .compiled import inlined, kernel
+from .lanes import AHEAD, WIDTH, load, prefetch, store
 
 LAGS = np.array([(dy, dx) for dy in range(3) for dx in range(-2, 3) if (dy, dx) >= (0, 0)])
 
@@ -19,41 +20,25 @@ def lag_index(dy: int, dx: int) -> int:
 
 @kernel
 def add_product(stencil: Array, image: Array, out: Array) -> None:
-    """``out += stencil @ image``."""
-    rows, cols = image.shape
-    width = cols - 4
-    for y in range(2, rows - 2):
-        total = out[y, 2:]
-        own, right1, right2, line = stencil[0, y], stencil[1, y], stencil[2, y], image[y]
-        for x in range(width):
-            total[x] += (
-                own[x + 2] * line[x + 2]
-                + (right1[x + 2] * line[x + 3] + right1[x + 1] * line[x + 1])
-                + (right2[x + 2] * line[x + 4] + right2[x] * line[x])
-            )
-        for dy in (1, 2):
-            k = lag_index(dy, -2)
-            a, b, c = stencil[k, y], stencil[k + 1, y], stencil[k + 2, y]
-            d, e, line = stencil[k + 3, y], stencil[k + 4, y], image[y + dy]
-            for x in range(width):
-                total[x] += (
-                    a[x + 2] * line[x]
-                    + b[x + 2] * line[x + 1]
-                    + c[x + 2] * line[x + 2]
-                    + d[x + 2] * line[x + 3]
-                    + e[x + 2] * line[x + 4]
-                )
-            up = y - dy
-            a, b, c = stencil[k, up], stencil[k + 1, up], stencil[k + 2, up]
-            d, e, line = stencil[k + 3, up], stencil[k + 4, up], image[up]
-            for x in range(width):
-                total[x] += (
-                    a[x + 4] * line[x + 4]
-                    + b[x + 3] * line[x + 3]
-                    + c[x + 2] * line[x + 2]
-                    + d[x + 1] * line[x + 1]
-                    + e[x] * line[x]
-                )
+    """``out += stencil @ image``. Rows are run together, which the empty border makes harmless."""
+    size, cols = image.size, image.shape[1]
+    start = 2 * cols + 2
+    stop = size - start - (size - 2 * start) % WIDTH
+    for at in range(start, stop, WIDTH):
+        ahead, behind = load(stencil, at) * load(image, at), load(out, at)
+        prefetch(stencil, at + AHEAD)
+        for k in range(1, 13):
+            step, own = LAGS[k, 0] * cols + LAGS[k, 1], k * size + at
+            prefetch(stencil, own + AHEAD)
+            ahead += load(stencil, own) * load(image, at + step)
+            behind += load(stencil, own - step) * load(image, at - step)
+        store(out, at, ahead + behind)
+    entries, values, totals = stencil.reshape(13, size), image.reshape(size), out.reshape(size)
+    for at in range(max(stop, start), size - start):
+        totals[at] += entries[0, at] * values[at]
+        for k in range(1, 13):
+            step = LAGS[k, 0] * cols + LAGS[k, 1]
+            totals[at] += entries[k, at] * values[at + step] + entries[k, at - step] * values[at - step]
 
 
 def product(stencil: Array, image: Array) -> Array:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...imaging.camera import Camera
-from ...imaging.canvas import Canvas, NormalEquations
+from ...imaging.canvas import Canvas
 from ...imaging.filters import median_known
+from ...imaging.normal_equations import NormalEquations
 from ...imaging.solvers import conjugate_gradient
 from ...imaging.warping import onto_target
 from ...stack.types import Array

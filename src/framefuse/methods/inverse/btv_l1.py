@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...imaging.camera import Camera
-from ...imaging.canvas import NormalEquations
+from ...imaging.normal_equations import NormalEquations
 from ...stack.types import Array
 from ..base import Window
 from ..motion.lucas_kanade import LucasKanade

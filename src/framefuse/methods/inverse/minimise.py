@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...imaging.canvas import NormalEquations
 from ...imaging.details import Details
+from ...imaging.normal_equations import NormalEquations
 from ...imaging.solvers import conjugate_gradient
 from ...stack.types import Array
 from ..priors.base import Majoriser, Prior

@@ -3,8 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from ...imaging.search import search_motion
 from ...stack.types import Array
 from ..base import Reconstruction, Weighing, Window
@@ -42,7 +40,7 @@ class Joint(Reconstruction):
         return self.smoothness
 
     def link(self, first: Array, second: Array, effort: str) -> Array:
-        return search_motion(first, second, finest=video_tuning(effort, 2).finest)
+        return search_motion(first, second, finest=int(effort == "fast"))
 
     def tuning(self, window: Window) -> Tuning:
         effort = window.setup.effort
@@ -56,7 +54,7 @@ class Joint(Reconstruction):
     def weighing(self, window: Window) -> Weighing:
         tracks = tracks_of(window)
         estimate, sums = fit(window, self.tuning(window), tracks=tracks)
-        trust = [track.trust * np.ones_like(track.frame[0]) for track in tracks]
+        trust = [track.trust for track in tracks]
         return Weighing([track.motion for track in tracks], trust, estimate.result(sums))
 
     def draft(self, window: Window) -> tuple[Estimate, Array]:

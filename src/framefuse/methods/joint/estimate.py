@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...imaging.canvas import Canvas, NormalEquations
-from ...imaging.patch_prior import patch_covariance, patch_stencil
+from ...imaging.canvas import Canvas
+from ...imaging.normal_equations import NormalEquations
+from ...imaging.patch_prior import patch_stencil
 from ...imaging.resample import upscale
 from ...stack.types import Array
 from ..base import Setup
@@ -68,8 +69,8 @@ class Estimate:
                 slack = tuning.anneal ** (1 - stage)
                 heading, last = image + np.float32(tuning.momentum) * (image - last), image
                 prior = patch_stencil(
-                    patch_covariance(heading, tuning.width),
-                    canvas.shape,
+                    heading,
+                    width=tuning.width,
                     strength=tuning.strength
                     * strength_for(canvas.camera)
                     * tuning.strength_anneal ** (1 - stage),

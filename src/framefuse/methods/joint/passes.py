@@ -37,8 +37,10 @@ def fit(
                 _update(track, estimate, window, is_first=number == 0)
             track.add_to(estimate, sums)
         if number and tuning.unexplained_power and len(tracks) > 1:
-            others = [track.disagreement() for track in tracks if track is not anchor]
-            estimate = replace(estimate, caution=caution(others, tuning))
+            others, mean = [track for track in tracks if track is not anchor], np.zeros_like(tracks[0].motion)
+            for track in others:
+                track.add_disagreement(mean, 1 / len(others))
+            estimate = replace(estimate, caution=caution(mean, tuning))
         estimate = estimate.solved(sums, own_stages.tolist())
         if window.stills and number == max(tuning.passes - 2, 0):
             # Stills are judged once, against an estimate that owes them nothing.

@@ -47,7 +47,7 @@ def _registered(still: Array, estimate: Estimate) -> list[Array]:
     field, surface = search_motion(ours, theirs), Interpolant(theirs)
     levelled = match_brightness(ours, surface.seen(field)[0], 1, 16).remove(ours)
     for _ in range(3):
-        field = relax(field, levelled, surface.seen(field), np.ones_like(ours), 0.004, 1000.0, 0.01, 10)
+        field = relax(field, levelled, surface.seen(field), np.ones_like(ours), 0.004, 1000.0, 0.01, 10, 1.0)
     shift = np.median(field[:, ::4, ::4], axis=(1, 2), keepdims=True)
     pairs = list(zip(map(Interpolant, still), images, strict=True))
     return [

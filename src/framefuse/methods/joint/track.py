@@ -6,24 +6,27 @@ import numpy as np
 
 from ...imaging.alignment import Fit, displacement, fit_motion, matrix_of
 from ...imaging.brightness import Brightness, match_brightness
+from ...imaging.compiled import kernel
 from ...imaging.fields import follow
-from ...imaging.filters import smooth, smooth_known
+from ...imaging.filters import gaussian_taps, smooth_known
 from ...imaging.relax import relax
 from ...imaging.search import search_motion
+from ...imaging.separable import mean_of_known, smoothed
 from ...stack.types import Array
 from .estimate import Estimate
-from .reliability import Misfit, roughness, trust
+from .reliability import Misfit, add_disagreement, roughness, trust
 
 
 class Track:
     def __init__(self, frame: Array, motion: Array, distance: float) -> None:
-        self.frame = self.levelled = self.samples = frame
+        self.frame = self.levelled = frame
+        self.samples = list(frame)
         self.motion = motion
         self.distance = distance
         self.copies = 1
         self.gains = [1.0] * len(frame)
         self.variances: list[Array] = []
-        self.trust: Array | np.float32 = np.float32(1)
+        self.trust = np.ones_like(frame[0])
         self._misfits: list[Misfit] = []
         self._remembered: list[Misfit] = []
 
@@ -31,8 +34,10 @@ class Track:
         """Shot noise follows the smoothed `values`: weighting a sample by itself would darken the result."""
         self.variances = []
         for camera, value, gain in zip(estimate.setup.cameras, values, self.gains, strict=True):
-            level = smooth_known(value, 1) if camera.gain else np.zeros_like(value)
-            self.variances.append(camera.noise_variance(level) * np.float32(1 / gain**2))
+            if camera.gain:
+                self.variances.append(camera.noise_variance(smooth_known(value, 1)) * np.float32(1 / gain**2))
+            else:
+                self.variances.append(np.full_like(value, camera.typical_variance / gain**2))
 
     def level(self, estimate: Estimate, seen: list[Array]) -> None:
         matched: list[Brightness] = [
@@ -49,8 +54,7 @@ class Track:
         image, shown = guide(self.levelled), guide(seen)
         # Aliasing is strongest in the finest detail, and would be taken for motion.
         softening = tuning.first_softening if is_first else tuning.softening
-        image, shown = _softened(image, shown, softening)
-        start = self.motion
+        image, shown = _softened(np.ascontiguousarray(image), shown, gaussian_taps(softening))
         self.motion = relax(
             self.motion,
             image,
@@ -60,9 +64,8 @@ class Track:
             tuning.first_stiffness if is_first else tuning.stiffness,
             tuning.bend,
             tuning.sweeps,
+            1.0 if is_first else 1 + tuning.overshoot,
         )
-        if not is_first:
-            self.motion += np.float32(tuning.overshoot) * (self.motion - start)
 
     def judge(self, estimate: Estimate, is_first: bool) -> None:
         """All channels share the trust of the one that agrees least, so that colours do not come apart."""
@@ -75,15 +78,14 @@ class Track:
         self.trust = reduce(
             np.minimum, [trust(*channel, slip, self.distance, tuning, is_first) for channel in channels]
         )
-        self.samples = self.levelled - np.stack(
-            [misfit.change(variance, tuning) for misfit, _, variance in channels]
-        )
+        self.samples = [
+            misfit.without_change(plane, variance, tuning)
+            for plane, (misfit, _, variance) in zip(self.levelled, channels, strict=True)
+        ]
 
-    def disagreement(self) -> Array:
-        """The squared residual now and at first, in units of the variance allowed for it: (2, y, x)."""
-        each = zip(self._misfits, self._remembered, self.variances, strict=True)
-        total = sum(np.stack([now.error, first.error]) / variance for now, first, variance in each)
-        return total * self.trust / len(self.frame)
+    def add_disagreement(self, total: Array, share: float) -> None:
+        for now, first, variance in zip(self._misfits, self._remembered, self.variances, strict=True):
+            add_disagreement(total, now.error, first.error, variance, self.trust, share / len(self.frame))
 
     def add_to(self, estimate: Estimate, sums: Array) -> None:
         for canvas, own, plane, variance in zip(
@@ -101,13 +103,25 @@ class Track:
         self._remembered = self._remembered or misfits
 
 
-def _softened(image: Array, shown: Array, sigma: float) -> tuple[Array, Array]:
-    if not np.isnan(image).any():
-        return smooth(image, sigma), np.stack([smooth(part, sigma) for part in shown])
-    # Over the measured pixels alone: a plain blur would spread the gaps.
-    missing = np.isnan(image + shown[0])
-    parts = [smooth_known(np.where(missing, np.float32(np.nan), part), sigma) for part in (image, *shown)]
-    return np.where(missing, np.float32(np.nan), parts[0]), np.stack(parts[1:])
+@kernel
+def _softened(image: Array, shown: Array, taps: Array) -> tuple[Array, Array]:
+    rows, cols = image.shape
+    parts, missing = np.empty((4, rows, cols), np.float32), 0
+    for y in range(rows):
+        for x in range(cols):
+            missing += image[y, x] != image[y, x]
+    for part in range(4):
+        source, plane = shown[part - 1] if part else image, parts[part]
+        if missing:
+            # Over the measured pixels alone: a plain blur would spread the gaps.
+            for y in range(rows):
+                for x in range(cols):
+                    plane[y, x] = np.nan if np.isnan(image[y, x] + shown[0, y, x]) else source[y, x]
+        mean = mean_of_known(plane, taps) if missing else smoothed(source, taps)
+        for y in range(rows):
+            for x in range(cols):
+                plane[y, x] = plane[y, x] if missing and plane[y, x] != plane[y, x] else mean[y, x]
+    return parts[0], parts[1:]
 
 
 class SeriesTrack(Track):

@@ -14,7 +14,6 @@ class Tuning:
     passes: int = 3  # Of motion and reliability.
     rounds: int = 2  # Of the prior, in each pass.
     steps: int = 6  # Of conjugate gradients in each round, times the scale.
-    finest: int = 0  # The pyramid level at which the wide motion search stops.
     sweeps: int = 12
 
     # The prior; see `patch_stencil`. The floor and the blend start `anneal` times larger.
@@ -78,7 +77,6 @@ _FAST = Tuning(
     passes=1,
     rounds=1,
     steps=3,
-    finest=1,
     sweeps=6,
     strength=0.027,
     floor=1.8,
@@ -99,7 +97,10 @@ _FAST = Tuning(
     anchor_unrest=0.94,
     power=0.033,
 )
-_UP_TO_THREEFOLD = Tuning(
+_TWOFOLD = Tuning(
+    radius=4,
+    passes=2,
+    rounds=3,
     steps=3,
     sweeps=8,
     strength=0.044,
@@ -132,8 +133,12 @@ _UP_TO_THREEFOLD = Tuning(
     unexplained_power=0.47,
     disagreement_power=0.1,
 )
+_THREEFOLD = replace(
+    _TWOFOLD, radius=9, passes=3, rounds=2, strength=0.048, doubt_growth=0.3, rough_share=2.0
+)
 # Here a little false motion makes much false detail, so samples are doubted more, and there are more of them.
 _FOURFOLD = Tuning(
+    radius=14,
     passes=4,
     steps=4,
     strength=0.055,
@@ -176,7 +181,7 @@ def video_tuning(effort: str, scale: int) -> Tuning:
     if effort == "fast":
         return replace(_FAST, radius=max(scale, 2), rounds=1 if scale <= 2 else 2)
     # A fine pixel needs a sample, so the window grows with the square of the scale.
-    tuning = replace(_FOURFOLD if scale > 3 else _UP_TO_THREEFOLD, radius=min(max(scale**2, 4), 14))
+    tuning = _TWOFOLD if scale <= 2 else _THREEFOLD if scale == 3 else _FOURFOLD
     if effort == "best":
         return replace(tuning, radius=min(2 * tuning.radius, 16), passes=tuning.passes + 3, steps=5)
     return tuning

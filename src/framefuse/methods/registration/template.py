@@ -10,10 +10,11 @@ from ...imaging.aligner import SURE, Aligner, Match, agreement
 from ...imaging.alignment import Fit, fit_motion
 from ...imaging.brightness import match_brightness
 from ...imaging.camera import Camera
-from ...imaging.canvas import Canvas, NormalEquations
+from ...imaging.canvas import Canvas
 from ...imaging.filters import smooth, smooth_known
 from ...imaging.noise_estimate import estimate_noise
-from ...imaging.patch_prior import patch_covariance, patch_stencil
+from ...imaging.normal_equations import NormalEquations
+from ...imaging.patch_prior import patch_stencil
 from ...imaging.warp import Warp
 from ...stack.types import Array
 from .bending import bend, moves
@@ -68,8 +69,7 @@ class Template:
                 # Where the scene itself has changed, a frame counts for less.
                 variance += smooth(smooth_known(image - seen, 1.5) ** 2, 2)
                 canvas.add(sums, image, moved, 1 / variance)
-        covariance = patch_covariance(self.image, 2.0)
-        prior = patch_stencil(covariance, canvas.shape, strength=0.2, floor=2, blend=0.3, power=0)
+        prior = patch_stencil(self.image, width=2.0, strength=0.2, floor=2, blend=0.3, power=0)
         fine = NormalEquations(canvas, sums).solve(prior, self.image, 10)
         seen = np.zeros(canvas.shape, bool)
         canvas.crop(seen)[:] = canvas.seen(sums)
