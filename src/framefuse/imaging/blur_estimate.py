@@ -30,7 +30,7 @@ def estimate_lens(images: Sequence[Array], variance: float, *, known_blurry: boo
     used = np.hypot(along[:, None], along) > 0.1
     folds = along + np.arange(-1, 2)[:, None]
     fy, fx = folds[:, None, :, None], folds[None, :, None, :]
-    sigmas, costs = np.arange(0, 1.5, 0.025), []
+    sigmas, costs = np.arange(0, 2.5 if known_blurry else 1.5, 0.025), []
     for sigma in sigmas:
         squared = np.maximum(fy**2 + fx**2, 1e-6)
         transfer = (np.sinc(fy) * np.sinc(fx)) ** 2 * np.exp(-4 * np.pi**2 * sigma**2 * squared)

@@ -35,7 +35,13 @@ def channel_noises(noise: Any, channels: int) -> list[Noise | None]:
 
 
 def complete(
-    stack: Stack, seen: Survey, scale: int, psfs: Sequence[Array | None], noises: Sequence[Noise | None]
+    stack: Stack,
+    seen: Survey,
+    scale: int,
+    psfs: Sequence[Array | None],
+    noises: Sequence[Noise | None],
+    *,
+    known_blurry: bool = False,
 ) -> tuple[list[Array], list[Noise]]:
     """The PSFs and noises, with those that are None measured on the surveyed frames."""
     found_psfs, found_noises = [], []
@@ -50,7 +56,7 @@ def complete(
                 Noise(at_zero**0.5, gain * unit) if at_zero >= 0 else Noise(0, typical / (low + 64 * unit))
             )
         if psf is None:
-            psf = lens(scale * estimate_lens(images, variance + 64 * gain), scale)
+            psf = lens(scale * estimate_lens(images, variance + 64 * gain, known_blurry=known_blurry), scale)
         found_psfs.append(psf)
         found_noises.append(noise)
     return found_psfs, found_noises
