@@ -20,7 +20,7 @@ from .stages.inpaint import inpaint as inpaint
 from .stages.keep_stills import keep_stills as keep_stills
 from .stages.motion_confidence import motion_confidence as motion_confidence
 from .stages.register import register as register
-from .stages.registration import Registration as Registration
+from .stages.registration.result import Registration as Registration
 from .stages.restore import restore as restore
 from .stages.restore import strength_curve as strength_curve
 from .stages.retime import retime as retime

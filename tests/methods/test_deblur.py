@@ -6,8 +6,8 @@ from scipy import ndimage, signal
 import framefuse as ff
 from framefuse.imaging.cross_validation import cross_validate
 from framefuse.imaging.psf import box, gaussian
-from framefuse.methods.deblur import deblur
-from framefuse.methods.deconvolution import Deconvolution
+from framefuse.methods.restoration.deblur import deblur
+from framefuse.methods.restoration.deconvolution import Deconvolution
 
 STREAK = np.diag([0.1, 0.3, 0.6])
 

@@ -10,9 +10,9 @@ from framefuse.imaging.camera import Camera
 from framefuse.imaging.guide import Guide
 from framefuse.imaging.resample import upscale
 from framefuse.methods.base import Setup, Window
-from framefuse.methods.fusion.nlm import FALLBACK, NLM
 from framefuse.methods.fusion.nlm.candidates import every_move
 from framefuse.methods.fusion.nlm.diamond import diamond_sums
+from framefuse.methods.fusion.nlm.method import FALLBACK, NLM
 from framefuse.methods.fusion.nlm.samples import Source
 from framefuse.methods.fusion.nlm.weights import Sums
 

@@ -5,7 +5,7 @@ from scipy import ndimage
 from skimage import data
 
 import framefuse as ff
-from framefuse.stages import drift
+from framefuse.stages.registration import drift
 
 SCENE = data.camera().astype(float)
 SHIFTS = np.array([(0, 0), (1.3, -2.6), (-4.2, 0.5), (2.7, 3.1), (0.4, -0.2), (-1.5, 5.8)])

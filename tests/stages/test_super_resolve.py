@@ -10,7 +10,7 @@ from scenes import counted, panning, photo, psnr, texture
 import framefuse as ff
 from framefuse.imaging.resample import upscale
 from framefuse.stack import tiles
-from framefuse.stages import still
+from framefuse.stages.reconstruction import still
 
 TOLD = {"psf": "binning", "noise": 1}
 

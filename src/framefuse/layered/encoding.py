@@ -25,7 +25,7 @@ from ..stack.labelled import Stack
 from ..stack.types import Array, StackLike
 from ..stages.camera import channel_psfs
 from ..stages.degrade import degrade
-from ..stages.given_stills import Stills
+from ..stages.reconstruction.given_stills import Stills
 from .archive import BASE, STILLS, write_archive
 from .h264 import LARGEST_QP, planes_of, write_h264
 from .header import Header

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..stack.types import Array
-from ..stages.centre_shifts import centre_shifts
-from ..stages.registration import Registration
+from ..stages.registration.centre_shifts import centre_shifts
+from ..stages.registration.result import Registration
 from .style import ink_for, style_panel
 
 # Mid tones that show on both dark and light, and that colour-blind readers can tell apart.

@@ -18,7 +18,7 @@ from .calibrate import calibrate
 from .excerpt import excerpt, pixel_size
 from .fuse import fuse
 from .register import register
-from .registration import MODELS, Registration
+from .registration.result import MODELS, Registration
 from .super_resolve import super_resolve
 
 _STEPS = 5

@@ -8,7 +8,7 @@ from ..stack.coordinates import Regrid
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
 from .field_order import split_fields, without_flags
-from .filling import filled
+from .reconstruction.filling import filled
 
 
 def deinterlace(

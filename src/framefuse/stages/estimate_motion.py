@@ -15,7 +15,7 @@ from ..stack.labelled import Stack
 from ..stack.tiles import Span, cut
 from ..stack.types import Array, StackLike
 from .pairs import guided_frames, of_pairs, pair_axes
-from .setup import described
+from .reconstruction.setup import described
 
 
 def estimate_motion(

@@ -4,7 +4,7 @@ from typing import Any
 
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
-from .filling import filled
+from .reconstruction.filling import filled
 
 
 def inpaint(

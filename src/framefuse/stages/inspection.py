@@ -14,8 +14,8 @@ from ..stack import checks
 from ..stack.labelled import Stack
 from ..stack.types import Array
 from .fuse import fuse
+from .reconstruction.upscaling import upscaled
 from .super_resolve import super_resolve
-from .upscaling import upscaled
 
 MAPS = ("support", "reliability", "residual")
 _STAGES: dict[str, Callable[..., Any]] = {"super_resolve": super_resolve, "fuse": fuse}

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from ..stack import checks
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
-from .drift import measure_drift
-from .registration import MODELS, Registration
+from .registration.drift import measure_drift
+from .registration.result import MODELS, Registration
 
 
 def register(

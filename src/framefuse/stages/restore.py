@@ -14,10 +14,10 @@ from ..imaging.cross_validation import StrengthCurve
 from ..imaging.psf import spread
 from ..methods import registry
 from ..methods.base import Still
-from ..methods.deblur import deblur
 from ..methods.fusion.nlm.stills import sharpened
 from ..methods.priors.base import Prior
-from ..methods.strength import strength_curve_of
+from ..methods.restoration.deblur import deblur
+from ..methods.restoration.strength import strength_curve_of
 from ..stack import checks
 from ..stack.graph import Frames, Graph, Site
 from ..stack.labelled import Stack
@@ -25,7 +25,7 @@ from ..stack.survey import Survey, survey
 from ..stack.tiles import cut
 from ..stack.types import Array, StackLike
 from . import camera
-from .given_stills import Stills
+from .reconstruction.given_stills import Stills
 
 # Stages that leave both the blur and the size of a pixel as they were.
 _KEEP_THE_BLUR = ("register", "inpaint", "retime")

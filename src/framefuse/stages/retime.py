@@ -10,8 +10,8 @@ from ..stack.coordinates import Regrid
 from ..stack.graph import Frames, Site
 from ..stack.labelled import Stack
 from ..stack.types import Array, StackLike
-from .moments import checked_factor, moments
-from .setup import prepare
+from .reconstruction.moments import checked_factor, moments
+from .reconstruction.setup import prepare
 
 _RADIUS = 2
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
-from .upscaling import upscaled
+from .reconstruction.upscaling import upscaled
 
 
 def super_resolve(

@@ -12,7 +12,7 @@ from ..methods.packed_views import StereoJoint, StereoNLM
 from ..stack import checks
 from ..stack.labelled import LAYOUT, Stack
 from ..stack.types import Array, StackLike
-from ..stages.filling import filled
+from ..stages.reconstruction.filling import filled
 from .arrangement import Arrangement
 from .packing import with_nan
 

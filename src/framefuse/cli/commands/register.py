@@ -72,7 +72,7 @@ def command(
       framefuse register labels.tif steady_labels.tif --load drift.json --interpolation nearest
     """
     from ...stack.labelled import Stack
-    from ...stages.registration import check_fits
+    from ...stages.registration.result import check_fits
 
     context = click.get_current_context()
     given = [name for name in _MEASURING if context.get_parameter_source(name) is not ParameterSource.DEFAULT]
@@ -104,7 +104,7 @@ def _check_extra_files(
 ) -> None:
     from ...io.paths import as_path
     from ...io.sidecar import check_sidecar
-    from ...stages.registration_file import SUFFIXES
+    from ...stages.registration.saving import SUFFIXES
 
     for path in save:
         check_sidecar(path, SUFFIXES, overwrite=shared["overwrite"])

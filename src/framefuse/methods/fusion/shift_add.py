@@ -13,8 +13,8 @@ from ...imaging.search import search_motion, steadied
 from ...stack.types import Array
 from .. import registry
 from ..base import Setup, Window
-from ..deblur import deblur
 from ..options import option
+from ..restoration.deblur import deblur
 from .base import Fusion
 
 

@@ -15,7 +15,7 @@ from qtpy.QtWidgets import QFileDialog
 
 import framefuse as ff
 
-from ...stages.registration import MODELS
+from ...stages.registration.result import MODELS
 from ..copying.origins import record, step_of
 from ..copying.steps import Call, Loaded, Step
 from ..jobs import notify

@@ -8,9 +8,9 @@ from ....imaging.filters import smooth
 from ....imaging.gaps import interpolate_gaps
 from ....stack.types import Array
 from ...base import Window
-from . import FALLBACK, NLM
 from .candidates import every_move, likely_moves
 from .diamond import diamond_sums
+from .method import FALLBACK, NLM
 from .samples import Source
 from .start import patched_target
 from .weights import Sums

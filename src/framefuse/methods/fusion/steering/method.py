@@ -10,9 +10,9 @@ from ....imaging import psf
 from ....imaging.filters import dilate, fill_holes
 from ....stack.types import Array
 from ...base import EFFORTS, Setup, Window
-from ...deblur import deblur
 from ...options import option
 from ...priors.variation import BTV
+from ...restoration.deblur import deblur
 from ..base import Fusion
 from .cube import Cube
 from .kernels import classic_kernels, steering_kernels

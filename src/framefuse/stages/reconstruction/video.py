@@ -6,13 +6,13 @@ from functools import partial
 import dask.array as da
 from dask.task_spec import TaskRef
 
-from ..imaging import disparity
-from ..imaging.fields import follow
-from ..imaging.guide import Guide
-from ..methods.base import Reconstruction, Setup, Still, Window
-from ..stack.graph import Site
-from ..stack.tiles import cut
-from ..stack.types import Array
+from ...imaging import disparity
+from ...imaging.fields import follow
+from ...imaging.guide import Guide
+from ...methods.base import Reconstruction, Setup, Still, Window
+from ...stack.graph import Site
+from ...stack.tiles import cut
+from ...stack.types import Array
 from .moments import moments
 from .motion_sources import Chained, MotionSource, NoMotion
 from .setup import Job

@@ -8,10 +8,10 @@ from typing import Protocol
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ..imaging.fields import follow
-from ..imaging.guide import Guide
-from ..stack.graph import Frames, Site
-from ..stack.types import Array
+from ...imaging.fields import follow
+from ...imaging.guide import Guide
+from ...stack.graph import Frames, Site
+from ...stack.types import Array
 
 
 class MotionSource(Protocol):

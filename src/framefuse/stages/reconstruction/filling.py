@@ -7,15 +7,15 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from ..methods.base import Reconstruction, Setup, Window
-from ..methods.fusion.nlm import NLM
-from ..methods.fusion.nlm.filling import FillingNLM
-from ..methods.joint import Joint
-from ..methods.joint.filling import FillingJoint
-from ..stack import checks
-from ..stack.graph import Frames, Graph
-from ..stack.labelled import Stack
-from ..stack.types import Array
+from ...methods.base import Reconstruction, Setup, Window
+from ...methods.fusion.nlm import NLM
+from ...methods.fusion.nlm.filling import FillingNLM
+from ...methods.joint import Joint
+from ...methods.joint.filling import FillingJoint
+from ...stack import checks
+from ...stack.graph import Frames, Graph
+from ...stack.labelled import Stack
+from ...stack.types import Array
 from .setup import prepare
 from .upscaling import LARGEST_RADIUS
 from .video import own_motion, video

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..stack.types import Array
-from .registration import Registration
+from ...stack.types import Array
+from .result import Registration
 
 
 def centre_shifts(registration: Registration) -> Array:

@@ -7,21 +7,21 @@ import dask.array as da
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ..imaging.aligner import Aligner
-from ..imaging.alignment import displacement
-from ..imaging.fields import follow, invert
-from ..imaging.filters import fill_holes
-from ..imaging.guide import Guide
-from ..imaging.warping import pull
-from ..methods import registry
-from ..methods.motion.base import MotionMethod
-from ..stack.graph import Frames, Site
-from ..stack.labelled import Stack
-from ..stack.tiles import Tile
-from ..stack.types import Array
+from ...imaging.aligner import Aligner
+from ...imaging.alignment import displacement
+from ...imaging.fields import follow, invert
+from ...imaging.filters import fill_holes
+from ...imaging.guide import Guide
+from ...imaging.warping import pull
+from ...methods import registry
+from ...methods.motion.base import MotionMethod
+from ...stack.graph import Frames, Site
+from ...stack.labelled import Stack
+from ...stack.tiles import Tile
+from ...stack.types import Array
+from ..pairs import fields_of
+from ..registration.result import Registration, check_fits, frame_warp
 from .motion_sources import Chained, MotionSource
-from .pairs import fields_of
-from .registration import Registration, check_fits, frame_warp
 from .setup import Job, described
 
 # Errors add up along a chain of fields, and so does the work of following it.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..stack.types import Array
+from ...stack.types import Array
+from ..priors.base import Prior
 from .deconvolution import Deconvolution
-from .priors.base import Prior
 from .strength import quick_strength
 
 

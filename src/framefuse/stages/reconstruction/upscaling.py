@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from ..stack import checks
-from ..stack.coordinates import Regrid
-from ..stack.labelled import Stack
-from ..stack.types import StackLike
-from .camera import is_auto
+from ...stack import checks
+from ...stack.coordinates import Regrid
+from ...stack.labelled import Stack
+from ...stack.types import StackLike
+from ..camera import is_auto
 from .given_motion import checked_motion, motion_source, recorded_motion
 from .moments import checked_factor
 from .setup import prepare

@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ..imaging.guide import Guide
-from ..imaging.warp import Warp, project
-from ..methods.registration import series, volumes
-from ..methods.registration.bending import sampled, spacing_for
-from ..methods.registration.sensor import Sensor
-from ..methods.registration.template import Placement, Template
-from ..stack.graph import Frames, Graph, Site
-from ..stack.labelled import Stack
-from ..stack.levels import Levels
-from ..stack.survey import survey
-from ..stack.tiles import cut
-from ..stack.types import Array
-from .registration import Registration
+from ...imaging.guide import Guide
+from ...imaging.warp import Warp, project
+from ...methods.registration import series, volumes
+from ...methods.registration.bending import sampled, spacing_for
+from ...methods.registration.sensor import Sensor
+from ...methods.registration.template import Placement, Template
+from ...stack.graph import Frames, Graph, Site
+from ...stack.labelled import Stack
+from ...stack.levels import Levels
+from ...stack.survey import survey
+from ...stack.tiles import cut
+from ...stack.types import Array
+from .result import Registration
 
 # Larger frames and volumes are binned down to this many pixels.
 _MOST_PIXELS, _MOST_VOXELS = 1_500_000, 8_000_000

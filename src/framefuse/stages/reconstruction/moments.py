@@ -9,19 +9,19 @@ import dask.array as da
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ..imaging.between import between
-from ..imaging.cuts import is_cut, likeness
-from ..imaging.fields import follow
-from ..imaging.guide import Guide
-from ..imaging.paths import Paths
-from ..methods.base import Reconstruction, Setup, Window
-from ..methods.motion.flow import Flow
-from ..stack import checks
-from ..stack.graph import Site
-from ..stack.labelled import Stack
-from ..stack.levels import Levels
-from ..stack.tiles import cut
-from ..stack.types import Array
+from ...imaging.between import between
+from ...imaging.cuts import is_cut, likeness
+from ...imaging.fields import follow
+from ...imaging.guide import Guide
+from ...imaging.paths import Paths
+from ...methods.base import Reconstruction, Setup, Window
+from ...methods.motion.flow import Flow
+from ...stack import checks
+from ...stack.graph import Site
+from ...stack.labelled import Stack
+from ...stack.levels import Levels
+from ...stack.tiles import cut
+from ...stack.types import Array
 from .motion_sources import MotionSource, NoMotion
 from .setup import Job
 

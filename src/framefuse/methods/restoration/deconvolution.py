@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..imaging.compiled import inlined, kernel
-from ..imaging.details import Details, Differences
-from ..imaging.filters import fill_holes
-from ..imaging.psf import spread
-from ..imaging.solvers import conjugate_gradient
-from ..imaging.spectrum import Spectrum
-from ..stack.types import Array
-from .priors.base import FilterPrior, Prior
-from .priors.quadratic import Gradient
+from ...imaging.compiled import inlined, kernel
+from ...imaging.details import Details, Differences
+from ...imaging.filters import fill_holes
+from ...imaging.psf import spread
+from ...imaging.solvers import conjugate_gradient
+from ...imaging.spectrum import Spectrum
+from ...stack.types import Array
+from ..priors.base import FilterPrior, Prior
+from ..priors.quadratic import Gradient
 
 _RELAXATION = 1.7
 # ADMM converges soonest when it shrinks responses by about their usual size, in working units.

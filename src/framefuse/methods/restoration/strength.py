@@ -7,14 +7,14 @@ from functools import cache
 
 import numpy as np
 
-from ..imaging.camera import Camera
-from ..imaging.cross_validation import StrengthCurve, cross_validate, lowest, sweep
-from ..imaging.filters import smooth, smooth_known
-from ..imaging.spectrum import Spectrum
-from ..stack.types import Array
+from ...imaging.camera import Camera
+from ...imaging.cross_validation import StrengthCurve, cross_validate, lowest, sweep
+from ...imaging.filters import smooth, smooth_known
+from ...imaging.spectrum import Spectrum
+from ...stack.types import Array
+from ..priors.base import FilterPrior, Prior
+from ..priors.quadratic import Gradient
 from .deconvolution import Deconvolution
-from .priors.base import FilterPrior, Prior
-from .priors.quadratic import Gradient
 
 _LEAST_VARIANCE = 0.02  # No model of the blur is more exact.
 _SAMPLES, _SAMPLE_SIDE = 8, 144

@@ -4,16 +4,16 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
-from ..imaging.guide import Guide
-from ..methods import registry
-from ..methods.base import EFFORTS, Setup
-from ..methods.joint import Joint
-from ..methods.joint.tuning import strength_for
-from ..stack import checks
-from ..stack.graph import Frames, Graph
-from ..stack.labelled import Stack
-from ..stack.survey import survey
-from . import camera
+from ...imaging.guide import Guide
+from ...methods import registry
+from ...methods.base import EFFORTS, Setup
+from ...methods.joint import Joint
+from ...methods.joint.tuning import strength_for
+from ...stack import checks
+from ...stack.graph import Frames, Graph
+from ...stack.labelled import Stack
+from ...stack.survey import survey
+from .. import camera
 from .given_stills import Stills
 
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import dask.array as da
 import numpy as np
 
-from ..stack.types import Array
-from .drift import measure_drift
+from ...stack.types import Array
+from ..registration.drift import measure_drift
 from .setup import Job
 
 _SAMPLED = 16

@@ -8,10 +8,10 @@ from typing import Any
 import xarray as xr
 from dask.task_spec import TaskRef
 
-from ..methods.base import Still
-from ..stack import checks
-from ..stack.graph import Frames, Site
-from ..stack.labelled import Stack
+from ...methods.base import Still
+from ...stack import checks
+from ...stack.graph import Frames, Site
+from ...stack.labelled import Stack
 
 
 @dataclass(frozen=True, eq=False)

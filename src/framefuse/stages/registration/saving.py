@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..io.paths import PathLike, as_path
-from ..io.sidecar import check_sidecar, write_sidecar
+from ...io.paths import PathLike, as_path
+from ...io.sidecar import check_sidecar, write_sidecar
 from .centre_shifts import centre_shifts
-from .registration import Registration
+from .result import Registration
 
 SUFFIXES = (".json", ".csv")
 _FORMAT = "framefuse-registration"

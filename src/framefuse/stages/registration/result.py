@@ -10,11 +10,11 @@ import dask.array as da
 import numpy as np
 import numpy.typing as npt
 
-from ..imaging.warp import Warp, project
-from ..stack import checks
-from ..stack.labelled import Stack
-from ..stack.tiles import TILE_SIDE
-from ..stack.types import Array, StackLike
+from ...imaging.warp import Warp, project
+from ...stack import checks
+from ...stack.labelled import Stack
+from ...stack.tiles import TILE_SIDE
+from ...stack.types import Array, StackLike
 
 MODELS = ("translation", "rigid", "similarity", "affine", "homography", "dense")
 _COUNTED = {"p": "positions", "v": "views", "t": "frames"}
@@ -161,7 +161,7 @@ class Registration:
         array
             A ``DataArray`` for a ``DataArray``, otherwise a dask array. Missing pixels stay missing.
         """
-        from .registered_stack import apply_registration
+        from .applying import apply_registration
 
         return apply_registration(self, Stack.of(stack, axes), interpolation, border, fill)
 
@@ -210,14 +210,14 @@ class Registration:
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a ``.json`` file that `load` reads, or a ``.csv`` table with a row for each frame."""
-        from .registration_file import save_registration
+        from .saving import save_registration
 
         save_registration(self, path, overwrite)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Registration":
         """Read a ``.json`` file that `save` wrote."""
-        from .registration_file import load_registration
+        from .saving import load_registration
 
         return load_registration(path)
 

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ..imaging.coverage import common_box, common_rectangle
-from ..imaging.mover import Box, Motion, Mover
-from ..imaging.reslice import REACH
-from ..stack import checks
-from ..stack.coordinates import Regrid
-from ..stack.graph import Graph
-from ..stack.labelled import Stack
-from ..stack.tiles import cut
-from ..stack.types import Array, StackLike
-from .registration import Registration, check_fits, frame_index, frame_warp
+from ...imaging.coverage import common_box, common_rectangle
+from ...imaging.mover import Box, Motion, Mover
+from ...imaging.reslice import REACH
+from ...stack import checks
+from ...stack.coordinates import Regrid
+from ...stack.graph import Graph
+from ...stack.labelled import Stack
+from ...stack.tiles import cut
+from ...stack.types import Array, StackLike
+from .result import Registration, check_fits, frame_index, frame_warp
 
 _SLAB_VOXELS = 2**22
 

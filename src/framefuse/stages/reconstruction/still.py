@@ -8,16 +8,16 @@ import dask.array as da
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ..imaging.aligner import Aligner
-from ..imaging.alignment import displacement
-from ..imaging.fields import follow, invert
-from ..imaging.saturation import without_saturation
-from ..imaging.sharpness import best_frame
-from ..imaging.warping import move_fine
-from ..methods.base import Reconstruction, Setup, Still, Window
-from ..stack.graph import Deferred, Site
-from ..stack.tiles import cut
-from ..stack.types import Array
+from ...imaging.aligner import Aligner
+from ...imaging.alignment import displacement
+from ...imaging.fields import follow, invert
+from ...imaging.saturation import without_saturation
+from ...imaging.sharpness import best_frame
+from ...imaging.warping import move_fine
+from ...methods.base import Reconstruction, Setup, Still, Window
+from ...stack.graph import Deferred, Site
+from ...stack.tiles import cut
+from ...stack.types import Array
 from .motion_sources import MotionSource
 from .setup import Job
 from .tile_plan import plan_tiles

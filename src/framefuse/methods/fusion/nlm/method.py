@@ -1,0 +1,237 @@
+"""The options of non-local means, and its steps in order."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ....imaging.filters import fill_holes, smooth
+from ....imaging.resample import upscale
+from ....stack.types import Array
+from ...base import Setup, Still, Window
+from ...options import option
+from ...priors.variation import TV
+from ...restoration.deblur import deblur
+from ..base import Fusion
+from .candidates import every_move, likely_moves, subdivided
+from .diamond import diamond_sums
+from .footprint import patch_weights
+from .samples import Source, squared_slopes
+from .start import patched_target, wide_gaps
+from .stills import fusion_sums, paired, sharpened
+from .views import compensated
+from .weights import Sums
+
+# The weight of the interpolated target, which is what remains where no patch matches.
+FALLBACK = 0.005
+_FILLED = 0.15  # How much such a pixel counts in deblurring.
+
+
+@dataclass(frozen=True, kw_only=True)
+class NLM(Fusion):
+    """Each fine pixel is the mean of all samples nearby in space and time, weighted by how alike their patches are.
+
+    No motion is estimated. After Protter and Elad, "Super-resolution with probabilistic motion estimation";
+    the diamond search and the use of stills and of other views are from Najafi's thesis.
+
+    Examples
+    --------
+    >>> NLM(patch=9, candidates="diamond").iterations
+    2
+    """
+
+    patch: int = option(13, "Side of the compared patches, in fine pixels.", least=1, most=101)
+    sigma: float | None = option(
+        None,
+        "Root mean square difference of patches, on a range of 0 to 255, at which a weight falls to 0.61. "
+        "By default it follows the noise and the local contrast.",
+        least=0.01,
+        most=1e4,
+    )
+    search: int = option(8, "Largest displacement along each axis, ± coarse pixels.", least=1, most=64)
+    growth: float = option(
+        2.0,
+        "Coarse pixels by which the search area grows with each frame from the target. "
+        "0 searches all of it in every frame.",
+        most=64,
+    )
+    space_decay: float = option(
+        16.0, "Sigma of the weights' decay with displacement, in coarse pixels.", least=0.1, most=1e6
+    )
+    time_decay: float = option(16.0, "Sigma of their decay with time, in frames.", least=0.1, most=1e6)
+    iterations: int = option(2, "How often the weights are computed.", least=1, most=10)
+    candidates: str = option(
+        "coarse-to-fine",
+        "Which displacements are weighed: those near the best coarse matches, all, or those that a "
+        "diamond search examines.",
+        choices=("coarse-to-fine", "all", "diamond"),
+    )
+    compare: str = option(
+        "coarse",
+        "Compare patches on the frames' own samples, on the interpolated frames, or on the samples in the "
+        "first iteration only.",
+        choices=("coarse", "fine", "coarse-first"),
+    )
+    preselect: bool = option(True, "Skip patches whose mean brightness already rules them out.")
+    strength: float | None = option(None, "Of the total variation in deblurring. By default, from the noise.")
+    still_strength: float | None = option(
+        None,
+        "How firmly deblurring keeps to the registered stills. By default, by generalised cross-validation.",
+        least=1e-6,
+        most=1e6,
+    )
+    registration_only: bool = option(False, "With stills, give them as registered and do not deblur.")
+
+    def default_radius(self, effort: str, scale: int) -> int:
+        return {"fast": 3, "normal": 10, "best": 15}[effort]
+
+    def uses_motion(self) -> bool:
+        return False
+
+    def uses_views(self) -> bool:
+        return True
+
+    def uses_stills(self) -> bool:
+        return True
+
+    def halo(self, setup: Setup) -> int:
+        return max(super().halo(setup), self.search + self.patch // setup.scale + 16)
+
+    def fuse(self, window: Window) -> tuple[Array, Array]:
+        """The support is ``sum(w)**2 / sum(w**2)``: the sensor's variance over it is Najafi's eq. 3.6."""
+        scale = window.setup.scale
+        # Samples must fall on fine pixels, so a fraction of the offset is made up for at the end.
+        anchor, fraction = divmod(window.setup.offset, 1)
+        anchor = int(anchor)
+        window = compensated(window)
+        start = patched_target(window)
+        estimate = first = upscale(start, scale, anchor)
+        from_stills: Array | float = 0.0
+        if window.stills:
+            pairs = paired(window.stills, first, window.setup.cameras, fraction)
+            target = self._source(window, window.target, anchor).interpolated()
+            from_stills = fusion_sums(pairs, target, first, max(self.patch, scale) // 2)
+
+        @cache
+        def moves(index: int) -> Array:
+            source = self._source(window, index, anchor)
+            return (
+                every_move(source) if self.candidates == "all" else likely_moves(source, first, max(scale, 2))
+            )
+
+        for iteration in range(self.iterations):
+            if iteration:
+                # Unsmoothed, it would draw the same samples again for their noise; undamped, it gathers blur.
+                estimate = (first + np.stack([smooth(plane, 0.2 * scale) for plane in estimate])) / 2
+            is_fine = self.compare == "fine" or (self.compare == "coarse-first" and iteration > 0)
+            total, weight, squares = self._sums(window, estimate, anchor, is_fine, moves) + from_stills
+            estimate = (total + FALLBACK * first) / (weight + FALLBACK)
+        support = np.where(weight > FALLBACK, weight**2 / np.maximum(squares, 1e-12), 0)
+        if fraction:
+            estimate = upscale(estimate, 1, fraction)
+        unseen = wide_gaps(start).repeat(scale, axis=1).repeat(scale, axis=2)
+        return np.where(unseen, np.float32(np.nan), estimate), np.where(unseen, np.float32(0), support)
+
+    def footprint(self, window: Window, pixel: tuple[int, int]) -> tuple[Array, Array]:
+        """Every candidate's patch weight against the interpolated target, as in the first iteration."""
+        scale, anchor, window = window.setup.scale, int(window.setup.offset), compensated(window)
+        estimate = upscale(patched_target(window), scale, anchor)
+        half, falloff = max(self.patch // (2 * scale), self.patch > 1), 0.5 / (self.space_decay * scale) ** 2
+        sources = (self._source(window, index, anchor) for index in range(len(window.frames)))
+        places, weights = zip(
+            *(patch_weights(each, estimate, pixel, half, falloff) for each in sources), strict=True
+        )
+        frames = np.repeat(np.arange(len(places)), [len(own) for own in places])
+        return np.column_stack([frames, np.concatenate(places)]), np.concatenate(weights)
+
+    def deblur(self, fused: Array, support: Array, setup: Setup) -> Array:
+        planes = []
+        for plane, count, camera in zip(fused, support, setup.cameras, strict=True):
+            variance = camera.typical_variance
+            # Fusion removes more noise the more there is. The picture plays no part, so that tiles agree.
+            strength = 0.65 * (variance + 0.3) ** 0.25 if self.strength is None else self.strength
+            weights = count.clip(_FILLED, 1)
+            planes.append(
+                deblur(plane, camera.psf, TV(), strength=strength, variance=variance, weights=weights)
+            )
+        return np.stack(planes)
+
+    def reconstruct(self, window: Window) -> Array:
+        return self._with_stills(*self.fuse(window), window.setup, window.stills)
+
+    def draft(self, window: Window) -> tuple[Any, Array]:
+        return (window.setup, window.stills), super().draft(window)[1]
+
+    def conclude(self, draft: Any, total: Array) -> Array:
+        setup, stills = draft
+        fused = super().conclude(replace(setup, output="fused"), total)
+        return self._with_stills(fused, total[2], setup, stills)
+
+    def _with_stills(self, fused: Array, support: Array, setup: Setup, stills: Sequence[Still]) -> Array:
+        alone = self._finish(fused, support, setup)
+        if not stills or setup.output != "image":
+            return alone
+        return sharpened(
+            fused,
+            alone,
+            stills,
+            setup.cameras,
+            strength=self.still_strength,
+            registration_only=self.registration_only,
+            diamond=self.candidates == "diamond",
+        )
+
+    def _sums(
+        self, window: Window, estimate: Array, anchor: int, is_fine: bool, moves: Callable[[int], Array]
+    ) -> Array:
+        scale = window.setup.scale
+        step = 1 if is_fine else scale
+        # The odd number of pixels that comes nearest to the patch, but never one alone by rounding.
+        half = max(self.patch // (2 * step), self.patch > 1)
+        falloff = 0.5 / (self.space_decay * scale) ** 2
+        sources = (self._source(window, index, anchor) for index in range(len(window.frames)))
+        if is_fine:
+            sources = (source.interpolated() for source in sources)
+        if self.candidates == "diamond":
+            return np.asarray(sum(diamond_sums(source, estimate, half, falloff) for source in sources))
+        sums = Sums(estimate, step, half, falloff)
+        for index, source in enumerate(sources):
+            sums.add(source, subdivided(moves(index), scale // step), self.preselect)
+        return sums.result()
+
+    def _source(self, window: Window, index: int, anchor: int) -> Source:
+        frame, scale = window.frames[index], window.setup.scale
+        lag = abs(window.times[index])
+        search = min(1 + self.growth * lag, self.search) if self.growth else self.search
+        # Another view of the same moment lies at its disparity. So narrow a search can bear a wide
+        # tolerance, which lets in the samples that differ most from the interpolation and so tell most.
+        is_placed = window.is_other_view(index) and not lag and self.candidates != "diamond"
+        tolerance = (
+            _tolerance(frame, window.setup, 0.03 if is_placed else 0.002)
+            if self.sigma is None
+            else np.array([self.sigma**2])
+        )
+        source = Source(
+            values=frame,
+            looks=frame,
+            tolerance=tolerance,
+            step=scale,
+            anchor=anchor,
+            centre=window.motion[index] * np.float32(scale),
+            reach=round(search * scale),
+            penalty=0.0 if window.is_still else 0.5 * (lag / self.time_decay) ** 2,
+        )
+        return replace(source, penalty=2.0, falloff=12.0) if is_placed else source
+
+
+def _tolerance(frame: Array, setup: Setup, aliasing: float = 0.002) -> Array:
+    """The sigma squared for each pixel: true matches differ by noise, and by aliasing where there is detail."""
+    planes = []
+    for plane, camera in zip(frame, setup.cameras, strict=True):
+        plane = fill_holes(plane)
+        noise = camera.noise_variance(smooth(plane, 1.5))
+        # Noise adds much the same to every patch's distance, so only a part of it need be tolerated.
+        planes.append(0.7 + 1.6 * np.sqrt(noise) + 0.17 * noise + aliasing * squared_slopes(plane))
+    return np.stack(planes)

@@ -1,0 +1,1 @@
+"""Behind `register`: measuring a series, and the `Registration` that is applied and saved."""
