@@ -13,8 +13,7 @@ from .outgoing import RUN_FRAMES, Outgoing
 
 
 def has_large_frames(stack: Outgoing) -> bool:
-    values = math.prod(size for axis, size in stack.layout.sizes.items() if axis in "cyx")
-    return values * stack.data.dtype.itemsize > RUN_BYTES
+    return stack.layout.frame_size * stack.data.dtype.itemsize > RUN_BYTES
 
 
 def write_blocks(file: BinaryIO, start: int, stack: Outgoing) -> None:

@@ -1,9 +1,13 @@
 """Fitting values into the dtype that a file stores."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
+
+from .formats import Format
+from .layout import Layout
 
 
 @dataclass
@@ -66,7 +70,7 @@ class Conversion:
         return f"{self.source} values were stored as {self.dtype}: {said}" if said else None
 
 
-def integer_range(origin: np.dtype, allowed: tuple[str, ...], peak: float | None) -> tuple[np.dtype, float]:
+def _integer_range(origin: np.dtype, allowed: tuple[str, ...], peak: float | None) -> tuple[np.dtype, float]:
     """The dtype and gain for a format of unsigned integers: from the data's first dtype, else its `peak`."""
     if peak is None:
         white = 1 if origin.kind == "b" else 2 ** (8 * origin.itemsize) - 1
@@ -77,3 +81,49 @@ def integer_range(origin: np.dtype, allowed: tuple[str, ...], peak: float | None
         white = 1 if peak <= 1.5 else 255 if peak <= 383 else 65535
     dtype = np.dtype("uint16" if white > 255 and "uint16" in allowed else "uint8")
     return dtype, np.iinfo(dtype).max / white
+
+
+def _origin(layout: Layout) -> np.dtype:
+    return (
+        np.dtype(layout.attrs.get("source_dtype", layout.dtype)) if layout.dtype.kind == "f" else layout.dtype
+    )
+
+
+def needs_peak(layout: Layout) -> bool:
+    """Whether the dtype says nothing of the values' range."""
+    return _origin(layout).kind == "f" or _origin(layout).itemsize > 2
+
+
+def choose_conversion(data: Any, layout: Layout, file_format: Format, dtype: DTypeLike | None) -> Conversion:
+    allowed, nodata = file_format.dtypes, layout.attrs.get("nodata")
+    if dtype is not None:
+        wanted = np.dtype(dtype).newbyteorder("=")
+        if wanted.kind not in "iuf" or (allowed and wanted.name not in allowed):
+            holds = " or ".join(allowed or ("integers", "floats"))
+            raise ValueError(f"cannot store dtype {wanted} in {file_format.name}, which holds {holds}")
+        return Conversion(layout.dtype, wanted, nodata)
+    if allowed is None or layout.dtype.name in allowed:
+        return Conversion(
+            layout.dtype, np.dtype("uint8") if layout.dtype.kind == "b" else layout.dtype, nodata
+        )
+    if allowed == ("float32",):
+        return Conversion(layout.dtype, np.dtype("float32"), nodata)
+    peak = None
+    if needs_peak(layout):
+        ends_and_middle = tuple(
+            sorted({0, size // 2, size - 1}) if axis == "t" else slice(None)
+            for axis, size in layout.sizes.items()
+        )
+        sample = np.asarray(data[ends_and_middle])
+        peak = float(sample[np.isfinite(sample)].max(initial=0))
+    stored, gain = _integer_range(_origin(layout), allowed, peak)
+    return Conversion(layout.dtype, stored, nodata, gain)
+
+
+def converted(layout: Layout, conversion: Conversion) -> Layout:
+    attrs = dict(layout.attrs)
+    if conversion.dtype.kind != "f":
+        attrs.pop("source_dtype", None)
+        if conversion.fill is None:
+            attrs.pop("nodata", None)
+    return replace(layout, dtype=conversion.dtype, attrs=attrs)

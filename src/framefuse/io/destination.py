@@ -1,4 +1,4 @@
-"""Refusing a bad output name before any long work."""
+"""The place of an output: refusing a bad one before any long work, and making a finished one last."""
 
 import os
 import shutil
@@ -99,3 +99,9 @@ def _identities(sources: Iterable[PathLike | Iterable[PathLike]]) -> set[tuple[i
         except FileNotFoundError:
             continue  # nothing there to harm
     return found
+
+
+def flush_to_disk(file: Path) -> None:
+    """Before a rename or a journal entry, or a power cut could leave a name without its contents."""
+    with file.open("rb+") as handle:
+        os.fsync(handle.fileno())

@@ -15,10 +15,10 @@ _LARGEST, _UNKNOWN = 1e9, 1e10
 
 
 def open_file(path: Path, axes: str | None = None) -> Reader:
-    return FloReader(path)
+    return _FloReader(path)
 
 
-class FloReader(Reader):
+class _FloReader(Reader):
     def __init__(self, path: Path) -> None:
         with path.open("rb") as file:
             header = file.read(_HEADER.size)

@@ -14,6 +14,9 @@ import tifffile
 
 from .layout import Layout, step_of
 
+# The attributes that a GeoTIFF has fields of its own for.
+MAP_ATTRS = ("crs", "pixel_to_map", "nodata", "scale_factor", "add_offset")
+
 # Tie points, a transformation matrix, geo keys, and rational polynomial coefficients.
 _GEO_TAGS = (33_922, 34_264, 34_735, 50_844)
 _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_.]?)(\d\d)\2(\d\d)(?:T(\d\d)(\d\d)(\d\d))?(?!\d)")
@@ -86,7 +89,7 @@ def check_same_place(file: Path, layout: Layout, first: Path, model: Layout) -> 
     """A series has one set of labels, so its scenes must agree on them."""
     if "crs" not in layout.attrs and "crs" not in model.attrs:
         return
-    for name in ("crs", "pixel_to_map", "nodata", "scale_factor", "add_offset"):
+    for name in MAP_ATTRS:
         if repr(layout.attrs.get(name)) != repr(model.attrs.get(name)):
             raise ValueError(
                 f"{file} has another {name} than {first.name}; leave it out, or convert it to match"

@@ -34,6 +34,11 @@ class Layout:
         return dict(zip(self.axes, self.shape, strict=True))
 
     @property
+    def frame_size(self) -> int:
+        """The values in one frame, with all its channels."""
+        return math.prod(size for axis, size in self.sizes.items() if axis in "cyx")
+
+    @property
     def nbytes(self) -> int:
         return math.prod(self.shape) * self.dtype.itemsize
 

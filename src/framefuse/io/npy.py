@@ -17,10 +17,10 @@ _MAX_RECORD_BYTES = 2**26
 
 
 def open_file(path: Path, axes: str | None = None) -> Reader:
-    return NpyReader(path, axes)
+    return _NpyReader(path, axes)
 
 
-class NpyReader(Reader):
+class _NpyReader(Reader):
     def __init__(self, path: Path, axes: str | None) -> None:
         self.files = [path]
         array = self._mapped()

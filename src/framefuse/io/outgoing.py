@@ -18,8 +18,8 @@ RUN_FRAMES = 16
 class Outgoing:
     data: np.ndarray | da.Array
     layout: Layout
-    convert: Callable[[np.ndarray], np.ndarray]
-    written: Callable[[int], None]  # told how many more values have been stored
+    convert: Callable[[np.ndarray], np.ndarray] = np.asarray
+    written: Callable[[int], None] = lambda _: None  # told how many more values have been stored
     name: str = ""  # what the file will be called once complete
     field_flags: np.ndarray | da.Array | None = None  # of each frame, for interlaced video
 

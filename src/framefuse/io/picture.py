@@ -22,10 +22,10 @@ _ORIENTATIONS = {2: (1, 0), 3: (0, 2), 4: (1, 2), 5: (1, 1), 6: (0, 3), 7: (1, 3
 
 
 def open_file(path: Path, axes: str | None = None) -> Reader:
-    return PictureReader(path)
+    return _PictureReader(path)
 
 
-class PictureReader(Reader):
+class _PictureReader(Reader):
     def __init__(self, path: Path) -> None:
         self.files = [path]
         with path.open("rb") as file:

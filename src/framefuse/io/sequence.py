@@ -14,7 +14,7 @@ from .formats import format_to_write, open_file
 from .georeferencing import check_same_place
 from .layout import Coordinate, Layout
 from .outgoing import Outgoing
-from .paths import numbered_name
+from .paths import numbered_files, numbered_name
 from .source import Reader
 
 
@@ -27,10 +27,10 @@ def open_sequence(files: list[Path], check_names: Callable[[list[Path]], None] |
     with closing(first):
         if check_names:
             check_names(files)
-        return SequenceReader(files, first)
+        return _SequenceReader(files, first)
 
 
-class SequenceReader(Reader):
+class _SequenceReader(Reader):
     """Files stacked in time. Files that are time series themselves are joined end to end."""
 
     def __init__(self, files: list[Path], first: Reader) -> None:
@@ -112,5 +112,22 @@ def save_sequence(folder: Path, pattern: Path, stack: Outgoing) -> list[Path]:
             coords["t"] = Coordinate(np.asarray(coords["t"].values[number]), coords["t"].units)
         single = replace(layout, axes=inner, shape=frame.shape, coords=coords, order=None)
         files.append(folder / f"{numbered_name(pattern, number)}.partial")
-        file_format.save(files[-1], suffix, Outgoing(frame, single, np.asarray, lambda _: None, pattern.name))
+        file_format.save(files[-1], suffix, Outgoing(frame, single, name=pattern.name))
     return files
+
+
+def publish_sequence(staged: list[Path], pattern: Path) -> None:
+    """Swap the old series for the new, or put the old one back. Old frames past the new end go too."""
+    aside = staged[0].parent
+    moves = [(old, aside / f"{old.name}.old") for old in numbered_files(pattern)]
+    moves += [(new, pattern.with_name(new.stem)) for new in staged]
+    started = 0
+    try:
+        for origin, target in moves:
+            started += 1
+            origin.replace(target)
+    except BaseException:
+        for origin, target in reversed(moves[:started]):
+            if not origin.exists():
+                target.replace(origin)
+        raise

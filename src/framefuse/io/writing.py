@@ -1,12 +1,10 @@
 """`write`: a stack streamed into a file that takes its name only once complete."""
 
 import math
-import os
 import shutil
 import tempfile
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +15,13 @@ from numpy.typing import DTypeLike
 
 from ..imaging.interlacing import COORDINATE
 from ..stack.axes import axes_of
-from .conversion import Conversion, integer_range
-from .destination import check_destination, check_room
-from .formats import ZARR, Format, format_to_write
+from .conversion import Conversion, choose_conversion, converted, needs_peak
+from .destination import check_destination, check_room, flush_to_disk
+from .formats import ZARR, format_to_write
 from .layout import Coordinate, Layout
 from .outgoing import Outgoing
-from .paths import PathLike, as_path, is_numbered, numbered_files
-from .sequence import save_sequence
+from .paths import PathLike, as_path, is_numbered
+from .sequence import publish_sequence, save_sequence
 from .source import files_behind
 
 
@@ -69,16 +67,16 @@ def write(
     if (
         dtype is None
         and file_format.dtypes
-        and _needs_peak(layout)
-        and math.prod(layout.shape) == _frame_size(layout)
+        and needs_peak(layout)
+        and math.prod(layout.shape) == layout.frame_size
     ):
         data = np.asarray(
             data
         )  # a still is costly, so do not compute it once for its range and again to store it
-    conversion = _conversion(data, layout, file_format, dtype)
+    conversion = choose_conversion(data, layout, file_format, dtype)
     counter = _Progress(layout, progress)
     flags = stack[COORDINATE].data if isinstance(stack, xr.DataArray) and COORDINATE in stack.coords else None
-    outgoing = Outgoing(data, _converted(layout, conversion), conversion, counter.add, place.name, flags)
+    outgoing = Outgoing(data, converted(layout, conversion), conversion, counter.add, place.name, flags)
 
     if file_format is ZARR:
         from .ome_zarr.writing import write_store  # zarr is slow to import
@@ -98,11 +96,10 @@ def write(
             staged = [staging / f"{place.name[:48]}.partial"]
             file_format.save(staged[0], suffix, outgoing)
         for file in staged:
-            with file.open("rb+") as handle:
-                os.fsync(handle.fileno())
+            flush_to_disk(file)
         check_destination(place, overwrite=overwrite)  # the name may have been taken meanwhile
         if is_numbered(place):
-            _publish_sequence(staged, place)
+            publish_sequence(staged, place)
         else:
             staged[0].replace(place)
     finally:
@@ -118,7 +115,7 @@ def _conclude(place: Path, counter: "_Progress", conversion: Conversion) -> None
 
 class _Progress:
     def __init__(self, layout: Layout, callback: Callable[[int, int], object] | None) -> None:
-        self._callback, self._frame_size = callback, _frame_size(layout)
+        self._callback, self._frame_size = callback, layout.frame_size
         self.total = math.prod(layout.shape) // self._frame_size
         self._values, self._reported = 0, -1
 
@@ -130,10 +127,6 @@ class _Progress:
         if self._callback is not None and done > self._reported:
             self._reported = done
             self._callback(done, self.total)
-
-
-def _frame_size(layout: Layout) -> int:
-    return math.prod(size for axis, size in layout.sizes.items() if axis in "cyx")
 
 
 def _unwrap(stack: Any, axes: str | None) -> tuple[np.ndarray | da.Array, Layout]:
@@ -165,66 +158,3 @@ def _unwrap(stack: Any, axes: str | None) -> tuple[np.ndarray | da.Array, Layout
     if letters.endswith("c") and data.shape[-1] in (3, 4) and "c" not in coords:
         attrs.setdefault("rgb", True)
     return data, Layout(letters, data.shape, data.dtype.newbyteorder("="), coords, attrs)
-
-
-def _origin(layout: Layout) -> np.dtype:
-    return (
-        np.dtype(layout.attrs.get("source_dtype", layout.dtype)) if layout.dtype.kind == "f" else layout.dtype
-    )
-
-
-def _needs_peak(layout: Layout) -> bool:
-    """Whether the dtype says nothing of the values' range."""
-    return _origin(layout).kind == "f" or _origin(layout).itemsize > 2
-
-
-def _conversion(data: Any, layout: Layout, file_format: Format, dtype: DTypeLike | None) -> Conversion:
-    allowed, nodata = file_format.dtypes, layout.attrs.get("nodata")
-    if dtype is not None:
-        wanted = np.dtype(dtype).newbyteorder("=")
-        if wanted.kind not in "iuf" or (allowed and wanted.name not in allowed):
-            holds = " or ".join(allowed or ("integers", "floats"))
-            raise ValueError(f"cannot store dtype {wanted} in {file_format.name}, which holds {holds}")
-        return Conversion(layout.dtype, wanted, nodata)
-    if allowed is None or layout.dtype.name in allowed:
-        return Conversion(
-            layout.dtype, np.dtype("uint8") if layout.dtype.kind == "b" else layout.dtype, nodata
-        )
-    if allowed == ("float32",):
-        return Conversion(layout.dtype, np.dtype("float32"), nodata)
-    peak = None
-    if _needs_peak(layout):
-        ends_and_middle = tuple(
-            sorted({0, size // 2, size - 1}) if axis == "t" else slice(None)
-            for axis, size in layout.sizes.items()
-        )
-        sample = np.asarray(data[ends_and_middle])
-        peak = float(sample[np.isfinite(sample)].max(initial=0))
-    stored, gain = integer_range(_origin(layout), allowed, peak)
-    return Conversion(layout.dtype, stored, nodata, gain)
-
-
-def _converted(layout: Layout, conversion: Conversion) -> Layout:
-    attrs = dict(layout.attrs)
-    if conversion.dtype.kind != "f":
-        attrs.pop("source_dtype", None)
-        if conversion.fill is None:
-            attrs.pop("nodata", None)
-    return replace(layout, dtype=conversion.dtype, attrs=attrs)
-
-
-def _publish_sequence(staged: list[Path], pattern: Path) -> None:
-    """Swap the old series for the new, or put the old one back. Old frames past the new end go too."""
-    aside = staged[0].parent
-    moves = [(old, aside / f"{old.name}.old") for old in numbered_files(pattern)]
-    moves += [(new, pattern.with_name(new.stem)) for new in staged]
-    started = 0
-    try:
-        for origin, target in moves:
-            started += 1
-            origin.replace(target)
-    except BaseException:
-        for origin, target in reversed(moves[:started]):
-            if not origin.exists():
-                target.replace(origin)
-        raise

@@ -1,7 +1,6 @@
 """Video into a layered file."""
 
 import json
-import os
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
@@ -13,7 +12,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from ..io.destination import check_plain_file
+from ..io.destination import check_plain_file, flush_to_disk
 from ..io.layout import Coordinate, Layout, to_record
 from ..io.outgoing import Outgoing
 from ..io.paths import PathLike, as_path
@@ -134,8 +133,7 @@ def encode(
             header = replace(header, noise=_coding_error(header, base, coarse))
         staged = folder / "archive.partial"
         write_archive(staged, header, folder)
-        with staged.open("rb+") as handle:
-            os.fsync(handle.fileno())
+        flush_to_disk(staged)
         check_plain_file(place, overwrite=overwrite)  # the name may have been taken meanwhile
         staged.replace(place)
     report(total, total)
@@ -195,9 +193,7 @@ def _labels(coarse: Stack, source: Stack, options: dict[str, Any]) -> dict[str, 
 def _frames(data: da.Array, nodata: float | None) -> Iterator[Array]:
     """Each (c, y, x) frame, with the views taking turns."""
     data = data[0, 0].swapaxes(0, 1)
-    for frame in Outgoing(data, Layout("tzcyx", data.shape, data.dtype), np.asarray, lambda _: None).planes(
-        3
-    ):
+    for frame in Outgoing(data, Layout("tzcyx", data.shape, data.dtype)).planes(3):
         _check_complete(frame, nodata)
         yield frame
 

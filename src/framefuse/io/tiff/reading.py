@@ -24,7 +24,7 @@ def open_file(path: Path, axes: str | None = None) -> Reader:
     with _parsing(path):
         tif = tifffile.TiffFile(path)
         try:
-            return TiffReader(path, tif)
+            return _TiffReader(path, tif)
         except BaseException:
             tif.close()
             raise
@@ -61,7 +61,7 @@ def _parsing(path: Path) -> Iterator[None]:
         logger.removeFilter(from_elsewhere)
 
 
-class TiffReader(Reader):
+class _TiffReader(Reader):
     def __init__(self, path: Path, tif: tifffile.TiffFile) -> None:
         self._tif, self.files = tif, [path]
         _check_page_chain(tif)

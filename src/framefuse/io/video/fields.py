@@ -1,13 +1,15 @@
-"""What a video's frames say about their fields."""
+"""The flags that say how a video's frames are interlaced: reading them, and setting them."""
 
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import av
 import numpy as np
 
 from ...imaging.interlacing import FLAGS
-from ..layout import Layout
+from ..layout import Layout, step_of
+from ..outgoing import Outgoing
 from ..source import Reader, damaged
 from .frames import VideoFrames
 
@@ -42,20 +44,40 @@ def field_order(frame: av.VideoFrame) -> str:
     if not frame.interlaced_frame:
         return "progressive"
     # PyAV does not show the top-field-first flag, but FFmpeg's select filter can test it.
-    graph = av.filter.Graph()
-    graph.link_nodes(
-        graph.add_buffer(
-            width=frame.width,
-            height=frame.height,
-            format=frame.format,
-            time_base=frame.time_base or Fraction(1, 25),
-        ),
-        graph.add("select", "eq(interlace_type,TOPFIRST)"),
-        graph.add("buffersink"),
-    ).configure()
-    graph.push(frame)
+    graph = _filtering(frame, frame.time_base or Fraction(1, 25), "select", "eq(interlace_type,TOPFIRST)")
     try:
         graph.pull()
     except (BlockingIOError, EOFError):
         return "bff"
     return "tff"
+
+
+def order_to_write(stack: Outgoing) -> str | None:
+    """The commonest flag of a few frames, unless the rows have been resampled and are fields no more."""
+    rows = stack.layout.coords.get("y")
+    if stack.field_flags is None or (rows is not None and step_of(rows) != 1):
+        return None
+    flags = stack.field_flags.reshape(-1)
+    sample = np.asarray(flags[np.linspace(0, len(flags) - 1, 5).astype(int)]).tolist()
+    order = max(FLAGS, key=lambda name: sample.count(FLAGS[name]))
+    if order == "progressive":
+        return None
+    swapped = rows is not None and round(rows.values[0]) % 2
+    return {"tff": "bff", "bff": "tff"}[order] if swapped else order
+
+
+def flagged(frame: av.VideoFrame, order: str, tick: Fraction) -> Any:
+    # PyAV cannot set a frame's field flags, but FFmpeg's setfield filter can.
+    return _filtering(frame, tick, "setfield", order).pull()
+
+
+def _filtering(frame: av.VideoFrame, tick: Fraction, name: str, argument: str) -> av.filter.Graph:
+    """One of FFmpeg's filters, with the frame pushed into it."""
+    graph = av.filter.Graph()
+    graph.link_nodes(
+        graph.add_buffer(width=frame.width, height=frame.height, format=frame.format, time_base=tick),
+        graph.add(name, argument),
+        graph.add("buffersink"),
+    ).configure()
+    graph.push(frame)
+    return graph

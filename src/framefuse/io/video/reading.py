@@ -13,8 +13,7 @@ from ..layout import Coordinate, Layout, spaced, with_record
 from ..source import Reader, damaged
 from .fields import FieldFlags, has_interlaced_frames
 from .frames import VideoFrames
-from .planes import bit_depth, plane_samples
-from .writing import CAREFUL
+from .planes import CAREFUL, bit_depth, plane_samples
 
 _GREY_SAMPLES = 5
 _UNTAGGED = (0, 2, 3)  # unspecified or reserved, in ITU-T H.273
@@ -24,7 +23,7 @@ def open_file(path: Path, axes: str | None = None) -> Reader:
     try:
         frames = VideoFrames(path)
         try:
-            return VideoReader(path, frames, keep_colour=isinstance(axes, str) and len(axes) == 4)
+            return _VideoReader(path, frames, keep_colour=isinstance(axes, str) and len(axes) == 4)
         except BaseException:
             frames.close()
             raise
@@ -34,7 +33,7 @@ def open_file(path: Path, axes: str | None = None) -> Reader:
         raise damaged(path, error.strerror) from error
 
 
-class VideoReader(Reader):
+class _VideoReader(Reader):
     def __init__(self, path: Path, frames: VideoFrames, *, keep_colour: bool) -> None:
         self.files, self._frames, self._reformatter = [path], frames, VideoReformatter()
         tags = {name.lower(): text for name, text in frames.container.metadata.items()}

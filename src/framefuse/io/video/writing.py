@@ -9,11 +9,12 @@ from typing import Any
 
 import av
 import numpy as np
-from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
+from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 
-from ...imaging.interlacing import FLAGS
 from ..layout import Layout, step_of, to_record
 from ..outgoing import Outgoing, check_grey_or_colour
+from .fields import flagged, order_to_write
+from .planes import CAREFUL
 from .raw import raw_options
 from .sound import Sound
 
@@ -31,8 +32,6 @@ _DEFAULT_RATE = 25
 _FINE_TICK = Fraction(1, 90_000)
 _BT2020 = 9
 _FIELD_ORDERS = {"tff": 2, "bff": 3}  # FFmpeg's AVFieldOrder
-# By default chroma samples are repeated and rounding is rough. The flags are FULL_CHR_H_INT and ACCURATE_RND.
-CAREFUL = int(Interpolation.BICUBIC) | 0x2000 | 0x40000
 
 
 def _rate(layout: Layout) -> Fraction:
@@ -62,7 +61,7 @@ def save(path: Path, suffix: str, stack: Outgoing) -> None:
     # Y4M and raw YUV cannot name their matrix, and readers then take BT.601.
     matrix = Colorspace.BT2020 if layout.attrs.get("color_primaries") == _BT2020 else Colorspace.ITU709
     matrix = Colorspace.ITU601 if codec == "rawvideo" else matrix
-    rate, reformatter, fields = _rate(layout), VideoReformatter(), _field_order(stack)
+    rate, reformatter, fields = _rate(layout), VideoReformatter(), order_to_write(stack)
     times = _sound_times(layout, suffix, rate)
     uneven = times is not None and np.abs(times - times[0] - np.arange(len(times)) / float(rate)).max() > 0.02
     tick = _FINE_TICK if uneven and muxer != "avi" else 1 / rate
@@ -88,7 +87,7 @@ def save(path: Path, suffix: str, stack: Outgoing) -> None:
             for number, plane in enumerate(stack.planes(2 + ("c" in layout.axes))):
                 frame = av.VideoFrame.from_ndarray(plane if colour else plane.reshape(height, width), given)
                 if fields:
-                    frame = _interlaced(frame, fields)
+                    frame = flagged(frame, fields, _FINE_TICK)
                 if codec != "ffv1":
                     frame = reformatter.reformat(
                         frame,
@@ -124,7 +123,7 @@ def _pixel_format(stack: Outgoing, suffix: str, given: str) -> str:
         return {"rgb48le": "gbrp16le", "rgb24": "bgr0"}.get(given, given)
     else:
         # 4:2:0 plays everywhere but needs even sides, and padding would change the picture.
-        odd = height % (4 if _field_order(stack) else 2) or width % 2
+        odd = height % (4 if order_to_write(stack) else 2) or width % 2
         stored = ("yuv444p" if odd else "yuv420p") + ("10le" if stack.layout.dtype == np.uint16 else "")
     bits = av.VideoFormat(stored).components[0].bits
     if stack.layout.dtype == np.uint16 and bits < 16:
@@ -152,32 +151,6 @@ def _add_stream(
     for name in {"color_primaries", "color_trc"} & layout.attrs.keys():
         setattr(stream.codec_context, name, int(layout.attrs[name]))
     return stream
-
-
-def _field_order(stack: Outgoing) -> str | None:
-    """The commonest flag of a few frames, unless the rows have been resampled and are fields no more."""
-    rows = stack.layout.coords.get("y")
-    if stack.field_flags is None or (rows is not None and step_of(rows) != 1):
-        return None
-    flags = stack.field_flags.reshape(-1)
-    sample = np.asarray(flags[np.linspace(0, len(flags) - 1, 5).astype(int)]).tolist()
-    order = max(FLAGS, key=lambda name: sample.count(FLAGS[name]))
-    if order == "progressive":
-        return None
-    swapped = rows is not None and round(rows.values[0]) % 2
-    return {"tff": "bff", "bff": "tff"}[order] if swapped else order
-
-
-def _interlaced(frame: av.VideoFrame, order: str) -> Any:
-    # PyAV cannot set a frame's field flags, but FFmpeg's setfield filter can.
-    graph = av.filter.Graph()
-    graph.link_nodes(
-        graph.add_buffer(width=frame.width, height=frame.height, format=frame.format, time_base=_FINE_TICK),
-        graph.add("setfield", order),
-        graph.add("buffersink"),
-    ).configure()
-    graph.push(frame)
-    return graph.pull()
 
 
 def _sound_times(layout: Layout, suffix: str, rate: Fraction) -> np.ndarray | None:
