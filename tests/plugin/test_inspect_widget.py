@@ -33,8 +33,9 @@ def click(button):
 
 
 def fused(viewer, source, axes="", **more):
-    from framefuse.plugin.layers import add_result, layer_stack
+    from framefuse.plugin.layers import layer_stack
     from framefuse.plugin.recipe import Recipe
+    from framefuse.plugin.results import add_result
 
     stack, arguments = layer_stack(source, axes), {**ARGUMENTS, **more}
     recipe = Recipe("fuse", stack, arguments, source, ff.fuse(stack, **arguments))

@@ -11,8 +11,9 @@ pytest.importorskip("napari", reason="needs the gui extra")
 from napari.components import ViewerModel
 from npe2 import PluginManager, PluginManifest
 
-from framefuse.plugin.layers import add_result, layer_axes, layer_data, layer_stack
+from framefuse.plugin.layers import layer_axes, layer_data, layer_stack
 from framefuse.plugin.reader import get_reader
+from framefuse.plugin.results import add_result
 
 KNOWN_CAMERA = {"psf": "binning", "noise": 1, "effort": "fast"}
 

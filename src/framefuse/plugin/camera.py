@@ -7,7 +7,7 @@ from napari.layers import Image
 
 import framefuse as ff
 
-from .recipe import METADATA
+from .access import notes_of
 
 
 def carried_camera(layer: Image, scale: int) -> dict[str, Any]:
@@ -15,7 +15,7 @@ def carried_camera(layer: Image, scale: int) -> dict[str, Any]:
 
     `restore` reads the blur that `fuse` left from the history by itself.
     """
-    history = layer.metadata.get(METADATA, {}).get("attrs", {}).get("history")
+    history = notes_of(layer).get("attrs", {}).get("history")
     step = history[-1] if isinstance(history, list) and history else None
     if not isinstance(step, dict) or step.get("stage") != "degrade":
         return {}

@@ -1,29 +1,10 @@
 """Places on an image layer, for the points, arrows and lines drawn over it. Needs no Qt."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
-from napari.utils.transforms import CompositeAffine
-
-
-def unwrapped(item: Any) -> Any:
-    """napari hands plugins a fresh proxy of the viewer and of each layer, which `is` cannot compare."""
-    return getattr(item, "__wrapped__", item)
-
-
-def transform_of(layer: Image, kept: Sequence[int]) -> dict[str, Any]:
-    """The keywords that give another layer these axes of `layer`."""
-    own = CompositeAffine(layer.scale, layer.translate, rotate=layer.rotate, shear=layer.shear)
-    part = own.set_slice(list(kept))
-    return {
-        **{key: getattr(part, key) for key in ("scale", "translate", "rotate", "shear")},
-        "affine": layer.affine.set_slice(list(kept)).affine_matrix,
-        "units": [layer.units[index] for index in kept],
-        "axis_labels": [layer.axis_labels[index] for index in kept],
-    }
 
 
 def place_at(layer: Image, axes: str, world: Sequence[float]) -> dict[str, int]:

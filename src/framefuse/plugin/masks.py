@@ -7,6 +7,7 @@ from napari.layers import Image, Labels, Shapes
 from skimage.draw import polygon2mask
 
 from ..stack.types import Array
+from .access import full_data
 
 
 def usable(marks: Labels | Shapes, source: Image, stack: xr.DataArray) -> xr.DataArray:
@@ -14,7 +15,7 @@ def usable(marks: Labels | Shapes, source: Image, stack: xr.DataArray) -> xr.Dat
     dims = [str(dim) for dim in stack.dims[: source.ndim]]
     if isinstance(marks, Shapes):
         return _outside(marks, source, dims[-marks.ndim :], stack)
-    data = marks.data[0] if marks.multiscale else marks.data
+    data = full_data(marks)
     if data.ndim < len(dims) and "c" in dims:
         dims.remove("c")
     dims = dims[-data.ndim :]

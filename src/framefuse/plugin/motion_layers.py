@@ -15,11 +15,13 @@ from napari.components import ViewerModel
 from napari.layers import Image, Vectors
 
 from ..stack.types import Array
+from .access import unwrapped
 from .computing import remembering
 from .jobs import Job
-from .layers import add_result, find_result
-from .marks import place_at, transform_of, unwrapped
+from .marks import place_at
+from .placement import transform_of
 from .recipe import Recipe
+from .results import add_result, find_result
 
 _ARROWS_A_SIDE = 24
 _LEAST_TOP_SPEED = 0.25  # Pixels a frame. In a scene at rest, noise must not get the full colour.
@@ -48,7 +50,7 @@ def add_motion(
     viewer, source = unwrapped(viewer), unwrapped(source)
     field = da.asarray(motion.field.data).rechunk({-1: 2})
     chunks = (*field.chunks[:-1], (4,))
-    colours = field.map_blocks(colour_of, motion.top_speed, chunks=chunks, meta=field._meta.astype(np.uint8))
+    colours = field.map_blocks(_colour_of, motion.top_speed, chunks=chunks, meta=field._meta.astype(np.uint8))
     layer = add_result(
         viewer,
         source,
@@ -78,7 +80,7 @@ def hide_motion(viewer: ViewerModel, source: Image) -> None:
             _arrows[colours].layer.visible = False
 
 
-def colour_of(field: Array, top_speed: float) -> Array:
+def _colour_of(field: Array, top_speed: float) -> Array:
     """RGBA. Red is to the right, yellow-green down, cyan left and violet up; what rests is transparent."""
     down, right = np.moveaxis(np.nan_to_num(field), -1, 0)
     hue = np.arctan2(down, right) / (2 * np.pi) % 1

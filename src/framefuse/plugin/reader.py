@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..io import can_read, read
 from ..io.paths import as_path
+from .access import METADATA, axes_text
 from .layers import LayerData, layer_data
 
 Paths = str | list[str]
@@ -19,13 +20,12 @@ def read_layers(path: Paths, axes: str | None = None) -> list[LayerData]:
     paths = _as_list(path)
     stack = read(paths[0] if len(paths) == 1 else paths, axes=axes)
     data, keywords, kind = layer_data(stack, Path(paths[0]).stem)
-    keywords["metadata"]["framefuse"]["read"] = {
+    keywords["metadata"][METADATA]["read"] = {
         "paths": [str(as_path(each)) for each in paths],
-        "axes": "".join(map(str, stack.dims)),
+        "axes": axes_text(stack),
         "axes_given": axes is not None,
         "data_name": data.name,
     }
-    keywords["metadata"]["framefuse"]["paths"] = list(paths)
     return [(data, keywords, kind)]
 
 

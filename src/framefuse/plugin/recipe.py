@@ -10,9 +10,8 @@ from napari.layers import Image, Layer
 
 import framefuse as ff
 
+from .access import notes_of
 from .computing import remembering
-
-METADATA = "framefuse"
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +32,7 @@ class Recipe:
 
 
 def recipe_of(layer: Layer) -> Recipe | None:
-    recipe: Recipe | None = layer.metadata.get(METADATA, {}).get("recipe")
+    recipe: Recipe | None = notes_of(layer).get("recipe")
     return recipe
 
 

@@ -9,8 +9,8 @@ from napari.layers import Image, Labels, Layer, Points
 import framefuse as ff
 
 from ..stack.types import Array
+from .access import METADATA, full_data
 from .layers import layer_axes
-from .recipe import METADATA
 
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 
@@ -18,7 +18,7 @@ _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_
 def as_image(labels: Labels) -> Image:
     """An unseen stand-in, for code that takes the pixels and the place of an image."""
     placement = {key: getattr(labels, key) for key in _PLACEMENT}
-    data = labels.data[0] if labels.multiscale else labels.data
+    data = full_data(labels)
     return Image(data, name=labels.name, rgb=False, visible=False, contrast_limits=(0, 1), **placement)
 
 

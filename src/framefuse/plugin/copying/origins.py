@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 from napari.layers import Layer
 
-from ..recipe import METADATA
+from ..access import METADATA, axes_text, notes_of
 from .steps import Read, Step, Unsaved
 
 
@@ -32,8 +32,8 @@ def recorded(layer: Layer) -> Step:
 
 def step_of(layer: Any, stack: xr.DataArray) -> Step:
     """What gives `stack`, which is the layer's data with the axes that the user chose."""
-    known, name = layer.metadata.get(METADATA, {}), getattr(layer.data, "name", "")
-    axes = "".join(map(str, stack.dims))
+    known, name = notes_of(layer), getattr(layer.data, "name", "")
+    axes = axes_text(stack)
     if "origin" in known and known["origin"].data_name == name and known["axes"] == axes:
         return recorded(layer)
     if "read" in known and known["read"]["data_name"] == name:

@@ -7,6 +7,7 @@ from magicgui.widgets import ComboBox, LineEdit
 
 import framefuse as ff
 
+from ...methods.base import EFFORTS
 from ..camera import carried_camera
 
 if TYPE_CHECKING:
@@ -108,7 +109,7 @@ class Effort(ComboBox):
     def __init__(self) -> None:
         super().__init__(
             label="Effort",
-            choices=["fast", "normal", "best"],
+            choices=EFFORTS,
             value="normal",
             tooltip="Trades time for quality.",
         )

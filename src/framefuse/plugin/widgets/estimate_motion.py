@@ -5,6 +5,7 @@ from typing import Any
 
 import napari
 
+from ..access import axes_text
 from ..jobs import Job
 from ..motion_layers import Motion, add_motion
 from ..recipe import Recipe
@@ -39,7 +40,7 @@ class EstimateMotionWidget(StageWidget):
         return Motion.of(super().compute(recipe, job))
 
     def show_result(self, recipe: Recipe, name: str) -> None:
-        motion, axes = recipe.result, "".join(map(str, recipe.stack.dims))
+        motion, axes = recipe.result, axes_text(recipe.stack)
         add_motion(self.viewer, recipe.source, axes, motion, recipe=replace(recipe, result=motion.field))
         self.legend.value = (
             "Red is to the right, green down, cyan left and violet up. "

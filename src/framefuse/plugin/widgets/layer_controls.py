@@ -9,8 +9,10 @@ from napari.layers import Image, Labels, Layer, Shapes
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractItemView
 
-from ..layers import is_preview, layer_stack
+from ..access import axes_text, full_data
+from ..layers import layer_stack
 from ..masks import usable
+from ..results import is_preview
 from .controls import OfSource
 
 
@@ -96,7 +98,7 @@ class Stills(OfSource, Container):
         axes = [dim for dim in self.owner.source_stack().dims if dim != "t"]
         images = []
         for layer in self.layers.value:
-            series = np.ndim(layer.data[0] if layer.multiscale else layer.data) > len(axes)
+            series = np.ndim(full_data(layer)) > len(axes)
             stack = layer_stack(layer, "t" * series + "".join(map(str, axes)))
             images += list(stack) if series else [stack]
         if not images:
@@ -120,7 +122,7 @@ class Views(LayerList):
                 raise ValueError(
                     f"{layer.name!r} differs in shape from the first view; choose views of one size"
                 )
-            stacks.append(layer_stack(layer, "".join(map(str, first.dims))))
+            stacks.append(layer_stack(layer, axes_text(first)))
         if len(stacks) == 1:
             return first
         lazy = [

@@ -8,9 +8,10 @@ from napari.layers import Image, Shapes
 from qtpy.QtCore import Qt, QTimer
 
 from .. import preview
+from ..access import METADATA
 from ..jobs import Job, notify
-from ..layers import PREVIEW, add_result, current_position, frame_at
-from ..recipe import METADATA
+from ..placement import current_position, frame_at
+from ..results import PREVIEW, add_result
 from .controls import OfSource
 
 if TYPE_CHECKING:

@@ -16,12 +16,15 @@ from qtpy.QtWidgets import QFileDialog
 import framefuse as ff
 
 from ...stages.registration.result import MODELS
+from ..access import axes_text
 from ..copying.origins import record, step_of
 from ..copying.steps import Call, Loaded, Step
 from ..jobs import notify
-from ..layers import add_result, laid_over, layer_stack
+from ..layers import layer_stack
+from ..placement import laid_over
 from ..recipe import Recipe
 from ..registered_layers import add_moved, as_image, axes_like, moved_points
+from ..results import add_result
 from .controls import Channel
 from .fold import span
 from .layer_controls import Mask
@@ -110,13 +113,11 @@ class RegisterWidget(StageWidget):
         held = self._held
         # A loaded registration is taken to be of the chosen layer.
         image = self.source.value if held.measured is None else held.measured.source
-        axes = (
-            self.axes.value.strip() if held.measured is None else "".join(map(str, held.measured.stack.dims))
-        )
+        axes = self.axes.value.strip() if held.measured is None else axes_text(held.measured.stack)
         if isinstance(layer, Points):
             if image is None:
                 raise ValueError("Open the image that the points lie on, and choose it as Layer.")
-            axes = "".join(map(str, layer_stack(image, axes).dims))
+            axes = axes_text(layer_stack(image, axes))
             add_moved(self.viewer, layer, moved_points(held.registration, layer, image, axes))
         elif isinstance(layer, Labels):
             self._apply_to_labels(held, layer, axes)
@@ -133,7 +134,7 @@ class RegisterWidget(StageWidget):
 
         def show(moved: Any) -> None:
             if layer in self.viewer.layers:
-                axes, name = "".join(map(str, stack.dims)), self.result_name(layer.name)
+                axes, name = axes_text(stack), self.result_name(layer.name)
                 role = (self.stage, "")
                 record(add_result(self.viewer, layer, axes, moved, name, recipe=recipe, role=role), step)
                 self.copy_buttons.offer(step)
@@ -152,7 +153,7 @@ class RegisterWidget(StageWidget):
             return moved.compute() if isinstance(stack.data, np.ndarray) else moved
 
         def show(moved: Any) -> None:
-            moved, placement = laid_over(image, "".join(map(str, stack.dims)), moved)
+            moved, placement = laid_over(image, axes_text(stack), moved)
             del placement["rgb"]
             add_moved(self.viewer, layer, moved.data, **placement)
             self.copy_buttons.offer(step)

@@ -10,13 +10,16 @@ from magicgui.widgets import ComboBox, Container, LineEdit, PushButton, Widget
 from napari.components import ViewerModel
 from napari.layers import Image
 
+from ..access import axes_text, full_data, unwrapped
 from ..camera import carried_camera
 from ..computing import remembering
 from ..copying.origins import record
 from ..copying.steps import Call
 from ..jobs import Job, notify
-from ..layers import add_result, current_position, frame_at, is_preview, layer_axes, layer_stack
+from ..layers import layer_axes, layer_stack
+from ..placement import current_position, frame_at
 from ..recipe import Recipe, recipe_of, stage_function, unpacked
+from ..results import add_result, is_preview
 from ..slicing import loader_of
 from .controls import OfSource
 from .copy_buttons import CopyButtons
@@ -40,8 +43,7 @@ class StageWidget(Container):
     def __init__(
         self, viewer: ViewerModel, action: str, controls: Sequence[Widget], folded: Sequence[Widget] = ()
     ) -> None:
-        # napari hands widgets a proxy, whose layers are never the same object twice.
-        viewer = getattr(viewer, "__wrapped__", viewer)
+        viewer = unwrapped(viewer)
         self.viewer, self._action = viewer, action
         self._controls: list[Any] = [*controls, *folded]
         self.source = ComboBox(label="Layer", choices=self._image_layers, tooltip="The stack to work on.")
@@ -128,13 +130,13 @@ class StageWidget(Container):
         return layer_stack(self.source.value, self.axes.value.strip())
 
     def source_axes(self) -> str:
-        return "".join(map(str, self.source_stack().dims))
+        return axes_text(self.source_stack())
 
     def sizes(self) -> dict[str, int]:
         """Of the chosen layer's axes; empty while they are not known."""
         source = self.source.value
         # Unlike the layer's own shapes, that of its data has the colour axis.
-        shape = () if source is None else (source.data[0] if source.multiscale else source.data).shape
+        shape = () if source is None else full_data(source).shape
         axes = self.axes.value.strip()
         return dict(zip(axes, map(int, shape), strict=True)) if len(axes) == len(shape) else {}
 

@@ -6,6 +6,7 @@ from typing import Any
 from magicgui.widgets import Widget
 from napari.layers import Labels
 
+from ..access import full_data
 from ..copying.origins import step_of
 from ..copying.steps import Call, Step, Unmarked, Unsaved
 from ..recipe import Recipe
@@ -41,7 +42,7 @@ def _mask(layer: Any, valid: Any) -> Step:
 
 
 def _stills(layers: Sequence[Any], stills: dict[int, Any]) -> dict[int, Step]:
-    shapes = [tuple((layer.data[0] if layer.multiscale else layer.data).shape) for layer in layers]
+    shapes = [tuple(full_data(layer).shape) for layer in layers]
     if shapes != [still.shape for still in stills.values()]:  # A layer holds a series of them.
         return {time: Unsaved(still) for time, still in stills.items()}
     return {time: step_of(layer, stills[time]) for layer, time in zip(layers, stills, strict=True)}

@@ -9,7 +9,7 @@ from napari.layers import Image, Vectors
 from qtpy.QtCore import QTimer
 
 from ...comparisons import baseline
-from ...marks import transform_of
+from ...placement import transform_of
 from .subject import Subject
 from .tab import Tab
 

@@ -12,7 +12,8 @@ from napari.layers import Points
 from ....plots.samples import draw_samples
 from ....stages.inspection import Samples, probe
 from ...jobs import Job
-from ...marks import place_at, transform_of
+from ...marks import place_at
+from ...placement import transform_of
 from .chart import Chart
 from .subject import Subject
 from .tab import NEEDS_A_RESULT, Tab

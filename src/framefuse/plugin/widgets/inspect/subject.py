@@ -7,10 +7,11 @@ import xarray as xr
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from ...layers import add_result, find_result, layer_stack
-from ...marks import unwrapped
+from ...access import METADATA, axes_text, notes_of, unwrapped
+from ...layers import layer_stack
 from ...motion_layers import hide_motion
-from ...recipe import METADATA, Recipe, recipe_of
+from ...recipe import Recipe, recipe_of
+from ...results import add_result, find_result
 
 _ROLE = "inspect"
 
@@ -28,7 +29,7 @@ class Subject:
     @classmethod
     def of(cls, viewer: ViewerModel, layer: Image) -> "Subject":
         image, recipe = layer_stack(layer), recipe_of(layer)
-        axes = "".join(map(str, image.dims))
+        axes = axes_text(image)
         if recipe is not None and isinstance(recipe.result, xr.DataArray):
             # A still's layer may repeat it along a slider.
             image = image.isel({dim: 0 for dim in axes if dim not in recipe.result.dims}, drop=True)
@@ -55,7 +56,7 @@ class Subject:
 
     @property
     def source_axes(self) -> str:
-        axes = "".join(map(str, self.frames.dims))
+        axes = axes_text(self.frames)
         # Views that were joined or unpacked are no axis of the layer.
         return axes if len(axes) == self.source.ndim + self.source.rgb else axes.replace("v", "")
 
@@ -84,7 +85,7 @@ class Subject:
 
 
 def is_overlay(layer: Image) -> bool:
-    role = layer.metadata.get(METADATA, {}).get("role")
+    role = notes_of(layer).get("role")
     return isinstance(role, tuple) and role[0] == _ROLE
 
 

@@ -10,9 +10,10 @@ from napari.layers import Image
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QComboBox, QTabWidget, QVBoxLayout, QWidget
 
-from ...layers import is_preview, layer_axes, layer_stack
-from ...marks import unwrapped
-from ...recipe import METADATA, recipe_of
+from ...access import notes_of, unwrapped
+from ...layers import layer_axes, layer_stack
+from ...recipe import recipe_of
+from ...results import is_preview
 from ..job_bar import JobBar
 from .compare_tab import CompareTab
 from .maps_tab import MapsTab
@@ -107,7 +108,7 @@ class InspectWidget(QWidget):
             if isinstance(layer, Image)
             and not is_overlay(layer)
             and not is_preview(layer)
-            and layer.metadata.get(METADATA, {}).get("role") != "motion"
+            and notes_of(layer).get("role") != "motion"
         ]
 
     def _list_layers(self, event: Any) -> None:

@@ -1,0 +1,101 @@
+"""The layers that hold results: adding one, replacing it, and finding it again. Needs no Qt."""
+
+import weakref
+from collections.abc import Hashable
+from typing import Any
+
+import dask.array as da
+import xarray as xr
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+
+from .access import METADATA, notes_of, unwrapped
+from .computing import remembering
+from .layers import stack_metadata
+from .placement import laid_over
+from .recipe import Recipe
+
+PREVIEW = "preview"
+_APPEARANCE = ("colormap", "contrast_limits", "gamma", "blending", "interpolation2d")
+
+
+def add_result(
+    viewer: ViewerModel,
+    source: Image,
+    axes: str,
+    result: xr.DataArray,
+    name: str,
+    *,
+    recipe: Recipe | None = None,
+    role: Hashable | None = None,
+    **appearance: Any,
+) -> Image:
+    """Add a lazy layer of what was made of `layer_stack(source, axes)`, lying exactly over `source`.
+
+    It updates the layer that has the same source and `role`, which is the name unless given.
+    `appearance` takes keywords of `Image`, in place of the source's colormap, contrast and so on.
+    """
+    viewer = unwrapped(viewer)
+    source = unwrapped(source)
+    role = name if role is None else role
+    result, placement = laid_over(source, axes, result.copy(data=remembering(result.data)))
+    metadata = stack_metadata(result)
+    metadata[METADATA] |= {"role": role, "over": weakref.ref(source), "name": name}
+    if recipe is not None:
+        metadata[METADATA]["recipe"] = recipe
+    old = find_result(viewer, source, role)
+    if old is not None:
+        name = name if old.name.startswith(old.metadata[METADATA]["name"]) else old.name
+    if old is not None and (old.ndim, old.rgb) == (len(placement["scale"]), placement["rgb"]):
+        old.visible = False
+        old.metadata = {**old.metadata, **metadata}
+        old.data = result.data
+        for key, value in {**placement, **appearance, "name": name}.items():
+            if key != "rgb":
+                setattr(old, key, value)
+        old.visible = True
+        return old
+    if old is not None:
+        viewer.layers.remove(old)
+    appearance = {key: getattr(source, key) for key in _APPEARANCE} | appearance
+    visible = appearance.pop("visible", True)
+    # Added hidden and then shown, a lazy layer computes one frame instead of two.
+    layer = Image(
+        result.data,
+        name=name,
+        multiscale=False,
+        visible=False,
+        cache=False,
+        metadata=metadata,
+        **appearance,
+        **placement,
+    )
+    if hasattr(viewer, "window") and isinstance(result.data, da.Array):
+        from .slicing import load_in_background
+
+        load_in_background(viewer, layer)
+    viewer.add_layer(layer)
+    try:
+        layer.visible = visible
+    except Exception:
+        viewer.layers.remove(layer)
+        raise
+    return layer
+
+
+def find_result(viewer: ViewerModel, source: Image, role: Hashable) -> Image | None:
+    for layer in viewer.layers:
+        known = notes_of(layer)
+        if (
+            isinstance(layer, Image)
+            and "over" in known
+            and known["over"]() is source
+            and known["role"] == role
+        ):
+            return layer
+    return None
+
+
+def is_preview(layer: Layer) -> bool:
+    role = notes_of(layer).get("role")
+    return isinstance(role, tuple) and role[0] == PREVIEW
