@@ -37,7 +37,7 @@ crop = click.option(
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
 quiet = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
 
-large_jobs = together(
+_large_jobs = together(
     click.option("--resume", is_flag=True, help="Go on with an interrupted job that writes OME-Zarr."),
     click.option(
         "--ome-version", type=click.Choice(["0.4", "0.5"]), default="0.5", help="Of OME-Zarr. [default: 0.5]"
@@ -58,7 +58,7 @@ files = together(
         help="Round and clip to this type; source is the input's. [default: float32 if the format allows]",
     ),
     overwrite,
-    large_jobs,
+    _large_jobs,
     quiet,
 )
 

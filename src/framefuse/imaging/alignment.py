@@ -28,12 +28,11 @@ MODELS = {
 class Fit:
     matrix: Array
     gain: float = 1.0  # The frame's contrast over the reference's.
-    uncertainty: float = np.inf  # Standard error of the position, in pixels.
 
 
-def displacement(matrix: Array, shape: tuple[int, ...], origin: tuple[int, int] = (0, 0)) -> Array:
-    """How far the matrix moves each pixel of a frame, or of the tile of it at `origin`: (2, y, x)."""
-    return _displacement(np.ascontiguousarray(matrix, float), shape[0], shape[1], origin[0], origin[1])
+def displacement(matrix: Array, shape: tuple[int, ...]) -> Array:
+    """How far the matrix moves each pixel of a frame: (2, y, x)."""
+    return _displacement(np.ascontiguousarray(matrix, float), shape[0], shape[1])
 
 
 def matrix_of(field: Array) -> Array:
@@ -69,7 +68,7 @@ def fit_motion(
     basis = np.zeros((len(MODELS[model]) + 2, 10))
     basis[:-2, :8], basis[-2:, 8:] = MODELS[model], np.eye(2)
     roots = np.ones_like(frame) if weights is None else np.sqrt(weights)
-    matrix, gain, uncertainty = start.matrix, start.gain, np.inf
+    matrix, gain = start.matrix, start.gain
     for _ in range(steps):
         moved = displacement(matrix, frame.shape)
         seen = predict(moved)
@@ -89,7 +88,6 @@ def fit_motion(
         damping = np.append(np.full(len(basis) - 2, normal.diagonal()[:-2].max()), normal.diagonal()[-2:])
         inverse = np.linalg.inv(normal + np.diag(1e-7 * damping + 1e-12))
         change = basis.T @ inverse @ right_side
-        uncertainty = float(np.sqrt(max((basis.T @ inverse @ basis)[[2, 5], [2, 5]].sum(), 0)) * spread)
         size = np.abs(change[:8]).max()
         if not np.isfinite(change).all():
             return Fit(matrix, gain)
@@ -100,7 +98,7 @@ def fit_motion(
         matrix, gain = matrix / matrix[2, 2], float(np.clip(gain + change[8], gain / 4, gain * 4))
         if size < tolerance:
             break
-    return Fit(matrix, gain, uncertainty)
+    return Fit(matrix, gain)
 
 
 def _typical_size(residuals: Array, slopes: Array) -> float:
@@ -110,13 +108,13 @@ def _typical_size(residuals: Array, slopes: Array) -> float:
 
 
 @kernel
-def _displacement(matrix: Array, rows: int, cols: int, top: int, left: int) -> Array:
+def _displacement(matrix: Array, rows: int, cols: int) -> Array:
     out = np.empty((2, rows, cols), np.float32)
     (a, b, c), (d, e, f), (g, h, i) = matrix[0], matrix[1], matrix[2]
     for row in range(rows):
-        y, down, across = float(row + top), out[0, row], out[1, row]
+        y, down, across = float(row), out[0, row], out[1, row]
         for col in range(cols):
-            x = float(col + left)
+            x = float(col)
             depth = 1 / (g * y + h * x + i)
             down[col] = (a * y + b * x + c) * depth - y
             across[col] = (d * y + e * x + f) * depth - x

@@ -41,7 +41,7 @@ def lowest(strengths: Array, scores: Array) -> float:
 
 
 def cross_validate(
-    misfit: Array, blur: Array, penalty: Array | float, *, least: float = 1e-5, most: float = 1e3
+    misfit: Array, blur: Array, penalty: Array | float, *, least: float = 1e-5
 ) -> StrengthCurve:
     """Generalised cross-validation of ``min |H x - z|**2 + strength * |L (x - x0)|**2``.
 
@@ -54,7 +54,7 @@ def cross_validate(
         left = strength / (strength + ratio)  # The eigenvalues of I - A.
         return float(np.mean(left * left * misfit.ravel()) / max(float(left.mean()) ** 2, 1e-30))
 
-    return sweep(score, least, most, "generalised cross-validation")
+    return sweep(score, least, 1e3, "generalised cross-validation")
 
 
 def sweep(score: Callable[[float], float], least: float, most: float, criterion: str) -> StrengthCurve:

@@ -15,7 +15,7 @@ BANDS = (0.53, 0.65, 0.8, 1.0, 1.4)
 _MARGIN = 3
 
 
-class Surface:
+class _Surface:
     """An image that can be read between its pixels, except within `margin` of an edge or a hole."""
 
     def __init__(self, image: Array, margin: int) -> None:
@@ -35,7 +35,7 @@ def moved(image: Array, matrix: Array, scale: int = 1) -> Array:
     """`image`, `scale` times finer than a frame, on the grid that `matrix` takes that frame to."""
     offset = (scale - 1) / 2
     points = project(np.linalg.inv(matrix), (np.indices(image.shape) - offset) / scale)
-    return Surface(image, 1).at(scale * points + offset)
+    return _Surface(image, 1).at(scale * points + offset)
 
 
 class Predictor:
@@ -50,8 +50,8 @@ class Predictor:
         frequency = np.maximum.outer(*(np.arange(size) * scale / (2 * size) for size in still.shape))
         spectrum = fft.dctn(blurred)
         limited = [fft.idctn(spectrum * (frequency <= band)) for band in BANDS]
-        self._fine = [Surface(image + holes, _MARGIN * scale) for image in (blurred, *limited)]
-        self._coarse = [Surface(frame, 1) for frame in frames]
+        self._fine = [_Surface(image + holes, _MARGIN * scale) for image in (blurred, *limited)]
+        self._coarse = [_Surface(frame, 1) for frame in frames]
         self._inverses, self._scale = np.linalg.inv([grid, *matrices]), scale
         self._origin = (scale - 1) / 2 + np.reshape(blur.shift, (2, 1, 1))
 

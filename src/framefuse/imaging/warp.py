@@ -61,7 +61,7 @@ def _flat(points: Array) -> Array:
 
 
 @inlined
-def cubic_weights(f: float) -> tuple[float, float, float, float]:
+def _cubic_weights(f: float) -> tuple[float, float, float, float]:
     """Catmull-Rom weights of the samples at -1, 0, 1 and 2, for a position `f` from 0 to 1."""
     g = 1 - f
     return -0.5 * f * g * g, g * (1 + f - 1.5 * f * f), f * (1 + g - 1.5 * g * g), -0.5 * f * f * g
@@ -73,7 +73,7 @@ def _offset(nodes: Array, y: float, x: float) -> tuple[float, float]:
         return math.nan, math.nan
     y, x = min(max(y, 0.0), nodes.shape[1] - 4.0), min(max(x, 0.0), nodes.shape[2] - 4.0)
     top, left = int(y), int(x)
-    down, across = cubic_weights(y - top), cubic_weights(x - left)
+    down, across = _cubic_weights(y - top), _cubic_weights(x - left)
     dy = dx = 0.0
     for i in range(4):
         for j in range(4):

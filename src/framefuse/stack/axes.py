@@ -29,7 +29,7 @@ def axes_of(array: Any, axes: str | None = None) -> str:
                 f"cannot tell what the dimensions {array.dims} are; rename them, or pass axes= "
                 f"with one of the letters {AXES!r} for each, such as axes='tyx'"
             )
-    return guess_axes(shape) if axes is None else check_axes(axes, shape)
+    return _guess_axes(shape) if axes is None else check_axes(axes, shape)
 
 
 def letters_for(names: Sequence[Hashable]) -> str | None:
@@ -38,7 +38,7 @@ def letters_for(names: Sequence[Hashable]) -> str | None:
     return None if "?" in letters else letters
 
 
-def guess_axes(shape: tuple[int, ...]) -> str:
+def _guess_axes(shape: tuple[int, ...]) -> str:
     if len(shape) == 2:
         return "yx"
     if len(shape) in (3, 4) and shape[-1] in (3, 4):

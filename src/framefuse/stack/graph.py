@@ -161,7 +161,6 @@ class Frames:
         count: int | None = None,
         scale: int = 1,
         channels: int | None = None,
-        dtype: Any = np.float32,
         convert: bool = True,
     ) -> da.Array:
         """The lazy result whose frames are ``produce(site, view, time)``, each (c, y, x) with its halo.
@@ -186,7 +185,7 @@ class Frames:
         rows = [(tile.rows.last - tile.rows.first) * scale for tile in tiles if tile.index[1] == 0]
         cols = [(tile.cols.last - tile.cols.first) * scale for tile in tiles if tile.index[0] == 0]
         leading = [(1,) * size for size in (stack.size("p"), stack.size("z"), stack.size("v"), count)]
-        return self.graph.array(blocks, [*leading, (channels or stack.size("c"),), rows, cols], dtype)
+        return self.graph.array(blocks, [*leading, (channels or stack.size("c"),), rows, cols], np.float32)
 
 
 def _argument(value: Any) -> Any:

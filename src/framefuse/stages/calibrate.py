@@ -70,7 +70,7 @@ def calibrate(
     scale, offset = checks.scale_and_offset(scale, None)
     given = camera.channel_psfs(psf, scale, source.size("c")), camera.channel_noises(noise, source.size("c"))
     seen = survey(source)
-    psfs, noises = camera.complete(source, seen, scale, *given)
+    psfs, noises = camera.complete(seen, scale, *given)
     strengths = [strength_for(each) for each in camera.cameras(source, seen, scale, offset, psfs, noises)]
     if len(psfs) == 1:
         return Calibration(scale=scale, psf=psfs[0], noise=noises[0], strength=strengths[0])

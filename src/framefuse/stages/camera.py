@@ -35,7 +35,6 @@ def channel_noises(noise: Any, channels: int) -> list[Noise | None]:
 
 
 def complete(
-    stack: Stack,
     seen: Survey,
     scale: int,
     psfs: Sequence[Array | None],

@@ -180,7 +180,7 @@ class _Calibration:
             fused if own is None else own for own, fused in zip(given_psfs, _fused_psfs(source), strict=True)
         ]
         seen = survey(source)
-        psfs, noises = camera.complete(source, seen, 1, known, given_noises, known_blurry=True)
+        psfs, noises = camera.complete(seen, 1, known, given_noises, known_blurry=True)
         return cls(
             seen,
             camera.cameras(source, seen, 1, 0, psfs, noises),

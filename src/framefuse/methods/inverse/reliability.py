@@ -19,7 +19,7 @@ def relative_errors(window: Window, tolerances: Sequence[float], size: int) -> l
     return [
         np.max(
             [
-                registration_error(plane, wanted, motion, size) / np.float32(tolerance)
+                _registration_error(plane, wanted, motion, size) / np.float32(tolerance)
                 for plane, wanted, tolerance in zip(frame, target, tolerances, strict=True)
             ],
             axis=0,
@@ -28,7 +28,7 @@ def relative_errors(window: Window, tolerances: Sequence[float], size: int) -> l
     ]
 
 
-def registration_error(frame: Array, target: Array, motion: Array, size: int) -> Array:
+def _registration_error(frame: Array, target: Array, motion: Array, size: int) -> Array:
     """Eq. 8: the mean residual around each pixel, in which spots that are hard to interpolate count less.
 
     It is 0 where the target has nothing to compare with, as the frame is then all there is.

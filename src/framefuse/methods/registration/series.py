@@ -25,7 +25,7 @@ class Placer(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class PicturePlacer:
+class _PicturePlacer:
     sensor: Sensor
     template: Template
 
@@ -52,7 +52,7 @@ def study(
         placements = spread(
             [partial(template.refine, *pair) for pair in zip(images, placements, strict=True)]
         )
-    return PicturePlacer(sensor, template.fitted(images, placements)), placements
+    return _PicturePlacer(sensor, template.fitted(images, placements)), placements
 
 
 def _anchors(images: Sequence[Array]) -> list[int]:

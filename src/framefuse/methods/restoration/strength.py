@@ -57,7 +57,7 @@ def strength_curve_of(
 ) -> StrengthCurve:
     """The careful choice, from parts of some (y, x) planes of one shape."""
     images = _samples(planes)
-    risk = risk_curve(images, _noise_variances(images, camera, noise_is_given), camera.psf, prior)
+    risk = _risk_curve(images, _noise_variances(images, camera, noise_is_given), camera.psf, prior)
     if not (prior.is_quadratic and isinstance(prior, FilterPrior)):
         return risk
     validation = validation_curve(images, camera.psf, prior)
@@ -120,7 +120,7 @@ def validation_curve(images: Sequence[Array], psf: Array, prior: FilterPrior) ->
     return cross_validate(misfit, spectrum.power, prior.power(*spectrum.frequencies))
 
 
-def risk_curve(images: Sequence[Array], variances: Array, psf: Array, prior: Prior) -> StrengthCurve:
+def _risk_curve(images: Sequence[Array], variances: Array, psf: Array, prior: Prior) -> StrengthCurve:
     """Stein's unbiased estimate of the squared error, up to a constant, around its lowest point.
 
     After Ramani, Blu and Unser, "Monte-Carlo SURE", with the residual deblurred as far as is stable.

@@ -48,11 +48,11 @@ def checked_motion(motion: Any, stack: Stack, *, is_still: bool) -> Any:
 def motion_source(motion: Any, job: Job, *, is_still: bool) -> MotionSource:
     """For what `checked_motion` gave, other than None."""
     if isinstance(motion, Registration):
-        return Registered(job.frames, motion)
+        return _Registered(job.frames, motion)
     if isinstance(motion, MotionMethod):
-        kind = Direct if is_still else Estimated
+        kind = _Direct if is_still else _Estimated
         return kind(job.frames, job.setup.guide, motion)
-    return Supplied(job.frames, motion)
+    return _Supplied(job.frames, motion)
 
 
 def recorded_motion(motion: Any) -> Any:
@@ -63,7 +63,7 @@ def recorded_motion(motion: Any) -> Any:
     return None if motion is None else "fields"
 
 
-class Registered:
+class _Registered:
     is_given = True
 
     def __init__(self, frames: Frames, registration: Registration) -> None:
@@ -74,7 +74,7 @@ class Registered:
         return self._graph.task("registered", (*site.key, view, target, *times), _between, warps, site.tile)
 
 
-class Supplied(Chained):
+class _Supplied(Chained):
     is_given = True
 
     def __init__(self, frames: Frames, fields: da.Array) -> None:
@@ -87,7 +87,7 @@ class Supplied(Chained):
         return graph.task("link", (*site.key, view, start, end), _as_link, field, end < start)
 
 
-class Estimated(Chained):
+class _Estimated(Chained):
     is_given = True
 
     def __init__(self, frames: Frames, guide: Guide, method: MotionMethod) -> None:
@@ -103,7 +103,7 @@ class Estimated(Chained):
         )
 
 
-class Direct:
+class _Direct:
     """For a still, each frame is brought near the target as a whole, and the method finds the rest."""
 
     is_given = True

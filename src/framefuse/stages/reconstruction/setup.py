@@ -50,7 +50,7 @@ def prepare(
     guiding = stack.channel_index(channel)
     given = camera.channel_psfs(psf, scale, stack.size("c")), camera.channel_noises(noise, stack.size("c"))
     seen = survey(stack)
-    psfs, noises = camera.complete(stack, seen, scale, *given)
+    psfs, noises = camera.complete(seen, scale, *given)
     guide = Guide.choose([run[0] for run in seen.runs], guiding)
     setup = Setup(camera.cameras(stack, seen, scale, offset, psfs, noises), guide, effort)
     options = {

@@ -34,13 +34,11 @@ def measure_drift(
     reference: int | str,
     channel: int | None,
     progress: Callable[[int, int], None] | None = None,
-    *,
-    planar: bool = False,
 ) -> Registration:
-    """With `planar`, or the dense model, volumes are matched by their projections."""
+    """For the dense model, volumes are matched by their projections."""
     seen = survey(stack)
     guide = Guide.choose([run[0] for run in seen.runs], channel)
-    is_volume = stack.size("z") > 1 and model != "dense" and not planar
+    is_volume = stack.size("z") > 1 and model != "dense"
     pixels = np.prod(stack.frame_shape) / _MOST_PIXELS
     excess = max(pixels, is_volume * np.prod(stack.frame_shape) * stack.size("z") / _MOST_VOXELS)
     binning = next((side for side in (1, 2, 4, 8) if side**2 >= excess), 16)
