@@ -27,6 +27,11 @@ def upscale(image: Array, scale: int, offset: float | None = None) -> Array:
     return fine
 
 
+def enlarged(image: Array, scale: int) -> Array:
+    """Each pixel of the last two axes repeated, in the same dtype."""
+    return image.repeat(scale, axis=-2).repeat(scale, axis=-1)
+
+
 def _filter(plane: Array, taps: Array) -> Array:
     return cv2.filter2D(plane, -1, taps, borderType=cv2.BORDER_REPLICATE)
 

@@ -21,6 +21,7 @@ from ..io.video.frames import VideoFrames
 from ..stack import checks
 from ..stack.coordinates import Regrid
 from ..stack.labelled import Stack
+from ..stack.survey import spaced_indices
 from ..stack.types import Array, StackLike
 from ..stages.camera import channel_psfs
 from ..stages.degrade import degrade
@@ -214,7 +215,7 @@ def _residuals(
 def _coding_error(header: Header, base: VideoFrames, coarse: Stack) -> float:
     """The root mean square over a few frames, in the stack's units."""
     errors = []
-    for number in np.unique(np.linspace(0, base.count - 1, _NOISE_FRAMES).astype(int)).tolist():
+    for number in spaced_indices(base.count, _NOISE_FRAMES):
         time, view = divmod(number, header.views)
         decoded = header.to_values(planes_of(base[number], header.channels))
         errors.append(np.mean((decoded - np.asarray(coarse.data[0, 0, view, time], float)) ** 2))

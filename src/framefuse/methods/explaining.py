@@ -7,6 +7,7 @@ import numpy as np
 
 from ..imaging.canvas import Canvas
 from ..imaging.filters import fill_holes, smooth
+from ..imaging.resample import enlarged
 from ..imaging.sampling import NEAREST
 from ..imaging.warping import onto_target
 from ..stack.types import Array
@@ -77,7 +78,9 @@ def _reliability(method: Reconstruction, window: Window) -> Array:
         )
         if n != window.target or not window.is_anchored
     ]
-    return _enlarged(np.mean(each or [np.zeros_like(window.frames[0])], axis=0), window.setup.scale)
+    return enlarged(np.mean(each or [np.zeros_like(window.frames[0])], axis=0), window.setup.scale).astype(
+        np.float32
+    )
 
 
 def _residual(method: Reconstruction, window: Window) -> Array:
@@ -90,8 +93,6 @@ def _residual(method: Reconstruction, window: Window) -> Array:
         seen = canvas.predict(canvas.blur.forward(canvas.embed(fill_holes(image))), motion)[0]
         planes.append((plane - seen) / np.sqrt(camera.noise_variance(smooth(fill_holes(seen), 1))))
     residual = np.stack(planes)
-    return _enlarged(residual if window.is_anchored else onto_target(residual, motion), window.setup.scale)
-
-
-def _enlarged(frame: Array, scale: int) -> Array:
-    return frame.repeat(scale, axis=1).repeat(scale, axis=2).astype(np.float32)
+    return enlarged(
+        residual if window.is_anchored else onto_target(residual, motion), window.setup.scale
+    ).astype(np.float32)

@@ -5,6 +5,8 @@ import numbers
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 LARGEST_SCALE = 8
 
 
@@ -42,3 +44,22 @@ def index(name: str, value: Any, length: int) -> int:
 def scale_and_offset(scale: Any, offset: Any) -> tuple[int, float]:
     scale = whole_number("scale", scale, 1, LARGEST_SCALE)
     return scale, (scale - 1) / 2 if offset is None else number("offset", offset, 0, scale - 1)
+
+
+def holds_a_coarse_pixel(shape: tuple[int, int], scale: int) -> None:
+    if min(shape) < scale:
+        raise ValueError(f"frames of {shape} pixels hold no whole coarse pixel; lower the scale")
+
+
+def each_channel(name: str, value: Any, channels: int, own_dimensions: int = 0) -> list[Any]:
+    """One value for all channels, or one for each, as a list. A PSF has two dimensions of its own."""
+    listed = isinstance(value, list | tuple) or np.ndim(value) > 0
+    if not listed or (
+        own_dimensions and len(value) and all(np.ndim(item) == own_dimensions - 1 for item in value)
+    ):
+        return [value] * channels
+    if len(value) != channels:
+        raise ValueError(
+            f"{name} has {len(value)} entries but the stack has {channels} channels; give one, or one for each"
+        )
+    return list(value)

@@ -44,6 +44,11 @@ def survey(stack: Stack) -> Survey:
     )
 
 
+def spaced_indices(count: int, most: int) -> list[int]:
+    """Up to `most` different indices, evenly from the first of `count` to the last."""
+    return np.unique(np.linspace(0, count - 1, most).astype(int)).tolist()
+
+
 def _span(size: int, share: float) -> Span:
     if size <= 2 * _SIDE:
         return Span(0, 0, size, size)

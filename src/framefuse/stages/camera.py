@@ -11,6 +11,7 @@ from ..imaging.camera import Camera
 from ..imaging.noise import Noise
 from ..imaging.noise_estimate import estimate_noise
 from ..imaging.psf import as_psf, lens, spread
+from ..stack import checks
 from ..stack.labelled import Stack
 from ..stack.survey import Survey
 from ..stack.types import Array
@@ -22,12 +23,15 @@ def is_auto(value: Any) -> bool:
 
 def channel_psfs(psf: Any, scale: int, channels: int) -> list[Array | None]:
     """None stands for "auto"."""
-    return [None if is_auto(spec) else as_psf(spec, scale) for spec in _each_channel("psf", psf, channels, 2)]
+    return [
+        None if is_auto(spec) else as_psf(spec, scale)
+        for spec in checks.each_channel("psf", psf, channels, 2)
+    ]
 
 
 def channel_noises(noise: Any, channels: int) -> list[Noise | None]:
     """None stands for "auto"."""
-    specs = _each_channel("noise", noise, channels, 0)
+    specs = checks.each_channel("noise", noise, channels)
     for spec in specs:
         if not (is_auto(spec) or isinstance(spec, Noise | numbers.Real | np.ndarray)):
             raise ValueError(f"noise is {spec!r}; give a standard deviation, a framefuse.Noise, or 'auto'")
@@ -100,16 +104,3 @@ def in_words(psfs: Sequence[Array], noises: Sequence[Noise], strengths: Sequence
         + f"prior strength {strength:.2f}"
         for channel, (psf, noise, strength) in enumerate(zip(psfs, noises, strengths, strict=True))
     ]
-
-
-def _each_channel(name: str, value: Any, channels: int, own_dimensions: int) -> list[Any]:
-    listed = isinstance(value, list | tuple) or np.ndim(value) > 0
-    if not listed or (
-        own_dimensions and len(value) and all(np.ndim(item) == own_dimensions - 1 for item in value)
-    ):
-        return [value] * channels
-    if len(value) != channels:
-        raise ValueError(
-            f"{name} has {len(value)} entries but the stack has {channels} channels; give one, or one for each"
-        )
-    return list(value)

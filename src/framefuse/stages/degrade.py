@@ -81,8 +81,7 @@ def degrade(
         raise ValueError(
             "degrade simulates a camera, so it cannot measure one; give psf and noise instead of 'auto'"
         )
-    if min(source.frame_shape) < scale:
-        raise ValueError(f"frames of {source.frame_shape} pixels hold no whole coarse pixel; lower the scale")
+    checks.holds_a_coarse_pixel(source.frame_shape, scale)
     moves = _shifts(shifts, source.size("t"), seed)
     if interlace is not None:
         checks.one_of("interlace", interlace, ("tff", "bff"))

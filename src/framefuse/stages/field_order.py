@@ -12,6 +12,7 @@ from ..imaging.interlacing import COORDINATE, FLAGS, commonest_order, field_rows
 from ..stack.graph import Frames, Graph, Site
 from ..stack.labelled import Stack
 from ..stack.levels import Levels
+from ..stack.survey import spaced_indices
 from ..stack.tiles import whole
 from ..stack.types import Array
 
@@ -60,7 +61,7 @@ class _Detector:
     def sampling(cls, frames: Frames, site: Site) -> "_Detector":
         """Looks at a few frames now, for the order to assume where neither picture nor flag tells."""
         detector = cls(frames, _flags(frames.stack))
-        times = np.unique(np.linspace(0, frames.count - 1, _SAMPLES).astype(int)).tolist()
+        times = spaced_indices(frames.count, _SAMPLES)
         found = frames.graph.compute([detector.evidence(site, 0, time) for time in times])
         usual = commonest_order([seen if seen in FLAGS else flag for seen, flag in found])
         return replace(detector, usual=usual, has_warned=any(_warn_if_at_odds(*pair) for pair in found))

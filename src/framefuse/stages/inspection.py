@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..imaging.resample import enlarged
 from ..methods.base import Reconstruction, Window
 from ..methods.explaining import Mapper, StandIn
 from ..stack import checks
@@ -78,8 +79,7 @@ class _Catcher(StandIn):
 
     def reconstruct(self, window: Window) -> Array:
         self.caught.append((self.method, window))
-        scale = window.setup.scale
-        return window.frames[0].repeat(scale, axis=1).repeat(scale, axis=2)
+        return enlarged(window.frames[0], window.setup.scale)
 
 
 def _is_joint(arguments: Mapping[str, Any]) -> bool:

@@ -28,8 +28,7 @@ def keep_stills(stack: StackLike, scale: int, *, every: int, axes: str | None = 
     """
     source = Stack.of(stack, axes)
     scale, every = checks.scale_and_offset(scale, None)[0], checks.whole_number("every", every, 1)
-    if min(source.frame_shape) < scale:
-        raise ValueError(f"frames of {source.frame_shape} pixels hold no whole coarse pixel; lower the scale")
+    checks.holds_a_coarse_pixel(source.frame_shape, scale)
     frames = source.result(source.data, "keep_stills", {"scale": scale, "every": every})
     crop = {axis: slice(source.size(axis) // scale * scale) for axis in "yx"}
     return {

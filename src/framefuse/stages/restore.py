@@ -147,13 +147,7 @@ def strength_curve(
 
 def _channel_strengths(strength: Any, channels: int) -> list[float | None]:
     """None stands for "auto"."""
-    each = (
-        list(strength) if isinstance(strength, list | tuple) or np.ndim(strength) else [strength] * channels
-    )
-    if len(each) != channels:
-        raise ValueError(
-            f"strength has {len(each)} entries but the stack has {channels} channels; give one, or one for each"
-        )
+    each = checks.each_channel("strength", strength, channels)
     for value in each:
         if isinstance(value, str) and not camera.is_auto(value):
             raise ValueError(f"strength is {value!r}; give a number or 'auto'")

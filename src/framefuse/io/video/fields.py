@@ -8,6 +8,7 @@ import av
 import numpy as np
 
 from ...imaging.interlacing import FLAGS
+from ...stack.survey import spaced_indices
 from ..layout import Layout, step_of
 from ..outgoing import Outgoing
 from ..source import Reader, damaged
@@ -36,7 +37,7 @@ class FieldFlags(Reader):
 def has_interlaced_frames(frames: VideoFrames) -> bool:
     """Judged by a few key frames, which are quick to decode."""
     keys = frames.key_numbers()
-    picks = np.unique(np.linspace(0, len(keys) - 1, 5).astype(int))
+    picks = spaced_indices(len(keys), 5)
     return any(frames[keys[pick]].interlaced_frame for pick in picks)
 
 

@@ -9,6 +9,7 @@ import av
 import numpy as np
 from av.video.reformatter import ColorRange, VideoReformatter
 
+from ...stack.survey import spaced_indices
 from ..layout import Coordinate, Layout, spaced, with_record
 from ..source import Reader, damaged
 from .fields import FieldFlags, has_interlaced_frames
@@ -71,8 +72,8 @@ class _VideoReader(Reader):
         if len(self._frames[0].format.components) == 1 and not self._frames[0].format.has_palette:
             return True
         detail = False
-        for number in np.unique(np.linspace(0, self._frames.count - 1, _GREY_SAMPLES).astype(int)):
-            pixels = self._grey_pixels(self._frames[int(number)])
+        for number in spaced_indices(self._frames.count, _GREY_SAMPLES):
+            pixels = self._grey_pixels(self._frames[number])
             if pixels is None:
                 return False
             detail |= bool(np.ptp(pixels))

@@ -1,6 +1,6 @@
 """What a method of fusion must provide."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,13 @@ class Fusion(Reconstruction):
         if setup.output == "image":
             return self.deblur(fused, support, setup)
         return support if setup.output == "support" else fused
+
+
+def without_target(window: Window) -> Window:
+    """For a `tally`: the draft has already counted the target's samples."""
+    frames = list(window.frames)
+    frames[window.target] = np.full_like(frames[0], np.nan)
+    return replace(window, frames=frames)
 
 
 def _sums(fused: Array, support: Array) -> Array:

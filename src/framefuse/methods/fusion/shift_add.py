@@ -1,7 +1,7 @@
 """Shift and add: every sample goes to its nearest fine pixel."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from .. import registry
 from ..base import Setup, Window
 from ..options import option
 from ..restoration.deblur import deblur
-from .base import Fusion
+from .base import Fusion, without_target
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,9 +62,7 @@ class ShiftAdd(Fusion):
         return np.argwhere(landed), np.ones(landed.sum())
 
     def tally(self, draft: Any, window: Window) -> Array:
-        frames = list(window.frames)
-        frames[window.target] = np.full_like(frames[0], np.nan)
-        return super().tally(draft, replace(window, frames=frames))
+        return super().tally(draft, without_target(window))
 
     def deblur(self, fused: Array, support: Array, setup: Setup) -> Array:
         prior, planes = registry.resolve("prior", self.prior), []

@@ -6,8 +6,7 @@ from ...imaging.details import Details
 from ...imaging.normal_equations import NormalEquations
 from ...imaging.solvers import conjugate_gradient
 from ...stack.types import Array
-from ..priors.base import Majoriser, Prior
-from ..priors.catv import weighted_squares
+from ..priors.base import Majoriser, Prior, weighted_squares
 
 _LINE_STEPS = 2
 

@@ -72,15 +72,8 @@ class FilterPrior(Prior):
         return details.adjoint(self._weights(image) * details.forward(image))
 
     def majoriser(self, image: Array) -> Majoriser:
-        details, weights = self.details(), self._weights(image)
-
-        def apply(other: Array) -> Array:
-            responses = details.forward(other)
-            responses *= weights
-            return details.adjoint(responses)
-
-        every = np.broadcast_to(weights, (len(self.gains()), *image.shape))
-        return Majoriser(apply, details.diagonal(np.ascontiguousarray(every)))
+        weights = np.broadcast_to(self._weights(image), (len(self.gains()), *image.shape))
+        return weighted_squares(self.details(), weights)
 
     def power(self, along_y: Array, along_x: Array) -> Array:
         """The filters' squared gains at these frequencies, weighted and summed."""
@@ -88,10 +81,7 @@ class FilterPrior(Prior):
         return np.asarray(sum(gain * power for gain, power in zip(self.gains(), powers, strict=True)))
 
     def _cost(self, size: Array) -> Array:
-        if self.is_quadratic:
-            return size**2 / 2
-        rounded = np.minimum(size, self.corner())
-        return size - rounded + rounded**2 / (2 * self.corner())
+        return size**2 / 2 if self.is_quadratic else rounded_cost(size, self.corner())
 
     def _sizes(self, image: Array) -> Array:
         responses = self.details().forward(image)
@@ -104,3 +94,20 @@ class FilterPrior(Prior):
         return (
             gains if self.is_quadratic else gains / np.maximum(self._sizes(image), np.float32(self.corner()))
         )
+
+
+def weighted_squares(details: Details, weights: Array) -> Majoriser:
+    """The operator of ``sum(weights * details.forward(x)**2) / 2``."""
+
+    def apply(image: Array) -> Array:
+        responses = details.forward(image)
+        responses *= weights
+        return details.adjoint(responses)
+
+    return Majoriser(apply, details.diagonal(np.ascontiguousarray(weights)))
+
+
+def rounded_cost(size: Array, corner: float) -> Array:
+    """`size` itself, less a constant, but a parabola below `corner`."""
+    rounded = np.minimum(size, corner)
+    return size - rounded + rounded**2 / (2 * corner)

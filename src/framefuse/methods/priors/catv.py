@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...imaging.details import Details, Differences
+from ...imaging.details import Differences
 from ...imaging.structure_tensor import nonlocal_tensor
 from ...stack.types import Array
 from ..options import option
-from .base import Majoriser, Prior
+from .base import Majoriser, Prior, rounded_cost, weighted_squares
 
 _CORNER = 0.5  # Differences below this have a rounded cost, as in the other priors.
 
@@ -75,20 +75,8 @@ class WeightedDifferences(Prior):
 
     def value(self, image: Array) -> float:
         size = np.abs(self.details.forward(image))
-        rounded = np.minimum(size, _CORNER)
-        return float(np.sum(self.weights * (size - rounded + rounded**2 / (2 * _CORNER)), dtype=float))
+        return float(np.sum(self.weights * rounded_cost(size, _CORNER), dtype=float))
 
     def majoriser(self, image: Array) -> Majoriser:
         ties = self.weights / np.maximum(np.abs(self.details.forward(image)), np.float32(_CORNER))
         return weighted_squares(self.details, ties)
-
-
-def weighted_squares(details: Details, weights: Array) -> Majoriser:
-    """The operator of ``sum(weights * details.forward(x)**2) / 2``."""
-
-    def apply(image: Array) -> Array:
-        responses = details.forward(image)
-        responses *= weights
-        return details.adjoint(responses)
-
-    return Majoriser(apply, details.diagonal(weights))

@@ -15,6 +15,7 @@ from ...imaging.filters import smooth, smooth_known
 from ...imaging.noise_estimate import estimate_noise
 from ...imaging.normal_equations import NormalEquations
 from ...imaging.patch_prior import patch_stencil
+from ...imaging.resample import enlarged
 from ...imaging.warp import Warp
 from ...stack.types import Array
 from .bending import bend, moves
@@ -52,7 +53,7 @@ class Template:
         variance, gain = estimate_noise([image[top : top + 256, left : left + 256]])
         canvas = Canvas(Camera(2, 0.5, _PSF, variance + 0.5, gain), image.shape)
         fine = smooth(canvas.interpolate(image), 1)
-        missing = canvas.embed(np.isnan(image).repeat(2, 0).repeat(2, 1))
+        missing = canvas.embed(enlarged(np.isnan(image), 2))
         return cls(model, canvas, fine, np.where(missing, np.float32(np.nan), canvas.as_blurred(fine)))
 
     def fitted(self, images: Sequence[Array], placements: Sequence[Placement]) -> "Template":

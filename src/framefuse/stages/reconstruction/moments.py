@@ -12,7 +12,6 @@ from dask.task_spec import TaskRef
 from ...imaging.between import between
 from ...imaging.cuts import is_cut, likeness
 from ...imaging.fields import follow
-from ...imaging.guide import Guide
 from ...imaging.paths import Paths
 from ...methods.base import Reconstruction, Setup, Window
 from ...methods.motion.flow import Flow
@@ -22,7 +21,7 @@ from ...stack.labelled import Stack
 from ...stack.levels import Levels
 from ...stack.tiles import cut
 from ...stack.types import Array
-from .motion_sources import MotionSource, NoMotion
+from .motion_sources import MotionSource, NoMotion, on_guides
 from .setup import Job
 
 _LARGEST_FACTOR = 64
@@ -77,13 +76,14 @@ def moments(
     if job.method.fits_between() and not job.method.uses_motion():
         motion = NoMotion(frames)
     assert frames.levels is not None
+    flow, alike = (partial(on_guides, measure, job.setup.guide) for measure in (Flow().estimate, likeness))
     solve = partial(_between, job.method, job.setup, frames.levels)
 
     def link(site: Site, view: int, start: int, end: int) -> TaskRef:
         index = (*site.key, view, start, end)
         if motion is None:
             pair = [frames.at(site, view, time) for time in (start, end)]
-            return graph.task("flow", index, _flow, job.setup.guide, pair)
+            return graph.task("flow", index, flow, *pair)
         times = range(min(start, end), max(start, end) + 1)
         return graph.task("flow", index, _pick, motion.towards(site, view, end, times), times.index(start))
 
@@ -91,7 +91,7 @@ def moments(
         parts = []
         for own in (Site(site.position, site.depth, tile) for tile in judges):
             pair = [frames.at(own, view, time + n) for n in range(2)]
-            parts.append(graph.task("likeness", (*own.key, view, time), _likeness, job.setup.guide, pair))
+            parts.append(graph.task("likeness", (*own.key, view, time), alike, *pair))
         return graph.task("cut", (site.position, site.depth, view, time), _is_cut, parts)
 
     def side(site: Site, view: int, nearest: int, step: int) -> TaskRef:
@@ -119,16 +119,8 @@ def moments(
     return frames.gather(tiles, produce, count=count, scale=job.setup.scale, convert=False)
 
 
-def _flow(guide: Guide, pair: Sequence[Array]) -> Array:
-    return Flow().estimate(*map(guide, pair))
-
-
 def _pick(fields: Sequence[Array], index: int) -> Array:
     return fields[index]
-
-
-def _likeness(guide: Guide, pair: Sequence[Array]) -> Array:
-    return likeness(*map(guide, pair))
 
 
 def _is_cut(parts: Sequence[Array]) -> bool:

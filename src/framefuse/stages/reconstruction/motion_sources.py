@@ -37,7 +37,7 @@ class Chained:
     is_given = False
 
     def __init__(self, frames: Frames, guide: Guide, estimate: Callable[[Array, Array], Array]) -> None:
-        self._frames, self._estimate = frames, partial(_on_guides, estimate, guide)
+        self._frames, self._estimate = frames, partial(on_guides, estimate, guide)
         self._links: dict[tuple[int, ...], TaskRef] = {}
 
     def towards(self, site: Site, view: int, target: int, times: Sequence[int]) -> TaskRef:
@@ -57,8 +57,8 @@ class Chained:
         return self._links[index]
 
 
-def _on_guides(estimate: Callable[[Array, Array], Array], guide: Guide, first: Array, second: Array) -> Array:
-    return estimate(guide(first), guide(second))
+def on_guides(measure: Callable[[Array, Array], Array], guide: Guide, first: Array, second: Array) -> Array:
+    return measure(guide(first), guide(second))
 
 
 def _zeros(shape: tuple[int, int], count: int) -> list[Array]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....imaging.filters import fill_holes, smooth
-from ....imaging.resample import upscale
+from ....imaging.resample import enlarged, upscale
 from ....stack.types import Array
 from ...base import Setup, Still, Window
 from ...options import option
@@ -131,7 +131,7 @@ class NLM(Fusion):
         support = np.where(weight > FALLBACK, weight**2 / np.maximum(squares, 1e-12), 0)
         if fraction:
             estimate = upscale(estimate, 1, fraction)
-        unseen = wide_gaps(start).repeat(scale, axis=1).repeat(scale, axis=2)
+        unseen = enlarged(wide_gaps(start), scale)
         return np.where(unseen, np.float32(np.nan), estimate), np.where(unseen, np.float32(0), support)
 
     def footprint(self, window: Window, pixel: tuple[int, int]) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from ....imaging.filters import smooth
-from ....imaging.resample import upscale
+from ....imaging.resample import enlarged, upscale
 from ....stack.types import Array
 
 CELL = 16  # The samples of a square this wide share one list of displacements.
@@ -43,8 +43,7 @@ class Source:
         values = np.full_like(looks, np.nan)
         values[:, anchor::step, anchor::step] = self.values
         tolerance, centre = (
-            part.repeat(step, axis=1).repeat(step, axis=2)
-            for part in (np.broadcast_to(self.tolerance, self.looks.shape), self.centre)
+            enlarged(part, step) for part in (np.broadcast_to(self.tolerance, self.looks.shape), self.centre)
         )
         return replace(self, values=values, looks=looks, tolerance=tolerance, step=1, anchor=0, centre=centre)
 

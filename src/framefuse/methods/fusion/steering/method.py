@@ -8,12 +8,13 @@ from scipy import signal
 
 from ....imaging import psf
 from ....imaging.filters import dilate, fill_holes
+from ....imaging.resample import enlarged
 from ....stack.types import Array
 from ...base import EFFORTS, Setup, Window
 from ...options import option
 from ...priors.variation import BTV
 from ...restoration.deblur import deblur
-from ..base import Fusion
+from ..base import Fusion, without_target
 from .cube import Cube
 from .kernels import classic_kernels, steering_kernels
 from .regression import Regression
@@ -102,7 +103,7 @@ class Steering(Fusion):
         for channels in _alike(missing):
             fitted, _, worth = regression.fit(values[..., channels], points)
             seen = np.asarray(~missing[..., channels[0]].all(axis=0))
-            sampled, near = (mask.repeat(scale, 0).repeat(scale, 1) for mask in (seen, dilate(seen, 1)))
+            sampled, near = (enlarged(mask, scale) for mask in (seen, dilate(seen, 1)))
             fused[channels] = np.where(near, fitted.T.reshape(-1, *shape), np.nan)
             support[channels] = np.where(sampled, worth.reshape(shape), 0)
         return fused, support
@@ -126,11 +127,8 @@ class Steering(Fusion):
         return (method, window.setup), Fusion.draft(method, window)[1]
 
     def tally(self, draft: Any, window: Window) -> Array:
-        # The draft has counted the target.
-        frames = list(window.frames)
-        frames[window.target] = np.full_like(frames[0], np.nan)
         method, setup = draft
-        return Fusion.tally(method, setup, replace(window, frames=frames))
+        return Fusion.tally(method, setup, without_target(window))
 
     def conclude(self, draft: Any, total: Array) -> Array:
         method, setup = draft
