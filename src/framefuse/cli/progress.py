@@ -2,7 +2,8 @@
 
 import sys
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, Self
 
 import dask
@@ -70,6 +71,13 @@ class Progress(Callback):
         else:
             self._bar.leave = False
         self._bar.close()
+
+
+@contextmanager
+def reporting(layout: str, *, quiet: bool) -> Iterator[Callable[[int, int], None]]:
+    """A bar in this tqdm layout, as the `progress` callback of a stage that computes at once."""
+    with tqdm(total=1.0, disable=quiet, bar_format=layout, smoothing=0) as bar:
+        yield lambda done, total: bar.update(done / total - bar.n)
 
 
 def _count_tasks(graph: Mapping[Any, Any]) -> int:

@@ -41,7 +41,7 @@ def run_stage(
         destination,
         overwrite=overwrite,
         resume=resume,
-        sources=[*sources, *filter(None, [valid]), *dict(stills).values()],
+        sources=input_files(sources, valid, stills),
     )
     stack = read_sources(sources, axes)
     if (mask := read_valid(valid)) is not None:
@@ -64,6 +64,13 @@ def run_stage(
         )
     if not quiet:
         click.echo(f"Wrote {destination}: {describe_shape(result)}")
+
+
+def input_files(
+    sources: Sequence[str], valid: str | None, stills: Sequence[tuple[int, str]] = ()
+) -> list[str]:
+    """All that a command reads, which no output may replace."""
+    return [*sources, *filter(None, [valid]), *dict(stills).values()]
 
 
 def read_sources(sources: Sequence[str], axes: str | None) -> "xr.DataArray":

@@ -9,19 +9,15 @@ from matplotlib.figure import Figure
 from ..imaging.ring_correlation import THRESHOLD
 from ..stack.types import Array
 from ..stages.assessment import Assessment
-from .style import ink_for, style_panel
-
-_BLUE, _AMBER, _GREEN, _RED = "#3b94d9", "#e09a10", "#1fa882", "#e8505b"
+from .style import AMBER, BLUE, GREEN, RED, start_afresh, style_panel
 
 
 def draw_assessment(figure: Figure, assessment: Assessment) -> None:
     """Replace what `figure` shows. Text is light or dark to suit its face colour, so set that first."""
-    ink = ink_for(figure)
-    figure.clear()
-    figure.set_layout_engine("constrained")
+    ink = start_afresh(figure)
     grid = figure.add_gridspec(3, 3, height_ratios=[0.3, 1, 1.1])
     verdict, details = repr(assessment).split("\n", 1)
-    figure.suptitle(verdict, color=_GREEN if assessment.gained else _RED, weight="bold", size=13)
+    figure.suptitle(verdict, color=GREEN if assessment.gained else RED, weight="bold", size=13)
     header = figure.add_subplot(grid[0, :])
     header.set_axis_off()
     header.text(0.5, 0.5, details, color=ink, ha="center", va="center", linespacing=1.5, parse_math=False)
@@ -41,7 +37,7 @@ def draw_coverage(panel: Axes, assessment: Assessment, ink: Any) -> None:
     """One coarse pixel, ruled into fine ones, with a dot for each frame."""
     y, x = ((assessment.phases + 0.5) % 1 - 0.5).T
     edges = np.linspace(-0.5, 0.5, assessment.scale + 1).round(2)
-    panel.scatter(x, y, color=_BLUE, alpha=0.75, clip_on=False)
+    panel.scatter(x, y, color=BLUE, alpha=0.75, clip_on=False)
     panel.set(xticks=edges, yticks=edges, xlim=(-0.5, 0.5), ylim=(0.5, -0.5), aspect="equal")
     panel.set(xlabel="x (px)", ylabel="y (px)")
     panel.set_title(f"Sub-pixel coverage: {assessment.coverage:.0%}", color=ink)
@@ -53,10 +49,10 @@ def draw_ring_correlation(panel: Axes, assessment: Assessment, ink: Any) -> None
     frequencies, correlation = assessment.frequencies, assessment.correlation
     nyquist = 0.5 / assessment.pixel_size
     trusted = frequencies <= np.fmax(nyquist, 1.001 / assessment.resolution)
-    panel.plot(frequencies[trusted], correlation[trusted], color=_BLUE)
+    panel.plot(frequencies[trusted], correlation[trusted], color=BLUE)
     if not trusted.all():
-        panel.plot(frequencies, correlation, ":", color=_BLUE, label="not borne out")
-    panel.axvline(nyquist, color=_AMBER, label="one frame's limit")
+        panel.plot(frequencies, correlation, ":", color=BLUE, label="not borne out")
+    panel.axvline(nyquist, color=AMBER, label="one frame's limit")
     panel.axhline(THRESHOLD, color=ink, linestyle="--", linewidth=0.8, label="threshold")
     panel.set(xlim=(0, nyquist * assessment.scale), ylim=(-0.2, 1.05), ylabel="correlation")
     panel.set_xlabel(f"cycles per {assessment.units}", parse_math=False)
@@ -68,7 +64,7 @@ def draw_ring_correlation(panel: Axes, assessment: Assessment, ink: Any) -> None
 def _draw_errors(panel: Axes, assessment: Assessment, ink: Any) -> None:
     errors = np.array([assessment.interpolation_error, assessment.in_band_error, assessment.held_out_error])
     names = ["inter-\npolated", "no finer\ndetail", "super-\nresolved"]
-    bars = panel.bar(names, np.nan_to_num(errors), color=[_AMBER, "#8c9096", _BLUE])
+    bars = panel.bar(names, np.nan_to_num(errors), color=[AMBER, "#8c9096", BLUE])
     panel.bar_label(bars, [f"{error:.4g}" if error >= 0 else "not measured" for error in errors], color=ink)
     panel.margins(y=0.12)
     panel.set(ylabel="RMS error", ylim=(0, None))

@@ -5,16 +5,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from ..stack.types import Array
 from ..stages.registration.centre_shifts import centre_shifts
 from ..stages.registration.result import Registration
-from .style import ink_for, style_panel
+from .style import AMBER, BLUE, GREEN, RED, count_frames, start_afresh, style_panel
 
-# Mid tones that show on both dark and light, and that colour-blind readers can tell apart.
-_COLOURS = {"z": "#1fa882", "y": "#3b94d9", "x": "#e09a10"}
-_FAILED = "#e8505b"
+_COLOURS = {"z": GREEN, "y": BLUE, "x": AMBER}
 _MOST_DOTS = 100
 
 
@@ -23,10 +20,8 @@ def draw_drift(figure: Figure, registration: Registration) -> None:
 
     Each position and view has its own lines. A failed frame is a gap in the motion and a cross in the quality.
     """
-    ink, failed = ink_for(figure), registration.failed
+    ink, failed = start_afresh(figure), registration.failed
     turns = registration.model != "translation" and len(registration.shape) == 2
-    figure.clear()
-    figure.set_layout_engine("constrained")
     panels = figure.subplots(2 + turns, sharex=True, height_ratios=[2, 1, 1][: 2 + turns])
     drift, quality = panels[0], panels[-1]
 
@@ -41,16 +36,12 @@ def draw_drift(figure: Figure, registration: Registration) -> None:
     quality.set(xlabel="frame", ylabel="quality", xlim=(-0.5, failed.shape[-1] - 0.5))
     quality.update_datalim([(0, 0), (0, 1)])
     quality.autoscale(axis="y")
-    quality.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    count_frames(quality)
     if failed.any():
         times = np.nonzero(failed)[-1]
-        quality.plot(
-            times, registration.quality[failed], "x", color=_FAILED, mew=2, label=f"{len(times)} failed"
-        )
+        quality.plot(times, registration.quality[failed], "x", color=RED, mew=2, label=f"{len(times)} failed")
         for panel in panels:
-            panel.vlines(
-                np.unique(times), 0, 1, transform=panel.get_xaxis_transform(), color=_FAILED, alpha=0.35
-            )
+            panel.vlines(np.unique(times), 0, 1, transform=panel.get_xaxis_transform(), color=RED, alpha=0.35)
 
     for panel in panels:
         style_panel(panel, ink)

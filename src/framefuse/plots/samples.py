@@ -2,27 +2,24 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import PercentFormatter
 
 from ..stages.inspection import Samples
-from .style import ink_for, style_panel
+from .style import BLUE, count_frames, start_afresh, style_panel
 
-_BLUE = "#3b94d9"
 _ROWS, _COLUMNS = 2, 4
 
 
 def draw_samples(figure: Figure, samples: Samples) -> None:
     """Replace what `figure` shows: each frame's share, and the weights within the heaviest frames."""
-    ink = ink_for(figure)
-    figure.clear()
-    figure.set_layout_engine("constrained")
+    ink = start_afresh(figure)
     halves = figure.add_gridspec(2, height_ratios=[1, 1.2])
     above, below = (figure.add_subfigure(halves[n], facecolor="none") for n in range(2))
     times, which = np.unique(samples.time, return_inverse=True)
     shares = above.add_subplot()
-    shares.bar(times, np.bincount(which, samples.weight), color=_BLUE)
+    shares.bar(times, np.bincount(which, samples.weight), color=BLUE)
     shares.set(xlabel="frame", ylabel="weight")
-    shares.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    count_frames(shares)
     shares.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     style_panel(shares, ink)
 

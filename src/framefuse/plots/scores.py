@@ -4,19 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from ..stack.types import Array
-from .style import ink_for, style_panel
+from .style import AMBER, BLUE, count_frames, start_afresh, style_panel
 
-_COLOURS = ("#3b94d9", "#e09a10")
+_COLOURS = (BLUE, AMBER)
 
 
 def draw_scores(figure: Figure, scores: Mapping[str, Array]) -> None:
     """Replace what `figure` shows. Each of one or two entries is (frames, 2): PSNR and SSIM."""
-    ink = ink_for(figure)
-    figure.clear()
-    figure.set_layout_engine("constrained")
+    ink = start_afresh(figure)
     panels = figure.subplots(2, sharex=True)
     for (name, values), colour in zip(scores.items(), _COLOURS, strict=False):
         label = f"{name}: {np.mean(values[:, 0]):.2f} dB, {np.mean(values[:, 1]):.3f}"
@@ -26,7 +23,7 @@ def draw_scores(figure: Figure, scores: Mapping[str, Array]) -> None:
         panels[1].set_xlim(-0.5, len(values) - 0.5)
     panels[0].set_ylabel("PSNR (dB)")
     panels[1].set(xlabel="frame", ylabel="SSIM")
-    panels[1].xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    count_frames(panels[1])
     for panel in panels:
         style_panel(panel, ink)
     figure.align_ylabels()

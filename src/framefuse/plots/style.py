@@ -5,6 +5,17 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+# Mid tones that show on both dark and light, and that colour-blind readers can tell apart.
+BLUE, AMBER, GREEN, RED = "#3b94d9", "#e09a10", "#1fa882", "#e8505b"
+
+
+def start_afresh(figure: Figure) -> Any:
+    """Empty the figure, and give the colour for its text."""
+    figure.clear()
+    figure.set_layout_engine("constrained")
+    return ink_for(figure)
 
 
 def ink_for(figure: Figure) -> Any:
@@ -23,3 +34,8 @@ def style_panel(panel: Axes, ink: Any) -> None:
     for axis in (panel.xaxis, panel.yaxis):
         axis.label.set_color(ink)
         axis.get_offset_text().set_color(ink)
+
+
+def count_frames(panel: Axes) -> None:
+    """Ticks along x at whole numbers only."""
+    panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))

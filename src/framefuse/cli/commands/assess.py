@@ -7,7 +7,7 @@ import framefuse as ff
 
 from .. import options, values
 from ..masks import read_valid
-from ..run import read_sources
+from ..run import input_files, read_sources
 
 
 def _region(text: str) -> tuple[slice, slice]:
@@ -63,19 +63,15 @@ def command(
       framefuse assess cells.tif report.png --scale 2
     """
     from matplotlib.figure import Figure
-    from tqdm import tqdm
 
     from ...plots.assessment import draw_assessment
     from ..plot_files import check_plot, save_plot
+    from ..progress import reporting
 
-    check_plot(destination, [*sources, *filter(None, [valid])], overwrite=overwrite)
+    check_plot(destination, input_files(sources, valid), overwrite=overwrite)
     stack, mask = read_sources(sources, axes), read_valid(valid)
-    with tqdm(
-        total=1.0, disable=quiet, bar_format="Assessing {percentage:3.0f}%|{bar}| {elapsed} gone"
-    ) as bar:
-        found = ff.assess(
-            stack, valid=mask, progress=lambda done, total: bar.update(done / total - bar.n), **settings
-        )
+    with reporting("Assessing {percentage:3.0f}%|{bar}| {elapsed} gone", quiet=quiet) as progress:
+        found = ff.assess(stack, valid=mask, progress=progress, **settings)
     figure = Figure(figsize=(11.7, 8.3), facecolor="white")
     draw_assessment(figure, found)
     save_plot(destination, figure, dpi=130)

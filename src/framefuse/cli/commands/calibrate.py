@@ -7,7 +7,7 @@ import framefuse as ff
 
 from .. import options
 from ..masks import read_valid
-from ..run import read_sources
+from ..run import input_files, read_sources
 
 
 @click.command("calibrate")
@@ -34,7 +34,7 @@ def command(
     from ...io import check_destination
 
     if save_psf:
-        check_destination(save_psf, overwrite=overwrite, sources=[*sources, *filter(None, [valid])])
+        check_destination(save_psf, overwrite=overwrite, sources=input_files(sources, valid))
     found = ff.calibrate(read_sources(sources, axes), valid=read_valid(valid), **camera)
     click.echo(found)
     if save_psf:

@@ -6,7 +6,7 @@ import framefuse as ff
 
 from .. import options
 from ..method_options import method_options
-from ..run import run_stage
+from ..run import input_files, run_stage
 
 
 @click.command("estimate-motion")
@@ -41,7 +41,7 @@ def command(confidence: str | None, method: Any, **shared: Any) -> None:
     if confidence:
         if as_path(confidence).resolve() == as_path(out).resolve():
             raise ValueError("--confidence and OUT are the same file; give each its own name")
-        inputs = [*shared["sources"], *filter(None, [shared["valid"]])]
+        inputs = input_files(shared["sources"], shared["valid"])
         check_destination(confidence, overwrite=shared["overwrite"], sources=inputs)
     run_stage(ff.estimate_motion, method=method, dtype=None, **shared)
     if confidence:

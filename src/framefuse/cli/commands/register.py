@@ -8,7 +8,7 @@ from click.core import ParameterSource
 import framefuse as ff
 
 from .. import options
-from ..run import run_stage
+from ..run import input_files, run_stage
 
 _MEASURING = ("model", "reference", "channel", "valid")
 _MOST_LISTED = 10
@@ -111,7 +111,7 @@ def _check_extra_files(
     if plot is not None:
         from ..plot_files import check_plot
 
-        inputs = [*shared["sources"], *filter(None, [shared["valid"]])]
+        inputs = input_files(shared["sources"], shared["valid"])
         check_plot(plot, inputs, overwrite=shared["overwrite"])
     places = [as_path(path).resolve() for path in filter(None, [shared["destination"], *save, plot, load])]
     for place in places:
@@ -122,11 +122,11 @@ def _check_extra_files(
 
 
 def _measure(stack: Any, quiet: bool, measuring: dict[str, Any]) -> "ff.Registration":
-    from tqdm import tqdm
+    from ..progress import reporting
 
     layout = "Measuring {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
-    with tqdm(total=1.0, disable=quiet, bar_format=layout, smoothing=0) as bar:
-        return ff.register(stack, progress=lambda done, total: bar.update(done / total - bar.n), **measuring)
+    with reporting(layout, quiet=quiet) as progress:
+        return ff.register(stack, progress=progress, **measuring)
 
 
 def _name_failed_frames(registration: "ff.Registration") -> None:

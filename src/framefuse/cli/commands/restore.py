@@ -7,7 +7,7 @@ import framefuse as ff
 
 from .. import options, values
 from ..method_options import method_options
-from ..run import run_stage
+from ..run import input_files, run_stage
 
 
 def _strength(text: str) -> Any:
@@ -79,7 +79,7 @@ def _check_plot(plot: str, shared: dict[str, Any]) -> None:
     from ...io.paths import as_path
     from ..plot_files import check_plot
 
-    inputs = [*shared["sources"], *filter(None, [shared["valid"]]), *dict(shared["stills"]).values()]
+    inputs = input_files(shared["sources"], shared["valid"], shared["stills"])
     check_plot(plot, inputs, overwrite=shared["overwrite"])
     if as_path(plot).resolve() == as_path(shared["destination"]).resolve():
         raise ValueError(f"{plot} is named twice; give OUT and --plot each its own file")

@@ -8,6 +8,7 @@ from magicgui.widgets import RadioButtons, Slider
 from napari.layers import Image, Vectors
 from qtpy.QtCore import QTimer
 
+from ....plots.style import AMBER
 from ...comparisons import baseline
 from ...placement import transform_of
 from .subject import Subject
@@ -118,7 +119,7 @@ class CompareTab(Tab):
         if self._line is None:
             over = transform_of(self._subject.layer, [self._subject.axes.index(dim) for dim in "yx"])
             self._line = Vectors(
-                line, name="swipe", vector_style="line", edge_color="#e09a10", edge_width=width / 400, **over
+                line, name="swipe", vector_style="line", edge_color=AMBER, edge_width=width / 400, **over
             )
             self.viewer.add_layer(self._line)
             self.viewer.layers.selection.active = self._subject.layer

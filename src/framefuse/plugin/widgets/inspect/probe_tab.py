@@ -10,6 +10,7 @@ from magicgui.widgets import CheckBox
 from napari.layers import Points
 
 from ....plots.samples import draw_samples
+from ....plots.style import RED
 from ....stages.inspection import Samples, probe
 from ...jobs import Job
 from ...marks import place_at
@@ -113,7 +114,7 @@ def _pixel_mark(subject: Subject, place: dict[str, int]) -> Points:
         [(place["y"], place["x"])],
         name="probed pixel",
         size=0.6,
-        face_color="#e8505b",
+        face_color=RED,
         border_width=0,
         canvas_size_limits=(8, 10000),
         **transform_of(subject.layer, [subject.axes.index(dim) for dim in "yx"]),
