@@ -2,8 +2,11 @@
 
 import ast
 import importlib.util
+import re
 import subprocess
 import sys
+import tomllib
+from importlib import metadata
 from pathlib import Path
 
 import pytest
@@ -79,6 +82,27 @@ def test_imports_run_down():
 )
 def test_a_forbidden_import_is_noticed(path, source):
     assert forbidden_imports(Path(path), source)
+
+
+def test_every_library_that_is_imported_is_declared():
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))["project"]
+    extras = project["optional-dependencies"]
+    wanted = [*project["dependencies"], *extras["gui"], *extras["geo"], *extras["cluster"]]
+    declared = {re.match(r"[\w-]+", line)[0].lower() for line in wanted}
+    libraries = {
+        name.partition(".")[0]
+        for file in PACKAGE.rglob("*.py")
+        for name in imported_names(
+            file.read_text("utf-8"), ".".join(file.relative_to(PACKAGE.parent).parent.parts)
+        )
+    }
+    providers = metadata.packages_distributions()
+    undeclared = [
+        library
+        for library in sorted(libraries - sys.stdlib_module_names - {"framefuse"})
+        if not declared & {name.lower().replace("_", "-") for name in providers.get(library, [library])}
+    ]
+    assert undeclared == []
 
 
 def test_the_whole_public_api_loads_no_qt():
