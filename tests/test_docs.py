@@ -1,4 +1,4 @@
-"""The manual and the README stay true: examples run, commands parse, and the names they mention exist."""
+"""The manual and the README stay true: examples run, and the names they mention exist."""
 
 import operator
 import re
@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 import skimage.data
 import xarray as xr
+from click.testing import CliRunner
 
 import framefuse as ff
 from framefuse.cli.app import app
@@ -23,6 +24,8 @@ PAGES = {
     path.relative_to(ROOT).as_posix(): path.read_text("utf-8")
     for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 }
+# These need a screen, more processes, or larger frames than the test's inputs.
+ONLY_PARSED = {"view", "--workers", "--crop", "--region"}
 
 
 def blocks(page, language):
@@ -64,7 +67,6 @@ def write_inputs(folder):
     film = np.stack([skimage.data.astronaut()[80 + t : 112 + t, 200 + t : 248 + t] for t in range(4)])
     clip = xr.DataArray(film, dims=tuple("tyxc"), attrs={"rgb": True, "frame_rate": 25})
     save("photo.png", photo, "uint8")
-    save("psf.tif", xr.ones_like(photo[:2, :2]), "uint8")
     for name in ("cells.tif", "scenes.tif", "bursts/a.tif"):
         save(name, cells, "uint16")
     for name in ("labels.tif", "clear.tif"):
@@ -108,9 +110,13 @@ def test_python_examples_run(page):
 
 @pytest.mark.usefixtures("among_inputs")
 @pytest.mark.parametrize("page", [page for page in PAGES if any(commands(page))])
-def test_shell_examples_parse(page):
+def test_shell_examples_run(page):
     for arguments in commands(page):
-        parse(arguments)
+        if ONLY_PARSED.intersection(arguments):
+            parse(arguments)
+        else:
+            result = CliRunner().invoke(app, arguments)
+            assert result.exit_code == 0, (arguments, result.output)
 
 
 @pytest.mark.parametrize("line", ["fuse a b", "fuse a b --scale 2 --no-such", "stereo fold a b"])
