@@ -1,5 +1,5 @@
 // OpenCV's BTV-L1 at x2, which Python cannot reach. Arguments: input file, output file, rows, columns.
-// Both files hold bare 8-bit frames. Prints the seconds taken.
+// Both files hold bare 8-bit frames. Prints the seconds taken, and then its process's status.
 #include <chrono>
 #include <fstream>
 #include <iostream>
@@ -37,5 +37,6 @@ int main(int count, char** arguments) {
         if (fine.empty()) break;
         for (int row = 0; row < fine.rows; ++row) results.write(fine.ptr<char>(row), fine.cols);
     }
-    std::cout << std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count();
+    std::cout << std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count() << "\n"
+              << std::ifstream("/proc/self/status").rdbuf();
 }

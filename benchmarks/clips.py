@@ -1,5 +1,6 @@
 """Clips to measure on, and the score that all benchmarks share."""
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,13 @@ def load(path: str | Path, count: int = 21) -> np.ndarray:
     if str(path).endswith(".npz"):
         frames = next(iter(np.load(path).values()))[:count]
     else:
-        stack = ff.read(path).isel(t=slice(count))
-        frames = stack.transpose("t", "y", "x", ...).to_numpy()
+        stack = ff.read(path)
+        if "t" not in stack.dims:
+            raise ValueError("it has no time axis")
+        frames = stack.isel(t=slice(count)).transpose("t", "y", "x", ...).to_numpy()
+    if frames.ndim < 3 or len(frames) < 6 or min(frames.shape[1:3]) < 72:
+        raise ValueError("a clip needs at least 6 frames of 72 x 72 pixels")
+    frames = np.nan_to_num(frames).clip(0)
     top = 255 if frames.dtype == np.uint8 else frames.max()
     frames = frames.reshape(*frames.shape[:3], -1).mean(axis=-1) * (255 / top)
     rows, cols = (size - size % 12 for size in frames.shape[1:])
@@ -33,7 +39,17 @@ def bundled(count: int = 21, shape: tuple[int, int] = (288, 360)) -> dict[str, n
 
 
 def named(paths: list[Path]) -> dict[str, np.ndarray]:
-    return {path.stem: load(path) for path in paths} or bundled()
+    """The clips among these files and folders, or the bundled ones if none are named."""
+    scenes = {}
+    for path in paths:
+        for file in sorted(path.iterdir()) if path.is_dir() and path.suffix != ".zarr" else [path]:
+            try:
+                scenes[file.stem if file.stem not in scenes else file.name] = load(file)
+            except (ValueError, OSError) as error:
+                print(f"Skipped {file}: {error}", file=sys.stderr)
+    if paths and not scenes:
+        sys.exit("No clip was found; name videos, stacks of frames, or folders that hold them.")
+    return scenes or bundled()
 
 
 def shoot(scene: np.ndarray, scale: int, **camera: object) -> np.ndarray:

@@ -18,7 +18,7 @@ if __name__ == "__main__":
     scene = (clips.load(sys.argv[1]) if sys.argv[1:] else clips.bundled()["camera"])[:12, :288, :352]
     camera = {**GAUSSIAN_3, "noise": 1}
     shot = clips.shoot(scene, **camera)
-    unit = peers.btv_l1(shot)[1]
+    unit = peers.btv_l1(shot).seconds
     print(f"OpenCV's BTV-L1: {unit / len(shot):.3f} s a frame")
     for method in registry.names("super_resolve"):
         np.asarray(ff.super_resolve(shot[:3, :48, :48], method=method, **camera))  # Compiles.

@@ -1,19 +1,17 @@
 """Peak memory and CPU time as a job grows. Each job runs in a new process. Needs Linux or macOS.
 
 python benchmarks/size.py frames
+python benchmarks/size.py pixels
 python benchmarks/size.py scene --side 10000
 """
 
 import argparse
-import multiprocessing
-import resource
-import sys
 import tempfile
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
+
+from isolation import apart, peak_megabytes
 
 
 def make(path: Path, count: int, side: int) -> None:
@@ -48,18 +46,36 @@ def run(source: Path, out: Path, options: dict[str, Any], threads: int) -> tuple
     start = time.process_time()
     with dask.config.set(num_workers=threads):
         write(out, super_resolve(read(source), 2, **options), overwrite=True)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024), time.process_time() - start
+    return peak_megabytes(), time.process_time() - start
 
 
-def apart(function: Callable[..., Any], *arguments: Any) -> Any:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
+def per_pixel(options: dict[str, Any]) -> None:
+    """Wall time for each output pixel at 1080p, beside that at CIF."""
+    import numpy as np
+
+    import framefuse as ff
+
+    costs = []
+    with tempfile.TemporaryDirectory() as folder:
+        source = Path(folder, "in.ome.zarr")
+        make(source, 16, 960)
+        frames = ff.read(source).to_numpy()
+    for rows, cols, repeats in ((144, 176, 7), (540, 960, 2)):
+        part, times = frames[:, :rows, :cols], []
+        for _ in range(repeats):
+            start = time.perf_counter()
+            np.asarray(ff.super_resolve(part, 2, psf=1.0, noise=10, **options))
+            times.append(time.perf_counter() - start)
+        seconds = float(np.median(times)) / len(part)
+        costs.append(seconds / (4 * rows * cols))
+        print(
+            f"{2 * cols} x {2 * rows}: {seconds:.3f} s a frame, {costs[-1] / costs[0]:.2f} times CIF for each pixel"
+        )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("job", choices=["frames", "scene"])
+    parser.add_argument("job", choices=["frames", "pixels", "scene"])
     parser.add_argument("--side", type=int, help="of a frame (default: 32 for frames, 10000 for scene)")
     parser.add_argument("--counts", type=int, nargs="+", default=[200, 2000], help="of frames")
     parser.add_argument("--method", default="joint")
@@ -67,6 +83,8 @@ def main() -> None:
     parser.add_argument("--suffix", default=".ome.zarr", help="of the output")
     parser.add_argument("--threads", type=int, default=2)
     given = parser.parse_args()
+    if given.job == "pixels":
+        return per_pixel({"method": given.method, "effort": given.effort})
     is_scene = given.job == "scene"
     side = given.side or (10_000 if is_scene else 32)
     kinds = {"still": "auto"} if is_scene else {"video": None, "still": "auto"}
