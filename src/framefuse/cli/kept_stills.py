@@ -15,7 +15,12 @@ def still_files(every: int, prefix: str, shared: Mapping[str, Any]) -> dict[str,
     from ..io import check_destination
     from ..io.paths import as_path, is_numbered
 
-    stills = ff.keep_stills(read_sources(shared["sources"], shared["axes"]), shared["scale"], every=every)
+    stack = read_sources(shared["sources"], shared["axes"])
+    if shared["frames"] is not None:
+        stack = shared["frames"].within(stack).of(stack)
+    if shared["crop"] is not None:
+        stack = shared["crop"].of(stack)
+    stills = ff.keep_stills(stack, shared["scale"], every=every)
     files = {f"{prefix}{time}.tif": still for time, still in stills.items()}
     for path in files:
         if is_numbered(as_path(path)):

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from . import masks, values
+from .frame_range import FrameRange
 from .region import Region
 
 Decorator = Callable[[Any], Any]
@@ -34,6 +35,13 @@ crop = click.option(
     metavar="TOP:BOTTOM,LEFT:RIGHT",
     help="Use only these rows and columns of the input, counting from 0. Masks and stills are cut to match.",
 )
+frames = click.option(
+    "--frames",
+    type=FrameRange.parse,
+    metavar="START:STOP",
+    help="Use only these frames, counting from 0, STOP left out. Masks, stills and motion are cut to match. "
+    "Frame numbers in other options still count from the start of the whole input.",
+)
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
 quiet = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
 
@@ -52,6 +60,7 @@ files = together(
     click.argument("destination", metavar="OUT"),
     axes,
     crop,
+    frames,
     click.option(
         "--dtype",
         type=click.Choice(["source", "uint8", "uint16", "int16", "float32"]),
@@ -87,7 +96,7 @@ channel = click.option(
     help="Measure motion on this channel only, counting from 0.",
 )
 valid = together(
-    click.option("--valid", metavar="FILE", help="A mask that is non-zero where a pixel is usable."),
+    click.option("--valid", metavar="FILE", help="A mask that is above 0 where a pixel is usable."),
     click.option(
         "--valid-class",
         type=int,

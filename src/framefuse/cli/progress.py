@@ -1,4 +1,4 @@
-"""A progress bar with the time left."""
+"""A progress bar, with the time left where that can be told."""
 
 import sys
 import threading
@@ -22,10 +22,12 @@ class Progress(Callback):
 
     def __init__(self, stack: xr.DataArray, *, quiet: bool = False) -> None:
         super().__init__()
+        # Nearly all the work of a still is in a few of its tasks, so their count predicts nothing.
+        left = ", {remaining} left" if stack.sizes.get("t", 1) > 1 else ""
         self._bar = tqdm(
             total=1.0,
             disable=quiet,
-            bar_format="{percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left",
+            bar_format="{percentage:3.0f}%|{bar}| {elapsed} gone" + left,
             smoothing=0,  # Tasks differ widely in cost, so the overall rate predicts best.
             miniters=0,
             mininterval=0.2,

@@ -27,6 +27,10 @@ class Region:
         top, bottom, left, right = (int(end) if end else None for end in match.groups())
         return cls(top or 0, bottom, left or 0, right)
 
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        return slice(self.top, self.bottom), slice(self.left, self.right)
+
     def of(self, stack: "xr.DataArray", scale: int = 1) -> "xr.DataArray":
         """The region of a stack that has `scale` pixels for each of the input's."""
         ends = {}
@@ -40,11 +44,7 @@ class Region:
             ends[axis] = [start * scale, stop * scale]
             if axis not in stack.coords:  # so that the result still says where it lay
                 stack = stack.assign_coords({axis: [float(at) for at in range(stack.sizes[axis])]})
-        history = stack.attrs.get("history", [])
-        step = {"stage": "crop", "version": __version__, "options": ends}
-        return stack.isel({axis: slice(*pair) for axis, pair in ends.items()}).assign_attrs(
-            history=[*(history if isinstance(history, list) else [history]), step]
-        )
+        return cut(stack, ends)
 
     def matching(
         self, other: "xr.DataArray", whole: "xr.DataArray", name: str, scale: int = 1
@@ -57,3 +57,12 @@ class Region:
                 f"{name} is {found} pixels; --crop cuts it too, so give one of the whole frame, {wanted}"
             )
         return self.of(other, scale)
+
+
+def cut(stack: "xr.DataArray", ends: dict[str, list[int]]) -> "xr.DataArray":
+    """The stack between these ends of each axis, which its history records."""
+    history = stack.attrs.get("history", [])
+    step = {"stage": "crop", "version": __version__, "options": ends}
+    return stack.isel({axis: slice(*pair) for axis, pair in ends.items()}).assign_attrs(
+        history=[*(history if isinstance(history, list) else [history]), step]
+    )

@@ -1,5 +1,6 @@
 """Read, run a stage, and write with progress: the body of every subcommand that makes a stack."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,8 @@ import click
 import framefuse as ff
 
 from .cluster import cluster
-from .masks import read_valid
+from .frame_range import FrameRange
+from .masks import is_empty, read_valid
 from .region import Region
 
 if TYPE_CHECKING:
@@ -25,6 +27,8 @@ def run_stage(
     overwrite: bool,
     quiet: bool,
     crop: Region | None = None,
+    frames: FrameRange | None = None,
+    may_merge_frames: bool = False,
     valid: str | None = None,
     stills: Sequence[tuple[int, str]] = (),
     resume: bool = False,
@@ -33,10 +37,15 @@ def run_stage(
     scheduler: str | None = None,
     **options: Any,
 ) -> None:
-    """Takes the values of `options.files`, `valid` and `stills`. The other keywords go to the stage."""
+    """Takes the values of `options.files`, `valid` and `stills`. The other keywords go to the stage.
+
+    Unless the stage `may_merge_frames` into one, an OUT that holds one image is refused before it runs.
+    """
     from ..io import check_destination
     from .progress import Progress
+    from .stray_names import check_names
 
+    check_names(destination, sources, valid, [path for _, path in stills])
     check_destination(
         destination,
         overwrite=overwrite,
@@ -48,10 +57,17 @@ def run_stage(
         options["valid"] = mask
     if stills:
         options["stills"] = {time: ff.read(path) for time, path in stills}
+    stretch = None if frames is None else frames.within(stack)
     if isinstance(options.get("motion"), str):
-        options["motion"] = _read_motion(options["motion"], crop, stack)
+        motion = _read_motion(options["motion"], crop, stack)
+        options["motion"] = motion if stretch is None else stretch.motion(motion)
+    if stretch is not None:
+        stack, options = stretch.of(stack), stretch.options(options)
     if crop is not None:
         stack, options = crop.of(stack), options | _cropped(crop, stack, options)
+    if mask is not None and (crop or frames) and is_empty(options["valid"]):
+        raise ValueError("the mask leaves no pixel usable within --crop and --frames; choose another part")
+    _check_output(destination, stack, dtype, may_merge_frames)
     with cluster(workers, scheduler), Progress(result := stage(stack, **options), quiet=quiet) as progress:
         ff.write(
             destination,
@@ -75,6 +91,22 @@ def input_files(
 
 def read_sources(sources: Sequence[str], axes: str | None) -> "xr.DataArray":
     return ff.read(sources[0] if len(sources) == 1 else list(sources), axes=axes)
+
+
+def _check_output(destination: str, stack: "xr.DataArray", dtype: str | None, may_merge_frames: bool) -> None:
+    """What `write` would say too, but only after the stage has measured or computed."""
+    from ..io.capacity import DARK_VIDEO, check_holds, is_video
+    from ..io.paths import as_path
+
+    place = as_path(destination)
+    if not may_merge_frames:
+        check_holds(place, {"t": stack.sizes.get("t", 1)})
+    if dtype == "uint16" and stack.dtype == "uint8" and is_video(place):
+        warnings.warn(
+            f"{place.name} {DARK_VIDEO}: --dtype uint16 does not rescale 8-bit values; leave it out",
+            stacklevel=2,
+        )
+        warnings.filterwarnings("ignore", f".*{DARK_VIDEO}")
 
 
 def _cropped(crop: Region, whole: "xr.DataArray", options: dict[str, Any]) -> dict[str, Any]:

@@ -40,12 +40,15 @@ class Format:
 # A store is no single file: `read` and `write` hand it over whole.
 ZARR = Format("OME-Zarr", ".ome_zarr", (".ome.zarr", ".zarr"), (".zarr.zip", ".ozx"), in_folders=False)
 
+PNG = Format("PNG", ".picture", (".png",), dtypes=("uint8", "uint16"))
+JPEG = Format("JPEG", ".picture", (".jpg", ".jpeg"), dtypes=("uint8",))
+
 FORMATS = (
     ZARR,
     Format("COG", ".tiff", (".cog.tif", ".cog.tiff")),
     Format("TIFF", ".tiff", (".ome.tif", ".ome.tiff", ".ome.btf", ".tif", ".tiff", ".btf"), (".tf8",)),
-    Format("PNG", ".picture", (".png",), dtypes=("uint8", "uint16")),
-    Format("JPEG", ".picture", (".jpg", ".jpeg"), dtypes=("uint8",)),
+    PNG,
+    JPEG,
     Format("Middlebury flow", ".flo", (".flo",), dtypes=("float32",)),
     Format("NumPy", ".npy", (".npy",), in_folders=False),
     Format("picture", ".picture", (), (".bmp", ".webp")),

@@ -53,15 +53,3 @@ class Outgoing:
                         yield np.asarray(take((*outer, slice(start, start + length))))
                 return
         yield np.asarray(take(()))
-
-
-def check_grey_or_colour(layout: Layout, what: str, channels: tuple[int, ...], *, frames: bool) -> None:
-    """Refuse a stack with more axes or channels than a picture or a video has."""
-    for axis, size in layout.sizes.items():
-        if axis == "t" and size > 1 and not frames:
-            raise ValueError(
-                f"{what} holds one image, not {size} frames; number the files, as in 'frame_%04d.png', "
-                "or write a .tif"
-            )
-        if (axis in "pvz" and size > 1) or (axis == "c" and size not in channels):
-            raise ValueError(f"{what} cannot hold a {axis!r} axis of {size}; choose one, or write a .tif")

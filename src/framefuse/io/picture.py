@@ -10,7 +10,7 @@ import numpy as np
 from PIL import ExifTags, Image
 
 from .layout import Layout, to_record, with_record
-from .outgoing import Outgoing, check_grey_or_colour
+from .outgoing import Outgoing
 from .source import Reader, damaged
 
 _PNG_KEY = "framefuse"
@@ -93,7 +93,6 @@ def _mode_of(image: Image.Image) -> str:
 
 def save(path: Path, suffix: str, stack: Outgoing) -> None:
     png = suffix == ".png"
-    check_grey_or_colour(stack.layout, f"a {suffix} file", (1, 3, 4) if png else (1, 3), frames=False)
     stack = stack.arranged("pvtzyxc")
     sizes, record = stack.layout.sizes, to_record(stack.layout).encode()
     (pixels,) = stack.planes(stack.data.ndim)

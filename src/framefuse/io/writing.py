@@ -15,6 +15,7 @@ from numpy.typing import DTypeLike
 
 from ..imaging.interlacing import COORDINATE
 from ..stack.axes import axes_of
+from .capacity import DARK_VIDEO, Brightest, check_holds, is_video
 from .conversion import Conversion, choose_conversion, converted, needs_peak
 from .destination import check_destination, check_room, flush_to_disk
 from .formats import ZARR, format_to_write
@@ -63,6 +64,7 @@ def write(
         axes = {3: "yxc", 4: "tyxc"}.get(getattr(stack, "ndim", 0))
     data, layout = _unwrap(stack, axes)
     check_destination(place, overwrite=overwrite, sources=files_behind(data), resume=resume)
+    check_holds(place, layout.sizes)
     file_format, suffix = format_to_write(place)
     if (
         dtype is None
@@ -76,7 +78,11 @@ def write(
     conversion = choose_conversion(data, layout, file_format, dtype)
     counter = _Progress(layout, progress)
     flags = stack[COORDINATE].data if isinstance(stack, xr.DataArray) and COORDINATE in stack.coords else None
-    outgoing = Outgoing(data, converted(layout, conversion), conversion, counter.add, place.name, flags)
+    is_deep_video = dtype is not None and conversion.dtype == np.uint16 and is_video(place)
+    brightest = Brightest(conversion) if is_deep_video else None
+    outgoing = Outgoing(
+        data, converted(layout, conversion), brightest or conversion, counter.add, place.name, flags
+    )
 
     if file_format is ZARR:
         from .ome_zarr.writing import write_store  # zarr is slow to import
@@ -105,6 +111,12 @@ def write(
     finally:
         shutil.rmtree(staging, ignore_errors=True)
     _conclude(place, counter, conversion)
+    if brightest and brightest.is_dark:
+        warnings.warn(
+            f"{place.name} {DARK_VIDEO}: its values reach {brightest.peak}, and white is 65535 in uint16 "
+            "video; multiply them first, or store 8-bit values as uint8",
+            stacklevel=2,
+        )
 
 
 def _conclude(place: Path, counter: "_Progress", conversion: Conversion) -> None:

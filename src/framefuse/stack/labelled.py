@@ -13,6 +13,7 @@ from .._version import __version__
 from . import checks
 from .axes import axes_of
 from .coordinates import Regrid, regridded
+from .dates import check_same_dates
 from .types import Array, StackLike
 
 # Positions and depths come first: each pair of them is a "plane" that is processed alone.
@@ -61,6 +62,13 @@ class Stack:
             if self.attrs.get(name) is not None:
                 return float(self.attrs[name])
         return None
+
+    def usable(self) -> da.Array:
+        """True where a pixel is finite, not nodata, and above 0 in the mask."""
+        usable: da.Array = da.isfinite(self.data)
+        if self.nodata is not None:
+            usable &= self.data != self.nodata
+        return usable if self.valid is None else usable & (self.valid > 0)
 
     def dim(self, axis: str) -> Hashable:
         """What the user's array calls an axis."""
@@ -154,6 +162,10 @@ class Stack:
                 for axis, size in zip(axes, shape, strict=True)
             )
             if fits and {"y", "x"} <= set(axes):
+                if isinstance(valid, xr.DataArray) and self.labels is not None and "t" in axes:
+                    check_same_dates(
+                        self.labels[self.dim("t")].values, valid[valid.dims[axes.index("t")]].values
+                    )
                 return _laid_out(valid, axes)
         whole = tuple(self.size(axis) for axis in self.axes)
         raise ValueError(

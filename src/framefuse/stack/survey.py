@@ -1,5 +1,6 @@
 """The few frames that a stage reads when it is called, to learn the value range and the camera."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from .types import Array
 _SIDE = 512
 _RUN_LENGTH = 2
 _RUNS = 4
+_MOST_SEARCHED = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,8 @@ def survey(stack: Stack) -> Survey:
     read = graph.compute(
         [frames.at(site, view, start + n) for site, view, start in wanted for n in range(length)]
     )
+    if all(np.isnan(frame).all() for frame in read):
+        _warn_if_empty(stack)
     levels = Levels.measure(read)
     return Survey(
         [levels.to_working(np.stack(read[n : n + length])) for n in range(0, len(read), length)], levels
@@ -47,6 +51,22 @@ def survey(stack: Stack) -> Survey:
 def spaced_indices(count: int, most: int) -> list[int]:
     """Up to `most` different indices, evenly from the first of `count` to the last."""
     return np.unique(np.linspace(0, count - 1, most).astype(int)).tolist()
+
+
+def _warn_if_empty(stack: Stack) -> None:
+    """A scene may be empty just where it was surveyed, so whole frames are searched for one usable pixel."""
+    usable, counts = stack.usable(), stack.data.shape[:4]
+    total = int(np.prod(counts))
+    picks = spaced_indices(total, _MOST_SEARCHED)
+    if any(usable[np.unravel_index(pick, counts)].any().compute(callbacks=()) for pick in picks):
+        return
+    where = "any frame" if len(picks) == total else f"any of {len(picks)} frames from across the {total}"
+    cause = (
+        "all are NaN or nodata; check the input and its nodata value"
+        if stack.valid is None
+        else "check the mask, valid, which must be true or above 0 where a pixel is usable"
+    )
+    warnings.warn(f"no pixel is usable in {where}, so expect an empty result: {cause}", stacklevel=3)
 
 
 def _span(size: int, share: float) -> Span:

@@ -16,6 +16,7 @@ from . import camera
 from .assessment import Assessment
 from .calibrate import calibrate
 from .excerpt import excerpt, pixel_size
+from .field_order import warn_if_interlaced
 from .fuse import fuse
 from .register import register
 from .registration.result import MODELS, Registration
@@ -25,6 +26,7 @@ _STEPS = 5
 _LEAST_FRAMES = 4
 _LEAST_SPREAD = 0.1  # That of shifts with a standard deviation of 0.07 pixels.
 _LEAST_GAIN = 0.003  # The share of the squared held-out error that the finer detail must explain.
+_LEAST_LOSS = 0.04  # By this share the squared error must pass interpolation's to count as worse.
 
 
 def assess(
@@ -81,6 +83,7 @@ def assess(
         camera.channel_psfs(psf, scale, source.size("c")),
         camera.channel_noises(noise, source.size("c")),
     )
+    warn_if_interlaced(source)
     report = progress or (lambda done, total: None)
     report(0, _STEPS)
     part = excerpt(source, frames, centre, region, channel)
@@ -191,11 +194,21 @@ def _objection(distinct: int, placed: int, spread: Array, limit: float, squares:
     squares = squares[(squares > 0).all(axis=1)]
     if len(squares) < _LEAST_FRAMES:
         return "No evidence: the frames overlap too little. Try fewer frames or a larger region."
+    if _is_worse(squares):
+        return (
+            "Worse than interpolation: the scene may change. Try fewer frames, a steadier region, or video."
+        )
     if limit < 0.5 or _useful_band(squares) == BANDS[0]:
         return "No aliasing to undo above the noise: this is denoising and deblurring only."
     if np.log(squares[:, -1] / squares[:, 0]).mean() <= 0:
         return "No gain: interpolation predicts held-out frames as well. Check the PSF and the motion model."
     return None
+
+
+def _is_worse(squares: Array) -> bool:
+    """Whether the stills surely predict held-out frames worse than interpolation does."""
+    losses = np.log(squares[:, 0] / squares[:, -1])
+    return bool(losses.mean() > max(2 * losses.std(ddof=1) / np.sqrt(len(losses)), _LEAST_LOSS))
 
 
 def _useful_band(squares: Array) -> float:

@@ -16,6 +16,8 @@ from ..stack.labelled import Stack
 from ..stack.survey import Survey
 from ..stack.types import Array
 
+_ROUND_OFF = 1e-9  # In working units: what a fit leaves of a term that is really zero.
+
 
 def is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
@@ -52,6 +54,7 @@ def complete(
         images = [frame[channel] for run in seen.runs for frame in run]
         low, unit = seen.levels.low[channel].item(), seen.levels.unit[channel].item()
         variance, gain = estimate_noise(images) if psf is None or noise is None else (0, 0)
+        variance, gain = (0 if abs(value) < _ROUND_OFF else value for value in (variance, gain))
         if noise is None:
             at_zero = variance * unit**2 - gain * unit * low
             typical = variance * unit**2 + gain * unit**2 * 64

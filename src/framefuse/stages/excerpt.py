@@ -36,7 +36,7 @@ def excerpt(stack: Stack, count: int, centre: int | None, region: Any, channel: 
         if stack.valid is not None:
             within = [0 if size == 1 else at for at, size in zip(index[:4], stack.valid.shape, strict=False)]
             mask = stack.valid[(*within, *index[4:])].compute(callbacks=())
-            usable &= (mask if len(mask) == 1 else mask[channels]) != 0
+            usable &= (mask if len(mask) == 1 else mask[channels]) > 0
         return np.where(usable, stored, np.nan).astype(np.float32)
 
     chosen = stack.channel_index(channel)

@@ -5,6 +5,7 @@ from typing import Any
 from ..stack import checks
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
+from .field_order import warn_if_interlaced
 from .reconstruction.upscaling import upscaled
 
 
@@ -48,9 +49,11 @@ def fuse(
     (120, 120)
     """
     checks.one_of("output", output, ("image", "support"))
+    source = Stack.of(stack, axes, valid)
+    warn_if_interlaced(source)
     return upscaled(
         "fuse",
-        Stack.of(stack, axes, valid),
+        source,
         method,
         scale=scale,
         offset=offset,

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
+from .field_order import warn_if_interlaced
 from .reconstruction.upscaling import upscaled
 
 
@@ -54,7 +55,7 @@ def super_resolve(
         ``None`` gives video. An index gives one still on that frame's grid, from all frames, and
         ``"auto"`` one still at the frames' mean position.
     valid
-        True where a pixel is usable. NaN, infinite and nodata pixels are always left out.
+        True, or above 0, where a pixel is usable. NaN, infinite and nodata pixels are always left out.
     stills
         ``{frame index: fine image}``, each with the stack's axes less ``t``. The nearest on each side
         sharpens a frame, whatever the `radius`. For ``"joint"`` and ``"nlm"``.
@@ -79,9 +80,11 @@ def super_resolve(
     >>> ff.super_resolve(burst, 2, reference=0).compute().shape
     (120, 120)
     """
+    source = Stack.of(stack, axes, valid)
+    warn_if_interlaced(source)
     return upscaled(
         "super_resolve",
-        Stack.of(stack, axes, valid),
+        source,
         method,
         scale=scale,
         offset=offset,

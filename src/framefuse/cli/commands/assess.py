@@ -6,16 +6,14 @@ import click
 import framefuse as ff
 
 from .. import options, values
+from ..frame_range import FrameRange
 from ..masks import read_valid
+from ..region import Region
 from ..run import input_files, read_sources
 
 
-def _region(text: str) -> tuple[slice, slice]:
-    try:
-        (top, bottom), (left, right) = (map(int, side.split(":")) for side in text.split(","))
-    except ValueError:
-        raise ValueError(f"{text!r} is not TOP:BOTTOM,LEFT:RIGHT, such as 0:100,50:150") from None
-    return slice(top, bottom), slice(left, right)
+def _frames(text: str) -> int | FrameRange:
+    return int(text) if text.isdecimal() else FrameRange.parse(text)
 
 
 @click.command("assess")
@@ -32,13 +30,21 @@ def _region(text: str) -> tuple[slice, slice]:
     help="The kind of motion between frames.",
 )
 @click.option(
-    "--frames", type=int, metavar="N", default=32, show_default=True, help="How many frames to read."
+    "--frames",
+    type=_frames,
+    metavar="N|START:STOP",
+    default="32",
+    show_default=True,
+    help="How many frames to read, or which.",
 )
 @click.option(
     "--centre", type=int, metavar="N", help="Read around this frame, counting from 0. [default: the middle]"
 )
 @click.option(
-    "--region", type=_region, metavar="TOP:BOTTOM,LEFT:RIGHT", help="[default: the central 192 x 192 pixels]"
+    "--region",
+    type=Region.parse,
+    metavar="TOP:BOTTOM,LEFT:RIGHT",
+    help="[default: the central 192 x 192 pixels]",
 )
 @click.option(
     "--channel", type=values.channel, metavar="N|NAME", help="The channel to assess. [default: the clearest]"
@@ -51,6 +57,7 @@ def command(
     sources: Sequence[str],
     destination: str,
     valid: str | None,
+    region: Region | None,
     axes: str | None,
     overwrite: bool,
     quiet: bool,
@@ -67,11 +74,21 @@ def command(
     from ...plots.assessment import draw_assessment
     from ..plot_files import check_plot, save_plot
     from ..progress import reporting
+    from ..stray_names import check_names
 
+    check_names(destination, sources, valid)
     check_plot(destination, input_files(sources, valid), overwrite=overwrite)
     stack, mask = read_sources(sources, axes), read_valid(valid)
+    if isinstance(settings["frames"], FrameRange):
+        if settings["centre"] is not None:
+            raise click.UsageError("--frames START:STOP already says where to read; leave out --centre")
+        stretch = settings["frames"].within(stack)
+        count = stretch.stop - stretch.start
+        settings.update(frames=count, centre=stretch.start + count // 2)
     with reporting("Assessing {percentage:3.0f}%|{bar}| {elapsed} gone", quiet=quiet) as progress:
-        found = ff.assess(stack, valid=mask, progress=progress, **settings)
+        found = ff.assess(
+            stack, valid=mask, region=region.slices if region else None, progress=progress, **settings
+        )
     figure = Figure(figsize=(11.7, 8.3), facecolor="white")
     draw_assessment(figure, found)
     save_plot(destination, figure, dpi=130)

@@ -50,5 +50,5 @@ def command(keep_stills: tuple[int, str] | None, **arguments: Any) -> None:
       framefuse degrade photo.png burst.tif --scale 3 --shifts 16 --noise 2
     """
     stills = {} if keep_stills is None else still_files(*keep_stills, arguments)
-    run_stage(ff.degrade, **arguments)
+    run_stage(ff.degrade, may_merge_frames=arguments["interlace"] is not None, **arguments)
     write_stills(stills, arguments)

@@ -18,6 +18,7 @@ from ..run import input_files, run_stage
 @click.argument("destination", metavar="OUT")
 @options.axes
 @options.crop
+@options.frames
 @options.overwrite
 @options.quiet
 def command(confidence: str | None, method: Any, **shared: Any) -> None:

@@ -35,4 +35,4 @@ def command(**arguments: Any) -> None:
     Example:
       framefuse fuse burst.tif fused.tif --scale 2 --reference auto
     """
-    run_stage(ff.fuse, **arguments)
+    run_stage(ff.fuse, may_merge_frames=arguments["reference"] is not None, **arguments)

@@ -1,3 +1,4 @@
+import re
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -28,9 +29,11 @@ def _facts(stack: "xr.DataArray") -> Iterator[tuple[str, object]]:
     for dim in stack.dims:
         if dim in stack.coords:
             yield str(dim), _describe_coordinate(stack.coords[dim])
-    for name in ("frame_rate", "nodata", "crs"):
+    for name in ("frame_rate", "nodata"):
         if stack.attrs.get(name) is not None:
             yield name.replace("_", " "), stack.attrs[name]
+    if stack.attrs.get("crs") is not None:
+        yield "crs", _describe_crs(str(stack.attrs["crs"]))
     history = stack.attrs.get("history", [])
     for step in history if isinstance(history, list) else [history]:
         if not (isinstance(step, dict) and {"stage", "version", "options"} <= step.keys()):
@@ -38,6 +41,17 @@ def _facts(stack: "xr.DataArray") -> Iterator[tuple[str, object]]:
             continue
         settings = ", ".join(f"{name}={_brief(value)}" for name, value in step["options"].items())
         yield "made by", f"{step['stage']} (framefuse {step['version']}): {settings}"
+
+
+def _describe_crs(text: str) -> str:
+    """Of WKT, the name and the code; without a code, the name and the projection."""
+    name = re.match(r'\s*\w+\["([^"]*)"', text)
+    if name is None:
+        return text
+    if code := re.search(r'(?:AUTHORITY|ID)\["(\w+)",\s*"?(\w+)"?\]\s*\]\s*$', text):
+        return f"{name[1]} ({code[1]}:{code[2]})"
+    projection = re.search(r'(?:PROJECTION|METHOD)\["([^"]*)"', text)
+    return f"{name[1]} ({projection[1].replace('_', ' ')})" if projection else name[1]
 
 
 def _describe_coordinate(coordinate: "xr.DataArray") -> str:

@@ -21,7 +21,7 @@ from ..run import run_stage
 def command(**arguments: Any) -> None:
     """Fill missing pixels from the frames before and after.
 
-    Pixels that are zero in the mask, NaN or nodata are filled.
+    Pixels that are not above 0 in the mask, NaN or nodata are filled.
 
     \b
     Example:

@@ -48,8 +48,10 @@ def encode(
     """
     from tqdm import tqdm
 
+    from ..stray_names import check_names
     from ..views import with_views
 
+    check_names(destination, sources, others=[*views, *dict(stills).values()])
     stack = with_views(read_sources(sources, axes), views, axes)
     images = {time: ff.read(path) for time, path in stills} or None
     total = stack.sizes.get("t", 1) * stack.sizes.get("v", 1)

@@ -8,7 +8,7 @@ from click.core import ParameterSource
 import framefuse as ff
 
 from .. import options
-from ..run import input_files, run_stage
+from ..run import input_files, read_sources, run_stage
 
 _MEASURING = ("model", "reference", "channel", "valid")
 _MOST_LISTED = 10
@@ -81,11 +81,9 @@ def command(
     _check_extra_files(save, plot, load, shared)
 
     def steady(stack: Any, **measuring: Any) -> Any:
-        registration = (
-            _measure(stack, shared["quiet"], measuring) if load is None else ff.Registration.load(load)
-        )
+        registration = _measure(stack, shared["quiet"], measuring) if load is None else _load(load, shared)
         check_fits(registration, Stack.of(stack))
-        _name_failed_frames(registration)
+        _name_failed_frames(registration, shared["frames"].start if shared["frames"] else 0)
         # Saved first, so that a long measurement outlives a failure to write the stack.
         for path in save:
             registration.save(path, overwrite=shared["overwrite"])
@@ -121,6 +119,13 @@ def _check_extra_files(
             )
 
 
+def _load(path: str, shared: dict[str, Any]) -> "ff.Registration":
+    registration = ff.Registration.load(path)
+    if shared["frames"] is None:
+        return registration
+    return shared["frames"].within(read_sources(shared["sources"], shared["axes"])).motion(registration)
+
+
 def _measure(stack: Any, quiet: bool, measuring: dict[str, Any]) -> "ff.Registration":
     from ..progress import reporting
 
@@ -129,8 +134,9 @@ def _measure(stack: Any, quiet: bool, measuring: dict[str, Any]) -> "ff.Registra
         return ff.register(stack, progress=progress, **measuring)
 
 
-def _name_failed_frames(registration: "ff.Registration") -> None:
-    failed = list(zip(*registration.failed.nonzero(), strict=True))
+def _name_failed_frames(registration: "ff.Registration", first: int) -> None:
+    *leading, times = registration.failed.nonzero()
+    failed = list(zip(*leading, times + first, strict=True))
     if failed:
         names = [
             " ".join(f"{axis}={n}" for axis, n in zip(registration.leading + "t", index, strict=True))

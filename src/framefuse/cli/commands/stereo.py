@@ -6,6 +6,7 @@ import click
 import framefuse as ff
 
 from .. import options
+from ..frame_range import FrameRange
 from ..method_options import method_options
 from ..region import Region
 from ..run import run_stage
@@ -26,7 +27,7 @@ def command() -> None:
 @click.option("--sampling", type=_SAMPLINGS, default="even", show_default=True, help=_SAMPLING_HELP)
 @options.views
 @options.files
-def pack(views: Sequence[str], crop: Region | None, **arguments: Any) -> None:
+def pack(views: Sequence[str], crop: Region | None, frames: FrameRange | None, **arguments: Any) -> None:
     """Halve two views and put them in one frame.
 
     IN has a v axis of two views; or it is the left view, and --view names the right one.
@@ -36,15 +37,18 @@ def pack(views: Sequence[str], crop: Region | None, **arguments: Any) -> None:
       framefuse stereo pack left.mp4 --view right.mp4 packed.mkv
     """
     from ...io import check_destination
+    from ..stray_names import check_names
     from ..views import with_views
 
+    check_names(arguments["destination"], arguments["sources"], others=views)
     check_destination(arguments["destination"], overwrite=arguments["overwrite"], sources=views)
 
     def stage(stack: Any, **chosen: Any) -> Any:
         both = with_views(stack, views, arguments["axes"])
+        both = both if frames is None else frames.within(both).of(both)
         return ff.stereo.pack(both if crop is None else crop.of(both), **chosen)
 
-    run_stage(stage, **arguments)
+    run_stage(stage, may_merge_frames=frames is not None, **arguments)
 
 
 @command.command("unpack")

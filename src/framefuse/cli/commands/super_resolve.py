@@ -49,4 +49,4 @@ def command(**arguments: Any) -> None:
             given.update(psf=found.psf, noise=found.noise)
         return ff.super_resolve(stack, **given)
 
-    run_stage(stage, **arguments)
+    run_stage(stage, may_merge_frames=arguments["reference"] is not None, **arguments)

@@ -12,7 +12,7 @@ import numpy as np
 from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 
 from ..layout import Layout, step_of, to_record
-from ..outgoing import Outgoing, check_grey_or_colour
+from ..outgoing import Outgoing
 from .fields import flagged, order_to_write
 from .planes import CAREFUL
 from .raw import raw_options
@@ -46,7 +46,6 @@ def _rate(layout: Layout) -> Fraction:
 
 
 def save(path: Path, suffix: str, stack: Outgoing) -> None:
-    check_grey_or_colour(stack.layout, "a video", (1, 3), frames=True)
     stack = stack.arranged("pvztyxc")
     layout = stack.layout
     height, width = layout.sizes["y"], layout.sizes["x"]

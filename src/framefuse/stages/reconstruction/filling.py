@@ -45,7 +45,7 @@ def filled(
     result = video(job if denoise else replace(job, method=_WhereNeeded(method=method)), radius, motion)
     if not denoise:
         # Taken from the input, since the way through working units rounds them.
-        result = da.where(_usable(gappy), gappy.data.astype(np.float32), result)
+        result = da.where(gappy.usable(), gappy.data.astype(np.float32), result)
     options = {name: value for name, value in job.options.items() if name not in ("scale", "offset", "psf")}
     return result, {**options, "radius": radius, "denoise": denoise}
 
@@ -65,10 +65,3 @@ class _WhereNeeded(Reconstruction):
     def reconstruct(self, window: Window) -> Array:
         target = window.frames[window.target]
         return self.method.reconstruct(window) if np.isnan(target).any() else target
-
-
-def _usable(stack: Stack) -> da.Array:
-    usable: da.Array = da.isfinite(stack.data)
-    if stack.nodata is not None:
-        usable &= stack.data != stack.nodata
-    return usable if stack.valid is None else usable & (stack.valid > 0)
