@@ -68,3 +68,19 @@ def test_tiles_of_a_drifting_still_meet(reference, monkeypatch):
     whole = still(frames, reference)
     monkeypatch.setattr(tiles, "TILE_SIDE", 256)
     assert psnr(still(frames, reference), whole) > 44
+
+
+def test_a_clipped_light_has_no_ripples():
+    scene = 0.5 * SCENE + 2000 * (np.hypot(*np.indices(SCENE.shape) - 48) < 10)
+    frames = (
+        np.asarray(ff.degrade(scene, 2, psf=1.2, noise=1, shifts=24)).round().clip(0, 255).astype(np.uint8)
+    )
+    assert still(frames, psf=1.2, noise=1)[np.hypot(*np.indices(SCENE.shape) - 48) < 10].min() > 254
+
+
+def test_a_changing_scene_gives_its_mean_in_place_and_without_holes():
+    ground = texture((48, 48), 2)
+    frames = np.stack([ground + 2 * (texture((48, 48), 2, seed) - 128) for seed in range(1, 17)])
+    result = still(frames, "auto", noise=1).reshape(48, 2, 48, 2).mean(axis=(1, 3))
+    assert np.isfinite(result[1:-1, 1:-1]).all()
+    assert np.std((result - ground)[2:-2, 2:-2]) < 0.75 * ground.std()

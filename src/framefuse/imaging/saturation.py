@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..stack.types import Array
-from .filters import dilate
+from .camera import Camera
+from .filters import dilate, smooth_known
+from .resample import upscale
 from .warping import onto_target, pull
 
 
@@ -29,3 +31,26 @@ def without_saturation(
 def _areas(clipped: Array) -> Array:
     """Without lone pixels: those are peaks of noise, and dropping them would darken the mean."""
     return np.stack([dilate(~dilate(~plane, 1), 2) & plane if plane.any() else plane for plane in clipped])
+
+
+def saturated_share(
+    frames: Sequence[Array], motion: Sequence[Array], ceilings: Sequence[float]
+) -> Array | None:
+    """On the target's grid, the share of the frames that lie in a saturated area; None if none do."""
+    limit = np.array(ceilings, np.float32)[:, None, None]
+    areas = [_areas(frame >= limit) for frame in frames]
+    if not any(area.any() for area in areas):
+        return None
+    parts = zip(frames, areas, motion, strict=True)
+    moved = [onto_target(np.where(np.isnan(frame), frame, area), field) for frame, area, field in parts]
+    return np.nansum(moved, axis=0) / np.maximum(np.isfinite(moved).sum(axis=0), 1).astype(np.float32)
+
+
+def without_ripples(fine: Array, share: Array, cameras: Sequence[Camera]) -> Array:
+    """A clipped edge is sharper than the blur allows, so deblurring it rings. Inside it, no detail was seen."""
+    out = fine.copy()
+    for plane, own, camera in zip(out, share, cameras, strict=True):
+        if own.any():
+            inside = ((upscale(own, camera.scale, camera.offset) - 0.4) / 0.3).clip(0, 1)
+            plane += inside * (np.maximum(smooth_known(plane, camera.scale), camera.ceiling) - plane)
+    return out

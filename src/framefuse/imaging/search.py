@@ -31,7 +31,7 @@ def search_motion(first: Array, second: Array, *, finest: int = 0) -> Array:
     return np.ascontiguousarray(flow[:rows, :cols, ::-1].transpose(2, 0, 1))
 
 
-def steadied(first: Array, second: Array, field: Array, leeway: float = 2) -> Array:
+def steadied(first: Array, second: Array, field: Array) -> Array:
     """The field's commonest shift wherever that explains the frames nearly as well: it is less noisy."""
     common = np.empty_like(field)
     common[:] = np.median(field[:, ::4, ::4], axis=(1, 2), keepdims=True)
@@ -40,4 +40,4 @@ def steadied(first: Array, second: Array, field: Array, leeway: float = 2) -> Ar
         smooth_known((first - pull(second, moves, cv2.INTER_CUBIC)) ** 2, 3) + np.float32(0.3)
         for moves in (common, field)
     )
-    return np.where(whole < leeway * local, common, field)
+    return np.where(whole < 2 * local, common, field)

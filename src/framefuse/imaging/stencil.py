@@ -7,15 +7,10 @@ A stencil has shape (13, rows, cols): ``stencil[k][p]`` is the entry between pix
 import numpy as np
 
 from ..stack.types import Array
-from .compiled import inlined, kernel
+from .compiled import kernel
 from .lanes import AHEAD, WIDTH, load, prefetch, store
 
 LAGS = np.array([(dy, dx) for dy in range(3) for dx in range(-2, 3) if (dy, dx) >= (0, 0)])
-
-
-@inlined
-def lag_index(dy: int, dx: int) -> int:
-    return 5 * dy + dx
 
 
 @kernel

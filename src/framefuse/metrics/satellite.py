@@ -30,7 +30,7 @@ def cpsnr(
         The best of all whole-pixel shifts up to this far counts.
     """
     result, truth = np.asarray(result, float), np.asarray(truth, float)
-    clear = np.ones(truth.shape, bool) if valid is None else np.asarray(valid, bool)
+    clear = np.ones(truth.shape, bool) if valid is None else np.asarray(valid) > 0
     if result.ndim != 2 or not result.shape == truth.shape == clear.shape:
         raise ValueError(
             f"the shapes are {result.shape}, {truth.shape} and {clear.shape}; give 2-D images of one shape"

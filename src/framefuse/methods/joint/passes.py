@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...imaging.filters import median_known, smooth_slowly
+from ...imaging.filters import median_known, smooth_known, smooth_slowly
 from ...imaging.warping import onto_target
 from ...stack.types import Array
 from ..base import Window
@@ -25,19 +25,24 @@ def fit(
     estimate = Estimate.interpolating(window.setup, tuning, start)
     tracks = tracks or tracks_of(window)
     anchor = tracks[window.target] if window.is_anchored else None
+    others = [track for track in tracks if track is not anchor]
     stages = np.linspace(1, 0, tuning.passes * tuning.rounds)[::-1].reshape(tuning.passes, -1)
     for number, own_stages in enumerate(stages):
         sums = estimate.empty_sums()
+        for track in others:
+            _compare(track, estimate, window, is_first=number == 0)
+        if anchor is not None:
+            anchor.expect_noise(estimate, [seen[0] for seen in estimate.predict(anchor.motion)])
+            noise = window.setup.guide.variance(anchor.variances)
+            anchor.trust = noise / (noise + np.float32(tuning.anchor_unrest))
+        elif window.is_still:
+            estimate = replace(estimate, usual_error=_usual_error(tracks))
         for track in tracks:
-            if track is anchor:
-                track.expect_noise(estimate, [seen[0] for seen in estimate.predict(track.motion)])
-                noise = window.setup.guide.variance(track.variances)
-                track.trust = noise / (noise + np.float32(tuning.anchor_unrest))
-            else:
-                _update(track, estimate, window, is_first=number == 0)
+            if track is not anchor:
+                track.judge(estimate, is_first=number == 0)
             track.add_to(estimate, sums)
-        if number and tuning.unexplained_power and len(tracks) > 1:
-            others, mean = [track for track in tracks if track is not anchor], np.zeros_like(tracks[0].motion)
+        if number and tuning.unexplained_power and others:
+            mean = np.zeros_like(tracks[0].motion)
             for track in others:
                 track.add_disagreement(mean, 1 / len(others))
             estimate = replace(estimate, caution=caution(mean, tuning))
@@ -55,7 +60,8 @@ def tally(estimate: Estimate, window: Window) -> Array:
     sums = estimate.empty_sums()
     for number, track in enumerate(tracks_of(window)):
         if number != window.target:
-            _update(track, estimate, window, is_first=False)
+            _compare(track, estimate, window, is_first=False)
+            track.judge(estimate, is_first=False)
             track.add_to(estimate, sums)
     return sums
 
@@ -76,14 +82,20 @@ def tracks_of(window: Window) -> list[Track]:
     ]
 
 
-def _update(track: Track, estimate: Estimate, window: Window, *, is_first: bool) -> None:
+def _compare(track: Track, estimate: Estimate, window: Window, *, is_first: bool) -> None:
     seen = estimate.predict(track.motion)
     if is_first or window.is_still:
         track.level(estimate, seen)
         track.expect_noise(estimate, [own[0] for own in seen])
     if not window.motion_is_given:
         track.move(estimate, seen, is_first)
-    track.judge(estimate, is_first)
+    track.compare(estimate)
+
+
+def _usual_error(tracks: Sequence[Track]) -> Array:
+    """Where the scene changes all the time and no frame is favoured, none is an outlier for differing."""
+    median = median_known(np.stack([track.excess_error() for track in tracks]))
+    return np.stack([smooth_known(plane, 1.5) for plane in median]).clip(0)
 
 
 def starting_frame(window: Window) -> Array:

@@ -37,13 +37,20 @@ class Misfit:
 
 
 def trust(
-    now: Misfit, first: Misfit, variance: Array, slip: Array, distance: float, tuning: Tuning, is_first: bool
+    now: Misfit,
+    first: Misfit,
+    variance: Array,
+    slip: Array,
+    usual: Array,
+    distance: float,
+    tuning: Tuning,
+    is_first: bool,
 ) -> Array:
     """From 0 to 1: the share of a sample's whole variance that is mere noise.
 
     The rest is what the residuals show beyond noise, what any scene changes by from frame to frame, and
     what a slightly wrong motion does on a slope. A residual that noise and aliasing cannot explain shuts
-    the sample out, so cuts and occlusions leave no ghost.
+    the sample out, so cuts and occlusions leave no ghost. `usual` is a squared residual that is no cause for that.
     """
     shares = (tuning.first_error_share, 0.0) if is_first else (tuning.error_share, tuning.remembered_share)
     constants = np.array(
@@ -60,7 +67,7 @@ def trust(
         ],
         np.float32,
     )
-    return _trust(now.error, first.error, now.coarse_error, now.slope, variance, slip, constants)
+    return _trust(now.error, first.error, now.coarse_error, now.slope, variance, slip, usual, constants)
 
 
 @kernel
@@ -162,6 +169,7 @@ def _trust(
     slope: Array,
     variance: Array,
     slip: Array,
+    usual: Array,
     constants: Array,
 ) -> Array:
     (
@@ -188,6 +196,7 @@ def _trust(
             )
             extra += first_share * max(first_error[y, x] - noise, zero)
             extra += coarse_share * max(coarse_error[y, x] - coarse_noise * noise, zero)
-            excess = first_error[y, x] / (gate * (noise + np.float32(0.5) + gate_per_slope * slope[y, x]))
+            explicable = noise + np.float32(0.5) + gate_per_slope * slope[y, x] + usual[y, x]
+            excess = first_error[y, x] / (gate * explicable)
             out[y, x] = noise / ((noise + doubt * extra) * (one + excess * excess)) if excess < 10 else zero
     return out

@@ -4,6 +4,7 @@ from functools import reduce
 
 import numpy as np
 
+from ...imaging.aligner import SURE, agreement
 from ...imaging.alignment import Fit, displacement, fit_motion, matrix_of
 from ...imaging.brightness import Brightness, match_brightness
 from ...imaging.compiled import kernel
@@ -12,9 +13,15 @@ from ...imaging.filters import gaussian_taps, smooth_known
 from ...imaging.relax import relax
 from ...imaging.search import search_motion
 from ...imaging.separable import mean_of_known, smoothed
+from ...imaging.warping import onto_target, pull
 from ...stack.types import Array
 from .estimate import Estimate
 from .reliability import Misfit, add_disagreement, roughness, trust
+
+_USUAL_CHANGE = (
+    10  # Were change like that of most frames removed, the estimate could never move towards their mean.
+)
+_LEEWAY = 1.0  # How many pixels a frame of a still may move without proof that it matches.
 
 
 class Track:
@@ -67,20 +74,37 @@ class Track:
             1.0 if is_first else 1 + tuning.overshoot,
         )
 
+    def compare(self, estimate: Estimate) -> None:
+        pairs = zip(self.levelled, estimate.predict(self.motion), strict=True)
+        self._misfits = [Misfit.measure(plane, seen, estimate.tuning) for plane, seen in pairs]
+        self._remember(self._misfits)
+
+    def excess_error(self) -> Array:
+        """The squared residual beyond noise, on the result's coarse grid: (c, y, x), NaN where the frame is missing."""
+        excess = np.stack([each.error for each in self._misfits]) - self.variances
+        return onto_target(np.where(np.isnan(self.frame), self.frame, excess), self.motion)
+
     def judge(self, estimate: Estimate, is_first: bool) -> None:
         """All channels share the trust of the one that agrees least, so that colours do not come apart."""
-        tuning, seen = estimate.tuning, estimate.predict(self.motion)
-        misfits = [Misfit.measure(plane, own, tuning) for plane, own in zip(self.levelled, seen, strict=True)]
-        self._remember(misfits)
-        self._misfits = misfits
-        channels = list(zip(misfits, self._remembered, self.variances, strict=True))
-        slip = roughness(self.motion) if tuning.rough_share else np.zeros_like(self.motion[0])
+        tuning, nothing = estimate.tuning, np.zeros_like(self.motion[0])
+        channels = list(zip(self._misfits, self._remembered, self.variances, strict=True))
+        slip = roughness(self.motion) if tuning.rough_share else nothing
+        if estimate.usual_error is None:
+            usual = [nothing] * len(channels)
+        else:
+            usual = [np.nan_to_num(pull(plane, self.motion)) for plane in estimate.usual_error]
         self.trust = reduce(
-            np.minimum, [trust(*channel, slip, self.distance, tuning, is_first) for channel in channels]
+            np.minimum,
+            [
+                trust(*channel, slip, own, self.distance, tuning, is_first)
+                for channel, own in zip(channels, usual, strict=True)
+            ],
         )
         self.samples = [
-            misfit.without_change(plane, variance, tuning)
-            for plane, (misfit, _, variance) in zip(self.levelled, channels, strict=True)
+            misfit.without_change(
+                plane, variance if own is nothing else variance + _USUAL_CHANGE * own, tuning
+            )
+            for plane, (misfit, _, variance), own in zip(self.levelled, channels, usual, strict=True)
         ]
 
     def add_disagreement(self, total: Array, share: float) -> None:
@@ -130,7 +154,7 @@ class SeriesTrack(Track):
     def __init__(self, frame: Array, motion: Array, copies: int) -> None:
         super().__init__(frame, motion, 1)
         self.copies = copies
-        self._fit = Fit(matrix_of(motion))
+        self._fit = self._sure = Fit(matrix_of(motion))
         self._local: Array | None = None
 
     def move(self, estimate: Estimate, seen: list[Array], is_first: bool) -> None:
@@ -145,6 +169,13 @@ class SeriesTrack(Track):
         )
         whole = displacement(self._fit.matrix, image.shape)
         as_whole = predict(whole)[0]
+        if np.abs(whole - displacement(self._sure.matrix, image.shape)).max() > _LEEWAY:
+            # On a frame that shows something else, the fit wanders off.
+            if agreement(image, as_whole)[1] > SURE:
+                self._sure = self._fit
+            else:
+                self._fit, whole = self._sure, displacement(self._sure.matrix, image.shape)
+                as_whole = predict(whole)[0]
         if self._local is None:
             self._local = follow(search_motion(image, as_whole, finest=1), whole)
         self.motion = self._local
@@ -155,6 +186,9 @@ class SeriesTrack(Track):
             for shown in (as_whole, predict(self._local)[0])
         )
         share = np.clip((whole_error / local_error - 1.3) / 0.4, 0, 1)
+        # Bending can make any changed ground a little more alike. True motion explains most of the detail.
+        detail = smooth_known((image - smooth_known(image, 4)) ** 2 / variance, 4)
+        share *= np.clip((0.4 - (local_error - 1.2) / (detail + 1)) / 0.2, 0, 1)
         self.motion = whole + share * (self._local - whole)
 
     def _remember(self, misfits: list[Misfit]) -> None:

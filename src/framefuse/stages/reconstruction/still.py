@@ -11,7 +11,7 @@ from dask.task_spec import TaskRef
 from ...imaging.aligner import Aligner
 from ...imaging.alignment import displacement
 from ...imaging.fields import follow, invert
-from ...imaging.saturation import without_saturation
+from ...imaging.saturation import saturated_share, without_ripples, without_saturation
 from ...imaging.sharpness import best_frame
 from ...imaging.warping import move_fine
 from ...methods.base import Reconstruction, Setup, Still, Window
@@ -75,6 +75,7 @@ class _Draft:
     anchor: Window  # Holds the target alone.
     time: int
     to_centre: Array | None  # Takes the target's pixels to the frames' mean position.
+    saturated: Array | None
     state: Any = None
     tally: Array | None = None
     result: Array | None = None
@@ -104,13 +105,15 @@ class _Maker:
             to_centre = np.zeros_like(motion[0]) + self.centre.astype(np.float32)[:, None, None]
         elif self.centred:
             placed = [moved for moved, is_placed in zip(motion, found, strict=True) if is_placed]
-            to_centre = invert(np.mean(placed, axis=0))
+            # The frames that were not placed stay where they are, so if they are most, that is the mean position.
+            to_centre = invert(np.mean(placed if 2 * len(placed) > len(motion) else motion, axis=0))
         window = self._window(frames, target, [t - times[target] for t in times], motion, to_centre)
         anchor = replace(window, frames=[frames[target]], target=0, times=[0], motion=[window.motion[target]])
         window = replace(window, stills=stills, place=(times[target], *self.origin))
+        saturated = saturated_share(window.frames, window.motion, self._ceilings())
         if is_all:
-            return _Draft(anchor, times[target], to_centre, result=self.method.reconstruct(window))
-        return _Draft(anchor, times[target], to_centre, *self.method.draft(window))
+            return _Draft(anchor, times[target], to_centre, saturated, result=self.method.reconstruct(window))
+        return _Draft(anchor, times[target], to_centre, saturated, *self.method.draft(window))
 
     def tally(self, draft: _Draft, batch: Deferred, times: Sequence[int]) -> Array:
         motion, *frames = batch.load()
@@ -126,9 +129,14 @@ class _Maker:
         result = (
             self.method.conclude(draft.state, draft.tally + total) if draft.result is None else draft.result
         )
+        if draft.saturated is not None and self.setup.output == "image":
+            result = without_ripples(result, draft.saturated, self.setup.cameras)
         if draft.to_centre is None or not self.method.needs_anchor():
             return result
         return move_fine(result, draft.to_centre, self.setup.scale)
+
+    def _ceilings(self) -> list[float]:
+        return [camera.ceiling for camera in self.setup.cameras]
 
     def _align(self, frames: Sequence[Array], anchor: Array) -> tuple[list[Array], list[bool]]:
         """Each frame's global motion onto the anchor, and whether it was really found."""
@@ -146,7 +154,7 @@ class _Maker:
         motion: Sequence[Array],
         to_centre: Array | None,
     ) -> Window:
-        frames = without_saturation(frames, motion, [camera.ceiling for camera in self.setup.cameras])
+        frames = without_saturation(frames, motion, self._ceilings())
         anchored = to_centre is None or self.method.needs_anchor()
         if to_centre is not None and not anchored:
             motion = [follow(moved, to_centre) for moved in motion]
