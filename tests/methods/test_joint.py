@@ -26,7 +26,9 @@ def test_colour_has_no_fringes():
     scene = np.moveaxis(data.astronaut()[130:226, 170:266], -1, 0).astype(np.float32)
     frames = np.asarray(ff.degrade(np.stack([scene] * 9), 2, shifts=9, axes="tcyx", **CAMERA))
     result = ff.super_resolve(frames, 2, axes="tcyx", **CAMERA)[0]
-    ours, plain = (np.diff(np.asarray(image) - scene, axis=0)[INSIDE] for image in (result, upscale(frames[0], 2)))
+    ours, plain = (
+        np.diff(np.asarray(image) - scene, axis=0)[INSIDE] for image in (result, upscale(frames[0], 2))
+    )
     assert ours.std() < 0.8 * plain.std()
     assert np.percentile(np.abs(ours), 99.9) < np.percentile(np.abs(plain), 99.9)
 

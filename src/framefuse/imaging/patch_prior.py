@@ -62,18 +62,25 @@ def patch_stencil(
     strengths = np.zeros((down, -(-across // WIDTH) * WIDTH), np.float32)
     strengths[:, :across] = strength if local is None else strength * cv2.resize(local, (across, down))
     constants = np.float32(floor), np.float32(blend), np.float32(power)
-    return _stencil(np.ascontiguousarray(image, np.float32), gaussian_taps(width / 2), strengths, *constants)
+    # From NumPy, which asks for huge pages. A kernel's own arrays of this size are far slower to fill.
+    stencil = np.empty((13, *image.shape), np.float32)
+    _fill(stencil, np.ascontiguousarray(image, np.float32), gaussian_taps(width / 2), strengths, *constants)
+    return stencil
 
 
 @kernel
-def _stencil(
-    image: Array, taps: Array, strengths: Array, floor: np.float32, blend: np.float32, power: np.float32
-) -> Array:
+def _fill(
+    stencil: Array,
+    image: Array,
+    taps: Array,
+    strengths: Array,
+    floor: np.float32,
+    blend: np.float32,
+    power: np.float32,
+) -> None:
     """One row of cells at a time, so that all that lies between the image and the stencil stays in the cache."""
-    rows, cols = image.shape
     cells, padded = strengths.shape
     reach = taps.size // 2
-    stencil = np.empty((13, rows, cols), np.float32)
     products = np.zeros((_PAIRS, padded + 2 * WIDTH + taps.size), np.float32)
     covariances = np.empty((taps.size, padded * _PAIRS), np.float32)
     # For this row of cells and the last, at every pixel, and zero outside the cells.
@@ -90,7 +97,6 @@ def _stencil(
         if cell >= 0:
             _add_up_patches(precisions, cell, stencil)
     stencil[:, _EDGE + 2 * cells + 1 :] = 0
-    return stencil
 
 
 @kernel

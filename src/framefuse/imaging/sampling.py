@@ -130,10 +130,15 @@ def accumulate(sums: Array, positions: Array, values: Array, weights: Array, mar
                 store(sums, at, total + weight * load(_ONLY, NEAREST * SLOTS) if a == b == 1 else total)
 
 
-@kernel
 def slots_first(sums: Array) -> Array:
-    size = sums.size // SLOTS
     planes = np.empty((SLOTS, *sums.shape[:2]), np.float32)
+    _transpose(sums, planes)
+    return planes
+
+
+@kernel
+def _transpose(sums: Array, planes: Array) -> None:
+    size = sums.size // SLOTS
     block = scratch(32)
     whole, half = size - size % WIDTH, SLOTS // 2 * WIDTH
     for at in range(0, whole, WIDTH):
@@ -154,4 +159,3 @@ def slots_first(sums: Array) -> Array:
     for at in range(whole, size):
         for k in range(SLOTS):
             flat_planes[k, at] = flat_sums[at, k]
-    return planes

@@ -122,7 +122,7 @@ class Reconstruction(Options):
 
     def halo(self, setup: Setup) -> int:
         """How many coarse pixels around a tile affect it."""
-        return 32 + max(max(camera.psf.shape) for camera in setup.cameras) // setup.scale
+        return max(32, 24 + max(max(camera.psf.shape) for camera in setup.cameras) // setup.scale)
 
     def reconstruct(self, window: Window) -> Array:
         """The fine frame, (c, scale * y, scale * x), in working units."""

@@ -1,8 +1,9 @@
 """The joint method's passes over a window."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from ...imaging.warping import onto_target
 from ...stack.types import Array
 from ..base import Window
 from .estimate import Estimate
-from .reliability import caution
+from .reliability import Misfit, caution
+from .series_track import SeriesTrack
 from .stills import ties_to_stills
-from .track import SeriesTrack, Track
+from .track import Track
 from .tuning import Tuning
 
 
@@ -29,18 +31,18 @@ def fit(
     stages = np.linspace(1, 0, tuning.passes * tuning.rounds)[::-1].reshape(tuning.passes, -1)
     for number, own_stages in enumerate(stages):
         sums = estimate.empty_sums()
-        for track in others:
-            _compare(track, estimate, window, is_first=number == 0)
+        # One frame at a time where that will do, so that little is held.
+        misfits: Iterable[list[Misfit]] = map(partial(_compare, estimate, window, number == 0), others)
         if anchor is not None:
             anchor.expect_noise(estimate, [seen[0] for seen in estimate.predict(anchor.motion)])
             noise = window.setup.guide.variance(anchor.variances)
             anchor.trust = noise / (noise + np.float32(tuning.anchor_unrest))
+            anchor.add_to(estimate, sums, list(anchor.frame))
         elif window.is_still:
+            misfits = list(misfits)
             estimate = replace(estimate, usual_error=_usual_error(tracks))
-        for track in tracks:
-            if track is not anchor:
-                track.judge(estimate, is_first=number == 0)
-            track.add_to(estimate, sums)
+        for track, own in zip(others, misfits, strict=True):
+            track.add_to(estimate, sums, track.judge(estimate, own, is_first=number == 0))
         if number and tuning.unexplained_power and others:
             mean = np.zeros_like(tracks[0].motion)
             for track in others:
@@ -60,9 +62,8 @@ def tally(estimate: Estimate, window: Window) -> Array:
     sums = estimate.empty_sums()
     for number, track in enumerate(tracks_of(window)):
         if number != window.target:
-            _compare(track, estimate, window, is_first=False)
-            track.judge(estimate, is_first=False)
-            track.add_to(estimate, sums)
+            misfits = _compare(estimate, window, False, track)
+            track.add_to(estimate, sums, track.judge(estimate, misfits, is_first=False))
     return sums
 
 
@@ -82,14 +83,14 @@ def tracks_of(window: Window) -> list[Track]:
     ]
 
 
-def _compare(track: Track, estimate: Estimate, window: Window, *, is_first: bool) -> None:
+def _compare(estimate: Estimate, window: Window, is_first: bool, track: Track) -> list[Misfit]:
     seen = estimate.predict(track.motion)
     if is_first or window.is_still:
         track.level(estimate, seen)
         track.expect_noise(estimate, [own[0] for own in seen])
     if not window.motion_is_given:
         track.move(estimate, seen, is_first)
-    track.compare(estimate)
+    return track.compare(estimate)
 
 
 def _usual_error(tracks: Sequence[Track]) -> Array:

@@ -38,7 +38,7 @@ class Misfit:
 
 def trust(
     now: Misfit,
-    first: Misfit,
+    first_error: Array,
     variance: Array,
     slip: Array,
     usual: Array,
@@ -67,7 +67,7 @@ def trust(
         ],
         np.float32,
     )
-    return _trust(now.error, first.error, now.coarse_error, now.slope, variance, slip, usual, constants)
+    return _trust(now.error, first_error, now.coarse_error, now.slope, variance, slip, usual, constants)
 
 
 @kernel

@@ -4,38 +4,30 @@ from functools import reduce
 
 import numpy as np
 
-from ...imaging.aligner import SURE, agreement
-from ...imaging.alignment import Fit, displacement, fit_motion, matrix_of
 from ...imaging.brightness import Brightness, match_brightness
 from ...imaging.compiled import kernel
-from ...imaging.fields import follow
 from ...imaging.filters import gaussian_taps, smooth_known
 from ...imaging.relax import relax
-from ...imaging.search import search_motion
 from ...imaging.separable import mean_of_known, smoothed
 from ...imaging.warping import onto_target, pull
 from ...stack.types import Array
 from .estimate import Estimate
 from .reliability import Misfit, add_disagreement, roughness, trust
 
-_USUAL_CHANGE = (
-    10  # Were change like that of most frames removed, the estimate could never move towards their mean.
-)
-_LEEWAY = 1.0  # How many pixels a frame of a still may move without proof that it matches.
-
 
 class Track:
+    remembers = True  # An estimate that was fitted to a sample flatters it, so the first residual is kept.
+
     def __init__(self, frame: Array, motion: Array, distance: float) -> None:
         self.frame = self.levelled = frame
-        self.samples = list(frame)
         self.motion = motion
         self.distance = distance
         self.copies = 1
         self.gains = [1.0] * len(frame)
         self.variances: list[Array] = []
         self.trust = np.ones_like(frame[0])
-        self._misfits: list[Misfit] = []
-        self._remembered: list[Misfit] = []
+        self._errors: list[Array] = []
+        self._remembered: list[Array] = []
 
     def expect_noise(self, estimate: Estimate, values: list[Array] | Array) -> None:
         """Shot noise follows the smoothed `values`: weighting a sample by itself would darken the result."""
@@ -74,57 +66,49 @@ class Track:
             1.0 if is_first else 1 + tuning.overshoot,
         )
 
-    def compare(self, estimate: Estimate) -> None:
+    def compare(self, estimate: Estimate) -> list[Misfit]:
         pairs = zip(self.levelled, estimate.predict(self.motion), strict=True)
-        self._misfits = [Misfit.measure(plane, seen, estimate.tuning) for plane, seen in pairs]
-        self._remember(self._misfits)
+        misfits = [Misfit.measure(plane, seen, estimate.tuning) for plane, seen in pairs]
+        self._errors = [misfit.error for misfit in misfits]
+        if not (self._remembered and self.remembers):
+            self._remembered = self._errors
+        return misfits
 
     def excess_error(self) -> Array:
         """The squared residual beyond noise, on the result's coarse grid: (c, y, x), NaN where the frame is missing."""
-        excess = np.stack([each.error for each in self._misfits]) - self.variances
+        excess = np.stack(self._errors) - self.variances
         return onto_target(np.where(np.isnan(self.frame), self.frame, excess), self.motion)
 
-    def judge(self, estimate: Estimate, is_first: bool) -> None:
-        """All channels share the trust of the one that agrees least, so that colours do not come apart."""
+    def judge(self, estimate: Estimate, misfits: list[Misfit], is_first: bool) -> list[Array]:
+        """Set the trust, and give the samples to fit.
+
+        All channels share the trust of the one that agrees least, so that colours do not come apart.
+        """
         tuning, nothing = estimate.tuning, np.zeros_like(self.motion[0])
-        channels = list(zip(self._misfits, self._remembered, self.variances, strict=True))
         slip = roughness(self.motion) if tuning.rough_share else nothing
-        if estimate.usual_error is None:
-            usual = [nothing] * len(channels)
-        else:
-            usual = [np.nan_to_num(pull(plane, self.motion)) for plane in estimate.usual_error]
-        self.trust = reduce(
-            np.minimum,
-            [
-                trust(*channel, slip, own, self.distance, tuning, is_first)
-                for channel, own in zip(channels, usual, strict=True)
-            ],
-        )
-        self.samples = [
-            misfit.without_change(
-                plane, variance if own is nothing else variance + _USUAL_CHANGE * own, tuning
-            )
-            for plane, (misfit, _, variance), own in zip(self.levelled, channels, usual, strict=True)
-        ]
+        trusts, samples = [], []
+        for channel, (misfit, variance) in enumerate(zip(misfits, self.variances, strict=True)):
+            usual, leeway = nothing, variance
+            if estimate.usual_error is not None:
+                usual = np.nan_to_num(pull(estimate.usual_error[channel], self.motion))
+                # Were the usual change removed, the estimate could never move towards the frames' mean.
+                leeway = variance + 10 * usual
+            first = self._remembered[channel]
+            trusts.append(trust(misfit, first, variance, slip, usual, self.distance, tuning, is_first))
+            samples.append(misfit.without_change(self.levelled[channel], leeway, tuning))
+        self.trust = reduce(np.minimum, trusts)
+        return samples
 
     def add_disagreement(self, total: Array, share: float) -> None:
-        for now, first, variance in zip(self._misfits, self._remembered, self.variances, strict=True):
-            add_disagreement(total, now.error, first.error, variance, self.trust, share / len(self.frame))
+        for errors in zip(self._errors, self._remembered, self.variances, strict=True):
+            add_disagreement(total, *errors, self.trust, share / len(self.frame))
 
-    def add_to(self, estimate: Estimate, sums: Array) -> None:
+    def add_to(self, estimate: Estimate, sums: Array, samples: list[Array]) -> None:
         for canvas, own, plane, variance in zip(
-            estimate.canvases, sums, self.samples, self.variances, strict=True
+            estimate.canvases, sums, samples, self.variances, strict=True
         ):
-            canvas.add(
-                own,
-                plane,
-                self.motion,
-                self.trust / (variance if self.copies == 1 else variance * self.copies),
-            )
-
-    def _remember(self, misfits: list[Misfit]) -> None:
-        # An estimate that was fitted to a sample flatters it, so the first residual is kept.
-        self._remembered = self._remembered or misfits
+            weights = self.trust / (variance if self.copies == 1 else variance * self.copies)
+            canvas.add(own, plane, self.motion, weights)
 
 
 @kernel
@@ -146,51 +130,3 @@ def _softened(image: Array, shown: Array, taps: Array) -> tuple[Array, Array]:
             for x in range(cols):
                 plane[y, x] = plane[y, x] if missing and plane[y, x] != plane[y, x] else mean[y, x]
     return parts[0], parts[1:]
-
-
-class SeriesTrack(Track):
-    """A frame of a still. It moves as a whole, which is far more exact, except where it clearly does not."""
-
-    def __init__(self, frame: Array, motion: Array, copies: int) -> None:
-        super().__init__(frame, motion, 1)
-        self.copies = copies
-        self._fit = self._sure = Fit(matrix_of(motion))
-        self._local: Array | None = None
-
-    def move(self, estimate: Estimate, seen: list[Array], is_first: bool) -> None:
-        guide = estimate.setup.guide
-        image, variance = guide(self.levelled), guide.variance(self.variances)
-
-        def predict(moved: Array) -> Array:
-            return guide(estimate.predict(moved))
-
-        self._fit = fit_motion(
-            image, predict, self._fit, "affine", steps=3, tolerance=0.005, weights=1 / variance
-        )
-        whole = displacement(self._fit.matrix, image.shape)
-        as_whole = predict(whole)[0]
-        if np.abs(whole - displacement(self._sure.matrix, image.shape)).max() > _LEEWAY:
-            # On a frame that shows something else, the fit wanders off.
-            if agreement(image, as_whole)[1] > SURE:
-                self._sure = self._fit
-            else:
-                self._fit, whole = self._sure, displacement(self._sure.matrix, image.shape)
-                as_whole = predict(whole)[0]
-        if self._local is None:
-            self._local = follow(search_motion(image, as_whole, finest=1), whole)
-        self.motion = self._local
-        super().move(estimate, estimate.predict(self.motion), is_first)
-        self._local = self.motion
-        whole_error, local_error = (
-            smooth_known((image - shown) ** 2 / variance, 4) + 0.2
-            for shown in (as_whole, predict(self._local)[0])
-        )
-        share = np.clip((whole_error / local_error - 1.3) / 0.4, 0, 1)
-        # Bending can make any changed ground a little more alike. True motion explains most of the detail.
-        detail = smooth_known((image - smooth_known(image, 4)) ** 2 / variance, 4)
-        share *= np.clip((0.4 - (local_error - 1.2) / (detail + 1)) / 0.2, 0, 1)
-        self.motion = whole + share * (self._local - whole)
-
-    def _remember(self, misfits: list[Misfit]) -> None:
-        # Among many frames one sample hardly sways the estimate, and the first one was much noisier.
-        self._remembered = misfits

@@ -173,7 +173,7 @@ _THREEFOLD = Tuning(
 # Here a little false motion makes much false detail, so samples are doubted more, and there are more of them.
 _FOURFOLD = Tuning(
     radius=14,
-    passes=4,
+    passes=5,
     steps=4,
     strength=0.055,
     floor=0.25,
@@ -207,18 +207,59 @@ _FOURFOLD = Tuning(
     unexplained_power=1.1,
     disagreement_power=0.21,
 )
+# More passes also fit more of the scene's change, so distant frames must be doubted more.
+_BEST_TWOFOLD = replace(
+    _TWOFOLD,
+    radius=16,
+    passes=5,
+    steps=4,
+    blend=0.024,
+    floor=2.2,
+    error_share=0.17,
+    remembered_share=0.022,
+    unrest=0.41,
+    coarse_share=7.3,
+    rough_share=0.21,
+    doubt_growth=0.64,
+    momentum=1.2,
+    overshoot=0.53,
+    unexplained_power=0.23,
+    disagreement_power=0.14,
+    jitter=0.0013,
+)
+_BEST_THREEFOLD = replace(
+    _THREEFOLD,
+    radius=16,
+    passes=7,
+    blend=0.1,
+    floor=0.98,
+    stiffness=1100.0,
+    error_share=0.38,
+    remembered_share=0.031,
+    unrest=1.3,
+    coarse_share=7.5,
+    rough_share=1.6,
+    doubt_growth=0.38,
+    momentum=1.6,
+    unexplained_power=0.53,
+    disagreement_power=0.21,
+    jitter=0.0019,
+)
+_BEST_FOURFOLD = replace(_FOURFOLD, radius=16, passes=8, steps=5)
 # Among many frames, errors average out and the estimate has further to go.
 _STILL = Tuning(rounds=4, strength=0.1, width=1.1, coarse_share=1.0, error_share=0.4)
 
 
 def video_tuning(effort: str, scale: int) -> Tuning:
+    # Beyond fourfold most fine pixels lack a sample, and a weak prior would fill them with false detail.
+    beyond = max(scale / 4, 1)
     if effort == "fast":
-        return replace(_FAST, radius=max(scale, 2), rounds=1 if scale <= 2 else 2)
-    # A fine pixel needs a sample, so the window grows with the square of the scale.
-    tuning = _TWOFOLD if scale <= 2 else _THREEFOLD if scale == 3 else _FOURFOLD
-    if effort == "best":
-        return replace(tuning, radius=min(2 * tuning.radius, 16), passes=tuning.passes + 3, steps=5)
-    return tuning
+        return replace(
+            _FAST, radius=max(scale, 2), rounds=1 if scale <= 2 else 2, strength=_FAST.strength * beyond**2
+        )
+    best = (_BEST_TWOFOLD, _BEST_THREEFOLD, _BEST_FOURFOLD)
+    tuning = (best if effort == "best" else (_TWOFOLD, _THREEFOLD, _FOURFOLD))[min(max(scale - 2, 0), 2)]
+    return replace(tuning, strength=tuning.strength * beyond**1.2)
 
 
 def still_tuning(effort: str) -> Tuning:

@@ -1,0 +1,62 @@
+"""One frame of a still."""
+
+import numpy as np
+
+from ...imaging.aligner import SURE, agreement
+from ...imaging.alignment import Fit, displacement, fit_motion, matrix_of
+from ...imaging.fields import follow
+from ...imaging.filters import smooth_known
+from ...imaging.search import search_motion
+from ...stack.types import Array
+from .estimate import Estimate
+from .track import Track
+
+_LEEWAY = 1.0  # How many pixels a frame may move without proof that it matches.
+
+
+class SeriesTrack(Track):
+    """A frame of a still. It moves as a whole, which is far more exact, except where it clearly does not."""
+
+    remembers = (
+        False  # Among many frames one sample hardly sways the estimate, and the first one was much noisier.
+    )
+
+    def __init__(self, frame: Array, motion: Array, copies: int) -> None:
+        super().__init__(frame, motion, 1)
+        self.copies = copies
+        self._fit = self._sure = Fit(matrix_of(motion))
+        self._local: Array | None = None
+
+    def move(self, estimate: Estimate, seen: list[Array], is_first: bool) -> None:
+        guide = estimate.setup.guide
+        image, variance = guide(self.levelled), guide.variance(self.variances)
+
+        def predict(moved: Array) -> Array:
+            return guide(estimate.predict(moved))
+
+        self._fit = fit_motion(
+            image, predict, self._fit, "affine", steps=3, tolerance=0.005, weights=1 / variance
+        )
+        whole = displacement(self._fit.matrix, image.shape)
+        as_whole = predict(whole)[0]
+        if np.abs(whole - displacement(self._sure.matrix, image.shape)).max() > _LEEWAY:
+            # On a frame that shows something else, the fit wanders off.
+            if agreement(image, as_whole)[1] > SURE:
+                self._sure = self._fit
+            else:
+                self._fit, whole = self._sure, displacement(self._sure.matrix, image.shape)
+                as_whole = predict(whole)[0]
+        if self._local is None:
+            self._local = follow(search_motion(image, as_whole, finest=1), whole)
+        self.motion = self._local
+        super().move(estimate, estimate.predict(self.motion), is_first)
+        self._local = self.motion
+        whole_error, local_error = (
+            smooth_known((image - shown) ** 2 / variance, 4) + 0.2
+            for shown in (as_whole, predict(self._local)[0])
+        )
+        share = np.clip((whole_error / local_error - 1.3) / 0.4, 0, 1)
+        # Bending can make any changed ground a little more alike. True motion explains most of the detail.
+        detail = smooth_known((image - smooth_known(image, 4)) ** 2 / variance, 4)
+        share *= np.clip((0.4 - (local_error - 1.2) / (detail + 1)) / 0.2, 0, 1)
+        self.motion = whole + share * (self._local - whole)
