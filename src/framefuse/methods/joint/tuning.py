@@ -98,9 +98,8 @@ _FAST = Tuning(
     power=0.033,
 )
 _TWOFOLD = Tuning(
-    radius=7,
+    radius=6,
     steps=3,
-    sweeps=16,
     strength=0.064,
     floor=1.6,
     floor_per_noise=0.14,
