@@ -13,6 +13,7 @@ from framefuse.imaging.patch_prior import patch_stencil
 from framefuse.imaging.relax import relax
 from framefuse.imaging.resample import upscale
 from framefuse.imaging.separable import correlate
+from framefuse.imaging.slow_mean import smooth_slowly
 from framefuse.imaging.solvers import conjugate_gradient
 
 
@@ -139,3 +140,13 @@ def test_upscale_is_the_cubic_spline(scale, offset):
 def test_a_field_followed_by_its_inverse_goes_nowhere():
     field = np.stack([texture((40, 40), 8, seed) / 70 for seed in (0, 1)])
     assert np.abs(follow(invert(field), field)).max() < 0.01
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (3, 50), (61, 83), (64, 64)])
+def test_the_slow_mean_is_near_the_gaussian_one(shape):
+    image = texture((90, 90), 6)[: shape[0], : shape[1]].copy()
+    image.flat[1::7] = np.nan
+    total, share = (
+        ndimage.gaussian_filter(part, 8) for part in (np.nan_to_num(image), 1.0 * ~np.isnan(image))
+    )
+    np.testing.assert_allclose(smooth_slowly(image, 8), total / share, atol=4)

@@ -8,11 +8,14 @@ from scipy import fft
 
 from ..stack.types import Array
 from .alignment import Fit, displacement, fit_motion
+from .compiled import kernel
 from .correlation import Correlator
-from .filters import fill_holes, smooth_known
+from .filters import fill_holes, gaussian_taps, smooth_known
+from .separable import mean_of_known
 from .warping import Interpolant, pull
 
 _SEARCH_SIDE = 80
+_DETAIL = 4.0  # Finer than this sigma.
 SURE = 6.5
 _TURNS = range(-172, 181, 8)
 _FREE = ("affine", "homography")
@@ -93,11 +96,12 @@ class Aligner:
 
 def agreement(first: Array, second: Array) -> tuple[float, float]:
     """The correlation of two images' detail, and how many standard deviations above chance that is."""
-    both = ~np.isnan(first + second)
+    both = np.ascontiguousarray(~np.isnan(first + second))
     if both.sum() < 16:
         return 0.0, 0.0
     first, second = (
-        _tamed(band_pass(np.where(both, image, np.float32(np.nan)))) for image in (first, second)
+        _tamed(np.ascontiguousarray(image, np.float32), both, gaussian_taps(_DETAIL))
+        for image in (first, second)
     )
     correlation = float(np.sum(first * second, dtype=float))
     # Unrelated pictures correlate as these two do at all other shifts, whose mean square Parseval gives.
@@ -110,15 +114,30 @@ def agreement(first: Array, second: Array) -> tuple[float, float]:
     return correlation, float(np.arctanh(min(max(correlation, 0), 0.9999)) / (chance + 1e-9))
 
 
-def _tamed(detail: Array) -> Array:
-    """Of unit length, with its extremes compressed so that a few bright spots cannot make a match."""
-    detail = np.nan_to_num(detail)
-    detail = np.tanh(detail / (2 * np.sqrt(np.mean(detail**2)) + np.float32(1e-12)))
-    return detail / (np.linalg.norm(detail) + np.float32(1e-12))
+@kernel
+def _tamed(image: Array, both: Array, taps: Array) -> Array:
+    """Its detail, of unit length, with the extremes compressed so that a few bright spots cannot make a match."""
+    detail, power, length = np.empty(image.shape, np.float32), np.float32(0), np.float32(0)
+    flat, values, known = detail.ravel(), image.ravel(), both.ravel()
+    for i in range(flat.size):
+        flat[i] = values[i] if known[i] else np.nan
+    mean = mean_of_known(detail, taps).ravel()
+    for i in range(flat.size):
+        flat[i] = flat[i] - mean[i] if known[i] else np.float32(0)
+        power += flat[i] * flat[i]
+    unit = np.float32(1 / (2 * np.sqrt(power / flat.size) + 1e-12))
+    for i in range(flat.size):
+        x = min(max(flat[i] * unit, np.float32(-3)), np.float32(3))
+        flat[i] = x * (np.float32(27) + x * x) / (np.float32(27) + np.float32(9) * x * x)  # Close to tanh.
+        length += flat[i] * flat[i]
+    unit = np.float32(1 / (np.sqrt(length) + 1e-12))
+    for i in range(flat.size):
+        flat[i] *= unit
+    return detail
 
 
 def band_pass(image: Array) -> Array:
-    return image - smooth_known(image, 4)
+    return image - smooth_known(image, _DETAIL)
 
 
 def _searchable(image: Array) -> Array:

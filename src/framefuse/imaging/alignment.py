@@ -10,7 +10,7 @@ import numpy as np
 
 from ..stack.types import Array
 from .compiled import kernel
-from .filters import smooth_slowly
+from .slow_mean import cells_for, slow_mean
 
 # How each model's parameters move the first eight entries of a 3 x 3 matrix.
 _ENTRIES = np.eye(8)
@@ -61,28 +61,22 @@ def fit_motion(
     ``predict(displacement)`` gives the reference there and its two slopes. Brightness and contrast are
     fitted too, outliers count for less, and with `slow`, differences wider than that many pixels are ignored.
     """
+    frame = np.ascontiguousarray(frame, np.float32)
     rows, cols = frame.shape
     reach = max(rows, cols) / 2
     to_unit = np.array([[1, 0, -(rows - 1) / 2], [0, 1, -(cols - 1) / 2], [0, 0, reach]]) / reach
     from_unit = np.linalg.inv(to_unit)
     basis = np.zeros((len(MODELS[model]) + 2, 10))
     basis[:-2, :8], basis[-2:, 8:] = MODELS[model], np.eye(2)
-    roots = np.ones_like(frame) if weights is None else np.sqrt(weights)
+    roots = np.ones_like(frame) if weights is None else np.sqrt(weights, dtype=np.float32)
     matrix, gain = start.matrix, start.gain
     for _ in range(steps):
         moved = displacement(matrix, frame.shape)
-        seen = predict(moved)
-        residual = frame - np.float32(gain) * seen[0]
-        picked = np.isfinite(residual[::3, ::3])
-        if picked.sum() < 8:
+        moments = _step_moments(
+            frame, predict(moved), moved, roots, float(gain), bool(slow), *cells_for(slow or 1)
+        )
+        if not moments.any():
             return Fit(matrix, gain)
-        level = seen[0] - seen[0, ::3, ::3][picked].mean()
-        if slow:
-            residual, level = residual - smooth_slowly(residual, slow), level - smooth_slowly(level, slow)
-        else:
-            residual -= np.median(residual[::3, ::3][picked])
-        spread = _typical_size((residual * roots)[::3, ::3][picked], np.hypot(*seen[1:, ::3, ::3])[picked])
-        moments = _moments(residual, level, seen, moved, roots, spread, gain)
         normal, right_side = basis @ moments[:10, :10] @ basis.T, basis @ moments[:10, 10]
         # A little damping leaves alone whatever the picture does not determine.
         damping = np.append(np.full(len(basis) - 2, normal.diagonal()[:-2].max()), normal.diagonal()[-2:])
@@ -101,10 +95,43 @@ def fit_motion(
     return Fit(matrix, gain)
 
 
-def _typical_size(residuals: Array, slopes: Array) -> float:
-    """A robust deviation of the residuals where there is structure, since an empty background says nothing."""
-    textured = np.abs(residuals[slopes >= slopes.mean()])
-    return float(1.48 * np.median(textured) + 1e-6) if textured.size else 1.0
+@kernel
+def _step_moments(
+    frame: Array, seen: Array, moved: Array, roots: Array, gain: float, is_slow: bool, side: int, taps: Array
+) -> Array:
+    """`_moments` of the residual less its mean brightness; zero if the two hardly overlap."""
+    rows, cols = frame.shape
+    residual, level = np.empty((rows, cols), np.float32), seen[0].copy()
+    for y in range(rows):
+        for x in range(cols):
+            residual[y, x] = frame[y, x] - np.float32(gain) * level[y, x]
+    picked, count, brightness = np.empty((3, (rows // 3 + 1) * (cols // 3 + 1)), np.float32), 0, 0.0
+    slow_residual, slow_level = (
+        (slow_mean(residual, side, taps), slow_mean(level, side, taps)) if is_slow else (residual, level)
+    )
+    for y in range(0, rows, 3):
+        for x in range(0, cols, 3):
+            if np.isfinite(residual[y, x]):
+                picked[0, count] = residual[y, x] - (slow_residual[y, x] if is_slow else np.float32(0))
+                picked[1, count], picked[2, count] = (
+                    roots[y, x],
+                    np.sqrt(seen[1, y, x] ** 2 + seen[2, y, x] ** 2),
+                )
+                count, brightness = count + 1, brightness + level[y, x]
+    if count < 8:
+        return np.zeros((11, 11))
+    offset, mean = np.float32(0 if is_slow else np.median(picked[0, :count])), np.float32(brightness / count)
+    for y in range(rows):
+        for x in range(cols):
+            residual[y, x] -= slow_residual[y, x] if is_slow else offset
+            level[y, x] -= slow_level[y, x] if is_slow else mean
+    # A robust deviation of the residuals where there is structure, since an empty background says nothing.
+    typical, textured = picked[2, :count].mean(), 0
+    for n in range(count):
+        if picked[2, n] >= typical:
+            picked[0, textured], textured = abs(picked[0, n] - offset) * picked[1, n], textured + 1
+    spread = 1.48 * np.median(picked[0, :textured]) + 1e-6 if textured else 1.0
+    return _moments(residual, level, seen, moved, roots, spread, gain)
 
 
 @kernel

@@ -54,19 +54,6 @@ def dilate(mask: Array, reach: int) -> Array:
     return cv2.dilate(mask.astype(np.uint8), square).astype(bool)
 
 
-def smooth_slowly(image: Array, sigma: float) -> Array:
-    """A wide mean of the pixels that are not NaN, computed on a coarser grid for speed."""
-    rows, cols = image.shape
-    step = max(int(sigma / 2), 1)
-    small = (-(-cols // step), -(-rows // step))
-    known = ~np.isnan(image)
-    total, share = (
-        smooth(cv2.resize(part, small, interpolation=cv2.INTER_AREA), sigma / step)
-        for part in (np.where(known, image, np.float32(0)), known.astype(np.float32))
-    )
-    return cv2.resize(total / (share + np.float32(1e-12)), (cols, rows), interpolation=cv2.INTER_LINEAR)
-
-
 def median_known(images: Array) -> Array:
     """The median along the first axis of the values that are not NaN; NaN where there are none."""
     ordered = np.sort(images, axis=0)

@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from ...imaging.filters import median_known, smooth_known, smooth_slowly
+from ...imaging.filters import median_known, smooth_known
+from ...imaging.slow_mean import smooth_slowly
 from ...imaging.warping import onto_target
 from ...stack.types import Array
 from ..base import Window

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...imaging.compiled import kernel
-from ...imaging.filters import gaussian_taps, smooth_slowly
+from ...imaging.filters import gaussian_taps
 from ...imaging.separable import mean_of_known, smoothed
+from ...imaging.slow_mean import smooth_slowly
 from ...stack.types import Array
 from .tuning import Tuning
 
