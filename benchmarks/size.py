@@ -55,22 +55,24 @@ def per_pixel(options: dict[str, Any]) -> None:
 
     import framefuse as ff
 
-    costs = []
     with tempfile.TemporaryDirectory() as folder:
         source = Path(folder, "in.ome.zarr")
-        make(source, 16, 960)
+        make(source, 14, 960)
         frames = ff.read(source).to_numpy()
-    for rows, cols, repeats in ((144, 176, 7), (540, 960, 2)):
-        part, times = frames[:, :rows, :cols], []
+
+    def seconds(rows: int, cols: int, repeats: int) -> float:
+        start = time.perf_counter()
         for _ in range(repeats):
-            start = time.perf_counter()
-            np.asarray(ff.super_resolve(part, 2, psf=1.0, noise=10, **options))
-            times.append(time.perf_counter() - start)
-        seconds = float(np.median(times)) / len(part)
-        costs.append(seconds / (4 * rows * cols))
-        print(
-            f"{2 * cols} x {2 * rows}: {seconds:.3f} s a frame, {costs[-1] / costs[0]:.2f} times CIF for each pixel"
-        )
+            np.asarray(ff.super_resolve(frames[:, : rows // 2, : cols // 2], 2, psf=1.0, noise=10, **options))
+        return (time.perf_counter() - start) / (repeats * len(frames))
+
+    seconds(288, 352, 1)  # Compiles.
+    # In turns, since a machine's speed drifts.
+    small, large = np.median([(seconds(288, 352, 8), seconds(1080, 1920, 1)) for _ in range(3)], axis=0)
+    ratio = large / (1080 * 1920) / (small / (288 * 352))
+    print(
+        f"A frame takes {small:.3f} s at CIF and {large:.2f} s at 1080p: {ratio:.2f} times as long for each pixel"
+    )
 
 
 def main() -> None:

@@ -51,19 +51,21 @@ def patch_stencil(
     blend: float,
     power: float,
     local: Array | None = None,
+    out: Array | None = None,
 ) -> Array:
     """The prior as a stencil. Each 2 x 2 cell has one covariance, averaged over `width` pixels.
 
     `floor` is a variance added to every direction, and `blend` adds a share of the mean variance too.
     The strength grows with the mean variance to the `power`: 0 is indifferent to contrast, and a half
     scales like total variation. `local` is a smooth map, of any size, that multiplies the strength.
+    `out` is an earlier stencil of this image, to be overwritten.
     """
     down, across = ((size - 2 * _EDGE) // 2 for size in image.shape)
     strengths = np.zeros((down, -(-across // WIDTH) * WIDTH), np.float32)
     strengths[:, :across] = strength if local is None else strength * cv2.resize(local, (across, down))
     constants = np.float32(floor), np.float32(blend), np.float32(power)
     # From NumPy, which asks for huge pages. A kernel's own arrays of this size are far slower to fill.
-    stencil = np.empty((13, *image.shape), np.float32)
+    stencil = np.empty((13, *image.shape), np.float32) if out is None else out
     _fill(stencil, np.ascontiguousarray(image, np.float32), gaussian_taps(width / 2), strengths, *constants)
     return stencil
 

@@ -59,6 +59,7 @@ class Estimate:
         tuning, scale = self.tuning, self.setup.scale
         size = max(scale, 2) / 3
         images: list[Array] = []
+        prior = None
         for canvas, image, channel_sums in zip(self.canvases, self.images, sums, strict=True):
             equations = NormalEquations(canvas, channel_sums)
             floor = (
@@ -81,6 +82,7 @@ class Estimate:
                     blend=tuning.blend * slack,
                     power=tuning.power,
                     local=self.caution,
+                    out=prior,
                 )
                 if tie is not None:
                     prior += tie.stencil
