@@ -11,15 +11,14 @@ from framefuse.methods.motion.base import MotionMethod
 
 
 def milliseconds(method: MotionMethod, pair: list[np.ndarray]) -> float:
-    method.estimate(*pair)  # Compiles.
-    return 200 * min(timeit.repeat(lambda: method.estimate(*pair), timer=time.process_time, number=5))
+    return 200 * timeit.timeit(lambda: method.estimate(*pair), timer=time.process_time, number=5)
 
 
 if __name__ == "__main__":
     scene = data.camera().astype(np.float32)
     pair = [transform.downscale_local_mean(np.roll(scene, shift, (0, 1)), 2) for shift in (0, 1)]
     for search in (2, 4):
-        sad, sr = (
-            milliseconds(kind(size=4, search=search), pair) for kind in (ff.methods.Block, ff.methods.SRBlock)
-        )
+        methods = [kind(size=4, search=search) for kind in (ff.methods.Block, ff.methods.SRBlock)]
+        # In turns, since a machine's speed drifts.
+        sad, sr = np.median([[milliseconds(method, pair) for method in methods] for _ in range(60)], axis=0)
         print(f"search {search}: block {sad:.2f} ms, sr-block {sr:.2f} ms, ratio {sr / sad:.2f}")

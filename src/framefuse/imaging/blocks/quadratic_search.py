@@ -13,12 +13,13 @@ from scipy import fft
 
 from ...stack.types import Array
 from ..compiled import kernel
+from ..lanes import WIDTH, load, store
 from .full_search import block_columns
 from .grid import dct_matrix, tie_break
 from .pair_model import SHIFTS, gaussian_form
-from .scratch import SCRATCH_LENGTH, scratch_row
 from .sparse_rows import Terms, linear, quadratic, terms_of
 
+_STRIP = 128  # So many blocks across stay in the cache.
 # Along one axis the shifts 0, 1 and -1 are made of three parts: unshifted, even and odd.
 _SIGNS = np.kron(*[np.array([[1, 0, 0], [0, 1, 1], [0, 1, -1]], np.float32)] * 2)
 
@@ -32,7 +33,7 @@ def quadratic_search(first: Array, padded: Array, size: int, table: Array, weigh
     # Candidates that read the same rows come together, to stay in the cache.
     ranks = np.lexsort((table[:, 0], table[:, 1]))
     ranked = np.column_stack([table[ranks] + np.array([0, margin, margin]), ranks]).astype(np.int64)
-    penalty, width = np.float32(tie_break(size, True) / 16), SCRATCH_LENGTH * size
+    penalty, width = np.float32(tie_break(size, True) / 16), _STRIP * size
     strips = []
     for left in range(0, first.shape[1], width):
         blocks = block_columns(first[:, left : left + width], size)
@@ -87,6 +88,12 @@ def _model(size: int, weight: float) -> _Model:
 
 
 @kernel
+def _with_slack(rows: int, cols: int) -> Array:
+    """Lanes may be loaded from any of its elements."""
+    return np.zeros(rows * cols + WIDTH, np.float32)[: rows * cols].reshape(rows, cols)
+
+
+@kernel
 def _search(
     blocks: Array, split: Array, size: int, table: Array, penalty: np.float32, model: _Model
 ) -> Array:
@@ -94,24 +101,22 @@ def _search(
     height, width = split.shape
     span, shifts = width // (2 * size - 1), len(model.of_mean)
     live = (height - rows * size) // size + 1  # Block rows that one row of patches can serve.
-    length = (size * span + 7) // 8 * 8  # Whole vector registers.
-    spare = np.zeros(size * width + 8, np.float32)
+    length = -(-size * span // WIDTH) * WIDTH
+    spare = np.zeros(size * width + WIDTH, np.float32)
     halfway = spare[: size * width].reshape(size, width)
-    theirs = np.empty((n, length), np.float32)
+    theirs = _with_slack(n, length)
     their_parts = np.empty((shifts, length), np.float32)
-    their_energy, with_mean = np.empty_like(their_parts), np.empty_like(their_parts)
-    ours = np.empty((live, n, columns), np.float32)
+    their_energy, with_mean = _with_slack(shifts, length), _with_slack(shifts, length)
+    ours = _with_slack(live * n, columns).reshape(live, n, columns)
     our_parts = np.empty((shifts, columns), np.float32)
-    our_energy = np.empty((live, shifts, columns), np.float32)
-    pulls = np.empty((live, shifts * n, columns), np.float32)
+    our_energy = _with_slack(live * shifts, columns).reshape(live, shifts, columns)
+    pulls = _with_slack(live * shifts * n, columns).reshape(live, shifts * n, columns)
     least = np.full((rows, columns), np.inf, np.float32)
     best = np.zeros((rows, columns), np.int32)
-    if columns > SCRATCH_LENGTH:
-        raise ValueError("the strip is wider than the scratch row")
-    cost = scratch_row()
+    cost = np.empty(columns + WIDTH, np.float32)
     # Unsigned indices spare the test for negative ones, which would stop vectorisation.
     count = np.uint64(columns)
-    starts = (table[:, 2] % size * span + table[:, 2] // size).astype(np.uint64)
+    starts = table[:, 2] % size * span + table[:, 2] // size
     for top in range(height - size + 1):
         if top % size == 0 and top // size < rows:
             slot = top // size % live
@@ -126,28 +131,22 @@ def _search(
         linear(model.signs, their_parts.reshape(-1), length, their_energy)
         for row in range(max(top // size - live + 1, 0), min(top // size + 1, rows)):
             slot = row % live
-            pull, lowest, chosen = pulls[slot], least[row], best[row]
+            lowest, chosen = least[row], best[row]
             down = top - row * size
             for c in range(np.searchsorted(table[:, 1], down), np.searchsorted(table[:, 1], down + 1)):
-                shift, at, rank = np.uint64(table[c, 0]), starts[c], np.int32(table[c, 3])
-                base, square, bias = table[c, 0] * n, model.of_mean[shift], np.float32(rank) * penalty
-                for i in range(count):
-                    gap = theirs[0, at + i] - ours[slot, 0, i]
-                    cost[i] = (bias + our_energy[slot, shift, i] + their_energy[shift, at + i]) + gap * (
-                        square * gap + with_mean[shift, at + i] + pull[base, i]
-                    )
-                for k in range(1, n - 4, 5):
-                    for i in range(count):
-                        cost[i] += (
-                            pull[base + k, i] * theirs[k, at + i]
-                            + pull[base + k + 1, i] * theirs[k + 1, at + i]
-                            + pull[base + k + 2, i] * theirs[k + 2, at + i]
-                            + pull[base + k + 3, i] * theirs[k + 3, at + i]
-                            + pull[base + k + 4, i] * theirs[k + 4, at + i]
+                at, rank = starts[c], np.int32(table[c, 3])
+                square, bias = model.of_mean[table[c, 0]], np.float32(rank) * penalty
+                own, other = (slot * shifts + table[c, 0]) * columns, table[c, 0] * length + at
+                for x in range(0, columns, WIDTH):
+                    gap = load(theirs, at + x) - load(ours, slot * n * columns + x)
+                    even = bias + load(our_energy, own + x) + load(their_energy, other + x)
+                    odd = gap * (square * gap + load(with_mean, other + x) + load(pulls, own * n + x))
+                    for k in range(1, n):
+                        even, odd = (
+                            odd,
+                            even + load(pulls, own * n + k * columns + x) * load(theirs, k * length + at + x),
                         )
-                for k in range(n - (n - 1) % 5, n):
-                    for i in range(count):
-                        cost[i] += pull[base + k, i] * theirs[k, at + i]
+                    store(cost, x, even + odd)
                 for i in range(count):
                     wins = (cost[i] < lowest[i]) | ((cost[i] == lowest[i]) & (rank < chosen[i]))
                     chosen[i] = rank if wins else chosen[i]
