@@ -15,17 +15,26 @@ def without_saturation(
     frames: Sequence[Array], motion: Sequence[Array], ceilings: Sequence[float]
 ) -> list[Array]:
     """The (c, y, x) frames, NaN in their saturated areas wherever a few other frames saw the true value."""
-    limit = np.array(ceilings, np.float32)[:, None, None]
-    areas = [_areas(frame >= limit) for frame in frames]
-    if not any(area.any() for area in areas):
+    areas = _saturated_areas(frames, ceilings)
+    if not areas:
         return list(frames)
-    usable = [(frame < limit).astype(np.float32) for frame in frames]
+    usable = [(frame < _limit(ceilings)).astype(np.float32) for frame in frames]
     witnesses = np.sum([onto_target(*pair) > 0.9 for pair in zip(usable, motion, strict=True)], axis=0)
     is_known = (witnesses >= max(len(frames) / 8, 1)).astype(np.float32)
     return [
         np.where(area & np.stack([pull(plane, moved) > 0.9 for plane in is_known]), np.float32(np.nan), frame)
         for frame, area, moved in zip(frames, areas, motion, strict=True)
     ]
+
+
+def _limit(ceilings: Sequence[float]) -> Array:
+    return np.array(ceilings, np.float32)[:, None, None]
+
+
+def _saturated_areas(frames: Sequence[Array], ceilings: Sequence[float]) -> list[Array]:
+    """One mask for each frame, or none at all if nothing is saturated."""
+    areas = [_areas(frame >= _limit(ceilings)) for frame in frames]
+    return areas if any(area.any() for area in areas) else []
 
 
 def _areas(clipped: Array) -> Array:
@@ -37,9 +46,8 @@ def saturated_share(
     frames: Sequence[Array], motion: Sequence[Array], ceilings: Sequence[float]
 ) -> Array | None:
     """On the target's grid, the share of the frames that lie in a saturated area; None if none do."""
-    limit = np.array(ceilings, np.float32)[:, None, None]
-    areas = [_areas(frame >= limit) for frame in frames]
-    if not any(area.any() for area in areas):
+    areas = _saturated_areas(frames, ceilings)
+    if not areas:
         return None
     parts = zip(frames, areas, motion, strict=True)
     moved = [onto_target(np.where(np.isnan(frame), frame, area), field) for frame, area, field in parts]

@@ -34,9 +34,8 @@ class Estimate:
     lift: Array | None = None  # A coarse correction of brightness that is added to the result.
     ties: Sequence[Tie] = ()
     caution: Array | None = None  # A coarse map that multiplies the prior.
-    usual_error: Array | None = (
-        None  # Coarse (c, y, x): what most frames differ from the estimate by, squared.
-    )
+    # Coarse (c, y, x): what most frames differ from the estimate by, squared.
+    usual_error: Array | None = None
 
     @classmethod
     def interpolating(cls, setup: Setup, tuning: Tuning, frame: Array) -> "Estimate":
