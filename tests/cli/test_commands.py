@@ -61,6 +61,7 @@ def test_a_mask_hides_bad_pixels(framefuse_command, stack):
     [
         (["--shifts", 5, "--noise", 3, "--seed", 7], {"shifts": 5, "noise": 3, "seed": 7}),
         (["--shifts", "0,0 -0.5,0.25", "--psf", 1.5], {"shifts": [(0, 0), (-0.5, 0.25)], "psf": 1.5}),
+        (["--noise", "2:0.5:40"], {"noise": ff.Noise(2, 0.5, 40)}),
         (["--noise", "2:0.5", "--impulse", 0.1], {"noise": ff.Noise(2, 0.5), "impulse": 0.1}),
         (["--psf", "psf.tif", "--offset", 0], {"psf": np.eye(5) / 5, "offset": 0}),
     ],

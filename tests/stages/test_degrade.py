@@ -86,3 +86,9 @@ def test_coordinates_move_to_the_coarse_grid():
 def test_bad_options_are_named(options, words):
     with pytest.raises(ValueError, match=words):
         ff.degrade(np.ones((2, 8, 8)), 2, **options)
+
+
+@pytest.mark.parametrize(("value", "deviation"), [(60, 3), (100, 3), (108, 5)])
+def test_shot_noise_starts_at_the_offset(value, deviation):
+    frame = ff.degrade(np.full((200, 200), float(value)), 1, noise=ff.Noise(3, 2, 100)).compute()
+    assert (frame.mean(), frame.std()) == pytest.approx((value, deviation), rel=0.02)

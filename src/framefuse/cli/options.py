@@ -154,8 +154,8 @@ def noise(default: str) -> Decorator:
     return click.option(
         "--noise",
         type=values.noise,
-        metavar="SIGMA|READ:GAIN",
+        metavar="SIGMA|READ:GAIN[:OFFSET]",
         default=default,
         show_default=True,
-        help="The noise in the input's units: a standard deviation, or read noise and shot-noise gain.",
+        help="The noise in the input's units: a standard deviation, or read noise, shot-noise gain and offset.",
     )

@@ -41,9 +41,11 @@ def noise(text: str) -> Any:
     match _numbers(text, ":"):
         case [sigma]:
             return sigma
-        case [read, gain]:
-            return ff.Noise(read, gain)
-    raise ValueError(f"{text!r} is neither a standard deviation nor READ:GAIN, such as 2 or 2:0.5")
+        case [_, _] | [_, _, _] as terms:
+            return ff.Noise(*terms)
+    raise ValueError(
+        f"{text!r} is neither a standard deviation nor READ:GAIN[:OFFSET], such as 2, 2:0.5 or 2:0.5:100"
+    )
 
 
 def shifts(text: str) -> int | list[list[float]]:

@@ -26,7 +26,7 @@ def expose(scene: Array, psf: Array, scale: int, start: tuple[float, float], sha
 
 def add_noise(frame: Array, noise: Noise, random: np.random.Generator) -> Array:
     if noise.gain:
-        photons = np.nan_to_num(frame).clip(0) / noise.gain
+        photons = np.nan_to_num(frame - noise.offset).clip(0) / noise.gain
         frame = frame + (random.poisson(photons.clip(max=1e15)) - photons.clip(max=1e15)) * noise.gain
     return frame + noise.read * random.standard_normal(frame.shape) if noise.read else frame
 

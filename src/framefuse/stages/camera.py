@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -76,7 +77,8 @@ def cameras(
     found = []
     for channel, (psf, noise) in enumerate(zip(psfs, noises, strict=True)):
         low, unit = seen.levels.low[channel].item(), seen.levels.unit[channel].item()
-        variance = float(noise.variance(low) + rounding) / unit**2
+        # The line that holds above the offset, which the darkest samples may lie below.
+        variance = (noise.read**2 + noise.gain * (low - noise.offset) + rounding) / unit**2
         ceiling = (_ceiling(stack.data.dtype, low + 255 * unit) - 0.5 - low) / unit
         found.append(Camera(scale, offset, psf, variance, noise.gain / unit, ceiling))
     return found
@@ -94,7 +96,7 @@ def recorded(psfs: Sequence[Array], noises: Sequence[Noise]) -> dict[str, Any]:
     """For a result's history: one value if all channels share it, else one for each."""
     values: dict[str, list[Any]] = {
         "psf": [psf.round(7).tolist() for psf in psfs],
-        "noise": [{"read": noise.read, "gain": noise.gain} for noise in noises],
+        "noise": [asdict(noise) for noise in noises],
     }
     return {name: each[0] if each.count(each[0]) == len(each) else each for name, each in values.items()}
 
@@ -103,7 +105,13 @@ def in_words(psfs: Sequence[Array], noises: Sequence[Noise], strengths: Sequence
     """A line for each channel."""
     return [
         f"channel {channel}: " * (len(psfs) > 1)
-        + f"blur of sigma {spread(psf):.2f} fine pixels, noise {noise.read:.4g}:{noise.gain:.4g} (read:gain), "
+        + f"blur of sigma {spread(psf):.2f} fine pixels, noise {_noise_in_words(noise)}, "
         + f"prior strength {strength:.2f}"
         for channel, (psf, noise, strength) in enumerate(zip(psfs, noises, strengths, strict=True))
     ]
+
+
+def _noise_in_words(noise: Noise) -> str:
+    if noise.offset:
+        return f"{noise.read:.4g}:{noise.gain:.4g}:{noise.offset:.6g} (read:gain:offset)"
+    return f"{noise.read:.4g}:{noise.gain:.4g} (read:gain)"

@@ -47,6 +47,7 @@ def degrade(
         ``"box:WIDTH"``, or ``"airy:RADIUS"`` (an ideal lens and the pixel's area). Or one for each channel.
     noise
         A standard deviation in the stack's units, or a `Noise`. Or one for each channel.
+        A `Noise`'s offset is the value where shot noise starts; it is not added to the frames.
     impulse
         The share of pixels set to the bottom or the top of the stack's range.
     offset

@@ -12,7 +12,7 @@ from ...methods.joint.tuning import strength_for
 from ...stack import checks
 from ...stack.graph import Frames, Graph
 from ...stack.labelled import Stack
-from ...stack.survey import survey
+from ...stack.survey import Survey, survey
 from .. import camera
 from .given_stills import Stills
 
@@ -24,6 +24,7 @@ class Job:
     setup: Setup
     options: dict[str, Any]  # For the result's history.
     stills: Stills
+    survey: Survey
 
 
 def prepare(
@@ -63,7 +64,7 @@ def prepare(
         **({"strength": [strength_for(each) for each in setup.cameras]} if isinstance(method, Joint) else {}),
         **({"stills": stills.times} if stills.times else {}),
     }
-    return Job(Frames(Graph(stage), stack, seen.levels), method, setup, options, stills)
+    return Job(Frames(Graph(stage), stack, seen.levels), method, setup, options, stills, seen)
 
 
 def described(stage: str, method: Any) -> dict[str, Any]:
