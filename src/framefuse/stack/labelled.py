@@ -25,6 +25,15 @@ _OF_VALUES = ("rgb", "nodata", "_FillValue", "units", "scale_factor", "add_offse
 
 
 @dataclass(frozen=True, eq=False)
+class Corrected:
+    """What correcting a stack for its sensor did to its values."""
+
+    stored_dtype: np.dtype[Any]
+    ceilings: list[float]
+    record: dict[str, Any]  # For the history of its results.
+
+
+@dataclass(frozen=True, eq=False)
 class Stack:
     """`data` has all the axes of `LAYOUT`; `axes` are the ones the user's array has, in its order."""
 
@@ -32,10 +41,11 @@ class Stack:
     axes: str
     labels: xr.DataArray | None = None
     valid: da.Array | None = None
+    corrected: Corrected | None = None
 
     @classmethod
     def of(cls, array: StackLike, axes: str | None = None, valid: StackLike | None = None) -> "Stack":
-        array = _array_like(array, "stack")
+        array = array_like(array, "stack")
         if 0 in array.shape:
             raise ValueError(
                 f"the stack is empty (its shape is {tuple(array.shape)}); give at least one frame"
@@ -57,7 +67,19 @@ class Stack:
         return {} if self.labels is None else self.labels.attrs
 
     @property
+    def stored_dtype(self) -> np.dtype[Any]:
+        """The type that the camera's values were rounded to, even if `data` has since been corrected."""
+        return np.dtype(self.data.dtype) if self.corrected is None else self.corrected.stored_dtype
+
+    @property
+    def ceilings(self) -> list[float] | None:
+        """Of corrected data: for each channel, the lowest value that a saturated pixel now has."""
+        return None if self.corrected is None else self.corrected.ceilings
+
+    @property
     def nodata(self) -> float | None:
+        if self.corrected is not None:
+            return None  # Missing pixels are NaN by now, and a good one may have come to equal nodata.
         for name in ("nodata", "_FillValue"):
             if self.attrs.get(name) is not None:
                 return float(self.attrs[name])
@@ -104,7 +126,9 @@ class Stack:
         dims = [self.dim(axis) for axis in axes]
         coords = self._coordinates(dict(zip(dims, data.shape, strict=True)), regrid or {})
         attrs = {key: copy.deepcopy(value) for key, value in self.attrs.items() if key not in _OUTDATED}
-        attrs.setdefault("source_dtype", self.data.dtype.name)
+        attrs.setdefault("source_dtype", self.stored_dtype.name)
+        if self.corrected is not None:
+            options = {**options, "sensor": copy.deepcopy(self.corrected.record)}
         attrs["history"] = [*self.history, {"stage": stage, "version": __version__, "options": dict(options)}]
         if "t" in (regrid or {}) and attrs.get("frame_rate"):
             attrs["frame_rate"] /= (regrid or {})["t"].step
@@ -145,7 +169,7 @@ class Stack:
         return {name: coord.variable for name, coord in coords.items()}
 
     def _mask(self, valid: StackLike) -> da.Array:
-        valid = _array_like(valid, "valid")
+        valid = array_like(valid, "valid")
         shape = tuple(valid.shape)
         choices = [self.axes] + [
             "".join(a for a in self.axes if a in kept) for kept in ("pvtzyx", "tyx", "yx")
@@ -174,7 +198,7 @@ class Stack:
         )
 
 
-def _array_like(array: StackLike, name: str) -> StackLike:
+def array_like(array: StackLike, name: str) -> StackLike:
     if isinstance(array, str | bytes) or hasattr(array, "__fspath__"):
         raise TypeError(f"{name} must be an array, not a path; open the file with framefuse.read first")
     if isinstance(array, np.ma.MaskedArray):

@@ -16,6 +16,7 @@ from ..stack.tiles import Span, cut
 from ..stack.types import Array, StackLike
 from .pairs import guided_frames, of_pairs, pair_axes
 from .reconstruction.setup import described
+from .sensor import corrected
 
 
 def estimate_motion(
@@ -24,6 +25,10 @@ def estimate_motion(
     method: str | MotionMethod = "flow",
     channel: int | str | None = None,
     valid: StackLike | None = None,
+    dark: Any = None,
+    flat: StackLike | None = None,
+    defects: bool = True,
+    line_offset: float | str | None = None,
     axes: str | None = None,
 ) -> StackLike:
     """Measure the motion of every pixel from each frame to the next.
@@ -38,6 +43,8 @@ def estimate_motion(
         Measure on this channel only. By default, on a blend of those that show structure.
     valid
         True where a pixel is usable. NaN, infinite and nodata pixels are left out by themselves.
+    dark, flat, defects, line_offset
+        As for `super_resolve`.
     axes
         One letter of ``pvtzcyx`` for each dimension, where labels or shape do not tell.
 
@@ -55,7 +62,7 @@ def estimate_motion(
     >>> ff.estimate_motion(pair)[0, 32, 32].compute().round().tolist()
     [1.0, 2.0]
     """
-    source = Stack.of(stack, axes, valid)
+    source = corrected(Stack.of(stack, axes, valid), dark, flat, defects, line_offset)
     chosen = registry.resolve("estimate_motion", method)
     guiding = source.channel_index(channel)
     frames, guide = guided_frames("estimate_motion", source, guiding)

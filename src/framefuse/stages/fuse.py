@@ -7,6 +7,7 @@ from ..stack.labelled import Stack
 from ..stack.types import StackLike
 from .field_order import warn_if_interlaced
 from .reconstruction.upscaling import upscaled
+from .sensor import corrected
 
 
 def fuse(
@@ -20,6 +21,10 @@ def fuse(
     radius: int | None = None,
     reference: int | str | None = None,
     valid: StackLike | None = None,
+    dark: Any = None,
+    flat: StackLike | None = None,
+    defects: bool = True,
+    line_offset: float | str | None = None,
     motion: Any = None,
     channel: int | str | None = None,
     output: str = "image",
@@ -35,6 +40,8 @@ def fuse(
         ``"image"``, or ``"support"`` for a map of how many samples each fine pixel got.
     stack, scale, psf, noise, offset, radius, reference, valid, motion, channel, axes
         As for `super_resolve`.
+    dark, flat, defects, line_offset
+        As for `super_resolve`.
 
     Returns
     -------
@@ -49,7 +56,7 @@ def fuse(
     (120, 120)
     """
     checks.one_of("output", output, ("image", "support"))
-    source = Stack.of(stack, axes, valid)
+    source = corrected(Stack.of(stack, axes, valid), dark, flat, defects, line_offset)
     warn_if_interlaced(source)
     return upscaled(
         "fuse",

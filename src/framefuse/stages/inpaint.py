@@ -5,12 +5,17 @@ from typing import Any
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
 from .reconstruction.filling import filled
+from .sensor import corrected
 
 
 def inpaint(
     stack: StackLike,
     *,
     valid: StackLike | None = None,
+    dark: Any = None,
+    flat: StackLike | None = None,
+    defects: bool = True,
+    line_offset: float | str | None = None,
     method: Any = "joint",
     denoise: bool = False,
     effort: str = "normal",
@@ -32,7 +37,7 @@ def inpaint(
         ``"joint"``, ``"nlm"``, or an instance of either from `framefuse.methods`.
     denoise
         Estimate the usable pixels too. By default they stay exactly as they are.
-    effort, noise, radius, channel, axes
+    effort, noise, radius, channel, dark, flat, defects, line_offset, axes
         As for `super_resolve`.
 
     Returns
@@ -48,7 +53,7 @@ def inpaint(
     >>> bool(np.isfinite(inpaint(frames)[2].compute()).all())
     True
     """
-    source = Stack.of(stack, axes, valid)
+    source = corrected(Stack.of(stack, axes, valid), dark, flat, defects, line_offset)
     result, options = filled(
         "inpaint",
         source,

@@ -16,6 +16,7 @@ from ..stack.labelled import Stack
 from ..stack.types import Array
 from .fuse import fuse
 from .reconstruction.upscaling import upscaled
+from .sensor import corrected
 from .super_resolve import super_resolve
 
 MAPS = ("support", "reliability", "residual")
@@ -98,5 +99,6 @@ def _rerun(
     if given.get("time_scale", 1) != 1:
         raise ValueError("frames between frames cannot be explained; run it again with a time scale of 1")
     source = Stack.of(given.pop("stack"), given.pop("axes"), given.pop("valid"))
+    source = corrected(source, *map(given.pop, ("dark", "flat", "defects", "line_offset")))
     result: xr.DataArray = upscaled(stage, source, given.pop("method"), stand_in=wrap, **given)
     return result

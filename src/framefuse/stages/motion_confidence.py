@@ -10,6 +10,7 @@ from ..stack.labelled import Stack
 from ..stack.tiles import cut
 from ..stack.types import Array, StackLike
 from .pairs import fields_of, guided_frames, of_pairs, pair_axes
+from .sensor import corrected
 
 _HALO = 128
 
@@ -20,6 +21,10 @@ def motion_confidence(
     *,
     channel: int | str | None = None,
     valid: StackLike | None = None,
+    dark: Any = None,
+    flat: StackLike | None = None,
+    defects: bool = True,
+    line_offset: float | str | None = None,
     axes: str | None = None,
 ) -> StackLike:
     """Score each vector of a motion field, whichever method made it.
@@ -29,7 +34,7 @@ def motion_confidence(
 
     Parameters
     ----------
-    stack, channel, valid, axes
+    stack, channel, valid, dark, flat, defects, line_offset, axes
         As for `estimate_motion`.
     motion
         Shape (t - 1, y, x, 2), as `estimate_motion` gives. For two frames, (y, x, 2) will do.
@@ -46,7 +51,7 @@ def motion_confidence(
     >>> ff.motion_confidence(pair, ff.estimate_motion(pair)).shape
     (1, 64, 64)
     """
-    source = Stack.of(stack, axes, valid)
+    source = corrected(Stack.of(stack, axes, valid), dark, flat, defects, line_offset)
     guiding = source.channel_index(channel)
     frames, guide = guided_frames("motion_confidence", source, guiding)
     fields = Frames(frames.graph, fields_of(source, motion), name="field")

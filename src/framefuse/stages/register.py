@@ -2,12 +2,14 @@
 
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 from ..stack import checks
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
 from .registration.drift import measure_drift
 from .registration.result import MODELS, Registration
+from .sensor import corrected
 
 
 def register(
@@ -17,6 +19,10 @@ def register(
     reference: int | str = "auto",
     channel: int | str | None = None,
     valid: StackLike | None = None,
+    dark: Any = None,
+    flat: StackLike | None = None,
+    defects: bool = True,
+    line_offset: float | str | None = None,
     axes: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Registration:
@@ -37,6 +43,8 @@ def register(
         The index or name of the channel to measure on. By default all that show structure count.
     valid
         True where a pixel is usable. NaN, infinite and nodata pixels are always left out.
+    dark, flat, defects, line_offset
+        As for `super_resolve`.
     axes
         One letter of ``"pvtzcyx"`` for each dimension, where they cannot be guessed.
     progress
@@ -56,7 +64,7 @@ def register(
     >>> drift.matrices[1, :2, 2].round(1).tolist()
     [1.3, -2.6]
     """
-    source = Stack.of(stack, axes, valid)
+    source = corrected(Stack.of(stack, axes, valid), dark, flat, defects, line_offset)
     checks.one_of("model", model, MODELS)
     if isinstance(reference, str):
         if reference not in ("auto", "previous"):

@@ -7,6 +7,7 @@ from ..stack.labelled import Stack
 from ..stack.types import StackLike
 from .field_order import warn_if_interlaced
 from .reconstruction.upscaling import upscaled
+from .sensor import corrected
 
 
 def super_resolve(
@@ -22,6 +23,10 @@ def super_resolve(
     time_scale: int = 1,
     reference: int | str | None = None,
     valid: StackLike | None = None,
+    dark: Any = None,
+    flat: StackLike | None = None,
+    defects: bool = True,
+    line_offset: float | str | None = None,
     stills: Mapping[int, StackLike] | None = None,
     motion: Any = None,
     channel: int | str | None = None,
@@ -56,6 +61,17 @@ def super_resolve(
         ``"auto"`` one still at the frames' mean position.
     valid
         True, or above 0, where a pixel is usable. NaN, infinite and nodata pixels are always left out.
+    dark
+        What the camera records without light, which is subtracted: a number, one for each channel, a frame,
+        or a stack of frames, which is averaged. `noise` then describes the frames without it.
+    flat
+        A frame or a stack of an evenly lit field. Less `dark` and scaled to a mean of 1, it divides the
+        frames. Gains that are already about 1 are used as they are.
+    defects
+        Look for hot pixels and dust in a few of the frames, take them out, and warn if there are any.
+    line_offset
+        For bidirectional scanning: how many pixels to the right the odd rows show the scene, or ``"auto"``
+        to measure that. They are moved back. By default an offset only gives a warning.
     stills
         ``{frame index: fine image}``, each with the stack's axes less ``t``. The nearest on each side
         sharpens a frame, whatever the `radius`. For ``"joint"`` and ``"nlm"``.
@@ -80,7 +96,7 @@ def super_resolve(
     >>> ff.super_resolve(burst, 2, reference=0).compute().shape
     (120, 120)
     """
-    source = Stack.of(stack, axes, valid)
+    source = corrected(Stack.of(stack, axes, valid), dark, flat, defects, line_offset)
     warn_if_interlaced(source)
     return upscaled(
         "super_resolve",

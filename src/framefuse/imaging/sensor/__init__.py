@@ -1,0 +1,1 @@
+"""What is fixed to the sensor and not to the scene: finding it, and taking it out."""
