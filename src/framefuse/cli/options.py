@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from . import masks, values
+from . import sensor as sensor_values
 from .frame_range import FrameRange
 from .region import Region
 
@@ -33,7 +34,8 @@ crop = click.option(
     "--crop",
     type=Region.parse,
     metavar="TOP:BOTTOM,LEFT:RIGHT",
-    help="Use only these rows and columns of the input, counting from 0. Masks and stills are cut to match.",
+    help="Use only these rows and columns of the input, counting from 0. "
+    "Masks, stills, dark and flat are cut to match.",
 )
 frames = click.option(
     "--frames",
@@ -105,6 +107,30 @@ valid = together(
         expose_value=False,
         callback=masks.remember_classes,
         help="The mask holds classes, and this one is usable, such as 0 for clear sky. Repeatable.",
+    ),
+)
+sensor = together(
+    click.option(
+        "--dark",
+        type=sensor_values.dark,
+        metavar="FILE|LEVEL",
+        help="Subtract what the camera records without light: frames, which are averaged, or a number. "
+        "Commas separate one number for each channel.",
+    ),
+    click.option("--flat", metavar="FILE", help="Divide by these frames of an evenly lit field."),
+    click.option(
+        "--keep-defects",
+        "defects",
+        is_flag=True,
+        flag_value=False,
+        default=True,
+        help="Do not look for hot pixels and dust.",
+    ),
+    click.option(
+        "--line-offset",
+        type=sensor_values.line_offset,
+        metavar="auto|PIXELS",
+        help="For bidirectional scanning: move the odd rows back by this much, or by what is measured.",
     ),
 )
 motion = click.option(

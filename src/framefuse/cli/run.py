@@ -1,7 +1,7 @@
 """Read, run a stage, and write with progress: the body of every subcommand that makes a stack."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,6 +12,7 @@ from .cluster import cluster
 from .frame_range import FrameRange
 from .masks import is_empty, read_valid
 from .region import Region
+from .sensor import sensor_files, with_sensor_read
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -37,7 +38,7 @@ def run_stage(
     scheduler: str | None = None,
     **options: Any,
 ) -> None:
-    """Takes the values of `options.files`, `valid` and `stills`. The other keywords go to the stage.
+    """Takes the values of `options.files`, `valid`, `sensor` and `stills`. The other keywords go to the stage.
 
     Unless the stage `may_merge_frames` into one, an OUT that holds one image is refused before it runs.
     """
@@ -45,14 +46,14 @@ def run_stage(
     from .progress import Progress
     from .stray_names import check_names
 
-    check_names(destination, sources, valid, [path for _, path in stills])
+    check_names(destination, sources, valid, [*dict(stills).values(), *sensor_files(options)])
     check_destination(
         destination,
         overwrite=overwrite,
         resume=resume,
-        sources=input_files(sources, valid, stills),
+        sources=input_files(sources, valid, stills, options),
     )
-    stack = read_sources(sources, axes)
+    stack, options = read_sources(sources, axes), with_sensor_read(options)
     if (mask := read_valid(valid)) is not None:
         options["valid"] = mask
     if stills:
@@ -64,7 +65,7 @@ def run_stage(
     if stretch is not None:
         stack, options = stretch.of(stack), stretch.options(options)
     if crop is not None:
-        stack, options = crop.of(stack), options | _cropped(crop, stack, options)
+        stack, options = crop.of(stack), _cropped(crop, stack, options)
     if mask is not None and (crop or frames) and is_empty(options["valid"]):
         raise ValueError("the mask leaves no pixel usable within --crop and --frames; choose another part")
     _check_output(destination, stack, dtype, may_merge_frames)
@@ -83,10 +84,13 @@ def run_stage(
 
 
 def input_files(
-    sources: Sequence[str], valid: str | None, stills: Sequence[tuple[int, str]] = ()
+    sources: Sequence[str],
+    valid: str | None,
+    stills: Sequence[tuple[int, str]] = (),
+    options: Mapping[str, Any] | None = None,
 ) -> list[str]:
-    """All that a command reads, which no output may replace."""
-    return [*sources, *filter(None, [valid]), *dict(stills).values()]
+    """All that a command reads, which no output may replace. `options` may name a dark and a flat."""
+    return [*sources, *filter(None, [valid]), *dict(stills).values(), *sensor_files(options or {})]
 
 
 def read_sources(sources: Sequence[str], axes: str | None) -> "xr.DataArray":
@@ -110,7 +114,9 @@ def _check_output(destination: str, stack: "xr.DataArray", dtype: str | None, ma
 
 
 def _cropped(crop: Region, whole: "xr.DataArray", options: dict[str, Any]) -> dict[str, Any]:
-    cut: dict[str, Any] = {}
+    from ..stages.sensor.regions import within_region
+
+    cut = within_region(options, whole, *crop.slices)
     if "valid" in options:
         cut["valid"] = crop.matching(options["valid"], whole, "the mask")
     if "stills" in options:

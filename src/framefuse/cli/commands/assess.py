@@ -10,6 +10,7 @@ from ..frame_range import FrameRange
 from ..masks import read_valid
 from ..region import Region
 from ..run import input_files, read_sources
+from ..sensor import sensor_files, with_sensor_read
 
 
 def _frames(text: str) -> int | FrameRange:
@@ -50,6 +51,7 @@ def _frames(text: str) -> int | FrameRange:
     "--channel", type=values.channel, metavar="N|NAME", help="The channel to assess. [default: the clearest]"
 )
 @options.valid
+@options.sensor
 @options.axes
 @options.overwrite
 @options.quiet
@@ -76,9 +78,10 @@ def command(
     from ..progress import reporting
     from ..stray_names import check_names
 
-    check_names(destination, sources, valid)
-    check_plot(destination, input_files(sources, valid), overwrite=overwrite)
+    check_names(destination, sources, valid, sensor_files(settings))
+    check_plot(destination, input_files(sources, valid, options=settings), overwrite=overwrite)
     stack, mask = read_sources(sources, axes), read_valid(valid)
+    settings = with_sensor_read(settings)
     if isinstance(settings["frames"], FrameRange):
         if settings["centre"] is not None:
             raise click.UsageError("--frames START:STOP already says where to read; leave out --centre")

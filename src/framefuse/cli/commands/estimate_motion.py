@@ -13,6 +13,7 @@ from ..run import input_files, run_stage
 @click.option("--confidence", metavar="FILE", help="Also save a score from 0 to 1 for each vector.")
 @options.channel
 @options.valid
+@options.sensor
 @method_options("estimate_motion", default="flow")
 @options.sources
 @click.argument("destination", metavar="OUT")
@@ -42,7 +43,7 @@ def command(confidence: str | None, method: Any, **shared: Any) -> None:
     if confidence:
         if as_path(confidence).resolve() == as_path(out).resolve():
             raise ValueError("--confidence and OUT are the same file; give each its own name")
-        inputs = input_files(shared["sources"], shared["valid"])
+        inputs = input_files(shared["sources"], shared["valid"], options=shared)
         check_destination(confidence, overwrite=shared["overwrite"], sources=inputs)
     run_stage(ff.estimate_motion, method=method, dtype=None, **shared)
     if confidence:

@@ -18,6 +18,7 @@ from ..run import run_stage
 @options.offset
 @options.channel
 @options.valid
+@options.sensor
 @options.motion
 @click.option(
     "--output",

@@ -11,6 +11,7 @@ from ..run import run_stage
 
 @click.command("inpaint")
 @options.valid
+@options.sensor
 @click.option("--denoise", is_flag=True, help="Estimate the usable pixels too.")
 @options.effort
 @options.noise(default="auto")

@@ -41,6 +41,7 @@ def _reference(text: str) -> int | str:
 )
 @options.channel
 @options.valid
+@options.sensor
 @click.option(
     "--interpolation",
     type=click.Choice(["cubic", "linear", "nearest", "lanczos"]),
@@ -109,7 +110,7 @@ def _check_extra_files(
     if plot is not None:
         from ..plot_files import check_plot
 
-        inputs = input_files(shared["sources"], shared["valid"])
+        inputs = input_files(shared["sources"], shared["valid"], options=shared)
         check_plot(plot, inputs, overwrite=shared["overwrite"])
     places = [as_path(path).resolve() for path in filter(None, [shared["destination"], *save, plot, load])]
     for place in places:

@@ -38,6 +38,7 @@ def _strength(text: str) -> Any:
     help="The prior's weight: more is smoother. Commas separate one for each channel.",
 )
 @options.valid
+@options.sensor
 @options.stills
 @click.option("--plot", metavar="FILE", help="Also save a .png chart of how the strength was chosen.")
 @method_options("prior", default="tv", noun="prior")
@@ -79,7 +80,7 @@ def _check_plot(plot: str, shared: dict[str, Any]) -> None:
     from ...io.paths import as_path
     from ..plot_files import check_plot
 
-    inputs = input_files(shared["sources"], shared["valid"], shared["stills"])
+    inputs = input_files(shared["sources"], shared["valid"], shared["stills"], shared)
     check_plot(plot, inputs, overwrite=shared["overwrite"])
     if as_path(plot).resolve() == as_path(shared["destination"]).resolve():
         raise ValueError(f"{plot} is named twice; give OUT and --plot each its own file")

@@ -22,6 +22,7 @@ from ..run import run_stage
 @options.offset
 @options.channel
 @options.valid
+@options.sensor
 @options.stills
 @options.motion
 @method_options("super_resolve", default="joint")
