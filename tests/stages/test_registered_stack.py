@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import framefuse as ff
 from framefuse.stack import tiles
-from framefuse.stages.registration import applying
+from framefuse.stages.registration import moving
 
 SHAPE = (40, 56)
 MODELS = ["translation", "rigid", "homography", "dense"]
@@ -152,7 +152,7 @@ def test_volumes_match_scipy_in_slabs(monkeypatch, turned):
     matrices = turns([10 * turned], shape).matrices.copy()
     matrices[0, 0, 3] = 2.3
     registration = ff.Registration(matrices=matrices, model="rigid", reference=0, shape=shape)
-    monkeypatch.setattr(applying, "_SLAB_VOXELS", 1000)
+    monkeypatch.setattr(moving, "_SLAB_VOXELS", 1000)
     moved = applied(registration, volumes, interpolation="linear", border="edge", axes="tzyx")
     expected = ndimage.affine_transform(volumes[0], np.linalg.inv(matrices[0]), order=1, mode="nearest")
     np.testing.assert_allclose(moved[0], expected, atol=1e-3)

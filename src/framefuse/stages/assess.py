@@ -19,6 +19,7 @@ from .excerpt import excerpt, pixel_size
 from .field_order import warn_if_interlaced
 from .fuse import fuse
 from .register import register
+from .registration.originals import original_samples
 from .registration.result import MODELS, Registration
 from .super_resolve import super_resolve
 
@@ -86,7 +87,7 @@ def assess(
     warn_if_interlaced(source)
     report = progress or (lambda done, total: None)
     report(0, _STEPS)
-    part = excerpt(source, frames, centre, region, channel)
+    part = excerpt(original_samples(source), frames, centre, region, channel)
     if np.isnan(part.images).all():
         raise ValueError("no pixel of the region is usable in these frames; check valid, region and centre")
     distinct = _distinct(part.images)

@@ -1,6 +1,7 @@
 """The `motion` argument: a registration, estimated fields or a motion method, as a source of motion."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import dask.array as da
@@ -12,6 +13,7 @@ from ...imaging.alignment import displacement
 from ...imaging.fields import follow, invert
 from ...imaging.filters import fill_holes
 from ...imaging.guide import Guide
+from ...imaging.warp import Warp
 from ...imaging.warping import pull
 from ...methods import registry
 from ...methods.motion.base import MotionMethod
@@ -48,7 +50,7 @@ def checked_motion(motion: Any, stack: Stack, *, is_still: bool) -> Any:
 def motion_source(motion: Any, job: Job, *, is_still: bool) -> MotionSource:
     """For what `checked_motion` gave, other than None."""
     if isinstance(motion, Registration):
-        return _Registered(job.frames, motion)
+        return Warped(job.frames, partial(frame_warp, motion))
     if isinstance(motion, MotionMethod):
         kind = _Direct if is_still else _Estimated
         return kind(job.frames, job.setup.guide, motion)
@@ -63,15 +65,19 @@ def recorded_motion(motion: Any) -> Any:
     return None if motion is None else "fields"
 
 
-class _Registered:
+class Warped:
+    """``warp(position, view, time)`` takes each frame to a grid that all share."""
+
     is_given = True
 
-    def __init__(self, frames: Frames, registration: Registration) -> None:
-        self._graph, self._registration = frames.graph, registration
+    def __init__(self, frames: Frames, warp: Callable[[int, int, int], Warp]) -> None:
+        self._graph, self._warp = frames.graph, warp
 
     def towards(self, site: Site, view: int, target: int, times: Sequence[int]) -> TaskRef:
-        warps = tuple(frame_warp(self._registration, site.position, view, t) for t in (target, *times))
-        return self._graph.task("registered", (*site.key, view, target, *times), _between, warps, site.tile)
+        warps = tuple(self._warp(site.position, view, t) for t in (target, *times))
+        return self._graph.task(
+            "registered", (*site.key, view, target, *times), displacements, warps, site.tile
+        )
 
 
 class _Supplied(Chained):
@@ -117,7 +123,8 @@ class _Direct:
         return self._frames.graph.task("direct", index, _direct, self._method, self._guide, anchor, frames)
 
 
-def _between(warps: Sequence[Any], tile: Tile) -> list[Array]:
+def displacements(warps: Sequence[Warp], tile: Tile) -> list[Array]:
+    """Onto the frame of the first warp, from that of each further one."""
     points = np.indices(tile.shape, float) + np.reshape(tile.origin, (2, 1, 1))
     return [(warps[0].inverse(warp.forward(points)) - points).astype(np.float32) for warp in warps[1:]]
 

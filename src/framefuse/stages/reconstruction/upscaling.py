@@ -9,6 +9,7 @@ from ...stack.coordinates import Regrid
 from ...stack.labelled import Stack
 from ...stack.types import StackLike
 from ..camera import is_auto
+from .from_originals import registered_frames, registered_still, registered_video, stills_for_samples
 from .given_motion import checked_motion, motion_source, recorded_motion
 from .moments import checked_factor
 from .setup import prepare
@@ -50,20 +51,33 @@ def upscaled(
             "a still has no time axis, so time_scale does not apply; leave out one of it and reference"
         )
     motion = checked_motion(motion, source, is_still=is_still)
-    job = prepare(stage, source, method, scale=scale, offset=offset, **camera)
+    registered = registered_frames(source, motion)
+    if registered is not None:
+        camera["stills"] = stills_for_samples(camera.get("stills"), registered, scale, offset)
+    samples = source if registered is None else registered.samples
+    job = prepare(stage, samples, method, scale=scale, offset=offset, **camera)
     job = replace(job, setup=replace(job.setup, output=output))
     if stand_in is not None:
         job = replace(job, method=stand_in(job.method))
-    moves = None if motion is None else motion_source(motion, job, is_still=is_still)
-    if is_still:
-        result = still(job, None if isinstance(reference, str) else reference, moves)
+    if radius is None and not is_still:
+        radius = job.method.default_radius(job.setup.effort, job.setup.scale)
+    index = None if isinstance(reference, str) else reference
+    if registered is not None:
+        result = (
+            registered_still(job, registered, index, motion)
+            if radius is None
+            else registered_video(job, registered, radius, motion, time_scale)
+        )
+    elif radius is None:
+        result = still(job, index, None if motion is None else motion_source(motion, job, is_still=True))
     else:
-        radius = job.method.default_radius(job.setup.effort, job.setup.scale) if radius is None else radius
-        moves = moves or own_motion(job)
+        moves = own_motion(job) if motion is None else motion_source(motion, job, is_still=False)
         result = (
             video(job, radius, moves) if time_scale == 1 else faster_video(job, radius, moves, time_scale)
         )
     options = {**job.options, "radius": radius, "reference": reference, "motion": recorded_motion(motion)}
+    if registered is not None:
+        options["original_samples"] = True
     regrid = dict.fromkeys("yx", Regrid.finer(scale, offset))
     if time_scale > 1:
         options["time_scale"], regrid["t"] = time_scale, Regrid(step=1 / time_scale)

@@ -1,24 +1,22 @@
 """`Registration.apply`: a lazy stack of frames moved onto the reference."""
 
-import itertools
 import math
 import numbers
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...imaging.coverage import common_box, common_rectangle
-from ...imaging.mover import Box, Motion, Mover
+from ...imaging.mover import Motion, Mover
 from ...imaging.reslice import REACH
 from ...stack import checks
 from ...stack.coordinates import Regrid
-from ...stack.graph import Graph
 from ...stack.labelled import Stack
-from ...stack.tiles import cut
-from ...stack.types import Array, StackLike
+from ...stack.types import StackLike
+from .moving import for_each_frame, moved
+from .origins import remember_origin
 from .result import Registration, check_fits, frame_index, frame_warp
-
-_SLAB_VOXELS = 2**22
 
 
 def apply_registration(
@@ -33,23 +31,9 @@ def apply_registration(
     mover = Mover(shape, interpolation, None if border == "edge" else filler, stack.nodata)
     whole = tuple(range(size) for size in shape)
     kept = (whole[0], *_common_part(registration))[-3:] if border == "crop" else whole
-    is_volume = len(registration.shape) == 3
-    pieces = _pieces(kept, is_volume=is_volume)
-    reads_part = is_volume or len(pieces[1]) * len(pieces[2]) > 1
-
-    graph, blocks = Graph("register"), {}
-    for position, view, time in np.ndindex(*(stack.size(axis) for axis in "pvt")):
-        motion = _motion(registration, position, view, time)
-        for parts in itertools.product(*map(enumerate, pieces)):
-            (slab, row, col), target = zip(*parts, strict=True)
-            index = (position, slab, view, time, 0, row, col)
-            source = mover.needs(motion, target) if reads_part else (target[0], *whole[1:])
-            z, y, x = (slice(side.start, side.stop) for side in source)
-            stored = graph.region("read", index, stack.data, (position, z, view, time, slice(None), y, x))
-            blocks[index] = graph.task("move", index, _block, mover, stored, source, motion, target)
-    slabs, rows, cols = ([len(piece) for piece in side] for side in pieces)
-    positions, views, times = ([1] * stack.size(axis) for axis in "pvt")
-    data = graph.array(blocks, [positions, slabs, views, times, [stack.size("c")], rows, cols], dtype)
+    motions = for_each_frame([stack.size(axis) for axis in "pvt"], partial(_motion, registration))
+    data = moved(stack.data, motions, mover, kept, dtype, name="register")
+    remember_origin(data, stack, registration, mover, kept)
 
     options = {
         "model": registration.model,
@@ -64,26 +48,10 @@ def apply_registration(
     return stack.result(data, "register", options, regrid=regrid)
 
 
-def _block(mover: Mover, stored: Array, source: Box, motion: Motion, target: Box) -> Array:
-    return mover(stored, source, motion, target)[None, :, None, None]
-
-
 def _motion(registration: Registration, position: int, view: int, time: int) -> Motion:
     if len(registration.shape) == 3:
         return registration.matrices[frame_index(registration, position, view, time)]
     return frame_warp(registration, position, view, time)
-
-
-def _pieces(kept: Box, *, is_volume: bool) -> list[list[range]]:
-    """The output's chunks along z, y and x."""
-    planes, rows, cols = kept
-    tiles = cut((len(rows), len(cols)), halo=0)
-    depth = max(_SLAB_VOXELS // math.prod(tiles[0].shape), 1) if is_volume else 1
-    return [
-        [planes[start : start + depth] for start in range(0, len(planes), depth)],
-        [rows[tile.read[0]] for tile in tiles if tile.index[1] == 0],
-        [cols[tile.read[1]] for tile in tiles if tile.index[0] == 0],
-    ]
 
 
 def _common_part(registration: Registration) -> tuple[range, ...]:

@@ -160,6 +160,12 @@ class Registration:
         -------
         array
             A ``DataArray`` for a ``DataArray``, otherwise a dask array. Missing pixels stay missing.
+
+        Notes
+        -----
+        Interpolation destroys the aliasing that finer detail is recovered from. So `fuse` and
+        `super_resolve` of the result, or of a slice of it, read the original frames instead, and give their
+        result in the registered position. Once it is computed, changed or saved they cannot, and warn.
         """
         from .applying import apply_registration
 

@@ -1,0 +1,247 @@
+"""Stills and video of a registered stack: made from its original samples, and moved to where it lies."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.task_spec import TaskRef
+
+from ...imaging.aligner import Aligner
+from ...imaging.alignment import displacement
+from ...imaging.fields import follow
+from ...imaging.filters import fill_holes
+from ...imaging.floored_mover import FlooredMover
+from ...imaging.mover import Mover
+from ...imaging.warp import Warp
+from ...imaging.warp_chain import joined, scaling, translation, undone
+from ...imaging.warping import pull
+from ...methods.base import Setup, Window
+from ...methods.motion.base import MotionMethod
+from ...stack.graph import Frames, Graph, Site
+from ...stack.labelled import Stack
+from ...stack.tiles import Tile
+from ...stack.types import Array
+from ..registration.moving import for_each_frame, moved
+from ..registration.originals import Registered, as_registered, everywhere, moved_exactly
+from ..registration.result import Registration, frame_warp
+from .given_motion import Warped, displacements, motion_source
+from .given_stills import Stills
+from .moments import moments
+from .motion_sources import Chained, MotionSource
+from .setup import Job
+from .still import still
+from .video import own_motion, video
+
+# In pixels. Between adjacent frames, a method finds motion up to this size without the registration's help.
+_EASY_MOTION = 2.0
+
+
+def registered_frames(source: Stack, motion: Any) -> Registered | None:
+    """`motion` is what `checked_motion` gave."""
+    registered = as_registered(source)
+    if registered is not None and isinstance(motion, da.Array):
+        warnings.warn(
+            "the motion fields describe the registered frames, so those are used, although interpolating them "
+            "has destroyed the finer detail; leave out motion, or give the original frames and their fields",
+            stacklevel=2,
+        )
+        return None
+    return registered
+
+
+def registered_still(job: Job, registered: Registered, reference: int | None, motion: Any) -> da.Array:
+    """On the grid of the registered frame `reference`, or if that is None, of all of them."""
+    target = int(registered.quality.mean(axis=(0, 1)).argmax()) if reference is None else reference
+    remainders = registered.remainders[:, :, target, None]
+    moves = _given_motion(job, registered, motion, is_still=True) or _Realigned(job, registered.remainders)
+    if reference is None and not job.method.needs_anchor():
+        # The method can fit the result where it belongs, which spares it an interpolation.
+        middle = (np.array(job.frames.stack.frame_shape) - 1) / 2
+        shifts = for_each_frame(remainders.shape, lambda *at: _fraction(remainders[at], middle))
+        remainders = for_each_frame(
+            shifts.shape, lambda *at: joined(translation(-shifts[at]), remainders[at])
+        )
+        job, moves = replace(job, method=_Unanchored(job.method)), _Shifted(job.frames, moves, shifts)
+    return _placed(
+        still(job, target, moves), job.setup, registered, remainders, registered.warps[:, :, [target]]
+    )
+
+
+def registered_video(job: Job, registered: Registered, radius: int, motion: Any, factor: int) -> da.Array:
+    moves = _given_motion(job, registered, motion, is_still=False)
+    if moves is None:
+        moves = _Relinked(job, registered.remainders) if job.method.uses_motion() else own_motion(job)
+    result = _placed(
+        video(job, radius, moves), job.setup, registered, registered.remainders, registered.warps
+    )
+    if factor == 1:
+        return result
+    # The frames in the gaps lie in the registered position too, so they are made between the placed ones.
+    frames = Frames(Graph(job.frames.graph.name), registered.stack, job.frames.levels)
+    job = replace(job, frames=frames, method=_FromResults(job.method))
+
+    def shown(site: Site, view: int, time: int) -> TaskRef:
+        tile = site.tile.finer(job.setup.scale, result.shape[-2:])
+        where = (site.position, site.depth, view, time, slice(None), *tile.read)
+        return frames.graph.region("shown", (*site.key, view, time), result, where)
+
+    return moments(job, factor, shown, radius=radius, halo=0)
+
+
+def stills_for_samples(stills: Any, registered: Registered, scale: int, offset: float) -> Any:
+    """The `stills` argument, which lies on the registered grid, on that of the samples."""
+    source, shape = registered.stack, registered.samples.frame_shape
+    if stills is None or registered.only_shifts:
+        return stills
+    found = {}
+    for time, image in Stills.checked(stills, source, scale).stacks.items():
+        back = np.vectorize(undone, [object])(_finer(registered.remainders[:, :, [time]], scale, offset))
+        mover = Mover((image.size("z"), *image.frame_shape), "lanczos", np.float32(np.nan), None)
+        kept = [range(size) for size in (image.size("z"), *np.multiply(shape, scale))]
+        data = moved(da.where(image.usable(), image.data, np.nan), back, mover, kept, np.float32)
+        found[time] = replace(image, labels=None).result(data, "", {})
+    return found
+
+
+def _placed(
+    result: da.Array, setup: Setup, registered: Registered, remainders: Array, warps: Array
+) -> da.Array:
+    """`result` after the `remainders`. Beyond the frames that `warps` move, it gets the border that they got."""
+    depth, shape = result.shape[1], tuple(size * setup.scale for size in registered.stack.frame_shape)
+    # At the grid's edge less than half a frame's pixel is lacking, so the edge is repeated.
+    kind, interpolation = (Mover, "linear") if setup.is_map else (FlooredMover, "lanczos")
+    mover = kind((depth, *result.shape[-2:]), interpolation, None, None)
+    fine = _finer(remainders, setup.scale, setup.offset)
+    result = moved(result, fine, mover, [range(size) for size in (depth, *shape)], np.float32)
+    fill = registered.fill
+    if setup.is_map or (fill is not None and (np.isnan(fill) or fill == registered.stack.nodata)):
+        return result
+    to_fine = scaling(setup.scale, setup.offset)
+    covered = moved_exactly(
+        everywhere(registered.originals.frame_shape),
+        np.vectorize(lambda warp: joined(warp, to_fine), [object])(warps),
+        shape,
+    )
+    border = result.map_blocks(_continued, meta=result._meta) if fill is None else np.float32(fill)
+    bordered: da.Array = da.where(da.isnan(result) & ~covered, border, result)
+    return bordered
+
+
+def _continued(block: Array) -> Array:
+    return np.reshape([fill_holes(plane) for plane in block.reshape(-1, *block.shape[-2:])], block.shape)
+
+
+def _finer(warps: Array, scale: int, offset: float) -> Array:
+    to_fine = scaling(scale, offset)
+    return np.vectorize(lambda warp: joined(undone(to_fine), warp, to_fine), [object])(warps)
+
+
+def _fraction(warp: Warp, point: Array) -> Array:
+    """How far the warp moves a point, less whole pixels."""
+    step = warp.forward(point[:, None])[:, 0] - point
+    return step - step.round()
+
+
+def _given_motion(job: Job, registered: Registered, motion: Any, *, is_still: bool) -> MotionSource | None:
+    if isinstance(motion, MotionMethod):
+        return motion_source(motion, job, is_still=is_still)
+    if not isinstance(motion, Registration):
+        return None
+    if np.array_equal(motion.matrices, registered.applied.matrices):
+        # It describes the originals: nobody means to apply it twice.
+        return Warped(job.frames, lambda *at: registered.remainders[at])
+    return Warped(job.frames, lambda *at: joined(registered.remainders[at], frame_warp(motion, *at)))
+
+
+class _Realigned:
+    """For a still: affine motion as usual, but the registration's where that is freer or the match fails."""
+
+    is_given = False
+
+    def __init__(self, job: Job, remainders: Array) -> None:
+        self._frames, self._setup, self._remainders = job.frames, job.setup, remainders
+
+    def towards(self, site: Site, view: int, target: int, times: Sequence[int]) -> TaskRef:
+        frames = [self._frames.at(site, view, time) for time in (target, *times)]
+        warps = tuple(self._remainders[site.position, view, [target, *times]])
+        index = (*site.key, view, target, *times)
+        return self._frames.graph.task("realign", index, _realigned, self._setup, frames, warps, site.tile)
+
+
+def _realigned(setup: Setup, frames: Sequence[Array], warps: Sequence[Warp], tile: Tile) -> list[Array]:
+    motion = displacements(warps, tile)
+    if all(warp.grid is None and not warp.matrix[2, :2].any() for warp in warps):
+        aligner = Aligner(setup.guide(frames[0]), "affine")
+        for number, frame in enumerate(frames[1:]):
+            if frame is not frames[0] and (match := aligner.align(setup.guide(frame))).is_sure:
+                motion[number] = displacement(match.matrix, tile.shape)
+    return motion
+
+
+class _Relinked(Chained):
+    """For video: the method's own motion, which starts from the registration's where frames turn or bend far."""
+
+    def __init__(self, job: Job, remainders: Array) -> None:
+        self._job, self._frames, self._remainders, self._links = job, job.frames, remainders, {}
+
+    def link(self, site: Site, view: int, start: int, end: int) -> TaskRef:
+        pair = [self._frames.at(site, view, time) for time in (start, end)]
+        warps = tuple(self._remainders[site.position, view, [end, start]])
+        arguments = self._job.method, self._job.setup, pair, warps, site.tile
+        return self._frames.graph.task("link", (*site.key, view, start, end), _relinked, *arguments)
+
+
+def _relinked(method: Any, setup: Setup, pair: Sequence[Array], warps: Sequence[Warp], tile: Tile) -> Array:
+    first, second = (setup.guide(frame) for frame in pair)
+    (known,) = displacements(warps, tile)
+    if not np.abs(known).max() > _EASY_MOTION:
+        return np.asarray(method.link(first, second, setup.effort))
+    return np.asarray(follow(method.link(first, pull(second, known), setup.effort), known))
+
+
+class _Shifted:
+    """Motion onto the target's grid, and then by a (p, v, 1) shift."""
+
+    def __init__(self, frames: Frames, motion: MotionSource, shifts: Array) -> None:
+        self._graph, self._motion, self._shifts, self.is_given = frames.graph, motion, shifts, motion.is_given
+
+    def towards(self, site: Site, view: int, target: int, times: Sequence[int]) -> TaskRef:
+        motion, shift = self._motion.towards(site, view, target, times), self._shifts[site.position, view, 0]
+        return self._graph.task("shifted", (*site.key, view, target, *times), _plus, motion, shift)
+
+
+def _plus(motion: Sequence[Array], shift: Array) -> list[Array]:
+    return [field + shift.astype(np.float32)[:, None, None] for field in motion]
+
+
+@dataclass(frozen=True, eq=False)
+class _Wrapped:
+    method: Any
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "method" or name.startswith("_"):  # Unpickling asks before the field is set.
+            raise AttributeError(name)
+        return getattr(self.method, name)
+
+
+class _Unanchored(_Wrapped):
+    """The method, told that the target is only the best frame."""
+
+    def reconstruct(self, window: Window) -> Any:
+        return self.method.reconstruct(replace(window, is_anchored=False))
+
+    def draft(self, window: Window) -> Any:
+        return self.method.draft(replace(window, is_anchored=False))
+
+    def tally(self, draft: Any, window: Window) -> Any:
+        return self.method.tally(draft, replace(window, is_anchored=False))
+
+
+class _FromResults(_Wrapped):
+    """The method, with the frames in the gaps interpolated between its results."""
+
+    def fits_between(self) -> bool:
+        return False

@@ -1,0 +1,64 @@
+"""The graph that moves each frame of a stack by its own motion."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from ...imaging.mover import Box, Motion, Mover
+from ...stack.graph import Graph
+from ...stack.tiles import cut
+from ...stack.types import Array
+
+_SLAB_VOXELS = 2**22
+
+
+def moved(
+    data: da.Array, motions: Array, mover: Mover, kept: Box, dtype: Any, *, name: str = "move"
+) -> da.Array:
+    """The box `kept` of `data`, which is in `LAYOUT`, after the (p, v, t) `motions`.
+
+    Along those three axes, data of length 1 is used for all.
+    """
+    is_volume = isinstance(motions.flat[0], np.ndarray)
+    pieces = _pieces(kept, is_volume=is_volume)
+    reads_part = is_volume or len(pieces[1]) * len(pieces[2]) > 1
+    graph, blocks = Graph(name), {}
+    for (position, view, time), motion in np.ndenumerate(motions):
+        for parts in itertools.product(*map(enumerate, pieces)):
+            (slab, row, col), target = zip(*parts, strict=True)
+            index = (position, slab, view, time, 0, row, col)
+            source = mover.needs(motion, target) if reads_part else (target[0], *map(range, mover.shape[1:]))
+            z, y, x = (slice(side.start, side.stop) for side in source)
+            stored = graph.region("read", index, data, (position, z, view, time, slice(None), y, x))
+            blocks[index] = graph.task("move", index, _block, mover, stored, source, motion, target)
+    slabs, rows, cols = ([len(piece) for piece in side] for side in pieces)
+    positions, views, times = ([1] * size for size in motions.shape)
+    return graph.array(blocks, [positions, slabs, views, times, [data.shape[4]], rows, cols], dtype)
+
+
+def for_each_frame(counts: Sequence[int], make: Callable[..., Any]) -> Array:
+    """A (p, v, t) array of the objects ``make(position, view, time)``."""
+    made = np.empty(counts, object)
+    for index in np.ndindex(*counts):
+        made[index] = make(*index)
+    return made
+
+
+def _block(mover: Mover, stored: Array, source: Box, motion: Motion, target: Box) -> Array:
+    return mover(stored, source, motion, target)[None, :, None, None]
+
+
+def _pieces(kept: Box, *, is_volume: bool) -> list[list[range]]:
+    """The output's chunks along z, y and x."""
+    planes, rows, cols = kept
+    tiles = cut((len(rows), len(cols)), halo=0)
+    depth = max(_SLAB_VOXELS // math.prod(tiles[0].shape), 1) if is_volume else 1
+    return [
+        [planes[start : start + depth] for start in range(0, len(planes), depth)],
+        [rows[tile.read[0]] for tile in tiles if tile.index[1] == 0],
+        [cols[tile.read[1]] for tile in tiles if tile.index[0] == 0],
+    ]

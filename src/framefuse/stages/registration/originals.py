@@ -1,0 +1,197 @@
+"""A registered stack as its original samples, and the motion that puts them in the registered position.
+
+The frames are moved by whole pixels, which changes no value. So a method, which knows nothing of this, meets
+no more drift than it would in the registered stack. What is left of the motion is applied to its result.
+"""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from ...imaging.mover import Mover
+from ...imaging.warp_chain import joined, translation, undone
+from ...stack.labelled import Stack
+from ...stack.tiles import TILE_SIDE
+from ...stack.types import Array
+from .moving import for_each_frame, moved
+from .origins import Origin, origin_of, origins_behind
+from .result import Registration, frame_index, frame_warp
+
+# After these stages the pixels are no longer those that registration interpolated.
+_RESAMPLING = ("fuse", "super_resolve", "degrade")
+
+
+@dataclass(frozen=True, eq=False)
+class Registered:
+    stack: Stack  # As the user gave it.
+    originals: Stack  # The same frames and channels, whole and unmoved, as the sensor recorded them.
+    warps: Array  # (p, v, t): from each original frame to `stack`.
+    quality: Array  # (p, v, t): how well each frame registered; -1 if it failed.
+    fill: Any  # What `stack` has where a frame has no data; None if it repeats the frame's edge.
+    applied: Registration
+
+    @cached_property
+    def samples(self) -> Stack:
+        """The originals moved by whole pixels, on a grid that holds all that `stack` shows."""
+        data, shape = self.originals.data, self._grid[1]
+        is_float = data.dtype.kind == "f"
+        masks = (
+            [] if self.originals.valid is None else [moved_exactly(self.originals.valid, self._shifts, shape)]
+        )
+        if not is_float:
+            masks.append(moved_exactly(everywhere(self.originals.frame_shape), self._shifts, shape))
+        data = moved_exactly(data, self._shifts, shape, np.nan if is_float else 0)
+        if self.originals.nodata not in (None, self.stack.nodata):
+            masks.append(data != self.originals.nodata)
+        if self.stack.valid is not None and self.only_shifts:
+            masks.append(self.stack.valid > 0)
+        elif self.stack.valid is not None:
+            back = np.vectorize(undone, [object])(self.remainders)
+            masks.append(moved_exactly(self.stack.valid > 0, back, shape))
+        valid = None
+        for mask in masks:
+            valid = mask if valid is None else valid & mask
+        return replace(self.stack, data=data, valid=valid)
+
+    @cached_property
+    def remainders(self) -> Array:
+        """(p, v, t): the warp from each frame of `samples` to `stack`."""
+        return np.vectorize(lambda shift, warp: joined(undone(shift), warp), [object])(
+            self._shifts, self.warps
+        )
+
+    @cached_property
+    def only_shifts(self) -> bool:
+        return all(
+            warp.grid is None and (warp.matrix[:, :2] == np.eye(3, 2)).all() for warp in self.warps.flat
+        )
+
+    @cached_property
+    def _shifts(self) -> Array:
+        start = self._grid[0]
+        return for_each_frame(self.warps.shape, lambda *at: translation(-self._whole_pixels[at] - start))
+
+    @cached_property
+    def _whole_pixels(self) -> Array:
+        """(p, v, t, 2): the step from the middle of `stack` to the same place in each original."""
+        middle = (np.array(self.stack.frame_shape) - 1)[:, None] / 2
+        steps = [(warp.inverse(middle) - middle)[:, 0] for warp in self.warps.flat]
+        return np.floor(np.nan_to_num(steps, posinf=0, neginf=0) + 0.5).reshape(*self.warps.shape, 2)
+
+    @cached_property
+    def _grid(self) -> tuple[Array, tuple[int, ...]]:
+        """Where `samples` starts, in pixels of `stack`, and its size. Translations leave both as they are."""
+        size = np.array(self.stack.frame_shape)
+        if self.only_shifts:
+            return np.zeros(2), self.stack.frame_shape
+        lattice = np.indices((9, 9)).reshape(2, -1) * (size[:, None] - 1) / 8
+        reached = np.round([warp.inverse(lattice) for warp in self.warps.flat])
+        reached = np.nan_to_num(reached).clip(0, np.array(self.originals.frame_shape)[:, None] - 1)
+        reached -= self._whole_pixels.reshape(-1, 2, 1)
+        first, last = np.minimum(reached.min(axis=(0, 2)), 0), np.maximum(reached.max(axis=(0, 2)), size - 1)
+        return first, tuple(int(side) for side in last - first + 1)
+
+
+def as_registered(stack: Stack) -> Registered | None:
+    """None unless `Registration.apply` made the stack. Warns if it did, but the originals are out of reach."""
+    found = origin_of(stack.data)
+    registered = None if found is None else _traced(stack, *found)
+    if registered is None and _was_interpolated(stack):
+        warnings.warn(
+            "these frames were interpolated when they were registered, which destroys the finer detail, and "
+            "their originals are out of reach (the stack was saved, computed or changed since); give the "
+            "original frames, or the result of Registration.apply as it is",
+            stacklevel=2,
+        )
+    return registered
+
+
+def original_samples(stack: Stack) -> Stack:
+    """For a stage that measures the camera or the detail: the stack, but never interpolated by `apply`."""
+    registered = as_registered(stack)
+    return stack if registered is None else registered.samples
+
+
+def everywhere(shape: tuple[int, ...]) -> da.Array:
+    """A mask in `LAYOUT` that is true for all of a frame."""
+    ones: da.Array = da.ones((1, 1, 1, 1, 1, *shape), dtype=bool, chunks=TILE_SIDE)
+    return ones
+
+
+def moved_exactly(data: da.Array, warps: Array, shape: tuple[int, ...], fill: float = 0) -> da.Array:
+    """Each pixel of a grid of `shape` takes the nearest sample, or `fill`."""
+    mover = Mover((data.shape[1], *data.shape[-2:]), "nearest", data.dtype.type(fill), None)
+    return moved(data, warps, mover, [range(size) for size in (data.shape[1], *shape)], data.dtype)
+
+
+def _traced(stack: Stack, origin: Origin, indices: list[Array]) -> Registered | None:
+    positions, planes, views, times, channels, rows, cols = indices
+    if any((np.diff(side) != 1).any() for side in (rows, cols)):
+        return None
+    registration, originals = origin.registration, _level_in_depth(origin)
+    if originals is None:
+        return None
+    data = originals.data
+    for axis, chosen in enumerate((positions, planes, views, times, channels)):
+        if not np.array_equal(chosen, np.arange(data.shape[axis])):
+            data = da.take(data, chosen, axis)
+    originals = replace(originals, data=data)
+    crop = translation([-origin.kept[1][rows[0]], -origin.kept[2][cols[0]]])
+    quality = np.where(registration.failed, -1, registration.quality)
+
+    def each(make: Any) -> Array:
+        counts = len(positions), len(views), len(times)
+        return for_each_frame(counts, lambda p, v, t: make(positions[p], views[v], times[t]))
+
+    warps = each(lambda *at: joined(frame_warp(registration, *at), crop))
+    earlier = as_registered(originals)
+    if earlier is not None:
+        originals, warps = earlier.originals, np.vectorize(joined, [object])(earlier.warps, warps)
+    qualities = each(lambda *at: quality[frame_index(registration, *at)]).astype(float)
+    return Registered(stack, originals, warps, qualities, origin.mover.fill, registration)
+
+
+def _level_in_depth(origin: Origin) -> Stack | None:
+    """Volumes are moved along z alone, which leaves the samples within a plane as they are. None if they tilt."""
+    stack, registration = origin.stack, origin.registration
+    if len(registration.shape) == 2:
+        return stack
+    matrices = registration.matrices
+    if not np.allclose([matrices[..., 0, :3], matrices[..., :3, 0]], [1, 0, 0], rtol=0, atol=1e-9):
+        return None
+    if not matrices[..., 0, 3].any() and len(origin.kept[0]) == stack.size("z"):
+        return stack
+    motions = for_each_frame([stack.size(axis) for axis in "pvt"], partial(_along_z, registration))
+    mover = replace(origin.mover, fill=np.float32(np.nan))
+    kept = origin.kept[0], *map(range, stack.frame_shape)
+    return replace(stack, data=moved(stack.data.astype(np.float32), motions, mover, kept, np.float32))
+
+
+def _along_z(registration: Registration, *frame: int) -> Array:
+    matrix = np.eye(4)
+    matrix[0, 3] = registration.matrices[frame_index(registration, *frame)][0, 3]
+    return matrix
+
+
+def _was_interpolated(stack: Stack) -> bool:
+    steps = [step for step in stack.history if isinstance(step, Mapping)]
+    if not any(step.get("stage") == "register" for step in steps):
+        behind = origins_behind(stack.data)
+        return any(_interpolates(each.registration.model, each.mover.interpolation) for each in behind)
+    for step in reversed(steps):
+        if step.get("stage") in _RESAMPLING:
+            break
+        options = step.get("options")
+        is_register = step.get("stage") == "register" and isinstance(options, Mapping)
+        if is_register and _interpolates(step["options"].get("model"), step["options"].get("interpolation")):
+            return True
+    return False
+
+
+def _interpolates(model: str, interpolation: str) -> bool:
+    return (model, interpolation) != ("translation", "nearest")
