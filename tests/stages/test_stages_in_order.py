@@ -17,6 +17,7 @@ from framefuse.stack import tiles
 from framefuse.stack.labelled import Stack
 from framefuse.stages.registration import origins
 from framefuse.stages.registration.originals import original_samples
+from framefuse.stages.sensor import corrected
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -286,6 +287,14 @@ def test_assess_looks_at_the_original_samples():
     chained, direct = (ff.assess(stack, 2) for stack in (ff.register(burst).apply(burst), burst))
     assert chained.gained
     assert chained.held_out_error == pytest.approx(direct.held_out_error, rel=0.1)
+
+
+def test_the_sensor_is_corrected_before_the_samples_are_moved():
+    dark = np.random.default_rng(0).uniform(0, 50, SHAPE).astype(np.float32)
+    steady = DRIFT.apply(FRAMES + dark, border="crop")
+    samples = original_samples(Stack.of(steady), lambda stack: corrected(stack, dark))
+    clean = DRIFT.apply(FRAMES, border="crop", interpolation="nearest")
+    np.testing.assert_allclose(samples.data, Stack.of(clean).data, atol=1e-4)
 
 
 def test_moving_the_result_digs_no_pits_and_keeps_the_flux():

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from .fuse import fuse
 from .register import register
 from .registration.originals import original_samples
 from .registration.result import MODELS, Registration
+from .sensor import corrected
 from .super_resolve import super_resolve
 
 _STEPS = 5
@@ -41,6 +43,10 @@ def assess(
     centre: int | None = None,
     region: tuple[slice, slice] | None = None,
     valid: StackLike | None = None,
+    dark: Any = None,
+    flat: StackLike | None = None,
+    defects: bool = True,
+    line_offset: float | str | None = None,
     channel: int | str | None = None,
     axes: str | None = None,
     progress: Callable[[int, int], None] | None = None,
@@ -52,7 +58,7 @@ def assess(
 
     Parameters
     ----------
-    stack, scale, psf, noise, valid, axes
+    stack, scale, psf, noise, valid, dark, flat, defects, line_offset, axes
         As for `super_resolve`, with a scale of 2 or more. Of positions, views and planes, the middle is used.
     model
         The kind of motion, as for `register`, but not ``"dense"``.
@@ -87,7 +93,8 @@ def assess(
     warn_if_interlaced(source)
     report = progress or (lambda done, total: None)
     report(0, _STEPS)
-    part = excerpt(original_samples(source), frames, centre, region, channel)
+    correct = partial(corrected, dark=dark, flat=flat, defects=defects, line_offset=line_offset)
+    part = excerpt(original_samples(source, correct), frames, centre, region, channel)
     if np.isnan(part.images).all():
         raise ValueError("no pixel of the region is usable in these frames; check valid, region and centre")
     distinct = _distinct(part.images)
@@ -107,7 +114,7 @@ def assess(
             reference=0,
             shape=shape,
         )
-        options |= {"psf": found.psf, "noise": found.noise, "motion": motion, "axes": "tyx"}
+        options |= {"psf": found.psf, "noise": found.noise, "motion": motion, "axes": "tyx", "defects": False}
         return np.asarray(stage(images[chosen], scale, **options).compute(callbacks=()))
 
     support = still(fuse, np.arange(len(images)), reference=0, output="support")
@@ -175,7 +182,7 @@ def _placed(images: Array, model: str) -> tuple[Array, Array]:
     if len(images) > 1:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*frames matched nothing")
-            found = register(images, model=model, axes="tyx")
+            found = register(images, model=model, defects=False, axes="tyx")
         placed = np.flatnonzero(~found.failed)
         if len(placed):
             return placed, np.linalg.inv(found.matrices[placed[0]]) @ found.matrices[placed]

@@ -26,6 +26,7 @@ from ..stack.tiles import cut
 from ..stack.types import Array, StackLike
 from . import camera
 from .reconstruction.given_stills import Stills
+from .sensor import corrected
 
 # Stages that leave both the blur and the size of a pixel as they were.
 _KEEP_THE_BLUR = ("register", "inpaint", "retime")
@@ -40,6 +41,10 @@ def restore(
     noise: Any = "auto",
     stills: Mapping[int, StackLike] | None = None,
     valid: StackLike | None = None,
+    dark: Any = None,
+    flat: StackLike | None = None,
+    defects: bool = True,
+    line_offset: float | str | None = None,
     axes: str | None = None,
 ) -> StackLike:
     """Deblur and denoise each frame and channel on its own.
@@ -68,6 +73,8 @@ def restore(
         their patches, and the frame is deblurred towards them. `prior` then serves where they do not match.
     valid
         True where a pixel is usable. The others are left out, and are NaN in the result.
+    dark, flat, defects, line_offset
+        As for `super_resolve`.
     axes
         For a bare array, its axes, such as ``"tcyx"``.
 
@@ -83,7 +90,8 @@ def restore(
     >>> ff.restore(blurred, psf=1.2).compute().shape
     (120, 120)
     """
-    source, prior = Stack.of(stack, axes, valid), registry.resolve("prior", prior)
+    prior = registry.resolve("prior", prior)
+    source = corrected(Stack.of(stack, axes, valid), dark, flat, defects, line_offset)
     given = _channel_strengths(strength, source.size("c"))
     sharp = Stills.checked(stills, source, 1)
     found = _Calibration.of(source, psf, noise)
@@ -117,6 +125,10 @@ def strength_curve(
     noise: Any = "auto",
     channel: int | str = 0,
     valid: StackLike | None = None,
+    dark: Any = None,
+    flat: StackLike | None = None,
+    defects: bool = True,
+    line_offset: float | str | None = None,
     axes: str | None = None,
 ) -> StrengthCurve:
     """The scores from which ``restore(strength="auto")`` chooses for one channel.
@@ -128,7 +140,7 @@ def strength_curve(
     ----------
     channel
         Its index or name.
-    stack, psf, prior, noise, valid, axes
+    stack, psf, prior, noise, valid, dark, flat, defects, line_offset, axes
         As for `restore`.
 
     Examples
@@ -140,7 +152,8 @@ def strength_curve(
     >>> bool(curve.strengths[0] < curve.best < curve.strengths[-1])
     True
     """
-    source, prior = Stack.of(stack, axes, valid), registry.resolve("prior", prior)
+    prior = registry.resolve("prior", prior)
+    source = corrected(Stack.of(stack, axes, valid), dark, flat, defects, line_offset)
     index = source.channel_index(channel) or 0
     return _Calibration.of(source, psf, noise).curve(index, prior)
 

@@ -32,9 +32,14 @@ def upscaled(
     output: str = "image",
     time_scale: int = 1,
     stand_in: Callable[[Any], Any] | None = None,
+    correct: Callable[[Stack], Stack] = lambda stack: stack,
     **camera: Any,
 ) -> StackLike:
-    """`stand_in` makes what runs in place of the method. The other keywords go to `prepare`."""
+    """`stand_in` makes what runs in place of the method. The other keywords go to `prepare`.
+
+    `correct` takes the sensor's faults out of a stack. It is applied here, to the original frames if `source`
+    was registered: a `source` that is corrected beforehand has lost its originals.
+    """
     scale, offset = checks.scale_and_offset(scale, offset)
     if isinstance(reference, str) and not is_auto(reference):
         raise ValueError(f"reference is {reference!r}; give a frame's index, 'auto', or None for video")
@@ -53,8 +58,9 @@ def upscaled(
     motion = checked_motion(motion, source, is_still=is_still)
     registered = registered_frames(source, motion)
     if registered is not None:
+        registered = registered.corrected(correct)
         camera["stills"] = stills_for_samples(camera.get("stills"), registered, scale, offset)
-    samples = source if registered is None else registered.samples
+    samples = correct(source) if registered is None else registered.samples
     job = prepare(stage, samples, method, scale=scale, offset=offset, **camera)
     job = replace(job, setup=replace(job.setup, output=output))
     if stand_in is not None:
@@ -81,6 +87,7 @@ def upscaled(
     regrid = dict.fromkeys("yx", Regrid.finer(scale, offset))
     if time_scale > 1:
         options["time_scale"], regrid["t"] = time_scale, Regrid(step=1 / time_scale)
+    source = replace(source, corrected=samples.corrected)
     if job.setup.is_map:
         source, options["output"] = source.as_map(), output
     return source.result(

@@ -5,7 +5,7 @@ no more drift than it would in the registered stack. What is left of the motion 
 """
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -35,6 +35,10 @@ class Registered:
     fill: Any  # What `stack` has where a frame has no data; None if it repeats the frame's edge.
     applied: Registration
 
+    def corrected(self, correct: Callable[[Stack], Stack]) -> "Registered":
+        """A sensor's faults stay with its pixels, so they are corrected before anything is moved."""
+        return replace(self, originals=correct(self.originals))
+
     @cached_property
     def samples(self) -> Stack:
         """The originals moved by whole pixels, on a grid that holds all that `stack` shows."""
@@ -56,7 +60,7 @@ class Registered:
         valid = None
         for mask in masks:
             valid = mask if valid is None else valid & mask
-        return replace(self.stack, data=data, valid=valid)
+        return replace(self.stack, data=data, valid=valid, corrected=self.originals.corrected)
 
     @cached_property
     def remainders(self) -> Array:
@@ -111,10 +115,13 @@ def as_registered(stack: Stack) -> Registered | None:
     return registered
 
 
-def original_samples(stack: Stack) -> Stack:
-    """For a stage that measures the camera or the detail: the stack, but never interpolated by `apply`."""
+def original_samples(stack: Stack, correct: Callable[[Stack], Stack] = lambda stack: stack) -> Stack:
+    """For a stage that measures the camera or the detail: the stack, but never interpolated by `apply`.
+
+    `correct` takes the sensor's faults out of a stack.
+    """
     registered = as_registered(stack)
-    return stack if registered is None else registered.samples
+    return correct(stack) if registered is None else registered.corrected(correct).samples
 
 
 def everywhere(shape: tuple[int, ...]) -> da.Array:
@@ -140,7 +147,9 @@ def _traced(stack: Stack, origin: Origin, indices: list[Array]) -> Registered | 
     for axis, chosen in enumerate((positions, planes, views, times, channels)):
         if not np.array_equal(chosen, np.arange(data.shape[axis])):
             data = da.take(data, chosen, axis)
-    originals = replace(originals, data=data)
+    done = originals.corrected
+    done = done and replace(done, ceilings=[done.ceilings[channel] for channel in channels])
+    originals = replace(originals, data=data, corrected=done)
     crop = translation([-origin.kept[1][rows[0]], -origin.kept[2][cols[0]]])
     quality = np.where(registration.failed, -1, registration.quality)
 
