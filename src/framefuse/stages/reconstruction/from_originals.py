@@ -31,7 +31,7 @@ from .given_motion import Warped, displacements, motion_source
 from .given_stills import Stills
 from .moments import moments
 from .motion_sources import Chained, MotionSource
-from .setup import Job
+from .setup import Job, prepare
 from .still import still
 from .video import own_motion, video
 
@@ -50,6 +50,18 @@ def registered_frames(source: Stack, motion: Any) -> Registered | None:
         )
         return None
     return registered
+
+
+def registered_job(stage: str, registered: Registered, method: Any, **arguments: Any) -> Job:
+    """`prepare`, with the samples for frames. The camera is the one that the originals themselves would get."""
+    if arguments.get("stills") is not None:
+        # Stills are checked against the frames that are measured, so those must be on their grid.
+        stills = _stills_for_samples(
+            arguments.pop("stills"), registered, arguments["scale"], arguments["offset"]
+        )
+        return prepare(stage, registered.samples, method, stills=stills, **arguments)
+    job = prepare(stage, registered.unmoved, method, **arguments)
+    return replace(job, frames=Frames(job.frames.graph, registered.samples, job.frames.levels))
 
 
 def registered_still(job: Job, registered: Registered, reference: int | None, motion: Any) -> da.Array:
@@ -91,10 +103,10 @@ def registered_video(job: Job, registered: Registered, radius: int, motion: Any,
     return moments(job, factor, shown, radius=radius, halo=0)
 
 
-def stills_for_samples(stills: Any, registered: Registered, scale: int, offset: float) -> Any:
+def _stills_for_samples(stills: Any, registered: Registered, scale: int, offset: float) -> Any:
     """The `stills` argument, which lies on the registered grid, on that of the samples."""
     source, shape = registered.stack, registered.samples.frame_shape
-    if stills is None or registered.only_shifts:
+    if registered.only_shifts:
         return stills
     found = {}
     for time, image in Stills.checked(stills, source, scale).stacks.items():

@@ -9,7 +9,7 @@ from ...stack.coordinates import Regrid
 from ...stack.labelled import Stack
 from ...stack.types import StackLike
 from ..camera import is_auto
-from .from_originals import registered_frames, registered_still, registered_video, stills_for_samples
+from .from_originals import registered_frames, registered_job, registered_still, registered_video
 from .given_motion import checked_motion, motion_source, recorded_motion
 from .moments import checked_factor
 from .setup import prepare
@@ -57,11 +57,11 @@ def upscaled(
         )
     motion = checked_motion(motion, source, is_still=is_still)
     registered = registered_frames(source, motion)
-    if registered is not None:
+    if registered is None:
+        job = prepare(stage, correct(source), method, scale=scale, offset=offset, **camera)
+    else:
         registered = registered.corrected(correct)
-        camera["stills"] = stills_for_samples(camera.get("stills"), registered, scale, offset)
-    samples = correct(source) if registered is None else registered.samples
-    job = prepare(stage, samples, method, scale=scale, offset=offset, **camera)
+        job = registered_job(stage, registered, method, scale=scale, offset=offset, **camera)
     job = replace(job, setup=replace(job.setup, output=output))
     if stand_in is not None:
         job = replace(job, method=stand_in(job.method))
@@ -87,7 +87,7 @@ def upscaled(
     regrid = dict.fromkeys("yx", Regrid.finer(scale, offset))
     if time_scale > 1:
         options["time_scale"], regrid["t"] = time_scale, Regrid(step=1 / time_scale)
-    source = replace(source, corrected=samples.corrected)
+    source = replace(source, corrected=job.frames.stack.corrected)
     if job.setup.is_map:
         source, options["output"] = source.as_map(), output
     return source.result(

@@ -4,10 +4,11 @@ The frames are moved by whole pixels, which changes no value. So a method, which
 no more drift than it would in the registered stack. What is left of the motion is applied to its result.
 """
 
+import operator
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import dask.array as da
@@ -42,24 +43,35 @@ class Registered:
     @cached_property
     def samples(self) -> Stack:
         """The originals moved by whole pixels, on a grid that holds all that `stack` shows."""
-        data, shape = self.originals.data, self._grid[1]
+        data, shape, valid = self.originals.data, self._grid[1], self.originals.valid
         is_float = data.dtype.kind == "f"
-        masks = (
-            [] if self.originals.valid is None else [moved_exactly(self.originals.valid, self._shifts, shape)]
-        )
-        if not is_float:
-            masks.append(moved_exactly(everywhere(self.originals.frame_shape), self._shifts, shape))
+        if valid is None and not is_float:
+            valid = everywhere(self.originals.frame_shape)
+        valid = None if valid is None else moved_exactly(valid, self._shifts, shape)
         data = moved_exactly(data, self._shifts, shape, np.nan if is_float else 0)
+        return self._masked(data, valid, None if self.only_shifts else self.remainders)
+
+    @cached_property
+    def unmoved(self) -> Stack:
+        """The part of the originals that `stack` shows at some time, to measure the camera on."""
+        starts = self._whole_pixels.reshape(-1, 2) + self._grid[0]
+        first = starts.min(axis=0).clip(0, np.subtract(self.originals.frame_shape, 1)).astype(int)
+        last = np.maximum(starts.max(axis=0) + self._grid[1], first + 1).astype(int)
+        box, valid = (..., *map(slice, first, last)), self.originals.valid
+        warps = np.vectorize(partial(joined, translation(first)), [object])(self.warps)
+        return self._masked(self.originals.data[box], None if valid is None else valid[box], warps)
+
+    def _masked(self, data: da.Array, valid: da.Array | None, warps: Array | None) -> Stack:
+        """With the labels and the mask of `stack`, which the `warps` lead to. None if they lie on its grid."""
+        masks = [] if valid is None else [valid]
         if self.originals.nodata not in (None, self.stack.nodata):
             masks.append(data != self.originals.nodata)
-        if self.stack.valid is not None and self.only_shifts:
-            masks.append(self.stack.valid > 0)
-        elif self.stack.valid is not None:
-            back = np.vectorize(undone, [object])(self.remainders)
-            masks.append(moved_exactly(self.stack.valid > 0, back, shape))
-        valid = None
-        for mask in masks:
-            valid = mask if valid is None else valid & mask
+        if self.stack.valid is not None:
+            given = self.stack.valid > 0
+            if warps is not None:
+                given = moved_exactly(given, np.vectorize(undone, [object])(warps), data.shape[-2:])
+            masks.append(given)
+        valid = reduce(operator.and_, masks) if masks else None
         return replace(self.stack, data=data, valid=valid, corrected=self.originals.corrected)
 
     @cached_property
@@ -116,12 +128,18 @@ def as_registered(stack: Stack) -> Registered | None:
 
 
 def original_samples(stack: Stack, correct: Callable[[Stack], Stack] = lambda stack: stack) -> Stack:
-    """For a stage that measures the camera or the detail: the stack, but never interpolated by `apply`.
+    """The stack on its own grid, give or take half a pixel and its turning, but never interpolated by `apply`.
 
     `correct` takes the sensor's faults out of a stack.
     """
     registered = as_registered(stack)
     return correct(stack) if registered is None else registered.corrected(correct).samples
+
+
+def original_frames(stack: Stack, correct: Callable[[Stack], Stack] = lambda stack: stack) -> Stack:
+    """To measure the camera on: as `original_samples`, but not moved at all."""
+    registered = as_registered(stack)
+    return correct(stack) if registered is None else registered.corrected(correct).unmoved
 
 
 def everywhere(shape: tuple[int, ...]) -> da.Array:
