@@ -7,7 +7,6 @@ import xarray as xr
 import framefuse as ff
 from framefuse.stack.labelled import Stack
 from framefuse.stack.survey import survey
-from framefuse.stages import camera
 from framefuse.stages.assess import _objection
 from framefuse.stages.excerpt import excerpt
 
@@ -72,8 +71,3 @@ def test_negative_and_nan_mask_values_are_unusable_in_an_excerpt():
     valid[0, :3] = -1, np.nan, 0
     part = excerpt(Stack.of(FRAMES, valid=valid), 4, None, None, None)
     np.testing.assert_array_equal(np.isnan(part.images[0]), ~(valid > 0))
-
-
-def test_round_off_is_not_reported_as_shot_noise(monkeypatch):
-    monkeypatch.setattr(camera, "estimate_noise", lambda _: (1.5, 2e-16))
-    assert ":0 (read:gain)" in repr(ff.calibrate(FRAMES, 2, psf=1.0))

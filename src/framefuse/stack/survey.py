@@ -1,6 +1,7 @@
 """The few frames that a stage reads when it is called, to learn the value range and the camera."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,41 +12,91 @@ from .levels import Levels
 from .tiles import Span, Tile
 from .types import Array
 
+LONG_RUN = 8  # Enough frames to fuse at twice the resolution.
 _SIDE = 512
-_RUN_LENGTH = 2
-_RUNS = 4
+# Each run's share of the way through the stack, and of the way down and across a big frame.
+_PLACES = [(0.5, 0.5, 0.5), (0.125, 0.2, 0.25), (0.875, 0.8, 0.75), (0.3, 0.25, 0.8)]
+_LONG_RUNS = 2
+_MOST_PROBED = 12
 _MOST_SEARCHED = 24
+_Runs = dict[tuple[Site, int, range], Array]  # By site, view and times.
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Runs of consecutive frames from across the stack, each (t, c, y, x) in working units."""
+    """Runs of consecutive frames from across the stack, each (t, c, y, x) in working units, longest first.
+
+    Blank frames are left out unless there are no others, and a padding of zeros is NaN.
+    """
 
     runs: list[Array]
     levels: Levels
+    is_colour: bool = False  # Whether the channels are the colours of one picture, and so share their blur.
 
 
-def survey(stack: Stack) -> Survey:
-    """Of big frames, each run reads another part, the first from the middle."""
+def survey(stack: Stack, run_length: int = 2) -> Survey:
+    """Two runs of `run_length` frames, and two pairs. Of big frames, each reads another part, the first the middle."""
+    lengths = [run_length if number < _LONG_RUNS else 2 for number in range(len(_PLACES))]
+    read = _read(stack, list(zip(_PLACES, lengths, strict=True)))
+    runs = _live(read)
+    if 2 * sum(map(len, runs.values())) < sum(map(len, read.values())):
+        places = [((n + 0.5) / _MOST_PROBED, 0.5, 0.5) for n in range(_MOST_PROBED)]
+        live = [place for place in places if _live(_read(stack, [(place, 1)]))]
+        if live:
+            runs |= _live(
+                _read(stack, [(live[n], run_length) for n in spaced_indices(len(live), _LONG_RUNS)])
+            )
+    if not runs and all(np.isnan(run).all() for run in read.values()):
+        _warn_if_empty(stack)
+    runs = runs or read
+    scenes: dict[tuple[Site, int], list[Array]] = {}
+    for (site, view, _), run in runs.items():
+        for plane in (plane for frame in run for plane in frame):
+            plane[_padding(plane)] = np.nan
+        scenes.setdefault((site, view), []).extend(run[t] for t in spaced_indices(len(run), 3))
+    levels = Levels.measure(*scenes.values())
+    is_colour = stack.size("c") == 3 and bool(stack.attrs.get("rgb", stack.stored_dtype == np.uint8))
+    return Survey(sorted(map(levels.to_working, runs.values()), key=len, reverse=True), levels, is_colour)
+
+
+def _padding(plane: Array) -> Array:
+    """The zeros that reach in from an edge, if the picture itself keeps clear of zero, as photon counts do not."""
+    zero, found = plane == 0, np.zeros(plane.shape, bool)
+    if not (zero[[0, -1]].any() or zero[:, [0, -1]].any()):
+        return found
+    for turns in range(4):
+        np.rot90(found, turns)[np.logical_and.accumulate(np.rot90(zero, turns))] = True
+    rest = plane[~found & ~np.isnan(plane)]
+    if rest.size < plane.size / 5:
+        return found & False
+    low, high = np.percentile(rest, (1, 99))
+    return found & (low > 0.02 * (high - low) > 0)
+
+
+def _read(stack: Stack, wanted: Sequence[tuple[tuple[float, float, float], int]]) -> _Runs:
+    """A run of each length around each place, unless an earlier one holds it already."""
     graph = Graph("survey")
     frames = Frames(graph, stack)
-    length = min(_RUN_LENGTH, frames.count)
-    starts = (stack.size("p"), stack.size("z"), stack.size("v"), frames.count // length)
-    picks = (np.array([0.5, 0.125, 0.875, 0.3][:_RUNS]) * np.prod(starts)).astype(int)
-    wanted: dict[tuple[Site, int, int], None] = {}
-    for pick, place in zip(picks, [(0.5, 0.5), (0.2, 0.25), (0.8, 0.75), (0.25, 0.8)], strict=True):
-        position, depth, view, run = map(int, np.unravel_index(pick, starts))
-        rows, cols = (_span(size, share) for size, share in zip(stack.frame_shape, place, strict=True))
-        wanted[Site(position, depth, Tile((rows.start, cols.start), rows, cols)), view, run * length] = None
-    read = graph.compute(
-        [frames.at(site, view, start + n) for site, view, start in wanted for n in range(length)]
-    )
-    if all(np.isnan(frame).all() for frame in read):
-        _warn_if_empty(stack)
-    levels = Levels.measure(read)
-    return Survey(
-        [levels.to_working(np.stack(read[n : n + length])) for n in range(0, len(read), length)], levels
-    )
+    sizes = (stack.size("p"), stack.size("z"), stack.size("v"), frames.count)
+    runs: list[tuple[Site, int, range]] = []
+    for (share, *place), length in wanted:
+        position, depth, view, time = map(int, np.unravel_index(int(share * np.prod(sizes)), sizes))
+        rows, cols = (_span(size, part) for size, part in zip(stack.frame_shape, place, strict=True))
+        site = Site(position, depth, Tile((rows.start, cols.start), rows, cols))
+        start = max(min(time - length // 2, frames.count - length), 0)
+        times = range(start, min(start + length, frames.count))
+        if not any((site, view) == old[:2] and set(times) <= set(old[2]) for old in runs):
+            runs.append((site, view, times))
+    read = iter(graph.compute([frames.at(site, view, time) for site, view, times in runs for time in times]))
+    return {run: np.stack([next(read) for _ in run[2]]) for run in runs}
+
+
+def _live(runs: _Runs) -> _Runs:
+    """Without the frames that show nothing, such as those of an aborted acquisition."""
+    varies = {
+        key: (np.fmax.reduce(run, (2, 3)) > np.fmin.reduce(run, (2, 3))).any(1) for key, run in runs.items()
+    }
+    return {key: run[varies[key]] for key, run in runs.items() if varies[key].any()}
 
 
 def spaced_indices(count: int, most: int) -> list[int]:

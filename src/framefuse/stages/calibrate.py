@@ -7,7 +7,7 @@ from ..imaging.noise import Noise
 from ..methods.joint.tuning import strength_for
 from ..stack import checks
 from ..stack.labelled import Stack
-from ..stack.survey import survey
+from ..stack.survey import LONG_RUN, survey
 from ..stack.types import Array, StackLike
 from . import camera
 
@@ -69,7 +69,7 @@ def calibrate(
     source = Stack.of(stack, axes, valid)
     scale, offset = checks.scale_and_offset(scale, None)
     given = camera.channel_psfs(psf, scale, source.size("c")), camera.channel_noises(noise, source.size("c"))
-    seen = survey(source)
+    seen = survey(source, LONG_RUN)
     psfs, noises = camera.complete(seen, scale, *given)
     strengths = [strength_for(each) for each in camera.cameras(source, seen, scale, offset, psfs, noises)]
     if len(psfs) == 1:

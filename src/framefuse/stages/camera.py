@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from ..imaging.blur_estimate import estimate_lens
+from ..imaging.calibration.frame_pairs import registered_pairs
+from ..imaging.calibration.noise_estimate import measure_noise
 from ..imaging.camera import Camera
 from ..imaging.noise import Noise
-from ..imaging.noise_estimate import estimate_noise
 from ..imaging.psf import as_psf, lens, spread
 from ..stack import checks
 from ..stack.labelled import Stack
 from ..stack.survey import Survey
 from ..stack.types import Array
 
-_ROUND_OFF = 1e-9  # In working units: what a fit leaves of a term that is really zero.
+_GUESSED_NOISE = 1.0  # In working units, where the frames allow no measurement.
 
 
 def is_auto(value: Any) -> bool:
@@ -50,36 +51,43 @@ def complete(
     known_blurry: bool = False,
 ) -> tuple[list[Array], list[Noise]]:
     """The PSFs and noises, with those that are None measured on the surveyed frames."""
+    pairs = registered_pairs(seen.runs) if any(each is None for each in (*psfs, *noises)) else []
     found_psfs, found_noises = [], []
     for channel, (psf, noise) in enumerate(zip(psfs, noises, strict=True)):
-        images = [frame[channel] for run in seen.runs for frame in run]
-        low, unit = seen.levels.low[channel].item(), seen.levels.unit[channel].item()
-        variance, gain = estimate_noise(images) if psf is None or noise is None else (0, 0)
-        variance, gain = (0 if abs(value) < _ROUND_OFF else value for value in (variance, gain))
+        curve = measure_noise(*([pair[n, channel] for pair in pairs] for n in (0, 1))) if pairs else None
+        working = Noise(_GUESSED_NOISE) if curve is None else curve.noise
         if noise is None:
-            at_zero = variance * unit**2 - gain * unit * low
-            typical = variance * unit**2 + gain * unit**2 * 64
-            noise = (
-                Noise(at_zero**0.5, gain * unit) if at_zero >= 0 else Noise(0, typical / (low + 64 * unit))
-            )
+            noise = _in_own_units(working, seen.levels.low[channel].item(), seen.levels.unit[channel].item())
         if psf is None:
-            psf = lens(scale * estimate_lens(images, variance + 64 * gain, known_blurry=known_blurry), scale)
+            images = [frame[channel] for run in seen.runs for frame in run[:2]]
+            psf = lens(
+                scale * estimate_lens(images, float(working.variance(64)), known_blurry=known_blurry), scale
+            )
         found_psfs.append(psf)
         found_noises.append(noise)
     return found_psfs, found_noises
+
+
+def _in_own_units(noise: Noise, low: float, unit: float) -> Noise:
+    """Frames show only the line, not where shot noise starts on it. So the offset is 0 wherever the line allows."""
+    read, gain, offset = noise.read * unit, noise.gain * unit, low + noise.offset * unit
+    if not gain or 0 <= gain * offset <= read**2:
+        return Noise((read**2 - gain * offset) ** 0.5, gain)
+    return Noise(read, gain, offset)
 
 
 def cameras(
     stack: Stack, seen: Survey, scale: int, offset: float, psfs: Sequence[Array], noises: Sequence[Noise]
 ) -> list[Camera]:
     """In working units. Whole numbers carry rounding noise even when the sensor had none."""
-    rounding = 1 / 12 if stack.data.dtype.kind in "biu" else 0
+    rounding = 1 / 12 if stack.stored_dtype.kind in "biu" else 0
     found = []
     for channel, (psf, noise) in enumerate(zip(psfs, noises, strict=True)):
         low, unit = seen.levels.low[channel].item(), seen.levels.unit[channel].item()
         # The line that holds above the offset, which the darkest samples may lie below.
         variance = (noise.read**2 + noise.gain * (low - noise.offset) + rounding) / unit**2
-        ceiling = (_ceiling(stack.data.dtype, low + 255 * unit) - 0.5 - low) / unit
+        full = stack.ceilings[channel] if stack.ceilings else _ceiling(stack.data.dtype, low + 255 * unit)
+        ceiling = (full - 0.5 - low) / unit
         found.append(Camera(scale, offset, psf, variance, noise.gain / unit, ceiling))
     return found
 

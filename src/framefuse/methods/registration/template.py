@@ -9,10 +9,10 @@ import numpy as np
 from ...imaging.aligner import SURE, Aligner, Match, agreement
 from ...imaging.alignment import Fit, fit_motion
 from ...imaging.brightness import match_brightness
+from ...imaging.calibration.noise_estimate import estimate_noise
 from ...imaging.camera import Camera
 from ...imaging.canvas import Canvas
 from ...imaging.filters import smooth, smooth_known
-from ...imaging.noise_estimate import estimate_noise
 from ...imaging.normal_equations import NormalEquations
 from ...imaging.patch_prior import patch_stencil
 from ...imaging.resample import enlarged

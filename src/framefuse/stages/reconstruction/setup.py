@@ -12,7 +12,7 @@ from ...methods.joint.tuning import strength_for
 from ...stack import checks
 from ...stack.graph import Frames, Graph
 from ...stack.labelled import Stack
-from ...stack.survey import Survey, survey
+from ...stack.survey import LONG_RUN, Survey, survey
 from .. import camera
 from .given_stills import Stills
 
@@ -50,7 +50,7 @@ def prepare(
         )
     guiding = stack.channel_index(channel)
     given = camera.channel_psfs(psf, scale, stack.size("c")), camera.channel_noises(noise, stack.size("c"))
-    seen = survey(stack)
+    seen = survey(stack, LONG_RUN)
     psfs, noises = camera.complete(seen, scale, *given)
     guide = Guide.choose([run[0] for run in seen.runs], guiding)
     setup = Setup(camera.cameras(stack, seen, scale, offset, psfs, noises), guide, effort)

@@ -1,0 +1,1 @@
+"""Measuring the camera in the frames themselves."""
