@@ -2,11 +2,14 @@ import numpy as np
 import pytest
 import xarray as xr
 from click.testing import CliRunner
+from scenes import texture
 from skimage import data
 
 import framefuse as ff
 from framefuse.cli.commands.assess import command
+from framefuse.imaging.held_out import BANDS
 from framefuse.imaging.ring_correlation import cutoff, ring_correlation
+from framefuse.stages.assess import _objection
 
 SCENE = data.camera()[100:220, 200:320]
 
@@ -44,6 +47,43 @@ def test_says_no(make, reason):
     assert not found.gained
     assert found.verdict.startswith(reason)
     assert not found.resolution < 2
+
+
+def verdict_on(still, interpolated):
+    """For these squared errors of each frame, where the finer detail always helps."""
+    still = np.asarray(still, float)
+    squares = np.column_stack([still, *[1.1 * still] * len(BANDS), interpolated])
+    return _objection(len(still), len(still), np.ones(2), 1.0, squares) or "gained"
+
+
+@pytest.mark.parametrize(
+    ("still", "interpolated", "verdict"),
+    [
+        ([1] * 12, [2] * 12, "gained"),
+        ([1] * 10 + [60] * 2, [2] * 10 + [50] * 2, "No gain"),
+        ([1, 2] * 6, [2.1, 1] * 6, "No gain"),
+        ([2] * 12, [1] * 12, "Worse"),
+        ([2] * 10 + [50] * 2, [1] * 10 + [60] * 2, "No gain"),
+    ],
+    ids=["better", "worse in all", "a toss-up", "worse", "better in all"],
+)
+def test_a_verdict_holds_for_the_frames_and_for_their_total(still, interpolated, verdict):
+    assert verdict_on(still, interpolated).startswith(verdict)
+
+
+@pytest.mark.parametrize("change", [0, 6, 20])
+def test_hazy_and_changing_dates_get_the_verdict_that_the_errors_support(change):
+    dates = [SCENE + change * (texture(SCENE.shape, 1.5, seed) - 128) / 35 for seed in range(12)]
+    steps = np.random.default_rng(0).uniform(-1, 1, (12, 1, 2))
+    frames = np.concatenate(
+        [ff.degrade(date, 2, noise=1, shifts=step) for date, step in zip(dates, steps, strict=True)]
+    )
+    for time in (2, 5, 9):
+        haze = (texture((60, 60), 4, time) / 400).clip(0, 1)
+        frames[time] += haze * (255 - frames[time])
+    found = ff.assess(frames, 2, psf="binning", noise=1)
+    assert found.gained or change
+    assert not found.gained or found.held_out_error < min(found.in_band_error, found.interpolation_error)
 
 
 def test_looks_only_at_the_stated_part():

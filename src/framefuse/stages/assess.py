@@ -199,24 +199,30 @@ def _objection(distinct: int, placed: int, spread: Array, limit: float, squares:
         return frozen
     if placed < _LEAST_FRAMES:
         return f"No evidence: only {placed} distinct frames match, and the test needs {_LEAST_FRAMES}."
+    # The errors that are reported pool all frames, so a few hazy ones can outweigh the rest. A verdict
+    # needs both: the pooled errors, and a difference that holds from frame to frame.
+    held_out, in_band, *_, interpolated = known_mean(squares)
     squares = squares[(squares > 0).all(axis=1)]
     if len(squares) < _LEAST_FRAMES:
         return "No evidence: the frames overlap too little. Try fewer frames or a larger region."
-    if _is_worse(squares):
+    losses = np.log(squares[:, 0] / squares[:, -1])
+    if held_out > interpolated and _is_sure(losses, _LEAST_LOSS):
         return (
             "Worse than interpolation: the scene may change. Try fewer frames, a steadier region, or video."
         )
-    if limit < 0.5 or _useful_band(squares) == BANDS[0]:
+    if limit < 0.5 or _useful_band(squares) == BANDS[0] or held_out >= in_band:
         return "No aliasing to undo above the noise: this is denoising and deblurring only."
-    if np.log(squares[:, -1] / squares[:, 0]).mean() <= 0:
-        return "No gain: interpolation predicts held-out frames as well. Check the PSF and the motion model."
+    if held_out >= interpolated or not _is_sure(-losses, _LEAST_GAIN):
+        return (
+            "No gain: held-out frames are not predicted clearly better than by interpolation. "
+            "Mask haze and change, or check the PSF and the motion model."
+        )
     return None
 
 
-def _is_worse(squares: Array) -> bool:
-    """Whether the stills surely predict held-out frames worse than interpolation does."""
-    losses = np.log(squares[:, 0] / squares[:, -1])
-    return bool(losses.mean() > max(2 * losses.std(ddof=1) / np.sqrt(len(losses)), _LEAST_LOSS))
+def _is_sure(differences: Array, least: float) -> bool:
+    """Whether their mean over the frames passes both `least` and twice its standard error."""
+    return bool(differences.mean() > max(2 * differences.std(ddof=1) / np.sqrt(len(differences)), least))
 
 
 def _useful_band(squares: Array) -> float:
