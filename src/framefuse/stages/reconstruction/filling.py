@@ -16,6 +16,7 @@ from ...stack import checks
 from ...stack.graph import Frames, Graph
 from ...stack.labelled import Stack
 from ...stack.types import Array
+from .reaching import inpainted
 from .setup import prepare
 from .upscaling import LARGEST_RADIUS
 from .video import own_motion, video
@@ -39,15 +40,20 @@ def filled(
         raise ValueError("the method 'line-average' cannot denoise; use 'joint' or 'nlm'")
     if type(method) in _ADAPTED:
         method = _ADAPTED[type(method)](**dataclasses.asdict(method))
+    reaches = radius is None
     radius = method.default_radius(job.setup.effort, job.setup.scale) if radius is None else radius
     job = replace(job, method=method, frames=Frames(Graph(stage), gappy, job.frames.levels))
     motion = own_motion(job)
-    result = video(job if denoise else replace(job, method=_WhereNeeded(method=method)), radius, motion)
+    if stage == "inpaint":
+        result = inpainted(job, radius, motion, reaches=reaches, denoise=denoise)
+    else:
+        result = video(job if denoise else replace(job, method=_WhereNeeded(method=method)), radius, motion)
     if not denoise:
         # Taken from the input, since the way through working units rounds them.
         result = da.where(gappy.usable(), gappy.data.astype(np.float32), result)
     options = {name: value for name, value in job.options.items() if name not in ("scale", "offset", "psf")}
-    return result, {**options, "radius": radius, "denoise": denoise}
+    options |= {"radius": radius, "denoise": denoise}
+    return result, options | ({"beyond_radius": reaches} if stage == "inpaint" else {})
 
 
 @dataclass(frozen=True, kw_only=True)
