@@ -117,7 +117,7 @@ def test_frames_are_read_only_as_far_as_needed():
     frames[20:31, CLOUD] = np.nan
     lazy, reads = counted(frames, 600)
     filled = ff.inpaint(lazy, noise=1)
-    for time, reach in ((325, 7), (350, 3)):
+    for time, reach in ((325, 9), (350, 3)):
         reads.clear()
         filled[time].compute()
         assert set(reads) == set(range(time - reach, time + reach + 1))

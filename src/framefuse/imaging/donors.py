@@ -8,12 +8,11 @@ import numpy as np
 from ..stack.types import Array
 from .aligner import Aligner
 from .alignment import displacement
-from .filters import dilate, fill_holes, smooth_known
+from .filters import fill_holes, median_known, smooth_known
 from .guide import Guide
-from .warping import onto_target, pull
+from .warping import onto_target
 
-_LAYERS = 4  # How many views of each pixel are kept. More would hardly lower the noise.
-_CONTEXT = 12  # Pixels around a hole that come with it, for the method to match them by.
+_LAYERS = 8  # How many views of each pixel are kept. More would hardly lower the noise.
 _LEAST_OVERLAP = 64  # Pixels, to compare brightness on.
 _LEAST_CORRELATION = 0.3
 
@@ -44,7 +43,6 @@ class Mosaic:
 
     def __init__(self, target: Array, wanted: Array, variances: Sequence[float]) -> None:
         self._target, self._wanted, self._variances = target, wanted, variances
-        self._around = dilate(wanted.any(axis=0), _CONTEXT)
         self._layers = np.full((_LAYERS, *target.shape), np.nan, np.float32)
         self._counts = np.zeros(target.shape, np.uint8)
 
@@ -56,37 +54,34 @@ class Mosaic:
     def unfinished(self) -> Array:
         return self._wanted & (self._counts < _LAYERS)
 
-    @property
-    def layers(self) -> list[Array]:
-        """Frames on the target's grid: each pixel's first view, its second, and so on."""
-        return list(self._layers[: self._counts.max()])
+    def patched(self) -> Array:
+        """The target, with the median of its views in each wanted pixel that has any."""
+        return np.where(self._wanted, median_known(self._layers), self._target)
 
     def add(self, frame: Array, motion: Array | None) -> bool:
         """Whether it showed anything that was still wanted. Without `motion` it stays put, as maps share a grid."""
         frame = frame if motion is None else onto_target(frame, motion)
         pairs = zip(frame, self._target, self._variances, strict=True)
-        frame = np.stack([_levelled(*each, is_matched=motion is not None) for each in pairs])
-        new = ~np.isnan(frame) & self._around & (self._counts < _LAYERS)
-        if not (new & self._wanted).any():
+        frame = np.stack([_levelled(*each) for each in pairs])
+        new = ~np.isnan(frame) & self.unfinished
+        if not new.any():
             return False
-        self._layers[(self._counts[new], *np.nonzero(new))] = frame[new]
+        for count, layer in enumerate(self._layers):
+            np.copyto(layer, frame, where=new & (self._counts == count))
         self._counts += new
         return True
 
-    def outside(self, frame: Array, motion: Array | None) -> Array:
-        """The frame without the part that the mosaic covers, so that none of its samples counts twice."""
-        around = self._around if motion is None else pull(self._around.astype(np.float32), motion) > 0.5
-        return np.where(around, np.float32(np.nan), frame)
 
-
-def _levelled(plane: Array, target: Array, variance: float, *, is_matched: bool) -> Array:
+def _levelled(plane: Array, target: Array, variance: float) -> Array:
     """With the target's contrast and, as far as the rim of each hole tells, its brightness. NaN if another scene."""
     both = ~np.isnan(plane + target)
     if both.sum() < _LEAST_OVERLAP:
         return plane
-    (own, shared), (_, theirs) = np.cov(plane[both], target[both])
+    # Detail alone is compared, since haze and light change what is broad.
+    pair = (np.where(both, image, np.float32(np.nan)) for image in (plane, target))
+    (own, shared), (_, theirs) = np.cov([(image - smooth_known(image, 6))[both] for image in pair])
     is_plain = max(own, theirs) < 4 * variance
-    if not (is_matched or is_plain or shared > _LEAST_CORRELATION * np.sqrt(own * theirs)):
+    if not (is_plain or shared > _LEAST_CORRELATION * np.sqrt(own * theirs)):
         return np.full_like(plane, np.nan)
     # Where there is little but noise to go by, the contrast stays as it is.
     gain = np.float32((max(shared, 0) + 4 * variance) / (max(own - variance, 0) + 4 * variance))

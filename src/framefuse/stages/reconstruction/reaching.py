@@ -110,22 +110,18 @@ def _solve(
     if not (denoise or np.isnan(target).any()):
         return target
     placer, cut_off = Placer(target, setup.guide), _cut_off(window)
-    wanted = _unseen(window, cut_off)
-    mosaic = Mosaic(target, wanted, [camera.typical_variance for camera in setup.cameras])
-    frames, motion = list(frames), list(motion)
-    for number in cut_off:
-        found = placer(frames[number])
-        if found is not None and method.uses_motion():
-            motion[number] = found
-        if wanted.any():
+    placed = {number: placer(frames[number]) for number in cut_off}
+    frames, wanted = list(frames), _unseen(window, cut_off)
+    if wanted.any():
+        mosaic = Mosaic(target, wanted, [camera.typical_variance for camera in setup.cameras])
+        for number, found in placed.items():
             mosaic.add(frames[number], found)
-            frames[number] = mosaic.outside(frames[number], found)
-    if series is not None and wanted.any():
-        _search(series, window, wanted, mosaic, placer)
-    layers, beyond = mosaic.layers, max(map(abs, times)) + 1
-    frames, motion = frames + layers, motion + [np.zeros_like(motion[0])] * len(layers)
-    times = [*times, *range(beyond, beyond + len(layers))]
-    return method.reconstruct(replace(window, frames=frames, motion=motion, times=times))
+        if series is not None:
+            _search(series, window, wanted, mosaic, placer)
+        frames[window.target] = mosaic.patched()
+    if method.uses_motion():
+        motion = [chained if (found := placed.get(n)) is None else found for n, chained in enumerate(motion)]
+    return method.reconstruct(replace(window, frames=frames, motion=motion))
 
 
 def _cut_off(window: Window) -> list[int]:
@@ -136,7 +132,7 @@ def _cut_off(window: Window) -> list[int]:
     for side in (range(window.target, -1, -1), range(window.target, len(shown))):
         is_broken = False
         for nearer, further in itertools.pairwise(side):
-            is_broken = is_broken or np.mean(shown[nearer] & shown[further]) < _LEAST_SHARED
+            is_broken |= bool(np.mean(shown[nearer] & shown[further]) < _LEAST_SHARED)
             if is_broken and shown[further].any():
                 found.append(further)
     return sorted(found, key=lambda number: abs(window.times[number]))
