@@ -18,6 +18,9 @@ class Brightness:
     gain: float = 1.0
     offset: Array | float = 0.0
 
+    def apply(self, scene: Array) -> Array:
+        return scene * np.float32(self.gain) + self.offset
+
     def remove(self, frame: Array) -> Array:
         return (frame - self.offset) * np.float32(1 / self.gain)
 
@@ -36,8 +39,8 @@ def match_brightness(frame: Array, scene: Array, variance: float, width: float) 
         return Brightness()
     theirs, ours = theirs / np.maximum(share, 1e-6), ours / np.maximum(share, 1e-6)
     cell_noise = 2 * variance / _CELL**2
-    gain = 1.0
-    offset: Array = np.asarray(np.median((theirs - ours)[filled]), np.float32)
+    gain = _contrast_ratio(theirs, ours, filled)
+    offset: Array = np.asarray(np.median((theirs - np.float32(gain) * ours)[filled]), np.float32)
     sigma = width / _CELL
     for _ in range(2):
         residual = theirs - np.float32(gain) * ours - offset
@@ -45,7 +48,6 @@ def match_brightness(frame: Array, scene: Array, variance: float, width: float) 
         weights = share / (1 + residual**2 / np.float32(8 * spread))
         total = smooth(weights, sigma) + np.float32(1e-9)
         their_level, our_level = (smooth(weights * part, sigma) / total for part in (theirs, ours))
-        gain = _contrast_ratio(theirs - their_level, ours - our_level, share)
         slow = their_level - np.float32(gain) * our_level
         mean = np.sum(weights * slow) / np.sum(weights)
         power = np.sum(weights * (slow - mean) ** 2) / np.sum(weights)
@@ -55,15 +57,21 @@ def match_brightness(frame: Array, scene: Array, variance: float, width: float) 
     return Brightness(gain, cv2.resize(offset, (cols, rows), interpolation=cv2.INTER_LINEAR))
 
 
-def _contrast_ratio(theirs: Array, ours: Array, weights: Array) -> float:
-    """1 unless the two clearly show the same thing at different contrast."""
-    both, their_power, our_power = (
-        float(np.sum(weights * a * b)) for a, b in ((theirs, ours), (theirs, theirs), (ours, ours))
-    )
-    if both <= 0.7 * np.sqrt(their_power * our_power):
+def _contrast_ratio(theirs: Array, ours: Array, known: Array) -> float:
+    """1 unless most of the structure clearly shows the same thing at different contrast.
+
+    It is a weighted median over the steps between cells. A regression would follow a few cells that light up.
+    """
+    both = np.where(known, np.stack([theirs, ours]), np.float32(np.nan))
+    steps = np.hstack([np.diff(both, axis=axis).reshape(2, -1) for axis in (1, 2)])
+    theirs, ours = np.nan_to_num(steps, copy=False)
+    product = theirs * ours
+    if product.sum() <= 0.7 * np.sqrt(float(theirs @ theirs) * float(ours @ ours)):
         return 1.0
-    # Noise and mismatch bias the two regressions opposite ways, so the truth lies between them.
-    least, most = both / our_power, their_power / both
-    doubt = np.log(most / least) / 2
-    ratio = np.log(least * most) / 2
-    return float(np.exp(np.clip(ratio * ratio**2 / (ratio**2 + doubt**2 + 1e-12), -3, 3)))
+    alike = product > 0.1 * product.mean()
+    theirs, ours = theirs[alike], ours[alike]
+    ratios, weights = np.log(theirs / ours), np.minimum(theirs**2, ours**2)
+    order = ratios.argsort()
+    shares = weights[order].cumsum()
+    low, ratio, high = ratios[order[shares.searchsorted(shares[-1] * np.array([0.35, 0.5, 0.65]))]].tolist()
+    return float(np.exp(np.clip(ratio * ratio**2 / (ratio**2 + (high - low) ** 2 + 1e-12), -3, 3)))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+import cv2
 import numpy as np
 
 from ..stack.types import Array
@@ -50,6 +51,10 @@ class Canvas:
 
     def interpolate(self, frame: Array) -> Array:
         return self.embed(upscale(frame, self.camera.scale, self.camera.offset))
+
+    def enlarge(self, smooth_map: Array) -> Array:
+        """A map on the frames' grid, brought to the canvas quickly and without overshoot."""
+        return self.embed(cv2.resize(smooth_map, self.fine_shape[::-1], interpolation=cv2.INTER_LINEAR))
 
     def as_blurred(self, image: Array) -> Array:
         """For `predict`, an image that needs no more blur, such as an interpolated frame."""

@@ -9,6 +9,8 @@ from .compiled import kernel
 from .separable import correlate
 from .solvers import CONVERGED, check_energy, conjugate_gradient, descend, dot
 
+_FIRMNESS = 4  # A bound's hold on a pixel, over that of the samples and the prior.
+
 
 class NormalEquations:
     """The weighted least-squares fit to all samples. A step costs the same for 5 frames or 500."""
@@ -24,11 +26,17 @@ class NormalEquations:
     def apply(self, image: Array) -> Array:
         return self.blur.adjoint(stencil.product(self.stencil, self.blur.forward(image)))
 
-    def solve(self, prior: Array, start: Array, steps: int) -> Array:
-        """Minimise the misfit plus ``x' prior x``, where `prior` is a stencil."""
+    def solve(self, prior: Array, start: Array, steps: int, bounds: Array | None = None) -> Array:
+        """Minimise the misfit plus ``x' prior x``, where `prior` is a stencil.
+
+        Pixels of `start` that lie beyond the lower or the upper of `bounds` are held to it, by adding to `prior`.
+        """
+        right_side = self.right_side
+        if bounds is not None:
+            right_side = _hold_within(bounds, start, prior, self.diagonal, right_side)
         if self.blur.lines is not None:
             image = np.array(start, np.float32, order="C")
-            system = self.stencil, prior, *self.blur.lines, self.right_side, self.diagonal
+            system = self.stencil, prior, *self.blur.lines, right_side, self.diagonal
             check_energy(_solve_separable(image, *system, steps))
             return image
 
@@ -39,7 +47,21 @@ class NormalEquations:
 
         # The border has no prior and no samples. An infinite diagonal leaves it as it is.
         diagonal = np.where(prior[0] > 0, self.diagonal + prior[0], np.float32(np.inf))
-        return conjugate_gradient(apply, self.right_side, start, steps, diagonal)
+        return conjugate_gradient(apply, right_side, start, steps, diagonal)
+
+
+@kernel
+def _hold_within(bounds: Array, image: Array, prior: Array, diagonal: Array, right_side: Array) -> Array:
+    """A penalty and not a clip, so that the pixels around make up for the light that is moved."""
+    out = right_side.copy()
+    for y in range(image.shape[0]):
+        for x in range(image.shape[1]):
+            nearest = min(max(image[y, x], bounds[0, y, x]), bounds[1, y, x])
+            if nearest != image[y, x] and prior[0, y, x] > 0:
+                weight = np.float32(_FIRMNESS) * (diagonal[y, x] + prior[0, y, x])
+                prior[0, y, x] += weight
+                out[y, x] += weight * nearest
+    return out
 
 
 @kernel

@@ -150,14 +150,14 @@ class Reconstruction(Options):
     # A still of many frames is made in flat memory: a draft from some of them, a tally of each batch of
     # the others, and a conclusion from the sum of the tallies. By default it is the mean of the batches' results.
 
-    def draft(self, window: Window) -> tuple[Any, Array]:
+    def draft(self, window: Window) -> tuple[Any, Any]:
         """What `tally` and `conclude` need, and the tally of this window's own frames."""
         return None, self.tally(None, window)
 
-    def tally(self, draft: Any, window: Window) -> Array:
-        """What a batch adds. Its window holds the target too, which the draft has already counted."""
+    def tally(self, draft: Any, window: Window) -> Any:
+        """What a batch adds, as anything that `sum` takes. Its window holds the target, which is already counted."""
         result = self.reconstruct(window)
         return np.stack([np.nan_to_num(result), np.isfinite(result)]) * np.float32(len(window.frames))
 
-    def conclude(self, draft: Any, total: Array) -> Array:
+    def conclude(self, draft: Any, total: Any) -> Array:
         return total[0] / np.where(total[1] > 0, total[1], np.float32(np.nan))

@@ -1,14 +1,14 @@
 """The default method."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+
+import numpy as np
 
 from ...imaging.search import search_motion
 from ...stack.types import Array
 from ..base import Reconstruction, Weighing, Window
 from ..options import option
-from .estimate import Estimate
-from .passes import conclude, fit, tally, tracks_of
+from .passes import Fit, Sums, conclude, fit, tally, tracks_of
 from .tuning import Tuning, still_tuning, video_tuning
 
 
@@ -43,25 +43,24 @@ class Joint(Reconstruction):
         return search_motion(first, second, finest=int(effort == "fast"))
 
     def tuning(self, window: Window) -> Tuning:
-        effort = window.setup.effort
-        tuning = still_tuning(effort) if window.is_still else video_tuning(effort, window.setup.scale)
+        tuning = (still_tuning if window.is_still else video_tuning)(window.setup.effort, window.setup.scale)
         return replace(tuning, strength=tuning.strength * self.smoothness)
 
     def reconstruct(self, window: Window) -> Array:
-        estimate, sums = fit(window, self.tuning(window))
-        return estimate.result(sums)
+        state, sums = fit(window, self.tuning(window))
+        return state.result(sums)
 
     def weighing(self, window: Window) -> Weighing:
         tracks = tracks_of(window)
-        estimate, sums = fit(window, self.tuning(window), tracks=tracks)
-        trust = [track.trust for track in tracks]
-        return Weighing([track.motion for track in tracks], trust, estimate.result(sums))
+        state, sums = fit(window, self.tuning(window), tracks=tracks)
+        weights = [np.mean(track.weights, axis=0) for track in tracks]
+        return Weighing([track.motion for track in tracks], weights, state.result(sums))
 
-    def draft(self, window: Window) -> tuple[Estimate, Array]:
+    def draft(self, window: Window) -> tuple[Fit, Sums]:
         return fit(window, self.tuning(window))
 
-    def tally(self, draft: Any, window: Window) -> Array:
+    def tally(self, draft: Fit, window: Window) -> Sums:
         return tally(draft, window)
 
-    def conclude(self, draft: Any, total: Array) -> Array:
+    def conclude(self, draft: Fit, total: Sums) -> Array:
         return conclude(draft, total)

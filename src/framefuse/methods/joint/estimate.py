@@ -1,14 +1,18 @@
-"""The fine image as it stands, and how it is improved from the samples."""
+"""The high-resolution image as it stands, and how it is improved from the samples."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...imaging import stencil
+from ...imaging.bounds import scene_bounds
 from ...imaging.canvas import Canvas
+from ...imaging.consistency import significant_part
+from ...imaging.filters import smooth
 from ...imaging.normal_equations import NormalEquations
 from ...imaging.patch_prior import patch_stencil
-from ...imaging.resample import upscale
+from ...imaging.sampling import RIGHT_SIDE, WEIGHT, slots_first
 from ...stack.types import Array
 from ..base import Setup
 from .tuning import Tuning, strength_for
@@ -31,11 +35,9 @@ class Estimate:
     canvases: Sequence[Canvas]
     images: Sequence[Array]
     blurred: Sequence[Array]  # As the camera sees them, ready to be sampled.
-    lift: Array | None = None  # A coarse correction of brightness that is added to the result.
     ties: Sequence[Tie] = ()
-    caution: Array | None = None  # A coarse map that multiplies the prior.
-    # Coarse (c, y, x): what most frames differ from the estimate by, squared.
-    usual_error: Array | None = None
+    regularization_maps: Sequence[Array] = ()  # Low-resolution maps that multiply the prior.
+    bounds: Sequence[Array] = ()  # The lower and the upper one, on the canvas.
 
     @classmethod
     def interpolating(cls, setup: Setup, tuning: Tuning, frame: Array) -> "Estimate":
@@ -44,7 +46,7 @@ class Estimate:
         blurred = [canvas.as_blurred(image) for canvas, image in zip(canvases, images, strict=True)]
         return cls(setup, tuning, canvases, images, blurred)
 
-    def predict(self, displacement: Array) -> list[Array]:
+    def predict(self, displacement: Array | None = None) -> list[Array]:
         return [
             canvas.predict(image, displacement)
             for canvas, image in zip(self.canvases, self.blurred, strict=True)
@@ -53,51 +55,77 @@ class Estimate:
     def empty_sums(self) -> Array:
         return self.canvases[0].empty_sums(len(self.canvases))
 
+    def bounded(self, frame: Array, variances: Sequence[Array] | Array) -> "Estimate":
+        """Held from now on within what can lie behind this frame, which is on the estimate's grid."""
+        bounds = [
+            [canvas.enlarge(bound) for bound in scene_bounds(plane, variance, canvas.camera.psf)]
+            for canvas, plane, variance in zip(self.canvases, frame, variances, strict=True)
+        ]
+        return replace(self, bounds=list(np.array(bounds)))
+
     def solved(self, sums: Array, stages: Sequence[float]) -> "Estimate":
         """After one round for each of `stages`, which run from 0 (a cautious prior) to 1 (the final one)."""
-        tuning, scale = self.tuning, self.setup.scale
-        size = max(scale, 2) / 3
-        images: list[Array] = []
-        prior = None
-        for canvas, image, channel_sums in zip(self.canvases, self.images, sums, strict=True):
-            equations = NormalEquations(canvas, channel_sums)
-            floor = (
-                tuning.floor * size**tuning.floor_growth
-                + tuning.floor_per_noise * canvas.camera.typical_variance
+        return self._with([self._solve(channel, own, stages) for channel, own in enumerate(sums)])
+
+    def _solve(self, channel: int, sums: Array, stages: Sequence[float]) -> Array:
+        tuning, canvas = self.tuning, self.canvases[channel]
+        equations, prior = NormalEquations(canvas, sums), None
+        image = last = self.images[channel]
+        if self.ties:
+            equations.right_side = equations.right_side + self.ties[channel].right_side
+        for stage in stages:
+            heading, last = image + np.float32(tuning.momentum) * (image - last), image
+            prior = patch_stencil(
+                heading,
+                width=tuning.patch_width,
+                strength=tuning.strength * strength_for(canvas.camera) * tuning.annealing ** (1 - stage),
+                floor=tuning.floor + tuning.floor_per_noise * canvas.camera.typical_variance,
+                blend=tuning.blend,
+                power=tuning.contrast_power,
+                local=self.regularization_maps[channel] if self.regularization_maps else None,
+                out=prior,
             )
-            tie, last = self.ties[len(images)] if self.ties else None, image
-            if tie is not None:
-                equations.right_side = equations.right_side + tie.right_side
-            for stage in stages:
-                slack = tuning.anneal ** (1 - stage)
-                heading, last = image + np.float32(tuning.momentum) * (image - last), image
-                prior = patch_stencil(
-                    heading,
-                    width=tuning.width,
-                    strength=tuning.strength
-                    * strength_for(canvas.camera)
-                    * tuning.strength_anneal ** (1 - stage),
-                    floor=floor * slack,
-                    blend=tuning.blend * slack,
-                    power=tuning.power,
-                    local=self.caution,
-                    out=prior,
-                )
-                if tie is not None:
-                    prior += tie.stencil
-                image = equations.solve(prior, image, tuning.steps * max(scale, 2))
-            images.append(image)
+            if self.ties:
+                prior += self.ties[channel].stencil
+            bounds = self.bounds[channel] if self.bounds else None
+            image = equations.solve(prior, image, tuning.steps * max(self.setup.scale, 2), bounds)
+        return image
+
+    def agreeing_with(
+        self, frame: Array, variances: Sequence[Array] | Array, widths: Sequence[float]
+    ) -> "Estimate":
+        """With what it lacks of this frame, which is on the estimate's grid. See `significant_part`."""
+        parts = zip(self.canvases, self.images, frame, self.predict(), variances, strict=True)
+        images = [
+            image + canvas.interpolate(significant_part(plane - seen[0], variance, widths))
+            for canvas, image, plane, seen, variance in parts
+        ]
+        for image, (lower, upper) in zip(images, self.bounds, strict=False):
+            np.minimum(np.maximum(image, lower, out=image), upper, out=image)
+        return self._with(images)
+
+    def pooled(self, sums: Array) -> tuple[Array, Array]:
+        """The frame that the samples' weighted mean residual implies, and its variance."""
+        frames, variances, scale = [], [], self.setup.scale
+        for canvas, blurred, own in zip(self.canvases, self.blurred, map(slots_first, sums), strict=True):
+            residual, weight = (
+                canvas.predict(smooth(part, scale / 3))[0]
+                for part in (own[RIGHT_SIDE] - stencil.product(own[:RIGHT_SIDE], blurred), own[WEIGHT])
+            )
+            weight = np.where(weight > 1e-9, weight, np.float32(np.nan))
+            frames.append(canvas.predict(blurred)[0] + residual / weight)
+            variances.append(1 / (weight * scale**2))
+        return np.stack(frames), np.stack(variances)
+
+    def _with(self, images: Sequence[Array]) -> "Estimate":
         blurred = [canvas.blur.forward(image) for canvas, image in zip(self.canvases, images, strict=True)]
         return replace(self, images=images, blurred=blurred)
 
     def result(self, sums: Array) -> Array:
         parts = zip(self.canvases, self.images, sums, strict=True)
-        result = np.stack(
+        return np.stack(
             [
                 np.where(canvas.seen(own), canvas.crop(image), np.float32(np.nan))
                 for canvas, image, own in parts
             ]
-        )
-        return (
-            result if self.lift is None else result + upscale(self.lift, self.setup.scale, self.setup.offset)
         )

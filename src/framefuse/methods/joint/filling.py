@@ -13,41 +13,16 @@ from ..base import Window
 from . import Joint
 from .passes import fit, starting_frame
 from .track import Track
-from .tuning import Tuning
+from .tuning import Tuning, filling_tuning
 
 _NAN = np.float32(np.nan)
-# The missing rows hold just the detail that looks like error against one field, so samples are doubted less.
-_NORMAL = replace(
-    Tuning(),
-    radius=3,
-    strength=0.036,
-    floor=0.7,
-    blend=0.005,
-    first_stiffness=8000.0,
-    stiffness=3000.0,
-    bend=0.01,
-    overshoot=0.3,
-    first_error_share=0.3,
-    remembered_share=0.45,
-    coarse_share=4.0,
-    change_noise=1e4,
-    jitter=0.04,
-    doubt_growth=0.5,
-    gate=20.0,
-    error_width=2.5,
-)
-_TUNINGS = {
-    "fast": replace(_NORMAL, radius=2, passes=1),
-    "normal": _NORMAL,
-    "best": replace(_NORMAL, radius=6, passes=5),
-}
 _HOLE_MARGIN = 6  # How far around a hole the search for motion is misled by it.
 
 
 @dataclass(frozen=True, kw_only=True)
 class FillingJoint(Joint):
     def default_radius(self, effort: str, scale: int) -> int:
-        return _TUNINGS[effort].radius
+        return filling_tuning(effort).radius
 
     def uses_views(self) -> bool:
         return False
@@ -69,7 +44,7 @@ class FillingJoint(Joint):
         return _carried_into(holes, super().link(next(patched), next(patched), effort))
 
     def tuning(self, window: Window) -> Tuning:
-        tuning = _TUNINGS[window.setup.effort]
+        tuning = filling_tuning(window.setup.effort)
         return replace(tuning, strength=tuning.strength * self.smoothness)
 
     def reconstruct(self, window: Window) -> Array:
@@ -81,7 +56,9 @@ class FillingJoint(Joint):
         parts = zip(window.frames, window.motion, window.times, strict=True)
         tracks = [Track(frame, motion, max(abs(time), 1)) for frame, motion, time in parts]
         tracks += [Track(*other, 1) for other in others]
-        estimate, _ = fit(window, self.tuning(window), start=_start(window), tracks=tracks)
+        estimate = fit(window, self.tuning(window), start=_start(window), tracks=tracks, is_bounded=False)[
+            0
+        ].estimate
         # Not `result`, which leaves what no frame saw empty.
         return np.stack(
             [own.crop(image) for own, image in zip(estimate.canvases, estimate.images, strict=True)]

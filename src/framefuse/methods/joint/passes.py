@@ -1,75 +1,115 @@
 """The joint method's passes over a window."""
 
 import zlib
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...imaging.filters import median_known, smooth_known
+from ...imaging.consistency import NARROW, WIDE
+from ...imaging.filters import median_known
 from ...imaging.slow_mean import smooth_slowly
 from ...imaging.warping import onto_target
 from ...stack.types import Array
 from ..base import Window
 from .estimate import Estimate
-from .reliability import Misfit, caution
+from .mean_frame import Consensus, MeanFrame, share_of
 from .series_track import SeriesTrack
 from .stills import ties_to_stills
 from .track import Track
 from .tuning import Tuning
+from .weights import Misfit, regularization_map
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """All that is kept of some frames, in a size that does not depend on their number."""
+
+    samples: Array  # The normal equations.
+    mean_frame: Array  # Empty if there is a target frame.
+
+    def __add__(self, other: "Sums | int") -> "Sums":
+        if isinstance(other, int):  # The 0 that `sum` starts from.
+            return self
+        return Sums(self.samples + other.samples, self.mean_frame + other.mean_frame)
+
+    __radd__ = __add__
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """An estimate, and what it must agree with: the target frame, or else what is usual among the frames."""
+
+    estimate: Estimate
+    target: Track | None
+    consensus: Consensus | None
+    is_still: bool
+
+    def solved(self, sums: Sums, stages: Sequence[float]) -> "Fit":
+        estimate, samples = self.estimate, sums.samples
+        if self.consensus is not None:
+            mean, samples = MeanFrame(sums.mean_frame), samples.copy()
+            mean.add_to(estimate, samples)
+            estimate = estimate if estimate.ties else estimate.bounded(mean.frame, mean.variance)
+        return replace(self, estimate=estimate.solved(samples, stages))
+
+    def result(self, sums: Sums) -> Array:
+        estimate, setup = self.estimate, self.estimate.setup
+        if self.consensus is not None:
+            mean = MeanFrame(sums.mean_frame)
+            image = estimate.agreeing_with(mean.frame, mean.variance, NARROW).result(sums.samples)
+            return mean.at_mean_brightness(image, setup.scale, setup.offset)
+        if self.is_still:
+            # All frames together measure faint things far better than the target alone.
+            estimate = estimate.agreeing_with(*estimate.pooled(sums.samples), NARROW)
+        if self.target is not None:
+            variances = [
+                own + np.float32(estimate.tuning.target_error_variance) for own in self.target.variances
+            ]
+            estimate = estimate.agreeing_with(self.target.frame, variances, WIDE if self.is_still else NARROW)
+        return estimate.result(sums.samples)
 
 
 def fit(
-    window: Window, tuning: Tuning, *, start: Array | None = None, tracks: Sequence[Track] = ()
-) -> tuple[Estimate, Array]:
-    """The estimate, and the sums of the samples that it was last fitted to."""
+    window: Window,
+    tuning: Tuning,
+    *,
+    start: Array | None = None,
+    tracks: Sequence[Track] = (),
+    is_bounded: bool = True,
+) -> tuple[Fit, Sums]:
+    """The fit, and the sums of the samples that it was last made from."""
     start = starting_frame(window) if start is None else start
-    estimate = Estimate.interpolating(window.setup, tuning, start)
     tracks = tracks or tracks_of(window)
-    anchor = tracks[window.target] if window.is_anchored else None
-    others = [track for track in tracks if track is not anchor]
-    stages = np.linspace(1, 0, tuning.passes * tuning.rounds)[::-1].reshape(tuning.passes, -1)
+    target = tracks[window.target] if window.is_anchored else None
+    others = [track for track in tracks if track is not target]
+    state = Fit(Estimate.interpolating(window.setup, tuning, start), target, None, window.is_still)
+    stages = np.linspace(1, 0, tuning.passes * tuning.rounds)[::-1].reshape(tuning.passes, -1).tolist()
     for number, own_stages in enumerate(stages):
-        sums = estimate.empty_sums()
-        # One frame at a time where that will do, so that little is held.
-        misfits: Iterable[list[Misfit]] = map(partial(_compare, estimate, window, number == 0), others)
-        if anchor is not None:
-            anchor.expect_noise(estimate, [seen[0] for seen in estimate.predict(anchor.motion)])
-            noise = window.setup.guide.variance(anchor.variances)
-            anchor.trust = noise / (noise + np.float32(tuning.anchor_unrest))
-            anchor.add_to(estimate, sums, list(anchor.frame))
-        elif window.is_still:
-            misfits = list(misfits)
-            estimate = replace(estimate, usual_error=_usual_error(tracks))
-        for track, own in zip(others, misfits, strict=True):
-            track.add_to(estimate, sums, track.judge(estimate, own, is_first=number == 0))
+        state, sums = _summed(state, window, others, is_first=number == 0)
+        estimate = state.estimate
+        if target is not None:
+            target.add_as_target(estimate, sums.samples)
+            if number == 0 and is_bounded:
+                estimate = estimate.bounded(start, target.variances)
         if number and tuning.unexplained_power and others:
-            mean = np.zeros_like(tracks[0].motion)
-            for track in others:
-                track.add_disagreement(mean, 1 / len(others))
-            estimate = replace(estimate, caution=caution(mean, tuning))
-        estimate = estimate.solved(sums, own_stages.tolist())
+            estimate = replace(estimate, regularization_maps=_regularization_maps(others, tuning))
+        state = replace(state, estimate=estimate).solved(sums, own_stages)
         if window.stills and number == max(tuning.passes - 2, 0):
-            # Stills are judged once, against an estimate that owes them nothing.
-            estimate = replace(estimate, ties=ties_to_stills(window.stills, estimate, sums))
-            estimate = estimate.solved(sums, own_stages[-1:].tolist())
-    if window.is_still and anchor is None:
-        estimate = replace(estimate, lift=_removed_brightness(tracks))
-    return estimate, sums
+            # Key frames are judged once, against an estimate that owes them nothing. They know more than the bounds.
+            ties = ties_to_stills(window.stills, state.estimate, sums.samples)
+            state = replace(state, estimate=replace(state.estimate, ties=ties, bounds=()))
+            state = state.solved(sums, own_stages[-1:])
+    return state, sums
 
 
-def tally(estimate: Estimate, window: Window) -> Array:
-    sums = estimate.empty_sums()
-    for number, track in enumerate(tracks_of(window)):
-        if number != window.target:
-            misfits = _compare(estimate, window, False, track)
-            track.add_to(estimate, sums, track.judge(estimate, misfits, is_first=False))
-    return sums
+def tally(state: Fit, window: Window) -> Sums:
+    others = [track for number, track in enumerate(tracks_of(window)) if number != window.target]
+    return _summed(state, window, others, is_first=False, is_batch=True)[1]
 
 
-def conclude(estimate: Estimate, sums: Array) -> Array:
-    return estimate.solved(sums, [1.0] * 2 * estimate.tuning.rounds).result(sums)
+def conclude(state: Fit, sums: Sums) -> Array:
+    return state.solved(sums, [1.0] * 2 * state.estimate.tuning.rounds).result(sums)
 
 
 def tracks_of(window: Window) -> list[Track]:
@@ -84,20 +124,44 @@ def tracks_of(window: Window) -> list[Track]:
     ]
 
 
-def _compare(estimate: Estimate, window: Window, is_first: bool, track: Track) -> list[Misfit]:
+def _summed(
+    state: Fit, window: Window, tracks: Sequence[Track], *, is_first: bool, is_batch: bool = False
+) -> tuple[Fit, Sums]:
+    """Move and weigh each frame against the estimate, and sum its samples."""
+    estimate, samples = state.estimate, state.estimate.empty_sums()
+    if window.is_anchored or not window.is_still:
+        # One frame at a time, so that little is held.
+        for track in tracks:
+            misfits = _compare(estimate, window, track, is_first)
+            track.add_to(estimate, samples, track.weigh(estimate, misfits, is_first))
+        return state, Sums(samples, np.zeros(0))
+    series = [track for track in tracks if isinstance(track, SeriesTrack)]
+    all_misfits = [_compare(estimate, window, track, is_first) for track in series]
+    consensus = state.consensus if is_batch and state.consensus else Consensus.of(series, all_misfits)
+    view, shares = np.stack([seen[0] for seen in estimate.predict()]), []
+    for track, misfits in zip(series, all_misfits, strict=True):
+        track.usual_error, track.acceptance = consensus.error, consensus.acceptance(track)
+        track.add_to(estimate, samples, track.weigh(estimate, misfits, is_first))
+        shares = [sum(shares, share_of(track, misfits, estimate, view))]
+    return replace(state, consensus=consensus), Sums(samples, shares[0])
+
+
+def _compare(estimate: Estimate, window: Window, track: Track, is_first: bool) -> list[Misfit]:
     seen = estimate.predict(track.motion)
     if is_first or window.is_still:
         track.level(estimate, seen)
-        track.expect_noise(estimate, [own[0] for own in seen])
+        track.expect_noise(estimate, seen)
     if not window.motion_is_given:
         track.move(estimate, seen, is_first)
     return track.compare(estimate)
 
 
-def _usual_error(tracks: Sequence[Track]) -> Array:
-    """Where the scene changes all the time and no frame is favoured, none is an outlier for differing."""
-    median = median_known(np.stack([track.excess_error() for track in tracks]))
-    return np.stack([smooth_known(plane, 1.5) for plane in median]).clip(0)
+def _regularization_maps(tracks: Sequence[Track], tuning: Tuning) -> list[Array]:
+    channels, *shape = tracks[0].frame.shape
+    disagreement = np.zeros((channels, 2, *shape), np.float32)
+    for track in tracks:
+        track.add_disagreement(disagreement, 1 / len(tracks))
+    return [regularization_map(own, tuning) for own in disagreement]
 
 
 def starting_frame(window: Window) -> Array:
@@ -111,17 +175,6 @@ def starting_frame(window: Window) -> Array:
         # Frames that cover different parts at different brightness would leave steps in the median.
         return median_known(np.stack([frame - _slowly(frame - typical) for frame in moved]))
     return np.where(np.isnan(target), typical + _slowly(target - typical), target)
-
-
-def _removed_brightness(tracks: Sequence[Track]) -> Array:
-    """What levelling took from the frames on average, which must go back in to conserve the mean."""
-    removed = np.stack([onto_target(track.frame - track.levelled, track.motion) for track in tracks])
-    shares = np.array([min(float(np.mean(track.trust)) * 20, 1) for track in tracks], np.float32)
-    weights = ~np.isnan(removed) * shares[:, None, None, None]
-    total = weights.sum(axis=0)
-    return _slowly(
-        (np.nan_to_num(removed) * weights).sum(axis=0) / np.where(total > 0, total, np.float32(np.nan))
-    )
 
 
 def _slowly(frame: Array) -> Array:

@@ -7,9 +7,12 @@ from ...imaging.alignment import Fit, displacement, fit_motion, matrix_of
 from ...imaging.fields import follow
 from ...imaging.filters import smooth_known
 from ...imaging.search import search_motion
+from ...imaging.solvers import dot
+from ...imaging.warping import pull
 from ...stack.types import Array
 from .estimate import Estimate
 from .track import Track
+from .weights import Misfit
 
 _LEEWAY = 1.0  # How many pixels a frame may move without proof that it matches.
 
@@ -26,6 +29,33 @@ class SeriesTrack(Track):
         self.copies = copies
         self._fit = self._sure = Fit(matrix_of(motion))
         self._local: Array | None = None
+        self.usual_error: Array | None = None  # (c, y, x) on the result's grid: no cause to be an outlier.
+        self.correlation = 1.0  # Of its detail with the estimate's.
+        self.acceptance = 1.0
+
+    def level(self, estimate: Estimate, seen: list[Array]) -> None:
+        super().level(estimate, seen)
+        pair = np.stack([estimate.setup.guide(self.frame), estimate.setup.guide(seen)[0]])
+        pair[:, np.isnan(pair).any(axis=0)] = np.nan
+        theirs, ours = (
+            np.nan_to_num(image * 0 + smooth_known(image, 1) - smooth_known(image, 4)) for image in pair
+        )
+        self.correlation = dot(theirs, ours) / np.sqrt(dot(theirs, theirs) * dot(ours, ours) + 1e-3)
+
+    def weigh(self, estimate: Estimate, misfits: list[Misfit], is_first: bool) -> list[Array]:
+        samples = super().weigh(estimate, misfits, is_first)
+        self.weights = [own * np.float32(self.acceptance) for own in self.weights]
+        return samples
+
+    def outlyingness(self, estimate: Estimate, misfits: list[Misfit]) -> list[Array]:
+        if self.usual_error is None:
+            return super().outlyingness(estimate, misfits)
+        return [
+            misfit.outlyingness(
+                misfit.error, variance + np.nan_to_num(pull(usual, self.motion)), estimate.tuning
+            )
+            for misfit, variance, usual in zip(misfits, self.variances, self.usual_error, strict=True)
+        ]
 
     def move(self, estimate: Estimate, seen: list[Array], is_first: bool) -> None:
         guide = estimate.setup.guide

@@ -1,6 +1,4 @@
-"""One frame of a window: where its samples lie, and how far each can be trusted."""
-
-from functools import reduce
+"""One frame of a window: where its samples lie, and how much each counts."""
 
 import numpy as np
 
@@ -9,13 +7,18 @@ from ...imaging.compiled import kernel
 from ...imaging.filters import gaussian_taps, smooth_known
 from ...imaging.relax import relax
 from ...imaging.separable import mean_of_known, smoothed
-from ...imaging.warping import onto_target, pull
 from ...stack.types import Array
 from .estimate import Estimate
-from .reliability import Misfit, add_disagreement, roughness, trust
+from .weights import Misfit, add_disagreement, flow_roughness, relative_weights
+
+_BRIGHTNESS_WIDTH = 16.0
+_SOFTENING = 0.9, 0.45  # Against an interpolated frame at first, and later against the estimate.
+_FLOW_SWEEPS = 12
 
 
 class Track:
+    """Each list has one entry for each channel. The channels share the motion and nothing else."""
+
     remembers = True  # An estimate that was fitted to a sample flatters it, so the first residual is kept.
 
     def __init__(self, frame: Array, motion: Array, distance: float) -> None:
@@ -23,46 +26,45 @@ class Track:
         self.motion = motion
         self.distance = distance
         self.copies = 1
-        self.gains = [1.0] * len(frame)
+        self.brightness = [Brightness()] * len(frame)
         self.variances: list[Array] = []
-        self.trust = np.ones_like(frame[0])
+        self.weights = [np.ones_like(frame[0])] * len(frame)  # From 0 to 1, beside the inverse of the noise.
         self._errors: list[Array] = []
         self._remembered: list[Array] = []
 
-    def expect_noise(self, estimate: Estimate, values: list[Array] | Array) -> None:
-        """Shot noise follows the smoothed `values`: weighting a sample by itself would darken the result."""
+    def expect_noise(self, estimate: Estimate, seen: list[Array]) -> None:
+        """Shot noise follows the smoothed estimate: weighting a sample by itself would darken the result."""
         self.variances = []
-        for camera, value, gain in zip(estimate.setup.cameras, values, self.gains, strict=True):
+        for camera, own, brightness in zip(estimate.setup.cameras, seen, self.brightness, strict=True):
             if camera.gain:
-                self.variances.append(camera.noise_variance(smooth_known(value, 1)) * np.float32(1 / gain**2))
+                variance = camera.noise_variance(brightness.apply(smooth_known(own[0], 1)))
             else:
-                self.variances.append(np.full_like(value, camera.typical_variance / gain**2))
+                variance = np.full_like(own[0], camera.typical_variance)
+            self.variances.append(variance * np.float32(1 / brightness.gain**2))
 
     def level(self, estimate: Estimate, seen: list[Array]) -> None:
-        matched: list[Brightness] = [
-            match_brightness(plane, own[0], camera.typical_variance, estimate.tuning.brightness_width)
+        self.brightness = [
+            match_brightness(plane, own[0], camera.typical_variance, _BRIGHTNESS_WIDTH)
             for plane, own, camera in zip(self.frame, seen, estimate.setup.cameras, strict=True)
         ]
         self.levelled = np.stack(
-            [brightness.remove(plane) for brightness, plane in zip(matched, self.frame, strict=True)]
+            [brightness.remove(plane) for brightness, plane in zip(self.brightness, self.frame, strict=True)]
         )
-        self.gains = [brightness.gain for brightness in matched]
 
     def move(self, estimate: Estimate, seen: list[Array], is_first: bool) -> None:
         guide, tuning = estimate.setup.guide, estimate.tuning
         image, shown = guide(self.levelled), guide(seen)
         # Aliasing is strongest in the finest detail, and would be taken for motion.
-        softening = tuning.first_softening if is_first else tuning.softening
-        image, shown = _softened(np.ascontiguousarray(image), shown, gaussian_taps(softening))
+        image, shown = _softened(np.ascontiguousarray(image), shown, gaussian_taps(_SOFTENING[not is_first]))
         self.motion = relax(
             self.motion,
             image,
             shown,
             guide.variance(self.variances),
             tuning.first_aliasing if is_first else tuning.aliasing,
-            tuning.first_stiffness if is_first else tuning.stiffness,
-            tuning.bend,
-            tuning.sweeps,
+            tuning.flow_regularization,
+            tuning.flow_huber_delta,
+            _FLOW_SWEEPS if tuning.passes > 1 else _FLOW_SWEEPS // 2,
             1.0 if is_first else 1 + tuning.overshoot,
         )
 
@@ -74,41 +76,45 @@ class Track:
             self._remembered = self._errors
         return misfits
 
-    def excess_error(self) -> Array:
-        """The squared residual beyond noise, on the result's coarse grid: (c, y, x), NaN where the frame is missing."""
-        excess = np.stack(self._errors) - self.variances
-        return onto_target(np.where(np.isnan(self.frame), self.frame, excess), self.motion)
+    def weigh(self, estimate: Estimate, misfits: list[Misfit], is_first: bool) -> list[Array]:
+        """Set the weights, and give the samples to fit."""
+        tuning = estimate.tuning
+        roughness = flow_roughness(self.motion) if tuning.roughness_share else np.zeros_like(self.motion[0])
+        parts = zip(
+            misfits, self._remembered, self.variances, self.outlyingness(estimate, misfits), strict=True
+        )
+        self.weights = [
+            relative_weights(misfit, first, variance, roughness, odd, self.distance, tuning, is_first)
+            for misfit, first, variance, odd in parts
+        ]
+        return [
+            misfit.without_change(plane, variance, tuning)
+            for misfit, plane, variance in zip(misfits, self.levelled, self.variances, strict=True)
+        ]
 
-    def judge(self, estimate: Estimate, misfits: list[Misfit], is_first: bool) -> list[Array]:
-        """Set the trust, and give the samples to fit.
+    def outlyingness(self, estimate: Estimate, misfits: list[Misfit]) -> list[Array]:
+        parts = zip(misfits, self._remembered, self.variances, strict=True)
+        return [misfit.outlyingness(first, variance, estimate.tuning) for misfit, first, variance in parts]
 
-        All channels share the trust of the one that agrees least, so that colours do not come apart.
-        """
-        tuning, nothing = estimate.tuning, np.zeros_like(self.motion[0])
-        slip = roughness(self.motion) if tuning.rough_share else nothing
-        trusts, samples = [], []
-        for channel, (misfit, variance) in enumerate(zip(misfits, self.variances, strict=True)):
-            usual, leeway = nothing, variance
-            if estimate.usual_error is not None:
-                usual = np.nan_to_num(pull(estimate.usual_error[channel], self.motion))
-                # Were the usual change removed, the estimate could never move towards the frames' mean.
-                leeway = variance + 10 * usual
-            first = self._remembered[channel]
-            trusts.append(trust(misfit, first, variance, slip, usual, self.distance, tuning, is_first))
-            samples.append(misfit.without_change(self.levelled[channel], leeway, tuning))
-        self.trust = reduce(np.minimum, trusts)
-        return samples
+    def add_disagreement(self, totals: Array, share: float) -> None:
+        for parts in zip(totals, self._errors, self._remembered, self.variances, self.weights, strict=True):
+            add_disagreement(*parts, share)
 
-    def add_disagreement(self, total: Array, share: float) -> None:
-        for errors in zip(self._errors, self._remembered, self.variances, strict=True):
-            add_disagreement(total, *errors, self.trust, share / len(self.frame))
+    def add_as_target(self, estimate: Estimate, sums: Array) -> None:
+        """The target is never doubted: it is what the result must show."""
+        self.expect_noise(estimate, estimate.predict(self.motion))
+        self.weights = [
+            own / (own + np.float32(estimate.tuning.target_error_variance)) for own in self.variances
+        ]
+        self.add_to(estimate, sums, list(self.frame))
 
     def add_to(self, estimate: Estimate, sums: Array, samples: list[Array]) -> None:
-        for canvas, own, plane, variance in zip(
-            estimate.canvases, sums, samples, self.variances, strict=True
+        for canvas, own, plane, weights, variance in zip(
+            estimate.canvases, sums, samples, self.weights, self.variances, strict=True
         ):
-            weights = self.trust / (variance if self.copies == 1 else variance * self.copies)
-            canvas.add(own, plane, self.motion, weights)
+            canvas.add(
+                own, plane, self.motion, weights / (variance if self.copies == 1 else variance * self.copies)
+            )
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""How far a sample can be trusted, from how well its neighbourhood agrees with the estimate."""
+"""Each sample's weight, from how well its neighbourhood agrees with the estimate."""
 
 from dataclasses import dataclass
 
@@ -11,103 +11,101 @@ from ...imaging.slow_mean import smooth_slowly
 from ...stack.types import Array
 from .tuning import Tuning
 
+_CHANGE_WIDTH = 1.0  # Aliasing hardly reaches a residual that is smoothed by this sigma.
+_CHANGE_NOISE = 1 / (4 * np.pi * _CHANGE_WIDTH**2)  # The share of the noise that does.
+_CHANGE_ALIASING = 0.001  # And the share of the squared gradient.
+_ALIASING = 0.045  # The share of the squared gradient that aliasing may put in the whole residual.
+
 
 @dataclass(frozen=True, eq=False)
 class Misfit:
     """Local means of squares, for one channel of one frame."""
 
     error: Array  # Of the residual.
-    slope: Array  # Of the estimate's slope.
-    coarse_error: Array  # Of `coarse`.
-    # The residual's coarse part. Aliasing hardly reaches it, so beyond noise it is a change in the scene.
-    coarse: Array
+    gradient: Array  # Of the estimate's gradient.
+    change_error: Array  # Of `change`.
+    change: Array  # The smoothed residual. Beyond noise, it is a change in the scene.
+    residual: Array
 
     @classmethod
     def measure(cls, frame: Array, seen: Array, tuning: Tuning) -> "Misfit":
-        return cls(
-            *_measure(frame, seen, gaussian_taps(tuning.change_width), gaussian_taps(tuning.error_width))
-        )
+        return cls(*_measure(frame, seen, gaussian_taps(_CHANGE_WIDTH), gaussian_taps(tuning.error_width)))
 
     def without_change(self, frame: Array, variance: Array, tuning: Tuning) -> Array:
         """Less what the scene has changed by. Left in, that would be taken for aliased detail and amplified."""
-        shares = (
-            np.float32(tuning.change_noise / (4 * np.pi * tuning.change_width**2)),
-            np.float32(tuning.change_slope),
-        )
-        return _without_change(frame, self.coarse, self.coarse_error, self.slope, variance, *shares)
+        shares = np.float32(tuning.change_threshold * _CHANGE_NOISE), np.float32(_CHANGE_ALIASING)
+        return _without_change(frame, self.change, self.change_error, self.gradient, variance, *shares)
+
+    def outlyingness(self, error: Array, variance: Array, tuning: Tuning) -> Array:
+        """Above 1 where neither `variance` nor aliasing explains the squared residual `error`."""
+        return _outlyingness(error, self.gradient, variance, np.float32(tuning.outlier_threshold))
 
 
-def trust(
+def relative_weights(
     now: Misfit,
     first_error: Array,
     variance: Array,
-    slip: Array,
-    usual: Array,
+    roughness: Array,
+    outlyingness: Array,
     distance: float,
     tuning: Tuning,
     is_first: bool,
 ) -> Array:
     """From 0 to 1: the share of a sample's whole variance that is mere noise.
 
-    The rest is what the residuals show beyond noise, what any scene changes by from frame to frame, and
-    what a slightly wrong motion does on a slope. A residual that noise and aliasing cannot explain shuts
-    the sample out, so cuts and occlusions leave no ghost. `usual` is a squared residual that is no cause for that.
+    The rest is what the residuals show beyond noise, what no model fits, and what a slightly wrong motion does
+    on a gradient. An outlier gets no weight at all, so cuts and occlusions leave no ghost.
     """
     shares = (tuning.first_error_share, 0.0) if is_first else (tuning.error_share, tuning.remembered_share)
-    constants = np.array(
-        [
-            *shares,
-            tuning.coarse_share,
-            1 / (4 * np.pi * tuning.change_width**2),
-            tuning.unrest,
-            tuning.jitter,
-            tuning.rough_share,
-            distance**tuning.doubt_growth,
-            tuning.gate,
-            tuning.gate_per_slope,
-        ],
-        np.float32,
-    )
-    return _trust(now.error, first_error, now.coarse_error, now.slope, variance, slip, usual, constants)
+    constants = [
+        *shares,
+        tuning.change_share,
+        tuning.model_error_variance,
+        tuning.flow_variance,
+        tuning.roughness_share,
+        distance**tuning.distance_power,
+    ]
+    parts = now.error, first_error, now.change_error, now.gradient, variance, roughness, outlyingness
+    return _relative_weights(*parts, np.array(constants, np.float32))
 
 
 @kernel
 def add_disagreement(
-    total: Array, now: Array, first: Array, variance: Array, trust: Array, share: float
+    total: Array, now: Array, first: Array, variance: Array, weights: Array, share: float
 ) -> None:
     """`total` (2, y, x) is the squared residual now and at first, in units of the variance allowed for it."""
     for y in range(now.shape[0]):
         for x in range(now.shape[1]):
-            weight = np.float32(share) * trust[y, x] / variance[y, x]
+            weight = np.float32(share) * weights[y, x] / variance[y, x]
             total[0, y, x] += weight * now[y, x]
             total[1, y, x] += weight * first[y, x]
 
 
-def roughness(motion: Array) -> Array:
+def flow_roughness(motion: Array) -> Array:
     return _roughness(np.ascontiguousarray(motion), gaussian_taps(2.5), gaussian_taps(1.5))
 
 
-def caution(disagreement: Array, tuning: Tuning) -> Array:
+def regularization_map(disagreement: Array, tuning: Tuning) -> Array:
     """A factor for the prior, low where the estimate explains why the frames differ, and high where it cannot.
 
     Frames differ by aliasing, which is detail to be recovered, and by change, which would pass for detail.
     """
     now, first = (smooth_slowly(part, 14) for part in disagreement)
     now, first = now + np.float32(0.02), first + np.float32(0.03)
-    factor = (now / first / 0.4) ** tuning.unexplained_power * (first / 0.7) ** tuning.disagreement_power
+    factor = (now / first / 0.4 * (first / 0.7) ** 0.2) ** tuning.unexplained_power
     return factor.clip(0.1, 10).astype(np.float32)
 
 
 @kernel
 def _measure(
     frame: Array, seen: Array, change_taps: Array, error_taps: Array
-) -> tuple[Array, Array, Array, Array]:
+) -> tuple[Array, Array, Array, Array, Array]:
     rows, cols = frame.shape
     residual, squares = np.empty((rows, cols), np.float32), np.empty((4, rows, cols), np.float32)
     for y in range(rows):
         for x in range(cols):
             residual[y, x] = frame[y, x] - seen[0, y, x]
-    coarse = mean_of_known(residual, change_taps)
+    change = mean_of_known(residual, change_taps)
     zero, one, missing = np.float32(0), np.float32(1), 0
     for y in range(rows):
         for x in range(cols):
@@ -116,7 +114,7 @@ def _measure(
             squares[1, y, x] = (
                 seen[1, y, x] * seen[1, y, x] + seen[2, y, x] * seen[2, y, x] if known else zero
             )
-            squares[2, y, x] = coarse[y, x] * coarse[y, x] if known else zero
+            squares[2, y, x] = change[y, x] * change[y, x] if known else zero
             squares[3, y, x] = one if known else zero
             missing += not known
     means = (
@@ -130,24 +128,24 @@ def _measure(
             for y in range(rows):
                 for x in range(cols):
                     mean[y, x] /= share[y, x] + np.float32(1e-12)
-    return means[0], means[1], means[2], coarse
+    return means[0], means[1], means[2], change, residual
 
 
 @kernel
 def _without_change(
     frame: Array,
-    coarse: Array,
+    change: Array,
     error: Array,
-    slope: Array,
+    gradient: Array,
     variance: Array,
     per_noise: np.float32,
-    per_slope: np.float32,
+    per_gradient: np.float32,
 ) -> Array:
-    out = np.empty_like(coarse)
+    out = np.empty_like(change)
     for y in range(out.shape[0]):
         for x in range(out.shape[1]):
-            expected = per_noise * variance[y, x] + per_slope * slope[y, x]
-            out[y, x] = frame[y, x] - coarse[y, x] * error[y, x] / (error[y, x] + expected)
+            expected = per_noise * variance[y, x] + per_gradient * gradient[y, x]
+            out[y, x] = frame[y, x] - change[y, x] * error[y, x] / (error[y, x] + expected)
     return out
 
 
@@ -163,41 +161,35 @@ def _roughness(motion: Array, wide: Array, narrow: Array) -> Array:
 
 
 @kernel
-def _trust(
+def _outlyingness(error: Array, gradient: Array, variance: Array, threshold: np.float32) -> Array:
+    out = np.empty_like(error)
+    for y in range(error.shape[0]):
+        for x in range(error.shape[1]):
+            explicable = variance[y, x] + np.float32(0.5) + np.float32(_ALIASING) * gradient[y, x]
+            out[y, x] = error[y, x] / (threshold * explicable)
+    return out
+
+
+@kernel
+def _relative_weights(
     error: Array,
     first_error: Array,
-    coarse_error: Array,
-    slope: Array,
+    change_error: Array,
+    gradient: Array,
     variance: Array,
-    slip: Array,
-    usual: Array,
+    roughness: Array,
+    outlyingness: Array,
     constants: Array,
 ) -> Array:
-    (
-        error_share,
-        first_share,
-        coarse_share,
-        coarse_noise,
-        unrest,
-        jitter,
-        rough,
-        doubt,
-        gate,
-        gate_per_slope,
-    ) = constants
+    error_share, first_share, change_share, model_error, flow_variance, roughness_share, ageing = constants
     out = np.empty_like(error)
     zero, one = np.float32(0), np.float32(1)
     for y in range(error.shape[0]):
         for x in range(error.shape[1]):
-            noise = variance[y, x]
-            extra = (
-                unrest
-                + (jitter + rough * slip[y, x]) * slope[y, x]
-                + error_share * max(error[y, x] - noise, zero)
-            )
+            noise, odd = variance[y, x], outlyingness[y, x]
+            extra = model_error + (flow_variance + roughness_share * roughness[y, x]) * gradient[y, x]
+            extra += error_share * max(error[y, x] - noise, zero)
             extra += first_share * max(first_error[y, x] - noise, zero)
-            extra += coarse_share * max(coarse_error[y, x] - coarse_noise * noise, zero)
-            explicable = noise + np.float32(0.5) + gate_per_slope * slope[y, x] + usual[y, x]
-            excess = first_error[y, x] / (gate * explicable)
-            out[y, x] = noise / ((noise + doubt * extra) * (one + excess * excess)) if excess < 10 else zero
+            extra += change_share * max(change_error[y, x] - np.float32(_CHANGE_NOISE) * noise, zero)
+            out[y, x] = noise / ((noise + ageing * extra) * (one + odd * odd)) if odd < 10 else zero
     return out

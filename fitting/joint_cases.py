@@ -1,0 +1,129 @@
+"""The jobs on which the joint method's constants are fitted and scored, each with its true result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import cameras
+import numpy as np
+import scenes
+from numpy.random import Generator
+from scenes import Array
+
+import framefuse as ff
+from framefuse.imaging.resample import upscale
+from framefuse.methods.base import Window
+from framefuse.methods.joint import Joint
+from framefuse.methods.joint.filling import FillingJoint
+from framefuse.methods.joint.tuning import video_tuning
+
+# How often each kind of scene is drawn.
+_IN_VIDEO = {"layers": 0.76, "burst": 0.03, "spots": 0.06, "filaments": 0.05, "cells": 0.05, "land": 0.05}
+_IN_STILLS = {"burst": 0.4, "land": 0.38, "spots": 0.06, "filaments": 0.06, "cells": 0.05, "layers": 0.05}
+_BORDER = 4  # In low-resolution pixels.
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    label: str
+    method: Joint
+    window: Window
+    truth: Array  # In the window's working units.
+    plain: Array  # Interpolation, of the target or of the aligned mean.
+
+    def gain(self) -> float:
+        """In dB over the plain alternative, with the constants as they now stand."""
+        result = self.method.reconstruct(self.window)[0]
+        border = _BORDER * self.window.setup.scale
+        errors = np.stack([self.plain, np.where(np.isnan(result), self.plain, result)]) - self.truth
+        plain, ours = np.mean(errors[:, border:-border, border:-border] ** 2, axis=(1, 2))
+        return float(10 * np.log10(plain / ours))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Recorder(Joint):
+    """Keeps the window that a stage prepares, so that only the method itself is run again."""
+
+    windows: list[Window] = field(default_factory=list)
+
+    def reconstruct(self, window: Window) -> Array:
+        self.windows.append(window)
+        return upscale(window.frames[0], window.setup.scale)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _FillingRecorder(_Recorder, FillingJoint):
+    pass
+
+
+def _recorded(rng: Generator, scene: Array, scale: int, kind: str) -> cameras.Recording:
+    if kind == "layers" and scale == 2 and rng.random() < 0.3:
+        return cameras.video_file(rng, scene, scale)
+    counts = rng.random() < {"layers": 0.05, "burst": 0.3, "land": 0}.get(kind, 0.9)
+    return (cameras.counting_camera if counts else cameras.plain_camera)(rng, scene, scale)
+
+
+def _case(label: str, method: Joint, window: Window, frame: Array, truth: Array, plain: Array) -> Case:
+    """`frame` is the window's target in the units of `truth` and `plain`."""
+    working = window.frames[window.target][0]
+    known = ~np.isnan(working)
+    line = np.polyfit(frame[known].astype(float), working[known].astype(float), 1)
+    return Case(
+        label, method, window, *(np.polyval(line, each).astype(np.float32) for each in (truth, plain))
+    )
+
+
+def video(rng: Generator, paths: Sequence[Path], effort: str = "normal") -> Case:
+    scale, kind = int(rng.choice([1, 2, 3, 4], p=[0.08, 0.5, 0.21, 0.21])), _kind(rng, _IN_VIDEO)
+    radius = video_tuning(effort, scale).radius
+    scene = scenes.KINDS[kind](rng, 2 * radius + 1, {1: 96, 2: 128}.get(scale, 144), scale, paths)
+    shot = _recorded(rng, scene, scale, kind)
+    # At a clip's end, all other frames lie on one side.
+    first = radius * (rng.random() < 0.25)
+    recorder = _Recorder()
+    result = ff.super_resolve(shot.frames[first:], scale, method=recorder, effort=effort, **_told(rng, shot))
+    result[radius - first].compute(scheduler="synchronous")
+    frame = shot.frames[radius]
+    return _case(
+        f"{kind} x{scale}", Joint(), recorder.windows[0], frame, scene[radius], upscale(frame, scale)
+    )
+
+
+def still(rng: Generator, paths: Sequence[Path]) -> Case:
+    scale, kind = int(rng.choice([2, 3, 4], p=[0.55, 0.35, 0.1])), _kind(rng, _IN_STILLS)
+    count, side, is_mean = round(scenes.log_uniform(rng, 3, 28)), 48 * scale, False
+    if kind == "land" and rng.random() < 0.5:
+        (scene, truth), is_mean = scenes.land_and_its_mean(rng, count, side, scale, paths), True
+    else:
+        scene = scenes.KINDS[kind](rng, count, side, scale, paths)
+        truth = scene[count // 2]
+    shot, recorder = _recorded(rng, scene, scale, kind), _Recorder()
+    result = ff.super_resolve(shot.frames, scale, method=recorder, reference=count // 2, **_told(rng, shot))
+    result.compute(scheduler="synchronous")
+    frame = shot.frames[count // 2]
+    plain = cameras.expose(truth[None], shot.psf, scale)[0] if is_mean else frame
+    # On the middle frame's grid, which is the frames' mean position.
+    window = replace(recorder.windows[0], is_anchored=not is_mean)
+    return _case(
+        f"{'mean of ' * is_mean}{kind} x{scale}", Joint(), window, frame, truth, upscale(plain, scale)
+    )
+
+
+def filling(rng: Generator, paths: Sequence[Path]) -> Case:
+    """Interlaced video."""
+    scene, recorder = scenes.layers(rng, 8, 96, 1, paths).round(), _FillingRecorder()
+    woven = np.where(np.arange(96)[:, None] % 2, scene[1::2], scene[::2]).astype(np.uint8)
+    ff.deinterlace(woven, order="tff", method=recorder)[4].compute(scheduler="synchronous")
+    plain = scene[4].copy()
+    plain[1:-1:2] = (plain[:-2:2] + plain[2::2]) / 2
+    return _case("fields", FillingJoint(), recorder.windows[0], scene[4], scene[4], plain)
+
+
+def _kind(rng: Generator, shares: dict[str, float]) -> str:
+    return str(rng.choice(list(shares), p=list(shares.values())))
+
+
+def _told(rng: Generator, shot: cameras.Recording) -> dict[str, object]:
+    """The camera, with its noise a little wrong, as a measured one is."""
+    error = float(np.exp(rng.normal(0, 0.15)))
+    return {"psf": shot.psf, "noise": ff.Noise(shot.noise.read * error, shot.noise.gain * error**2)}
