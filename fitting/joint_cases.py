@@ -1,7 +1,7 @@
 """The jobs on which the joint method's constants are fitted and scored, each with its true result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import cameras
@@ -93,20 +93,19 @@ def still(rng: Generator, paths: Sequence[Path]) -> Case:
     scale, kind = int(rng.choice([2, 3, 4], p=[0.55, 0.35, 0.1])), _kind(rng, _IN_STILLS)
     count, side, is_mean = round(scenes.log_uniform(rng, 3, 28)), 48 * scale, False
     if kind == "land" and rng.random() < 0.5:
-        (scene, truth), is_mean = scenes.land_and_its_mean(rng, count, side, scale, paths), True
+        # Without haze, since it is open whether a hazy date belongs in the mean.
+        (scene, truth), is_mean = scenes.land_and_its_mean(rng, count, side, scale, paths, haze=False), True
     else:
         scene = scenes.KINDS[kind](rng, count, side, scale, paths)
         truth = scene[count // 2]
     shot, recorder = _recorded(rng, scene, scale, kind), _Recorder()
-    result = ff.super_resolve(shot.frames, scale, method=recorder, reference=count // 2, **_told(rng, shot))
+    reference = "auto" if is_mean else count // 2
+    result = ff.super_resolve(shot.frames, scale, method=recorder, reference=reference, **_told(rng, shot))
     result.compute(scheduler="synchronous")
-    frame = shot.frames[count // 2]
+    window, label = recorder.windows[0], f"{'mean of ' * is_mean}{kind} x{scale}"
+    frame = shot.frames[window.target]
     plain = cameras.expose(truth[None], shot.psf, scale)[0] if is_mean else frame
-    # On the middle frame's grid, which is the frames' mean position.
-    window = replace(recorder.windows[0], is_anchored=not is_mean)
-    return _case(
-        f"{'mean of ' * is_mean}{kind} x{scale}", Joint(), window, frame, truth, upscale(plain, scale)
-    )
+    return _case(label, Joint(), window, frame, truth, upscale(plain, scale))
 
 
 def filling(rng: Generator, paths: Sequence[Path]) -> Case:

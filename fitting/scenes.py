@@ -193,7 +193,9 @@ def _under_a_microscope(rng: Generator, images: Sequence[Array] | Array, side: i
     return (rng.uniform(2, 40) + frames * 210 / frames.max()).astype(np.float32)
 
 
-def land_dates(rng: Generator, count: int, side: int, scale: int, paths: Sequence[Path]) -> Array:
+def land_dates(
+    rng: Generator, count: int, side: int, scale: int, paths: Sequence[Path], haze: bool = True
+) -> Array:
     """Ground on several dates, before it is moved: fields change with the season, shadows shift, haze comes."""
     wide = side + 32
     seeds = np.ones((wide, wide), bool)
@@ -206,7 +208,7 @@ def land_dates(rng: Generator, count: int, side: int, scale: int, paths: Sequenc
         60 + rng.uniform(0.1, 0.5) * relief + rng.uniform(1, 10) * field(rng, wide, rng.uniform(0.6, 1.5))
     )
     season, rustle = log_uniform(rng, 0.5, 15), log_uniform(rng, 0.3, 5)
-    hazy, lighting = rng.choice([0, 0, 0.3]), log_uniform(rng, 0.01, 0.25)
+    hazy, lighting = rng.choice([0, 0, 0.3]) * haze, log_uniform(rng, 0.01, 0.25)
     dates = []
     for t in _times(count):
         date = ground + season * rng.standard_normal((wide, wide))[parcels] + rustle * field(rng, wide, 1)
@@ -219,10 +221,13 @@ def land_dates(rng: Generator, count: int, side: int, scale: int, paths: Sequenc
 
 
 def land_and_its_mean(
-    rng: Generator, count: int, side: int, scale: int, paths: Sequence[Path]
+    rng: Generator, count: int, side: int, scale: int, paths: Sequence[Path], haze: bool = True
 ) -> tuple[Array, Array]:
     """Revisits, and the mean of their dates. The shifts sum to 0, and the middle frame has none."""
-    dates, shifts = land_dates(rng, count, side, scale, paths), rng.normal(0, 0.4 * scale, (count, 2, 1, 1))
+    dates, shifts = (
+        land_dates(rng, count, side, scale, paths, haze),
+        rng.normal(0, 0.4 * scale, (count, 2, 1, 1)),
+    )
     others = np.arange(count) != count // 2
     shifts = (shifts - shifts[others].mean(axis=0)) * others[:, None, None, None]
     grid = np.indices((side, side), np.float32)

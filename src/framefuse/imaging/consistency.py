@@ -14,8 +14,9 @@ from ..stack.types import Array
 from .filters import gaussian_taps, smooth
 
 # The sigmas, in the frame's pixels, of the Gaussians that part the bands. Beyond the last, all goes back.
-NARROW = (0.7, 1.3)
+NARROW = (0.8, 1.7)
 WIDE = (0.7, 1.4, 2.8, 5.6, 11.2)
+_SHIFT_WIDTH, _LARGEST_SHIFT = 2.5, 0.3
 _SIGNIFICANT = 2.5  # Times the noise's own power, which pure noise seldom reaches over a few pixels.
 
 
@@ -32,6 +33,30 @@ def significant_part(residual: Array, variance: Array, widths: Sequence[float] =
         noise = smooth(variance, width) * np.float32(_SIGNIFICANT * share)
         total += band * np.maximum(1 - noise / power, 0)
     return total + finer
+
+
+def misplaced_part(residual: Array, gradient: Array, variance: Array) -> Array:
+    """The part of the residual that small local shifts explain, by Lucas and Kanade's least squares.
+
+    It goes back whole. Other frames would otherwise draw each moving thing towards where they saw it.
+    """
+    unknown = np.isnan(residual + variance + gradient[0])
+    residual, down, across = (np.where(unknown, np.float32(0), part) for part in (residual, *gradient))
+    yy, yx, xx, ry, rx, noise = (
+        smooth(part, _SHIFT_WIDTH)
+        for part in (
+            down * down,
+            down * across,
+            across * across,
+            residual * down,
+            residual * across,
+            np.nan_to_num(variance),
+        )
+    )
+    # Where the gradient is too faint to place anything within `_LARGEST_SHIFT`, nothing is moved.
+    damping = noise / np.float32(2 * np.pi * (_SHIFT_WIDTH * _LARGEST_SHIFT) ** 2) + 1e-3 * (yy + xx) + 1e-9
+    yy, xx = yy + damping, xx + damping
+    return (down * (xx * ry - yx * rx) + across * (yy * rx - yx * ry)) / (yy * xx - yx * yx)
 
 
 @lru_cache(maxsize=8)

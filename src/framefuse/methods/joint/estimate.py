@@ -8,7 +8,7 @@ import numpy as np
 from ...imaging import stencil
 from ...imaging.bounds import scene_bounds
 from ...imaging.canvas import Canvas
-from ...imaging.consistency import significant_part
+from ...imaging.consistency import misplaced_part, significant_part
 from ...imaging.filters import smooth
 from ...imaging.normal_equations import NormalEquations
 from ...imaging.patch_prior import patch_stencil
@@ -92,14 +92,19 @@ class Estimate:
         return image
 
     def agreeing_with(
-        self, frame: Array, variances: Sequence[Array] | Array, widths: Sequence[float]
+        self,
+        frame: Array,
+        variances: Sequence[Array] | Array,
+        widths: Sequence[float],
+        keeps_places: bool = False,
     ) -> "Estimate":
         """With what it lacks of this frame, which is on the estimate's grid. See `significant_part`."""
-        parts = zip(self.canvases, self.images, frame, self.predict(), variances, strict=True)
-        images = [
-            image + canvas.interpolate(significant_part(plane - seen[0], variance, widths))
-            for canvas, image, plane, seen, variance in parts
-        ]
+        images = []
+        for channel, (canvas, seen) in enumerate(zip(self.canvases, self.predict(), strict=True)):
+            residual, variance = frame[channel] - seen[0], variances[channel]
+            lacking = misplaced_part(residual, seen[1:], variance) if keeps_places else np.float32(0)
+            lacking = lacking + significant_part(residual - lacking, variance, widths)
+            images.append(self.images[channel] + canvas.interpolate(lacking))
         for image, (lower, upper) in zip(images, self.bounds, strict=False):
             np.minimum(np.maximum(image, lower, out=image), upper, out=image)
         return self._with(images)

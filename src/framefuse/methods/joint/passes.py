@@ -66,7 +66,9 @@ class Fit:
             variances = [
                 own + np.float32(estimate.tuning.target_error_variance) for own in self.target.variances
             ]
-            estimate = estimate.agreeing_with(self.target.frame, variances, WIDE if self.is_still else NARROW)
+            estimate = estimate.agreeing_with(
+                self.target.frame, variances, WIDE if self.is_still else NARROW, not self.is_still
+            )
         return estimate.result(sums.samples)
 
 

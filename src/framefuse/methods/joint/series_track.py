@@ -64,8 +64,10 @@ class SeriesTrack(Track):
         def predict(moved: Array) -> Array:
             return guide(estimate.predict(moved))
 
+        # Only fine detail places the frame, and only where it has not changed.
+        weights = guide.variance(self.weights) / variance
         self._fit = fit_motion(
-            image, predict, self._fit, "affine", steps=3, tolerance=0.005, weights=1 / variance
+            image, predict, self._fit, "affine", steps=3, tolerance=0.005, weights=weights, slow=2
         )
         whole = displacement(self._fit.matrix, image.shape)
         as_whole = predict(whole)[0]
