@@ -123,6 +123,5 @@ def _kind(rng: Generator, shares: dict[str, float]) -> str:
 
 
 def _told(rng: Generator, shot: cameras.Recording) -> dict[str, object]:
-    """The camera, with its noise a little wrong, as a measured one is."""
-    error = float(np.exp(rng.normal(0, 0.15)))
-    return {"psf": shot.psf, "noise": ff.Noise(shot.noise.read * error, shot.noise.gain * error**2)}
+    """The blur is given. The noise is too, or else measured."""
+    return {"psf": shot.psf, "noise": shot.noise if rng.random() < 0.5 else "auto"}

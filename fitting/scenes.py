@@ -202,11 +202,13 @@ def land_dates(
     seeds[tuple(rng.integers(0, wide, (2, round(wide**2 / log_uniform(rng, 150, 2000)))))] = False
     parcels = tuple(ndimage.distance_transform_edt(seeds, return_indices=True)[1])
     roofs = ndimage.maximum_filter(rng.random((wide, wide)) < 0.02 * (field(rng, wide, 12) > 1), 2)
-    relief, softness = picture(rng, paths, wide), rng.uniform(0.5, 0.9)
+    relief, softness = picture(rng, paths, wide), rng.uniform(0.4, 0.9)
     ground = rng.uniform(0, 20) * rng.standard_normal((wide, wide))[parcels] + rng.uniform(20, 120) * roofs
     ground += (
         60 + rng.uniform(0.1, 0.5) * relief + rng.uniform(1, 10) * field(rng, wide, rng.uniform(0.6, 1.5))
     )
+    if rng.random() < 0.5:  # Woods and heath: faint, with a grain as fine as the pixels.
+        ground = 60 + (ground - 60) * log_uniform(rng, 0.1, 1) + rng.uniform(10, 25) * field(rng, wide, 0.4)
     season, rustle = log_uniform(rng, 0.5, 15), log_uniform(rng, 0.3, 5)
     hazy, lighting = rng.choice([0, 0, 0.3]) * haze, log_uniform(rng, 0.01, 0.25)
     dates = []

@@ -16,9 +16,10 @@ from .estimate import Estimate
 from .mean_frame import Consensus, MeanFrame, share_of
 from .series_track import SeriesTrack
 from .stills import ties_to_stills
+from .strength import held_out_maps, unexplained_maps
 from .track import Track
 from .tuning import Tuning
-from .weights import Misfit, regularization_map
+from .weights import Misfit
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +86,10 @@ def fit(
     tracks = tracks or tracks_of(window)
     target = tracks[window.target] if window.is_anchored else None
     others = [track for track in tracks if track is not target]
-    state = Fit(Estimate.interpolating(window.setup, tuning, start), target, None, window.is_still)
+    first = Estimate.interpolating(window.setup, tuning, start)
+    state = Fit(first, target, None, window.is_still)
     stages = np.linspace(1, 0, tuning.passes * tuning.rounds)[::-1].reshape(tuning.passes, -1).tolist()
+    held_out = np.ones_like(start)
     for number, own_stages in enumerate(stages):
         state, sums = _summed(state, window, others, is_first=number == 0)
         estimate = state.estimate
@@ -94,8 +97,11 @@ def fit(
             target.add_as_target(estimate, sums.samples)
             if number == 0 and is_bounded:
                 estimate = estimate.bounded(start, target.variances)
-        if number and tuning.unexplained_power and others:
-            estimate = replace(estimate, regularization_maps=_regularization_maps(others, tuning))
+        if number == 1 and tuning.held_out_power:
+            held_out = held_out_maps(first, tracks, window.place[1:])
+        if number:
+            unexplained = unexplained_maps(others, tuning) if tuning.unexplained_power and others else 1
+            estimate = replace(estimate, regularization_maps=list(held_out * unexplained))
         state = replace(state, estimate=estimate).solved(sums, own_stages)
         if window.stills and number == max(tuning.passes - 2, 0):
             # Key frames are judged once, against an estimate that owes them nothing. They know more than the bounds.
@@ -135,7 +141,8 @@ def _summed(
         # One frame at a time, so that little is held.
         for track in tracks:
             misfits = _compare(estimate, window, track, is_first)
-            track.add_to(estimate, samples, track.weigh(estimate, misfits, is_first))
+            track.weigh(estimate, misfits, is_first)
+            track.add_to(estimate, samples)
         return state, Sums(samples, np.zeros(0))
     series = [track for track in tracks if isinstance(track, SeriesTrack)]
     all_misfits = [_compare(estimate, window, track, is_first) for track in series]
@@ -143,7 +150,8 @@ def _summed(
     view, shares = np.stack([seen[0] for seen in estimate.predict()]), []
     for track, misfits in zip(series, all_misfits, strict=True):
         track.usual_error, track.acceptance = consensus.error, consensus.acceptance(track)
-        track.add_to(estimate, samples, track.weigh(estimate, misfits, is_first))
+        track.weigh(estimate, misfits, is_first)
+        track.add_to(estimate, samples)
         shares = [sum(shares, share_of(track, misfits, estimate, view))]
     return replace(state, consensus=consensus), Sums(samples, shares[0])
 
@@ -156,14 +164,6 @@ def _compare(estimate: Estimate, window: Window, track: Track, is_first: bool) -
     if not window.motion_is_given:
         track.move(estimate, seen, is_first)
     return track.compare(estimate)
-
-
-def _regularization_maps(tracks: Sequence[Track], tuning: Tuning) -> list[Array]:
-    channels, *shape = tracks[0].frame.shape
-    disagreement = np.zeros((channels, 2, *shape), np.float32)
-    for track in tracks:
-        track.add_disagreement(disagreement, 1 / len(tracks))
-    return [regularization_map(own, tuning) for own in disagreement]
 
 
 def starting_frame(window: Window) -> Array:

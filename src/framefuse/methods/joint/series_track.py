@@ -42,10 +42,9 @@ class SeriesTrack(Track):
         )
         self.correlation = dot(theirs, ours) / np.sqrt(dot(theirs, theirs) * dot(ours, ours) + 1e-3)
 
-    def weigh(self, estimate: Estimate, misfits: list[Misfit], is_first: bool) -> list[Array]:
-        samples = super().weigh(estimate, misfits, is_first)
+    def weigh(self, estimate: Estimate, misfits: list[Misfit], is_first: bool) -> None:
+        super().weigh(estimate, misfits, is_first)
         self.weights = [own * np.float32(self.acceptance) for own in self.weights]
-        return samples
 
     def outlyingness(self, estimate: Estimate, misfits: list[Misfit]) -> list[Array]:
         if self.usual_error is None:

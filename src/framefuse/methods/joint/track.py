@@ -28,6 +28,7 @@ class Track:
         self.copies = 1
         self.brightness = [Brightness()] * len(frame)
         self.variances: list[Array] = []
+        self.samples = list(frame)  # What is fitted: levelled, and less what the scene has changed by.
         self.weights = [np.ones_like(frame[0])] * len(frame)  # From 0 to 1, beside the inverse of the noise.
         self._errors: list[Array] = []
         self._remembered: list[Array] = []
@@ -76,8 +77,8 @@ class Track:
             self._remembered = self._errors
         return misfits
 
-    def weigh(self, estimate: Estimate, misfits: list[Misfit], is_first: bool) -> list[Array]:
-        """Set the weights, and give the samples to fit."""
+    def weigh(self, estimate: Estimate, misfits: list[Misfit], is_first: bool) -> None:
+        """Set the weights and the samples."""
         tuning = estimate.tuning
         roughness = flow_roughness(self.motion) if tuning.roughness_share else np.zeros_like(self.motion[0])
         parts = zip(
@@ -87,7 +88,7 @@ class Track:
             relative_weights(misfit, first, variance, roughness, odd, self.distance, tuning, is_first)
             for misfit, first, variance, odd in parts
         ]
-        return [
+        self.samples = [
             misfit.without_change(plane, variance, tuning)
             for misfit, plane, variance in zip(misfits, self.levelled, self.variances, strict=True)
         ]
@@ -106,15 +107,13 @@ class Track:
         self.weights = [
             own / (own + np.float32(estimate.tuning.target_error_variance)) for own in self.variances
         ]
-        self.add_to(estimate, sums, list(self.frame))
+        self.add_to(estimate, sums)
 
-    def add_to(self, estimate: Estimate, sums: Array, samples: list[Array]) -> None:
-        for canvas, own, plane, weights, variance in zip(
-            estimate.canvases, sums, samples, self.weights, self.variances, strict=True
-        ):
-            canvas.add(
-                own, plane, self.motion, weights / (variance if self.copies == 1 else variance * self.copies)
-            )
+    def add_to(self, estimate: Estimate, sums: Array, where: Array | None = None) -> None:
+        parts = zip(estimate.canvases, sums, self.samples, self.weights, self.variances, strict=True)
+        for canvas, own, plane, relative, variance in parts:
+            weights = relative / (variance if self.copies == 1 else variance * self.copies)
+            canvas.add(own, plane, self.motion, weights if where is None else weights * where)
 
 
 @kernel

@@ -13,7 +13,8 @@ import numpy as np
 
 from ...imaging.camera import Camera
 
-# "video" holds every constant at scale 2. The other groups hold the factors by which a few of them differ.
+# "video" holds every constant at scale 2. The other groups hold the factors by which a few of them differ,
+# and the values of those that it lacks.
 CONSTANTS: dict[str, dict[str, float]] = json.loads(files(__package__).joinpath("constants.json").read_text())
 
 
@@ -34,7 +35,8 @@ class Tuning:
     contrast_power: float
     patch_width: float
     momentum: float  # The prior is learned from where the estimate is heading.
-    unexplained_power: float  # See `regularization_map`.
+    unexplained_power: float  # See `unexplained_maps`.
+    held_out_power: float = 0  # See `held_out_maps`, which costs two more fits.
 
     # Motion; see `relax`. Against an interpolated frame at first, later against the estimate.
     first_aliasing: float
@@ -99,5 +101,5 @@ def _tuning(powers: dict[str, float], **work: int) -> Tuning:
     values: dict[str, Any] = dict(CONSTANTS["video"])
     for group, power in powers.items():
         for name, factor in CONSTANTS.get(group, {}).items():
-            values[name] *= factor**power
+            values[name] = values.get(name, 1) * factor**power
     return Tuning(**values, **work)

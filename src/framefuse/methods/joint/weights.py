@@ -7,7 +7,6 @@ import numpy as np
 from ...imaging.compiled import kernel
 from ...imaging.filters import gaussian_taps
 from ...imaging.separable import mean_of_known, smoothed
-from ...imaging.slow_mean import smooth_slowly
 from ...stack.types import Array
 from .tuning import Tuning
 
@@ -83,17 +82,6 @@ def add_disagreement(
 
 def flow_roughness(motion: Array) -> Array:
     return _roughness(np.ascontiguousarray(motion), gaussian_taps(2.5), gaussian_taps(1.5))
-
-
-def regularization_map(disagreement: Array, tuning: Tuning) -> Array:
-    """A factor for the prior, low where the estimate explains why the frames differ, and high where it cannot.
-
-    Frames differ by aliasing, which is detail to be recovered, and by change, which would pass for detail.
-    """
-    now, first = (smooth_slowly(part, 14) for part in disagreement)
-    now, first = now + np.float32(0.02), first + np.float32(0.03)
-    factor = (now / first / 0.4 * (first / 0.7) ** 0.2) ** tuning.unexplained_power
-    return factor.clip(0.1, 10).astype(np.float32)
 
 
 @kernel
