@@ -44,7 +44,7 @@ class Joint(Reconstruction):
 
     def tuning(self, window: Window) -> Tuning:
         tuning = (still_tuning if window.is_still else video_tuning)(window.setup.effort, window.setup.scale)
-        return replace(tuning, strength=tuning.strength * self.smoothness)
+        return replace(tuning, smoothness=self.smoothness)
 
     def reconstruct(self, window: Window) -> Array:
         state, sums = fit(window, self.tuning(window))

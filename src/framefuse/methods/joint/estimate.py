@@ -78,7 +78,10 @@ class Estimate:
             prior = patch_stencil(
                 heading,
                 width=tuning.patch_width,
-                strength=tuning.strength * strength_for(canvas.camera) * tuning.annealing ** (1 - stage),
+                strength=tuning.strength
+                * tuning.smoothness
+                * strength_for(canvas.camera)
+                * tuning.annealing ** (1 - stage),
                 floor=tuning.floor + tuning.floor_per_noise * canvas.camera.typical_variance,
                 blend=tuning.blend,
                 power=tuning.contrast_power,

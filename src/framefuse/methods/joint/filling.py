@@ -45,7 +45,7 @@ class FillingJoint(Joint):
 
     def tuning(self, window: Window) -> Tuning:
         tuning = filling_tuning(window.setup.effort)
-        return replace(tuning, strength=tuning.strength * self.smoothness)
+        return replace(tuning, smoothness=self.smoothness)
 
     def reconstruct(self, window: Window) -> Array:
         return self.fill(window)

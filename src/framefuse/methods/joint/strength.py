@@ -29,8 +29,7 @@ def held_out_maps(start: Estimate, tracks: Sequence[Track], origin: tuple[int, i
     for number, track in enumerate(tracks):
         track.add_to(start, sums, where=~held_out[number % _EVERY])
     trials = [
-        replace(start, tuning=replace(tuning, strength=tuning.strength * factor)).solved(sums, [1.0] * 3)
-        for factor in _TRIED
+        replace(start, tuning=replace(tuning, smoothness=factor)).solved(sums, [1.0] * 3) for factor in _TRIED
     ]
     errors = np.zeros((len(trials) * channels, *shape), np.float32)
     for number, track in enumerate(tracks):

@@ -28,6 +28,7 @@ class Tuning:
 
     # The prior; see `patch_stencil`.
     strength: float
+    smoothness: float = 1  # The user's factor on it, which the choice from held-out samples must not undo.
     annealing: float  # The strength starts this many times larger.
     floor: float
     floor_per_noise: float
