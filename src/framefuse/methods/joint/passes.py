@@ -147,13 +147,13 @@ def _summed(
     series = [track for track in tracks if isinstance(track, SeriesTrack)]
     all_misfits = [_compare(estimate, window, track, is_first) for track in series]
     consensus = state.consensus if is_batch and state.consensus else Consensus.of(series, all_misfits)
-    view, shares = np.stack([seen[0] for seen in estimate.predict()]), []
+    view, shares = np.stack([seen[0] for seen in estimate.predict()]), np.zeros((), np.float32)
     for track, misfits in zip(series, all_misfits, strict=True):
         track.usual_error, track.acceptance = consensus.error, consensus.acceptance(track)
         track.weigh(estimate, misfits, is_first)
         track.add_to(estimate, samples)
-        shares = [sum(shares, share_of(track, misfits, estimate, view))]
-    return replace(state, consensus=consensus), Sums(samples, shares[0])
+        shares = shares + share_of(track, misfits, estimate, view)
+    return replace(state, consensus=consensus), Sums(samples, shares)
 
 
 def _compare(estimate: Estimate, window: Window, track: Track, is_first: bool) -> list[Misfit]:
