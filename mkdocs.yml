@@ -29,6 +29,7 @@ nav:
       - Inspecting a result: inspecting.md
   - Stages:
       - Calibration: calibration.md
+      - The sensor: sensor.md
       - Registration: registration.md
       - Motion: motion.md
       - Restoring: restoring.md

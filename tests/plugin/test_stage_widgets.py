@@ -295,3 +295,20 @@ def test_powershell_words_are_quoted():
     step = Call("retime", Read(("C:\\it's \u2019$x;.tif",)), {"factor": 2})
     text = as_command(step, None, powershell=True)
     assert text == "framefuse retime 'C:\\it''s \u2019\u2019$x;.tif' 'retimed.tif' --factor 2"
+
+
+def test_dark_and_flat_layers_reach_the_stage_and_the_copied_texts(bench, burst):
+    rng = np.random.default_rng(0)
+    dark, flat = rng.integers(5, 15, (2, 40, 48), "uint8"), rng.integers(180, 220, (40, 48), "uint8")
+    source, layers = bench.open(burst), {"dark": bench.open(dark, "d"), "flat": bench.open(flat, "f")}
+    sensor = {"dark": dark, "flat": flat, "line_offset": 0.5, "defects": False}
+    expected = {
+        "Fuse": ff.fuse(burst, 2, noise=ff.Noise(1, 0.5, 10), **sensor),
+        "Register": ff.register(burst, group=2, **sensor).apply(burst, **sensor),
+    }
+    for title, values in {"Fuse": {"noise": "1:0.5:10"}, "Register": {"group": 2}}.items():
+        widget = bench.widget(title, source, **values)
+        for name, value in {**layers, "line_offset": "0.5", "defects": False}.items():
+            getattr(widget.sensor, name).value = value
+        bench.click(widget, widget.run_button)
+        bench.check(widget, bench.viewer.layers[-1].data, expected[title])

@@ -84,3 +84,18 @@ def test_chunks_do_not_matter():
 def test_bad_arguments_are_named(sensor, message):
     with pytest.raises((ValueError, TypeError), match=message):
         ff.fuse(RAW, 2, **sensor)
+
+
+def test_saturated_pixels_are_still_known_as_such():
+    frames = (RAW * 16).clip(0, 4095).astype(np.uint16)
+    stack = corrected(Stack.of(frames), dark=DARK, flat=GAIN)
+    saturated = stack.data.compute().squeeze()[frames == 4095]
+    assert np.mean(saturated >= stack.ceilings[0]) > 0.95
+    assert stack.ceilings[0] >= saturated.min()
+    assert corrected(Stack.of(frames // 3), dark=DARK).ceilings == [np.inf]
+
+
+def test_a_second_dark_is_warned_of():
+    once = ff.inpaint(xr.DataArray(RAW, dims=tuple("tyx")), dark=DARK)
+    with pytest.warns(UserWarning, match="already been corrected with a dark"):
+        ff.fuse(once, 2, dark=DARK)

@@ -55,6 +55,9 @@ class Aligner:
             matrix = np.eye(3)
             matrix[:2, 2] = self._finer.best(_searchable(levels[-2]))[0]
             match = self._refine(levels[:-1], Fit(matrix), is_rough)
+        if match.is_sure and _is_long_shot(match, frame.shape):
+            near = self._refine(levels, Fit(np.eye(3)), is_rough)
+            match = near if near.significance > 0.6 * match.significance else match
         if not match.is_sure and self.model != "translation":
             # The search forgives a turn of a few degrees. Larger ones are rare, and slow to find.
             start = max((self._search(detail, angle) for angle in _TURNS), key=lambda found: found[0])[1]
@@ -92,6 +95,12 @@ class Aligner:
         match = Match(fit.matrix, fit.gain, *agreement(levels[finest], moved))
         is_doubtful = finest and SURE / 2 < match.significance <= SURE
         return self._refine(levels[:1], fit, False) if is_doubtful else match
+
+
+def _is_long_shot(match: Match, shape: tuple[int, ...]) -> bool:
+    """A weak match far away. Among cells that look alike and fire in turn, one is easily found by chance."""
+    corners = np.array([[0, 0, 1, 1], [0, 1, 0, 1], [1, 1, 1, 1]]) * [[shape[0]], [shape[1]], [1]]
+    return match.significance < 2 * SURE and np.abs(match.matrix @ corners - corners).max() > min(shape) / 8
 
 
 def agreement(first: Array, second: Array) -> tuple[float, float]:

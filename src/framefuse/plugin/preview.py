@@ -11,6 +11,8 @@ from napari.layers import Image, Shapes
 
 import framefuse as ff
 
+from ..stages.sensor import ARGUMENTS
+from ..stages.sensor.regions import within_region
 from .masks import in_pixels
 from .recipe import Recipe, stage_function
 
@@ -61,10 +63,17 @@ class Cameras:
         auto = [name for name in auto if arguments[name] == "auto"]
         if not auto or "scale" not in arguments:
             return recipe
-        key, last = (key, arguments["scale"]), self._last
+        sensor = {name: arguments[name] for name in ARGUMENTS if name in arguments}
+        key, last = (key, arguments["scale"], [_identity(each) for each in sensor.items()]), self._last
         if last is None or last[0] != key:
-            last = self._last = key, ff.calibrate(recipe.stack, arguments["scale"])
+            last = self._last = key, ff.calibrate(recipe.stack, arguments["scale"], **sensor)
         return replace(recipe, arguments=arguments | {name: getattr(last[1], name) for name in auto})
+
+
+def _identity(argument: tuple[str, Any]) -> tuple[str, Any]:
+    """What can be compared in place of an array."""
+    name, value = argument
+    return name, id(value.data) if isinstance(value, xr.DataArray) else value
 
 
 def cropped(recipe: Recipe, region: Region, time: int) -> tuple[Recipe, int]:
@@ -84,6 +93,7 @@ def cropped(recipe: Recipe, region: Region, time: int) -> tuple[Recipe, int]:
         reach = max(arguments.get("radius", 0), _REACH)
         cut["t"] = slice(max(time - reach, 0), time + reach + 1)
         time -= cut["t"].start
+    arguments = within_region(arguments, stack, cut["y"], cut["x"])
     if "valid" in arguments:
         arguments["valid"] = arguments["valid"].isel(cut, missing_dims="ignore")
     if "stills" in arguments:

@@ -62,9 +62,10 @@ def estimate_motion(
     >>> ff.estimate_motion(pair)[0, 32, 32].compute().round().tolist()
     [1.0, 2.0]
     """
-    source = corrected(Stack.of(stack, axes, valid), dark, flat, defects, line_offset)
+    source = Stack.of(stack, axes, valid)
     chosen = registry.resolve("estimate_motion", method)
     guiding = source.channel_index(channel)
+    source = corrected(source, dark, flat, defects, line_offset)
     frames, guide = guided_frames("estimate_motion", source, guiding)
 
     def produce(site: Site, view: int, time: int) -> Any:

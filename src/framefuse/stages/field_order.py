@@ -44,16 +44,21 @@ def woven(frames: da.Array, order: str) -> da.Array:
     return result
 
 
-def warn_if_interlaced(source: Stack) -> None:
-    """For a stage that takes frames as whole. It goes by the flags of a few of them."""
+def is_flagged_interlaced(source: Stack) -> bool:
+    """It goes by the flags of a few frames."""
     if source.labels is None or COORDINATE not in source.labels.coords:
-        return
+        return False
     rows = source.labels[source.dim("y")].values
     if len(rows) > 1 and rows.dtype.kind in "iuf" and abs(rows[1] - rows[0]) != 1:
-        return  # the rows have been resampled, and are fields no more
+        return False  # the rows have been resampled, and are fields no more
     flags = source.labels.coords[COORDINATE].data.reshape(-1)
     sample = np.asarray(flags[spaced_indices(len(flags), _SAMPLES)])
-    if np.isin(sample, (FLAGS["tff"], FLAGS["bff"])).any():
+    return bool(np.isin(sample, (FLAGS["tff"], FLAGS["bff"])).any())
+
+
+def warn_if_interlaced(source: Stack) -> None:
+    """For a stage that takes frames as whole."""
+    if is_flagged_interlaced(source):
         warnings.warn(
             "the frames are flagged as interlaced, so whatever moves will come out combed; "
             "run deinterlace first",

@@ -1,5 +1,6 @@
 """`fuse`: the frames' samples on the fine grid, still blurred."""
 
+from functools import partial
 from typing import Any
 
 from ..stack import checks
@@ -56,7 +57,7 @@ def fuse(
     (120, 120)
     """
     checks.one_of("output", output, ("image", "support"))
-    source = corrected(Stack.of(stack, axes, valid), dark, flat, defects, line_offset)
+    source = Stack.of(stack, axes, valid)
     warn_if_interlaced(source)
     return upscaled(
         "fuse",
@@ -71,4 +72,7 @@ def fuse(
         psf=psf,
         noise=noise,
         channel=channel,
+        correct=partial(
+            corrected, dark=dark, flat=flat, defects=defects, line_offset=line_offset, leaves_gaps=True
+        ),
     )

@@ -5,6 +5,7 @@ from typing import Any
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
 from .reconstruction.filling import filled
+from .reconstruction.upscaling import check_before_reading
 from .sensor import corrected
 
 
@@ -53,7 +54,9 @@ def inpaint(
     >>> bool(np.isfinite(inpaint(frames)[2].compute()).all())
     True
     """
-    source = corrected(Stack.of(stack, axes, valid), dark, flat, defects, line_offset)
+    source = Stack.of(stack, axes, valid)
+    check_before_reading("inpaint", source, method, 1, {"effort": effort, "noise": noise, "channel": channel})
+    source = corrected(source, dark, flat, defects, line_offset, leaves_gaps=True)
     result, options = filled(
         "inpaint",
         source,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from inspect import signature
 from typing import Any
 
@@ -16,7 +17,7 @@ from ..stack.labelled import Stack
 from ..stack.types import Array
 from .fuse import fuse
 from .reconstruction.upscaling import upscaled
-from .sensor import corrected
+from .sensor import ARGUMENTS, corrected
 from .super_resolve import super_resolve
 
 MAPS = ("support", "reliability", "residual")
@@ -99,6 +100,6 @@ def _rerun(
     if given.get("time_scale", 1) != 1:
         raise ValueError("frames between frames cannot be explained; run it again with a time scale of 1")
     source = Stack.of(given.pop("stack"), given.pop("axes"), given.pop("valid"))
-    source = corrected(source, *map(given.pop, ("dark", "flat", "defects", "line_offset")))
+    given["correct"] = partial(corrected, leaves_gaps=True, **{name: given.pop(name) for name in ARGUMENTS})
     result: xr.DataArray = upscaled(stage, source, given.pop("method"), stand_in=wrap, **given)
     return result

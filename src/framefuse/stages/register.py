@@ -17,6 +17,7 @@ def register(
     *,
     model: str = "translation",
     reference: int | str = "auto",
+    group: int = 1,
     channel: int | str | None = None,
     valid: StackLike | None = None,
     dark: Any = None,
@@ -39,6 +40,9 @@ def register(
     reference
         The index of the frame that stays put; ``"auto"`` for the frames' mean position; or ``"previous"``
         to match each frame to the one before, for a scene that changes or drifts out of view.
+    group
+        For blinking or low-dose movies, where one frame shows too little: match the means of running groups
+        of this many frames, and interpolate between them. Motion within a group is not followed.
     channel
         The index or name of the channel to measure on. By default all that show structure count.
     valid
@@ -64,7 +68,7 @@ def register(
     >>> drift.matrices[1, :2, 2].round(1).tolist()
     [1.3, -2.6]
     """
-    source = corrected(Stack.of(stack, axes, valid), dark, flat, defects, line_offset)
+    source = Stack.of(stack, axes, valid)
     checks.one_of("model", model, MODELS)
     if isinstance(reference, str):
         if reference not in ("auto", "previous"):
@@ -79,11 +83,15 @@ def register(
         raise ValueError(
             f"frames of {source.frame_shape} are too small to match; give 4 pixels a side or more"
         )
-    found = measure_drift(source, model, reference, source.channel_index(channel), progress)
+    group = checks.whole_number("group", group, 1, max(source.size("t") - 1, 1))
+    guiding = source.channel_index(channel)
+    source = corrected(source, dark, flat, defects, line_offset)
+    found = measure_drift(source, model, reference, guiding, progress, group)
     if found.failed.any():
         warnings.warn(
             f"{found.failed.sum()} of {found.failed.size} frames matched nothing and take a neighbour's motion; "
-            "if the scene changes try reference='previous', and if it turns or bends, a freer model",
+            "if the scene changes try reference='previous', if it turns or bends, a freer model, "
+            "and if it is dim or blinks, a larger group",
             stacklevel=2,
         )
     return found

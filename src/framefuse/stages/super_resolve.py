@@ -1,6 +1,7 @@
 """The whole job: coarse frames in, finer ones out."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from ..stack.labelled import Stack
@@ -96,7 +97,7 @@ def super_resolve(
     >>> ff.super_resolve(burst, 2, reference=0).compute().shape
     (120, 120)
     """
-    source = corrected(Stack.of(stack, axes, valid), dark, flat, defects, line_offset)
+    source = Stack.of(stack, axes, valid)
     warn_if_interlaced(source)
     return upscaled(
         "super_resolve",
@@ -113,4 +114,7 @@ def super_resolve(
         effort=effort,
         stills=stills,
         channel=channel,
+        correct=partial(
+            corrected, dark=dark, flat=flat, defects=defects, line_offset=line_offset, leaves_gaps=True
+        ),
     )

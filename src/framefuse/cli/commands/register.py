@@ -9,8 +9,9 @@ import framefuse as ff
 
 from .. import options
 from ..run import input_files, read_sources, run_stage
+from ..sensor import sensor_options
 
-_MEASURING = ("model", "reference", "channel", "valid")
+_MEASURING = ("model", "reference", "group", "channel", "valid")
 _MOST_LISTED = 10
 
 
@@ -38,6 +39,13 @@ def _reference(text: str) -> int | str:
     default="auto",
     show_default=True,
     help="Match each frame to a template made from the frames, to the frame before, or to frame N, counting from 0.",
+)
+@click.option(
+    "--group",
+    type=int,
+    metavar="N",
+    default=1,
+    help="For blinking or low-dose movies: match the means of running groups of N frames.",
 )
 @options.channel
 @options.valid
@@ -93,7 +101,10 @@ def command(
         if not shared["quiet"]:
             for path in filter(None, [*save, plot]):
                 click.echo(f"Wrote {path}")
-        return registration.apply(stack, interpolation=interpolation, border=border)
+        # Nearest promises the exact values.
+        sensor = {"defects": True, **sensor_options(measuring)}
+        sensor["defects"] &= interpolation != "nearest"
+        return registration.apply(stack, interpolation=interpolation, border=border, **sensor)
 
     run_stage(steady, **shared)
 

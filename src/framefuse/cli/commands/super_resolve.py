@@ -7,6 +7,7 @@ import framefuse as ff
 from .. import options
 from ..method_options import method_options
 from ..run import run_stage
+from ..sensor import sensor_options
 
 
 @click.command("super-resolve")
@@ -44,7 +45,12 @@ def command(**arguments: Any) -> None:
             isinstance(given[name], str) and given[name] == "auto" for name in ("psf", "noise")
         ):
             found = ff.calibrate(
-                stack, given["scale"], psf=given["psf"], noise=given["noise"], valid=given.get("valid")
+                stack,
+                given["scale"],
+                psf=given["psf"],
+                noise=given["noise"],
+                valid=given.get("valid"),
+                **sensor_options(given),
             )
             click.echo(found)
             given.update(psf=found.psf, noise=found.noise)

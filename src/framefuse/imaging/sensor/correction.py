@@ -24,6 +24,7 @@ class Correction:
     gain: Array | None = None
     hot_pixels: Array | None = None  # Rows of (c, y, x).
     line_offset: float = 0.0  # How far to the right the odd rows show the scene.
+    leaves_gaps: bool = False  # Hot pixels become NaN, and are not replaced.
 
     @property
     def is_empty(self) -> bool:
@@ -43,7 +44,7 @@ class Correction:
             frame = frame / _part(self.gain, origin, frame.shape)
         frame = frame.astype(np.float32)
         if self.hot_pixels is not None:
-            _replace(frame, self.hot_pixels - (0, *origin))
+            _replace(frame, np.subtract(self.hot_pixels, (0, *origin)), self.leaves_gaps)
         if self.line_offset:
             odd = np.s_[:, (origin[0] + 1) % 2 :: 2]
             frame[odd] = _moved_left(frame[odd], self.line_offset)
@@ -56,11 +57,13 @@ def _part(whole: Array, origin: tuple[int, int], shape: tuple[int, ...]) -> Arra
     return whole[:, origin[0] : origin[0] + shape[1], origin[1] : origin[1] + shape[2]]
 
 
-def _replace(frame: Array, pixels: Array) -> None:
+def _replace(frame: Array, pixels: Array, leaves_gaps: bool) -> None:
     """By the median of their neighbours. A pixel that is missing stays so."""
     pixels = pixels[((pixels >= 0) & (pixels < frame.shape)).all(axis=1)]
     channel, row, col = pixels[~np.isnan(frame[tuple(pixels.T)])].T
     frame[channel, row, col] = np.nan
+    if leaves_gaps:
+        return
     rows = (row + _NEIGHBOURS[:, :1]).clip(0, frame.shape[1] - 1)
     cols = (col + _NEIGHBOURS[:, 1:]).clip(0, frame.shape[2] - 1)
     frame[channel, row, col] = median_known(frame[channel, rows, cols])

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...imaging.filters import dilate, fill_holes, median_known, smooth
+from ...imaging.sensor.fixed_pattern import fixed_pattern
 from ...stack.types import Array
 
 _AROUND = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], bool)
@@ -17,19 +18,23 @@ _AROUND = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], bool)
 class Sensor:
     stuck: Array  # Hot and dead pixels.
     padding: Array
-    vignette: Array | None
+    pattern: Array | None = None
+    vignette: Array | None = None
 
     @classmethod
     def study(cls, images: Sequence[Array]) -> "Sensor":
         series = np.stack(images)
-        sensor = cls(_stuck(series), _padding(series), None)
-        return replace(sensor, vignette=_vignette([sensor.clean(image) for image in images]))
+        sensor = cls(_stuck(series), _padding(series))
+        images = [sensor.clean(image) for image in images]
+        return replace(sensor, pattern=fixed_pattern(images), vignette=_vignette(images))
 
     def clean(self, image: Array) -> Array:
         if self.stuck.any():
             image = np.where(self.stuck & ~np.isnan(image), cv2.medianBlur(fill_holes(image), 3), image)
         if self.padding.any():
             image = np.where(self.padding, np.float32(np.nan), image)
+        if self.pattern is not None:
+            image = image - self.pattern
         if self.vignette is not None and (known := ~np.isnan(image)).any():
             shade = self.vignette[known] - self.vignette[known].mean()
             image = image - self.vignette * np.float32(shade @ image[known] / (shade @ shade + 1e-9))

@@ -25,6 +25,7 @@ from .steps import (
     changed_options,
     method_name,
     needed_arguments,
+    noise_terms,
     result_word,
 )
 
@@ -66,6 +67,10 @@ class _Script:
             if isinstance(registration, Call) and registration.source is call.source:
                 arguments = {**needed_arguments(registration), **arguments}
                 del arguments["registration"]
+            elif arguments.get("interpolation") != "nearest":
+                arguments.setdefault(
+                    "defects", False
+                )  # Unlike `apply`, the command looks for them by default.
         sources = self.files(call.source)
         flags = [word for name, value in arguments.items() for word in self._flags(call.stage, name, value)]
         if isinstance(call.source, Read) and call.source.axes:
@@ -96,6 +101,8 @@ class _Script:
         flag = "--load" if name == "registration" else "--" + name.replace("_", "-")
         if name == "other_view":
             return [] if value else ["--no-other-view"]
+        if name == "defects":
+            return [] if value else ["--keep-defects"]
         if value is None or value is False:
             return []
         if value is True:
@@ -132,7 +139,7 @@ def _input_names(value: Any) -> Iterator[str]:
 
 def _text(name: str, value: Any) -> str:
     if isinstance(value, Noise):
-        return f"{value.read}:{value.gain}"
+        return ":".join(map(str, noise_terms(value)))
     if isinstance(value, list | tuple) and name not in ("psf", "noise"):
         return ",".join(_text(name, each) for each in value)
     if dataclasses.is_dataclass(value) and not changed_options(value):

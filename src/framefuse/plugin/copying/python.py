@@ -22,6 +22,7 @@ from .steps import (
     Unsaved,
     changed_options,
     needed_arguments,
+    noise_terms,
     result_word,
 )
 
@@ -75,14 +76,17 @@ class _Script:
     def _call(self, call: Call) -> str:
         words, arguments = [self._variable(call.source)], needed_arguments(call)
         owner = self._variable(arguments.pop("registration")) if call.stage == "apply" else "ff"
+        for key in ("dark", "flat"):
+            if isinstance(arguments.get(key), Step):
+                self._variable(arguments[key], key)
         words += [f"{key}={self._literal(value)}" for key, value in arguments.items()]
         return f"{owner}.{call.stage}({', '.join(words)})"
 
-    def _variable(self, step: Step) -> str:
+    def _variable(self, step: Step, role: str = "stack") -> str:
         if step not in self._variables:
             expression = self.expression(step)
             kinds = {Unmarked: "valid", Loaded: "drift"}
-            word = result_word(step.stage) if isinstance(step, Call) else kinds.get(type(step), "stack")
+            word = result_word(step.stage) if isinstance(step, Call) else kinds.get(type(step), role)
             self._uses[word] += 1
             self._variables[step] = f"{word}{self._uses[word] if self._uses[word] > 1 else ''}"
             self.lines.append(f"{self._variables[step]} = {expression}")
@@ -109,7 +113,7 @@ class _Script:
         if isinstance(value, tuple):
             return f"({', '.join(map(self._literal, value))}{',' if len(value) == 1 else ''})"
         if isinstance(value, ff.Noise):
-            return f"ff.Noise({self._literal(value.read)}, {self._literal(value.gain)})"
+            return f"ff.Noise({', '.join(map(self._literal, noise_terms(value)))})"
         if dataclasses.is_dataclass(value):
             options = ", ".join(f"{key}={self._literal(v)}" for key, v in changed_options(value).items())
             return f"{self._class_name(type(value))}({options})"

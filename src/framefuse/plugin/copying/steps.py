@@ -92,6 +92,10 @@ def needed_arguments(call: Call) -> dict[str, Any]:
     return needed
 
 
+def noise_terms(noise: ff.Noise) -> list[float]:
+    return [noise.read, noise.gain, *([noise.offset] if noise.offset else [])]
+
+
 def method_name(stage: str, key: str, method: Any) -> str:
     return registry.name_of("prior" if key == "prior" else stage.partition(".")[0], method)
 

@@ -74,16 +74,18 @@ class Noise(_CameraText):
             "Noise",
             default,
             carried,
-            "auto, a standard deviation in the layer's units, or READ:GAIN.",
+            "auto, a standard deviation in the layer's units, READ:GAIN, or READ:GAIN:OFFSET.",
         )
 
     def _parse(self, text: str) -> Any:
         if text == "auto":
             return text
         try:
-            read, *gain = map(float, text.split(":", 1))
+            read, *gain = map(float, text.split(":", 2))
         except ValueError:
-            raise ValueError(f"Noise is {text!r}; give auto, a number, or READ:GAIN such as 2:0.5") from None
+            raise ValueError(
+                f"Noise is {text!r}; give auto, a number, READ:GAIN such as 2:0.5, or READ:GAIN:OFFSET"
+            ) from None
         return ff.Noise(read, *gain) if gain else read
 
 

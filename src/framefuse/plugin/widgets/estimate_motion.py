@@ -14,6 +14,7 @@ from .fold import span
 from .layer_controls import Mask
 from .method_chooser import MethodChooser
 from .note import Note
+from .sensor import Sensor
 from .stage import StageWidget
 
 
@@ -23,7 +24,10 @@ class EstimateMotionWidget(StageWidget):
 
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
         self.method, self.channel, self.mask = MethodChooser(self.stage, "flow"), Channel(), Mask()
-        super().__init__(viewer, "Estimate motion", [self.method], [self.channel, self.mask])
+        self.sensor = Sensor()
+        super().__init__(
+            viewer, "Estimate motion", [self.method], [self.channel, self.mask, *self.sensor.controls]
+        )
         self.legend = Note()
         self.insert(self.index(self.copy_buttons), self.legend)
         span(self.legend)
@@ -34,6 +38,7 @@ class EstimateMotionWidget(StageWidget):
             "method": self.method.argument(),
             "channel": self.channel.argument(),
             "valid": self.mask.argument(),
+            **self.sensor.arguments(),
         }
 
     def compute(self, recipe: Recipe, job: Job) -> Motion:

@@ -15,7 +15,15 @@ class FuseWidget(UpscalingWidget):
         self._make_controls("shift-add", "It keeps the camera's blur, which Restore takes out.")
         self.motion = MotionChoice()
         plain = [self.scale, self.output, self.frame, self.method]
-        folded = [self.motion, self.psf, self.noise, self.radius, self.channel, self.mask]
+        folded = [
+            self.motion,
+            self.psf,
+            self.noise,
+            self.radius,
+            self.channel,
+            self.mask,
+            *self.sensor.controls,
+        ]
         super().__init__(viewer, "Fuse", plain, folded)
         self.output.changed.connect(self._show_what_applies)
         self._show_what_applies()

@@ -9,6 +9,7 @@ from ..recipe import Recipe
 from .controls import Channel, Effort, Noise, Radius
 from .layer_controls import Mask
 from .method_chooser import MethodChooser
+from .sensor import Sensor
 from .stage import StageWidget
 
 
@@ -26,13 +27,14 @@ class InpaintWidget(StageWidget):
             text="Denoise too",
             tooltip="Estimate the usable pixels too. Otherwise they stay exactly as they are.",
         )
-        self.noise, self.radius, self.channel = Noise(), Radius(), Channel()
-        folded: list[Widget] = [self.denoise, self.noise, self.radius, self.channel]
+        self.noise, self.radius, self.channel, self.sensor = Noise(), Radius(), Channel(), Sensor()
+        folded: list[Widget] = [self.denoise, self.noise, self.radius, self.channel, *self.sensor.controls]
         super().__init__(viewer, "Inpaint", [self.mask, self.method, self.effort], folded)
 
     def arguments(self) -> dict[str, Any]:
         return {
             "valid": self.mask.argument(),
+            **self.sensor.arguments(),
             "method": self.method.argument(),
             "effort": self.effort.argument(),
             "denoise": self.denoise.value,
@@ -45,7 +47,7 @@ class InpaintWidget(StageWidget):
         recipe = super().recipe()
         stack = recipe.stack
         has_gaps = stack.dtype.kind == "f" or stack.attrs.get("nodata") is not None
-        if not (has_gaps or self.denoise.value or "valid" in recipe.arguments):
+        if not (has_gaps or self.denoise.value or {"valid", "dark", "flat"} & set(recipe.arguments)):
             raise ValueError(
                 f"{recipe.source.name!r} has no missing pixels. Cover what to fill with a Labels or Shapes "
                 "layer, and choose it as Fill under."

@@ -16,6 +16,7 @@ from qtpy.QtWidgets import QFileDialog
 import framefuse as ff
 
 from ...stages.registration.result import MODELS
+from ...stages.sensor import ARGUMENTS
 from ..access import axes_text
 from ..copying.origins import record, step_of
 from ..copying.steps import Call, Loaded, Step
@@ -29,7 +30,9 @@ from .controls import Channel
 from .fold import span
 from .layer_controls import Mask
 from .note import Note
+from .sensor import Sensor
 from .stage import StageWidget
+from .tracing import sensor_steps
 
 MEAN = "the mean position"
 ONE_FRAME = "one frame"
@@ -74,9 +77,17 @@ class RegisterWidget(StageWidget):
             choices=["cubic", "linear", "nearest", "lanczos"],
             tooltip="Nearest keeps the exact values. Labels layers always use it.",
         )
-        self.channel, self.mask = Channel(), Mask()
+        self.group = SpinBox(
+            label="Group",
+            min=1,
+            max=2**31 - 1,
+            value=1,
+            tooltip="For blinking or low-dose movies: match the means of running groups of this many frames.",
+        )
+        self.channel, self.mask, self.sensor = Channel(), Mask(), Sensor()
         plain = [self.model, self.reference, self.frame, self.border]
-        super().__init__(viewer, "Register", plain, [self.interpolation, self.channel, self.mask])
+        folded = [self.group, self.interpolation, self.channel, self.mask, *self.sensor.controls]
+        super().__init__(viewer, "Register", plain, folded)
         self.reference.changed.connect(self._show_what_applies)
         self._add_reuse_controls()
         self._show_what_applies()
@@ -86,8 +97,10 @@ class RegisterWidget(StageWidget):
         return {
             "model": self.model.value,
             "reference": references[self.reference.value],
+            "group": self.group.value,
             "channel": self.channel.argument(),
             "valid": self.mask.argument(),
+            **self.sensor.arguments(),
         }
 
     def result_name(self, source_name: str) -> str:
@@ -127,7 +140,10 @@ class RegisterWidget(StageWidget):
 
     def _apply_to_image(self, held: _Held, layer: Image, stack: xr.DataArray, source: Step) -> None:
         options = {"interpolation": self.interpolation.value, "border": self.border.value}
-        step = Call("apply", source, {"registration": held.step, **options})
+        sensor, traced = self._sensor_of(held, layer)
+        # Nearest promises the exact values.
+        options["defects"] = sensor.pop("defects", True) and options["interpolation"] != "nearest"
+        step = Call("apply", source, {"registration": held.step, **traced, **options})
         # With a loaded registration too, Fuse can take the motion from this layer.
         arguments = {} if held.measured is None else held.measured.arguments
         recipe = Recipe(self.stage, stack, arguments, layer, held.registration)
@@ -139,7 +155,17 @@ class RegisterWidget(StageWidget):
                 record(add_result(self.viewer, layer, axes, moved, name, recipe=recipe, role=role), step)
                 self.copy_buttons.offer(step)
 
-        self.jobs.start(lambda job: held.registration.apply(stack, **options), show)
+        self.jobs.start(lambda job: held.registration.apply(stack, **sensor, **options), show)
+
+    def _sensor_of(self, held: _Held, layer: Image) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The sensor's arguments for this layer, and the same as steps. Other layers may have other sensors."""
+        if held.measured is None and layer is self.source.value:
+            given = self.sensor.arguments()
+            return given, given | sensor_steps(given, self.sensor.controls)
+        if held.measured is None or layer is not held.measured.source or not isinstance(held.step, Call):
+            return {"defects": False}, {}
+        names = [name for name in ARGUMENTS if name in held.measured.arguments]
+        return {n: held.measured.arguments[n] for n in names}, {n: held.step.arguments[n] for n in names}
 
     def _apply_to_labels(self, held: _Held, layer: Labels, measured_axes: str) -> None:
         image = as_image(layer)

@@ -10,6 +10,7 @@ from ..recipe import Recipe
 from .controls import Blur, Noise
 from .layer_controls import Mask, Stills
 from .method_chooser import MethodChooser
+from .sensor import Sensor
 from .stage import StageWidget
 
 
@@ -25,9 +26,12 @@ class RestoreWidget(StageWidget):
             "Commas separate one for each channel.",
         )
         self.strength.native.setPlaceholderText("auto")
-        self.noise, self.mask, self.stills = Noise(), Mask(), Stills()
+        self.noise, self.mask, self.stills, self.sensor = Noise(), Mask(), Stills(), Sensor()
         super().__init__(
-            viewer, "Restore", [self.psf, self.prior, self.strength], [self.noise, self.mask, self.stills]
+            viewer,
+            "Restore",
+            [self.psf, self.prior, self.strength],
+            [self.noise, self.mask, *self.sensor.controls, self.stills],
         )
         for control in (self.source, self.psf, self.prior, self.noise):
             control.changed.connect(self._forget_strength)
@@ -39,6 +43,7 @@ class RestoreWidget(StageWidget):
             "strength": _strength(self.strength.value),
             "noise": self.noise.argument(),
             "valid": self.mask.argument(),
+            **self.sensor.arguments(),
             "stills": self.stills.argument(),
         }
 

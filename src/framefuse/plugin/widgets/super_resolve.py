@@ -32,8 +32,10 @@ class SuperResolveWidget(UpscalingWidget):
         )
         self.effort, self.stills, self.views = Effort(), Stills(), Views()
         plain = [self.scale, self.output, self.frame, self.method, self.effort]
-        folded = [self.psf, self.noise, self.radius, self.channel, self.mask, self.stills, self.views]
-        super().__init__(viewer, "Super-resolve", plain, [*folded, self.packing, self.sampling])
+        folded = [self.psf, self.noise, self.radius, self.channel, self.mask, *self.sensor.controls]
+        super().__init__(
+            viewer, "Super-resolve", plain, [*folded, self.stills, self.views, self.packing, self.sampling]
+        )
         self.output.changed.connect(self._show_what_applies)
         self.packing.changed.connect(self._show_what_applies)
         self._show_what_applies()
@@ -47,6 +49,10 @@ class SuperResolveWidget(UpscalingWidget):
             return recipe
         if "valid" in recipe.arguments:
             raise ValueError("a mask on packed frames does not fit their views; set Leave out to none")
+        if {"dark", "flat", "line_offset"} & set(recipe.arguments):
+            raise ValueError(
+                "unpacked views no longer have the sensor's pixels; leave out Dark, Flat and Line offset"
+            )
         sampling = {} if self.sampling.value == "auto" else {"sampling": self.sampling.value}
         return replace(recipe, unpack={"layout": self.packing.value, "effort": self.effort.value, **sampling})
 

@@ -1,6 +1,6 @@
 """From a widget's recipe and controls to the steps that its result can be copied as."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from magicgui.widgets import Widget
@@ -13,13 +13,14 @@ from ..recipe import Recipe
 from .controls import Blur
 from .layer_controls import Mask, Stills, Views
 from .motion_choice import MotionChoice
+from .sensor import SensorFrames
 
 
 def traced(recipe: Recipe, controls: Sequence[Widget]) -> Call:
     """Call it when the stage starts: the layers that it used may be run again or removed later."""
     joined = any(isinstance(control, Views) and control.value for control in controls)
     source = Unsaved(recipe.stack) if joined else step_of(recipe.source, recipe.stack)
-    arguments = dict(recipe.arguments)
+    arguments: dict[str, Any] = recipe.arguments | sensor_steps(recipe.arguments, controls)
     for control in controls:
         if isinstance(control, Mask) and "valid" in arguments:
             arguments["valid"] = _mask(control.value, arguments["valid"])
@@ -32,6 +33,15 @@ def traced(recipe: Recipe, controls: Sequence[Widget]) -> Call:
     if recipe.unpack is not None:
         source = Call("stereo.unpack", source, recipe.unpack)
     return Call(recipe.stage, source, arguments)
+
+
+def sensor_steps(arguments: Mapping[str, Any], controls: Sequence[Widget]) -> dict[str, Step]:
+    """The dark and the flat, where they come from layers."""
+    return {
+        control.key: step_of(control.value, arguments[control.key])
+        for control in controls
+        if isinstance(control, SensorFrames) and control.value is not None
+    }
 
 
 def _mask(layer: Any, valid: Any) -> Step:

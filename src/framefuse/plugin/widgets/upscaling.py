@@ -7,6 +7,7 @@ from magicgui.widgets import ComboBox, SpinBox
 from .controls import Blur, Channel, Noise, Radius
 from .layer_controls import Mask
 from .method_chooser import MethodChooser
+from .sensor import Sensor
 from .stage import StageWidget
 
 VIDEO = "Video"
@@ -29,7 +30,7 @@ class UpscalingWidget(StageWidget):
         )
         self.method = MethodChooser(self.stage, method)
         self.psf, self.noise, self.radius = Blur(), Noise(), Radius()
-        self.channel, self.mask = Channel(), Mask()
+        self.channel, self.mask, self.sensor = Channel(), Mask(), Sensor()
 
     def _arguments_with(self, **own: Any) -> dict[str, Any]:
         references = {VIDEO: None, STILL: "auto", STILL_ON_FRAME: self.frame.value}
@@ -43,6 +44,7 @@ class UpscalingWidget(StageWidget):
             "radius": self.radius.argument() if self.output.value == VIDEO else None,
             "channel": self.channel.argument(),
             "valid": self.mask.argument(),
+            **self.sensor.arguments(),
         }
 
     def _show_what_applies(self) -> None:

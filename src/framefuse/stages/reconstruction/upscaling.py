@@ -1,14 +1,16 @@
 """What `super_resolve` and `fuse` share: the choice of video or still, and of where the motion comes from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from ...methods import registry
+from ...methods.base import EFFORTS
 from ...stack import checks
 from ...stack.coordinates import Regrid
 from ...stack.labelled import Stack
 from ...stack.types import StackLike
-from ..camera import is_auto
+from ..camera import channel_noises, channel_psfs, is_auto
 from .from_originals import registered_frames, registered_job, registered_still, registered_video
 from .given_motion import checked_motion, motion_source, recorded_motion
 from .moments import checked_factor
@@ -56,6 +58,7 @@ def upscaled(
             "a still has no time axis, so time_scale does not apply; leave out one of it and reference"
         )
     motion = checked_motion(motion, source, is_still=is_still)
+    check_before_reading(stage, source, method, scale, camera)
     registered = registered_frames(source, motion)
     if registered is None:
         job = prepare(stage, correct(source), method, scale=scale, offset=offset, **camera)
@@ -97,3 +100,14 @@ def upscaled(
         axes=source.axes.replace("t", "") if is_still else source.axes,
         regrid=regrid,
     )
+
+
+def check_before_reading(
+    stage: str, source: Stack, method: Any, scale: int, camera: Mapping[str, Any]
+) -> None:
+    """What `prepare` would refuse too, but only after frames have been read to study the sensor."""
+    registry.resolve(stage, method)
+    checks.one_of("effort", camera.get("effort", "normal"), EFFORTS)
+    source.channel_index(camera.get("channel"))
+    channel_psfs(camera.get("psf", "auto"), scale, source.size("c"))
+    channel_noises(camera["noise"], source.size("c"))

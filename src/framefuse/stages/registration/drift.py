@@ -21,6 +21,7 @@ from ...stack.levels import Levels
 from ...stack.survey import survey
 from ...stack.tiles import cut
 from ...stack.types import Array
+from .groups import Groups
 from .result import Registration
 
 # Larger frames and volumes are binned down to this many pixels.
@@ -34,6 +35,7 @@ def measure_drift(
     reference: int | str,
     channel: int | None,
     progress: Callable[[int, int], None] | None = None,
+    group: int = 1,
 ) -> Registration:
     """For the dense model, volumes are matched by their projections."""
     seen = survey(stack)
@@ -43,18 +45,19 @@ def measure_drift(
     excess = max(pixels, is_volume * np.prod(stack.frame_shape) * stack.size("z") / _MOST_VOXELS)
     binning = next((side for side in (1, 2, 4, 8) if side**2 >= excess), 16)
     shape = (stack.size("z"),) * is_volume + stack.frame_shape
+    groups = Groups(stack.size("t"), group)
     total = stack.size("p") * stack.size("v") * stack.size("t")
     placed: list[Placement] = []
     for position, view in np.ndindex(stack.size("p"), stack.size("v")):
-        source = _Series(stack, seen.levels, guide, position, view, binning, is_volume)
+        source = _Series(stack, seen.levels, guide, position, view, binning, is_volume, groups)
         own = []
         for found in (
             _chained(source, model) if reference == "previous" else _matched(source, model, reference)
         ):
             own.append(replace(found, warp=_unbinned(found.warp, binning, shape, model)))
             if progress is not None:
-                progress(len(placed) + len(own), total)
-        placed += _referred(own, reference, shape)
+                progress(len(placed) + len(own) * groups.frames // source.count, total)
+        placed += _referred(groups.of_each_frame(own), reference, shape)
     leading = "".join(axis for axis in "pv" if axis in stack.axes)
 
     def table(values: list[Any]) -> Array:
@@ -75,7 +78,7 @@ def measure_drift(
 
 @dataclass(frozen=True, eq=False)
 class _Series:
-    """The images that motion is measured on, for one position and view."""
+    """The images that motion is measured on, for one position and view: one for each group of frames."""
 
     stack: Stack
     levels: Levels
@@ -84,15 +87,16 @@ class _Series:
     view: int
     binning: int
     is_volume: bool
+    groups: Groups
 
     @property
     def count(self) -> int:
-        return self.stack.size("t")
+        return len(self.groups.starts)
 
     def each(self, times: Sequence[int], jobs: Sequence[Callable[[Array], Any]] | None = None) -> list[Any]:
         """The images, or what each one's job makes of it."""
         frames = Frames(Graph("register"), self.stack, self.levels)
-        images = [self._image(frames, time) for time in times]
+        images = [self.groups.mean(frames.graph, partial(self._image, frames), time) for time in times]
         if jobs is not None:
             images = [frames.graph.task("place", (n,), job, images[n]) for n, job in enumerate(jobs)]
         return frames.graph.compute(images)
@@ -135,7 +139,7 @@ def _spread(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
 
 
 def _matched(source: _Series, model: str, reference: int | str) -> Iterator[Placement]:
-    anchor = None if isinstance(reference, str) else reference
+    anchor = None if isinstance(reference, str) else source.groups.nearest(reference)
     sample = source.sample(anchor)
     study = volumes.study if source.is_volume else series.study
     placer, found = study(
@@ -144,7 +148,7 @@ def _matched(source: _Series, model: str, reference: int | str) -> Iterator[Plac
     starts = dict(zip(sample, found, strict=True))
     if anchor is not None and not starts[anchor].is_sure:
         raise ValueError(
-            f"frame {anchor} shows nothing to match the others to; choose another reference, or 'auto'"
+            f"frame {reference} shows nothing to match the others to; choose another reference, or 'auto'"
         )
     for first in range(0, source.count, _BATCH):
         times = range(first, min(first + _BATCH, source.count))

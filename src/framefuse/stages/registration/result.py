@@ -137,6 +137,10 @@ class Registration:
         interpolation: Literal["cubic", "linear", "nearest", "lanczos"] = "cubic",
         border: Literal["fill", "crop", "edge"] = "fill",
         fill: float | None = None,
+        dark: Any = None,
+        flat: StackLike | None = None,
+        defects: bool = False,
+        line_offset: float | str | None = None,
         axes: str | None = None,
     ) -> StackLike:
         """Move every frame onto the reference, lazily.
@@ -153,6 +157,9 @@ class Registration:
             not fail cover, or repeat the frame's edge.
         fill : float, optional
             By default the stack's nodata value, or else NaN, or 0 in a result of integers.
+        dark, flat, defects, line_offset
+            Correct the frames for the sensor before they are moved, as `super_resolve` does. A registration
+            does not remember these, since it may move other channels and labels too. The result is float32.
         axes : str, optional
             One letter for each dimension, such as ``"tcyx"``.
 
@@ -167,9 +174,11 @@ class Registration:
         `super_resolve` of the result, or of a slice of it, read the original frames instead, and give their
         result in the registered position. Once it is computed, changed or saved they cannot, and warn.
         """
+        from ..sensor import corrected
         from .applying import apply_registration
 
-        return apply_registration(self, Stack.of(stack, axes), interpolation, border, fill)
+        source = corrected(Stack.of(stack, axes), dark, flat, defects, line_offset)
+        return apply_registration(self, source, interpolation, border, fill)
 
     def apply_points(self, points: npt.ArrayLike, *, inverse: bool = False) -> Array:
         """Move points from their frames to the reference, or back with `inverse`.

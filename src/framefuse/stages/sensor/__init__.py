@@ -1,5 +1,5 @@
 """The arguments `dark`, `flat`, `defects` and `line_offset`, which all stages that measure frames share."""
 
-from .correcting import corrected
+from .correcting import ARGUMENTS, corrected
 
-__all__ = ["corrected"]
+__all__ = ["ARGUMENTS", "corrected"]

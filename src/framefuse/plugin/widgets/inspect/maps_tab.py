@@ -10,6 +10,7 @@ from magicgui.widgets import Container, PushButton
 import framefuse as ff
 
 from ....stages.inspection import MAPS, explaining_map
+from ....stages.sensor import ARGUMENTS
 from ...comparisons import error_map
 from ...computing import remembering
 from ...jobs import Job, notify
@@ -123,4 +124,4 @@ def _motion(subject: Subject, job: Job) -> Motion:
     if isinstance(given, xr.DataArray):
         return Motion.of(given)
     method = {} if given is None or isinstance(given, ff.Registration) else {"method": given}
-    return Motion.of(ff.estimate_motion(frames, **method, **subject.given("channel", "valid")))
+    return Motion.of(ff.estimate_motion(frames, **method, **subject.given("channel", "valid", *ARGUMENTS)))

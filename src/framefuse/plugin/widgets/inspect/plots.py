@@ -23,6 +23,7 @@ from ....plots.strength import draw_strength
 from ....plots.style import ink_for
 from ....stack.labelled import Stack
 from ....stack.survey import survey
+from ....stages.sensor import ARGUMENTS, corrected
 from ...comparisons import baseline, matched, scores
 from ...jobs import Job
 from .subject import Subject
@@ -46,7 +47,9 @@ def drift(subject: Subject, job: Job) -> dict[str, Plot]:
     known = [subject.recipe and subject.recipe.result, subject.arguments.get("motion")]
     registration = next((each for each in known if isinstance(each, ff.Registration)), None)
     if registration is None:
-        registration = ff.register(subject.frames, progress=job.progress, **subject.given("channel", "valid"))
+        registration = ff.register(
+            subject.frames, progress=job.progress, **subject.given("channel", "valid", *ARGUMENTS)
+        )
     note = f"Each input frame's shift, and how well it then matches the rest. {_CLICK}"
     return {DRIFT: Plot(partial(draw_drift, registration=registration), note)}
 
@@ -54,7 +57,7 @@ def drift(subject: Subject, job: Job) -> dict[str, Plot]:
 def assessment(scale: int, place: dict[str, int], subject: Subject, job: Job) -> dict[str, Plot]:
     # A blur is in fine pixels, so it holds only at the scale that it was given for.
     same_camera = subject.is_explainable and subject.arguments.get("scale") == scale
-    given = subject.given("valid", "channel", *(("psf", "noise") if same_camera else ()))
+    given = subject.given("valid", "channel", *ARGUMENTS, *(("psf", "noise") if same_camera else ()))
     centre = int(np.clip(place["t"], 0, subject.frames.sizes["t"] - 1)) if "t" in place else None
     found = ff.assess(subject.frames, scale, centre=centre, progress=job.progress, **given)
     verdict, frames, _, *figures = repr(found).splitlines()
@@ -80,7 +83,7 @@ def strength(place: dict[str, int], subject: Subject, job: Job) -> dict[str, Plo
     given: dict[str, Any] = {"prior": "tikhonov"}
     note = f"How Restore would choose the strength of a Tikhonov prior for {what}. Lower is better."
     if stage == "restore":
-        stack, given = subject.frames, subject.given("psf", "prior", "noise", "valid")
+        stack, given = subject.frames, subject.given("psf", "prior", "noise", "valid", *ARGUMENTS)
         note = "The scores from which Restore chooses its strength when that is auto. Lower is better."
     channel = int(np.clip(place.get("c", 0), 0, stack.sizes.get("c", 1) - 1))
     curve = ff.strength_curve(stack, channel=channel, **given)
@@ -106,7 +109,9 @@ def _cross_validation(
     stack: xr.DataArray, channel: int, prior: FilterPrior, given: dict[str, Any]
 ) -> ff.StrengthCurve:
     """`strength_curve` leaves this curve out where it does not trust it."""
-    source = Stack.of(stack, valid=given.get("valid"))
+    source = corrected(
+        Stack.of(stack, valid=given.get("valid")), **{n: given[n] for n in ARGUMENTS if n in given}
+    )
     # Nothing is restored: the lazy result's history tells which blur Restore takes.
     psf = ff.restore(stack, **given, strength=1).attrs["history"][-1]["options"]["psf"]
     planes = [run[0, channel] for run in survey(source).runs]

@@ -1,0 +1,121 @@
+"""What is kept of the few frames that a sensor is studied on. They are read tile by tile, and never held whole."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...imaging.sensor import hot_pixels
+from ...imaging.sensor.correction import Correction
+from ...stack.graph import Frames, Graph, Site
+from ...stack.labelled import Stack
+from ...stack.survey import spaced_indices
+from ...stack.tiles import Tile, cut
+from ...stack.types import Array
+
+_FRAMES, _SCREENED = 12, 3
+_OVERVIEW_PIXELS = 2**20
+_BATCH_PIXELS = 2**23
+_MIDDLE_SIDE = 512
+# No one sensor is larger. Of a larger frame only the middle tile is read.
+_MOST_PIXELS = 2**26
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    patches: Array
+    overview: Array
+    middle: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Of one view. The images are means over the channels, one for each frame that was read."""
+
+    suspects: Array  # Rows of (c, y, x).
+    patches: list[Array]  # For each tile, (t, suspect, y, x).
+    overviews: list[Array]  # Whole frames, binned. Empty if the frames are too large.
+    binning: int
+    middles: list[Array]  # A part of each frame at full size, which starts on an even row.
+
+    @classmethod
+    def read(cls, stack: Stack, view: int, correction: Correction) -> "Sample":
+        """From the middle position and plane, after `correction`."""
+        tiles = cut(stack.frame_shape, halo=hot_pixels.REACH)
+        centre = tuple(last // 2 for last in tiles[-1].index)
+        pixels = stack.size("y") * stack.size("x")
+        if pixels > _MOST_PIXELS:
+            tiles = [tile for tile in tiles if tile.index == centre]
+        sites = [Site(stack.size("p") // 2, stack.size("z") // 2, tile) for tile in tiles]
+        binning = next((side for side in (1, 2, 4) if pixels <= side**2 * _OVERVIEW_PIXELS), 8)
+        times = spaced_indices(stack.size("t"), _FRAMES)
+        screened = [times[n] for n in spaced_indices(len(times), _SCREENED)]
+        batch = max(_BATCH_PIXELS // (pixels * stack.size("c")), 1)
+
+        # Frames that fit one batch are read once. Otherwise the few that are screened are read twice.
+        suspects: list[Any] = []
+        parts: list[list[_Part]] = [[] for _ in sites]
+        for first in range(0, len(times), batch):
+            frames, jobs = Frames(Graph("sensor"), stack), []
+            for n, site in enumerate(sites):
+                screen = [] if suspects else [frames.at(site, view, time) for time in screened]
+                keep = partial(_kept, site.tile, correction, binning, site.tile.index == centre)
+                own = [frames.at(site, view, time) for time in times[first : first + batch]]
+                jobs.append(
+                    frames.graph.task("keep", (n,), keep, own, screen, suspects[n] if suspects else None)
+                )
+            suspects, new = map(list, zip(*frames.graph.compute(jobs), strict=True))
+            parts = [old + more for old, more in zip(parts, new, strict=True)]
+
+        return cls(
+            np.concatenate(
+                [np.add(own, (0, *tile.origin)) for own, tile in zip(suspects, tiles, strict=True)]
+            ),
+            [np.stack([part.patches for part in own]) for own in parts],
+            [] if pixels > _MOST_PIXELS else [_joined(own, tiles) for own in zip(*parts, strict=True)],
+            binning,
+            [part.middle for own in parts for part in own if part.middle is not None],
+        )
+
+
+def _kept(
+    tile: Tile,
+    correction: Correction,
+    binning: int,
+    is_middle: bool,
+    frames: Sequence[Array],
+    screened: Sequence[Array],
+    suspects: Array | None,
+) -> tuple[Array, list[_Part]]:
+    suspects = _suspects(screened, tile, correction) if suspects is None else suspects
+    return suspects, [_part(frame, tile, correction, suspects, binning, is_middle) for frame in frames]
+
+
+def _suspects(frames: Sequence[Array], tile: Tile, correction: Correction) -> Array:
+    found = hot_pixels.suspects(np.stack([correction(frame, tile.origin) for frame in frames]))
+    rows, cols = tile.rows.kept(), tile.cols.kept()
+    inside = (found[:, 1:] >= (rows.start, cols.start)) & (found[:, 1:] < (rows.stop, cols.stop))
+    return found[inside.all(axis=1)]
+
+
+def _part(
+    frame: Array, tile: Tile, correction: Correction, suspects: Array, binning: int, is_middle: bool
+) -> _Part:
+    frame = correction(frame, tile.origin)
+    grey = tile.trim(frame[0] if len(frame) == 1 else frame.mean(axis=0))
+    rows, cols = (size // binning for size in grey.shape)
+    overview = (
+        grey[: rows * binning, : cols * binning].reshape(rows, binning, cols, binning).mean(axis=(1, 3))
+        if binning > 1
+        else grey
+    )
+    top, left = (max(size - _MIDDLE_SIDE, 0) // 4 * 2 for size in grey.shape)
+    middle = grey[top : top + _MIDDLE_SIDE, left : left + _MIDDLE_SIDE].copy() if is_middle else None
+    return _Part(hot_pixels.patches(frame, suspects), overview, middle)
+
+
+def _joined(parts: Sequence[_Part], tiles: Sequence[Tile]) -> Array:
+    across = tiles[-1].index[1] + 1
+    return np.block([[part.overview for part in parts[n : n + across]] for n in range(0, len(parts), across)])
