@@ -8,6 +8,7 @@ from .imaging.cross_validation import StrengthCurve as StrengthCurve
 from .imaging.noise import Noise as Noise
 from .io import read as read
 from .io import write as write
+from .plots.calibration import plot_calibration as plot_calibration
 from .stages.assess import assess as assess
 from .stages.assessment import Assessment as Assessment
 from .stages.calibrate import Calibration as Calibration

@@ -6,20 +6,13 @@ from skimage import data
 
 import framefuse as ff
 from framefuse.cli.app import app
-from framefuse.imaging.psf import as_psf, lens, spread
+from framefuse.imaging.psf import as_psf
 
 
 def test_read_and_shot_noise_are_told_apart():
     burst = ff.degrade(data.camera() * 40.0, 2, psf=1.5, noise=ff.Noise(60, 8), shifts=4)
     values = np.array([1000, 8000])
     np.testing.assert_allclose(ff.calibrate(burst, 2).noise.variance(values), 3600 + 8 * values, rtol=0.2)
-
-
-def test_the_blur_grows_with_the_lens_but_errs_narrow():
-    truths = [lens(sigma, 2) for sigma in (0.6, 1.2, 2.4)]
-    found = [spread(ff.calibrate(ff.degrade(data.camera(), 2, psf=psf, noise=1), 2).psf) for psf in truths]
-    assert found[0] < found[1] < found[2]
-    assert all(0.45 * spread(psf) < own < 1.1 * spread(psf) for own, psf in zip(found, truths, strict=True))
 
 
 def test_it_is_what_auto_uses_and_records():
@@ -43,4 +36,21 @@ def test_the_saved_psf_can_be_given_back(tmp_path, scene):
     reused = CliRunner().invoke(app, ["super-resolve", source, out, "-s", "2", "--psf", psf])
     assert measured.exit_code == reused.exit_code == 0
     assert "blur of sigma" in measured.stdout
-    assert measured.stdout in reused.stdout
+    assert measured.stdout.split()[:4] == reused.stdout.split()[:4]
+
+
+def test_the_chart_shows_the_noise_that_was_measured():
+    found = ff.calibrate(
+        ff.degrade(data.astronaut()[:192, 200:392], 2, psf=1.5, noise=[2, 4, 8], shifts=3), 2
+    )
+    for panel, deviation in zip(ff.plot_calibration(found).axes[2::3], (2, 4, 8), strict=True):
+        for line in panel.lines:
+            assert np.median(line.get_ydata()) == pytest.approx(deviation, rel=0.3)
+
+
+def test_the_command_takes_a_dark_level_and_saves_a_chart(framefuse_command):
+    ff.write("in.tif", ff.degrade(data.camera()[::3, ::3], 2, noise=ff.Noise(4, 1), shifts=4) + 1000)
+    plain = framefuse_command("calibrate", "in.tif", "-s", 2, "--plot", "camera.png")
+    assert "read:gain:offset" in plain.stdout and ff.read("camera.png").sizes["x"] == 1500
+    assert "offset" not in framefuse_command("calibrate", "in.tif", "-s", 2, "--dark", 1000).stdout
+    assert framefuse_command("calibrate", "in.tif", "-s", 2, "--plot", "camera.png").exit_code != 0

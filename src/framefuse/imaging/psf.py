@@ -67,6 +67,18 @@ def spread(psf: Array) -> float:
     return math.sqrt(max(((grid - centre) ** 2 * psf).sum() / 2, 0))
 
 
+def contrast_kept(psf: Array, frequencies: Array) -> Array:
+    """(2, frequency): the modulation transfer along y and along x, at so many cycles per pixel of the PSF."""
+    lines = psf.sum(axis=1), psf.sum(axis=0)
+    return np.abs([np.exp(2j * np.pi * np.outer(frequencies, np.arange(len(line)))) @ line for line in lines])
+
+
+def equivalent_sigma(psf: Array, frequency: float) -> float:
+    """That of the Gaussian which keeps as much contrast at `frequency`. Negative lobes make `spread` meaningless."""
+    kept = contrast_kept(psf, np.array([frequency])).prod()
+    return math.sqrt(abs(math.log(np.clip(kept, 1e-9, 1)))) / (2 * math.pi * frequency)
+
+
 def _named(text: str, scale: int) -> Array:
     name, colon, number = text.strip().lower().partition(":")
     if name == "binning" and not colon:

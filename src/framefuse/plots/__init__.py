@@ -1,1 +1,1 @@
-"""Private: charts drawn on a matplotlib `Figure`, for the command line and the plugin. No pyplot."""
+"""Charts drawn on a matplotlib `Figure`, for the command line and the plugin. No pyplot."""

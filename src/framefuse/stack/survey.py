@@ -17,7 +17,7 @@ _SIDE = 512
 # Each run's share of the way through the stack, and of the way down and across a big frame.
 _PLACES = [(0.5, 0.5, 0.5), (0.125, 0.2, 0.25), (0.875, 0.8, 0.75), (0.3, 0.25, 0.8)]
 _LONG_RUNS = 2
-_MOST_PROBED = 12
+_MOST_PROBED = 8
 _MOST_SEARCHED = 24
 _Runs = dict[tuple[Site, int, range], Array]  # By site, view and times.
 
@@ -32,6 +32,9 @@ class Survey:
     runs: list[Array]
     levels: Levels
     is_colour: bool = False  # Whether the channels are the colours of one picture, and so share their blur.
+    white: float | None = (
+        None  # Of frames that may come from a video or a picture file. None for measurements.
+    )
 
 
 def survey(stack: Stack, run_length: int = 2) -> Survey:
@@ -40,7 +43,7 @@ def survey(stack: Stack, run_length: int = 2) -> Survey:
     read = _read(stack, list(zip(_PLACES, lengths, strict=True)))
     runs = _live(read)
     if 2 * sum(map(len, runs.values())) < sum(map(len, read.values())):
-        places = [((n + 0.5) / _MOST_PROBED, 0.5, 0.5) for n in range(_MOST_PROBED)]
+        places = [(share, 0.5, 0.5) for share in np.linspace(0, 0.9999, _MOST_PROBED).tolist()]
         live = [place for place in places if _live(_read(stack, [(place, 1)]))]
         if live:
             runs |= _live(
@@ -56,7 +59,20 @@ def survey(stack: Stack, run_length: int = 2) -> Survey:
         scenes.setdefault((site, view), []).extend(run[t] for t in spaced_indices(len(run), 3))
     levels = Levels.measure(*scenes.values())
     is_colour = stack.size("c") == 3 and bool(stack.attrs.get("rgb", stack.stored_dtype == np.uint8))
-    return Survey(sorted(map(levels.to_working, runs.values()), key=len, reverse=True), levels, is_colour)
+    return Survey(
+        sorted(map(levels.to_working, runs.values()), key=len, reverse=True),
+        levels,
+        is_colour,
+        _white(stack, levels),
+    )
+
+
+def _white(stack: Stack, levels: Levels) -> float | None:
+    if stack.stored_dtype == np.uint8:
+        return 255
+    if stack.attrs.get("rgb") or stack.attrs.get("source_dtype") == "uint8":
+        return float(np.max(levels.low + 255 * levels.unit))
+    return None
 
 
 def _padding(plane: Array) -> Array:

@@ -104,7 +104,7 @@ def assess(
     phases = sample_phases(matrices, shape)
     report(1, _STEPS)
 
-    given = {"psf": psfs[part.plane.get("c", 0)], "noise": noises[part.plane.get("c", 0)]}
+    given: dict[str, Any] = {"psf": psfs[part.plane.get("c", 0)], "noise": noises[part.plane.get("c", 0)]}
     found = calibrate(images, scale, axes="tyx", **{k: v for k, v in given.items() if v is not None})
 
     def still(stage: Callable[..., StackLike], chosen: Array, **options: Any) -> Array:

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..imaging.noise import Noise
+from ..imaging.psf import equivalent_sigma, spread
 from ..methods.joint.tuning import strength_for
 from ..stack import checks
 from ..stack.labelled import Stack
 from ..stack.survey import LONG_RUN, survey
 from ..stack.types import Array, StackLike
 from . import camera
+from .measuring import measure
+from .sensor import corrected
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -24,18 +27,44 @@ class Calibration:
         Read noise and shot noise, in the stack's units.
     strength
         The weight that the joint method's prior gets for this blur and noise.
+    blur_range
+        How sure the blur is: nine times in ten on generated scenes, the true PSF's standard deviation lies between
+        these two, in fine pixels. `psf` keeps to the narrow side. None if the PSF was given, or had to be guessed.
+    noise_samples
+        Rows of a value and the standard deviation measured there. None if the noise was given, or had to be guessed.
     """
 
     scale: int
     psf: Array | list[Array]
     noise: Noise | list[Noise]
     strength: float | list[float]
+    blur_range: tuple[float, float] | list[tuple[float, float] | None] | None = None
+    noise_samples: Array | list[Array | None] | None = None
 
     def __repr__(self) -> str:
-        each: list[Any] = [
-            value if isinstance(value, list) else [value] for value in (self.psf, self.noise, self.strength)
-        ]
-        return "\n".join(camera.in_words(*each))
+        count = len(self.psf) if isinstance(self.psf, list) else 1
+        values = (self.psf, self.blur_range, self.noise, self.strength)
+        each: list[Any] = [value if isinstance(value, list) else [value] * count for value in values]
+        return "\n".join(
+            f"channel {channel}: " * (count > 1)
+            + f"{_blur_in_words(psf, self.scale, blur_range)}, noise {_noise_in_words(noise)}, "
+            + f"prior strength {strength:.2f}"
+            for channel, (psf, blur_range, noise, strength) in enumerate(zip(*each, strict=True))
+        )
+
+
+def _blur_in_words(psf: Array, scale: int, blur_range: tuple[float, float] | None) -> str:
+    sigma, notes = spread(psf), [] if blur_range is None else ["likely {:.2f} to {:.2f}".format(*blur_range)]
+    if psf.clip(max=0).sum() < -0.03:
+        sigma = equivalent_sigma(psf, 0.25 / scale)
+        notes.append("with the negative lobes of resizing or sharpening")
+    return f"blur of sigma {sigma:.2f} fine pixels" + f" ({', '.join(notes)})" * bool(notes)
+
+
+def _noise_in_words(noise: Noise) -> str:
+    if noise.offset:
+        return f"{noise.read:.4g}:{noise.gain:.4g}:{noise.offset:.6g} (read:gain:offset)"
+    return f"{noise.read:.4g}:{noise.gain:.4g} (read:gain)"
 
 
 def calibrate(
@@ -45,16 +74,25 @@ def calibrate(
     psf: Any = "auto",
     noise: Any = "auto",
     valid: StackLike | None = None,
+    dark: Any = None,
+    flat: StackLike | None = None,
+    defects: bool = True,
+    line_offset: float | str | None = None,
     axes: str | None = None,
 ) -> Calibration:
     """Measure the blur and the noise in a few of the frames.
 
     Parameters
     ----------
-    stack, scale, valid, axes
+    stack, scale, valid, dark, flat, defects, line_offset, axes
         As for `super_resolve`.
     psf, noise
         Give one if you know it, and only the other is measured.
+
+    Warns
+    -----
+    UserWarning
+        If the frames are too small or too empty to measure, so that a safe value is guessed.
 
     Examples
     --------
@@ -66,12 +104,19 @@ def calibrate(
     5
     >>> result = ff.super_resolve(burst, 2, psf=found.psf, noise=found.noise)
     """
-    source = Stack.of(stack, axes, valid)
+    source = corrected(Stack.of(stack, axes, valid), dark, flat, defects, line_offset)
     scale, offset = checks.scale_and_offset(scale, None)
     given = camera.channel_psfs(psf, scale, source.size("c")), camera.channel_noises(noise, source.size("c"))
     seen = survey(source, LONG_RUN)
-    psfs, noises = camera.complete(seen, scale, *given)
-    strengths = [strength_for(each) for each in camera.cameras(source, seen, scale, offset, psfs, noises)]
-    if len(psfs) == 1:
-        return Calibration(scale=scale, psf=psfs[0], noise=noises[0], strength=strengths[0])
-    return Calibration(scale=scale, psf=psfs, noise=noises, strength=strengths)
+    found = measure(seen, scale, *given)
+    psfs, noises = [each.psf for each in found], [each.noise for each in found]
+    values: dict[str, Any] = {
+        "psf": psfs,
+        "noise": noises,
+        "strength": [
+            strength_for(each) for each in camera.cameras(source, seen, scale, offset, psfs, noises)
+        ],
+        "blur_range": [each.blur_range for each in found],
+        "noise_samples": [each.noise_samples for each in found],
+    }
+    return Calibration(scale=scale, **{name: own if len(own) > 1 else own[0] for name, own in values.items()})

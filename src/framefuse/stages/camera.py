@@ -7,18 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..imaging.blur_estimate import estimate_lens
-from ..imaging.calibration.frame_pairs import registered_pairs
-from ..imaging.calibration.noise_estimate import measure_noise
 from ..imaging.camera import Camera
 from ..imaging.noise import Noise
-from ..imaging.psf import as_psf, lens, spread
+from ..imaging.psf import as_psf
 from ..stack import checks
 from ..stack.labelled import Stack
 from ..stack.survey import Survey
 from ..stack.types import Array
-
-_GUESSED_NOISE = 1.0  # In working units, where the frames allow no measurement.
+from .measuring import measure
 
 
 def is_auto(value: Any) -> bool:
@@ -51,29 +47,8 @@ def complete(
     known_blurry: bool = False,
 ) -> tuple[list[Array], list[Noise]]:
     """The PSFs and noises, with those that are None measured on the surveyed frames."""
-    pairs = registered_pairs(seen.runs) if any(each is None for each in (*psfs, *noises)) else []
-    found_psfs, found_noises = [], []
-    for channel, (psf, noise) in enumerate(zip(psfs, noises, strict=True)):
-        curve = measure_noise(*([pair[n, channel] for pair in pairs] for n in (0, 1))) if pairs else None
-        working = Noise(_GUESSED_NOISE) if curve is None else curve.noise
-        if noise is None:
-            noise = _in_own_units(working, seen.levels.low[channel].item(), seen.levels.unit[channel].item())
-        if psf is None:
-            images = [frame[channel] for run in seen.runs for frame in run[:2]]
-            psf = lens(
-                scale * estimate_lens(images, float(working.variance(64)), known_blurry=known_blurry), scale
-            )
-        found_psfs.append(psf)
-        found_noises.append(noise)
-    return found_psfs, found_noises
-
-
-def _in_own_units(noise: Noise, low: float, unit: float) -> Noise:
-    """Frames show only the line, not where shot noise starts on it. So the offset is 0 wherever the line allows."""
-    read, gain, offset = noise.read * unit, noise.gain * unit, low + noise.offset * unit
-    if not gain or 0 <= gain * offset <= read**2:
-        return Noise((read**2 - gain * offset) ** 0.5, gain)
-    return Noise(read, gain, offset)
+    found = measure(seen, scale, psfs, noises, known_blurry=known_blurry)
+    return [each.psf for each in found], [each.noise for each in found]
 
 
 def cameras(
@@ -107,19 +82,3 @@ def recorded(psfs: Sequence[Array], noises: Sequence[Noise]) -> dict[str, Any]:
         "noise": [asdict(noise) for noise in noises],
     }
     return {name: each[0] if each.count(each[0]) == len(each) else each for name, each in values.items()}
-
-
-def in_words(psfs: Sequence[Array], noises: Sequence[Noise], strengths: Sequence[float]) -> list[str]:
-    """A line for each channel."""
-    return [
-        f"channel {channel}: " * (len(psfs) > 1)
-        + f"blur of sigma {spread(psf):.2f} fine pixels, noise {_noise_in_words(noise)}, "
-        + f"prior strength {strength:.2f}"
-        for channel, (psf, noise, strength) in enumerate(zip(psfs, noises, strengths, strict=True))
-    ]
-
-
-def _noise_in_words(noise: Noise) -> str:
-    if noise.offset:
-        return f"{noise.read:.4g}:{noise.gain:.4g}:{noise.offset:.6g} (read:gain:offset)"
-    return f"{noise.read:.4g}:{noise.gain:.4g} (read:gain)"

@@ -8,6 +8,7 @@ import framefuse as ff
 from .. import options
 from ..masks import read_valid
 from ..run import input_files, read_sources
+from ..sensor import with_sensor_read
 
 
 @click.command("calibrate")
@@ -16,13 +17,18 @@ from ..run import input_files, read_sources
 @options.psf(default="auto")
 @options.noise(default="auto")
 @options.valid
+@options.sensor
 @click.option("--save-psf", metavar="FILE", help="Save the PSF as a TIFF, which --psf takes.")
+@click.option(
+    "--plot", metavar="FILE", help="Save a .png chart of the PSF and of the noise at each brightness."
+)
 @options.axes
 @options.overwrite
 def command(
     sources: Sequence[str],
     valid: str | None,
     save_psf: str | None,
+    plot: str | None,
     axes: str | None,
     overwrite: bool,
     **camera: Any,
@@ -32,11 +38,20 @@ def command(
     import xarray as xr
 
     from ...io import check_destination
+    from ...io.paths import as_path
+    from ..plot_files import check_plot, save_plot
 
+    inputs = input_files(sources, valid, options=camera)
     if save_psf:
-        check_destination(save_psf, overwrite=overwrite, sources=input_files(sources, valid))
-    found = ff.calibrate(read_sources(sources, axes), valid=read_valid(valid), **camera)
+        check_destination(save_psf, overwrite=overwrite, sources=inputs)
+    if plot:
+        check_plot(plot, inputs, overwrite=overwrite)
+        if save_psf and as_path(plot).resolve() == as_path(save_psf).resolve():
+            raise ValueError(f"{plot} is named twice; give --save-psf and --plot each its own file")
+    found = ff.calibrate(read_sources(sources, axes), valid=read_valid(valid), **with_sensor_read(camera))
     click.echo(found)
+    if plot:
+        save_plot(plot, ff.plot_calibration(found))
     if save_psf:
         psfs = found.psf if isinstance(found.psf, list) else [found.psf]
         largest = np.max([psf.shape for psf in psfs], axis=0)

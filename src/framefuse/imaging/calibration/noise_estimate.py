@@ -33,6 +33,8 @@ class NoiseCurve:
     values: Array
     variances: Array
     noise: Noise
+    # How many times larger the variance between frames is. Resampling hides noise from one frame, but not from two.
+    headroom: float
 
 
 def measure_noise(images: Sequence[Array], moved: Sequence[Array] = ()) -> NoiseCurve | None:
@@ -47,15 +49,16 @@ def measure_noise(images: Sequence[Array], moved: Sequence[Array] = ()) -> Noise
     if len(moved):
         other = _spectra(moved, step, *extremes)
         between = _samples((own + other) / 2, (own - other) / 2**0.5, (_ORDER > 0) & (_ORDER < 4), _MIDDLE)
-    points = []
+    points, ratios = [], []
     for low, high in _brightness_bins(within[0]):
         alone, paired = (
             _quietest(each[:, (each[0] >= low) & (each[0] < high)]) for each in (within, between)
         )
         if alone is not None:
             points.append(alone if paired is None or paired[1] > _MOST_BETWEEN * alone[1] else paired)
+            ratios.append(1 if paired is None else paired[1] / points[-1][1])
     values, variances, errors, purities = np.array(points).T
-    return NoiseCurve(values, variances, _line(values, variances, errors, purities))
+    return NoiseCurve(values, variances, _line(values, variances, errors, purities), float(np.median(ratios)))
 
 
 def estimate_noise(images: Sequence[Array]) -> tuple[float, float]:

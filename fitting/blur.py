@@ -1,0 +1,222 @@
+"""Fit the regressor that reads the blur and the hidden noise from fused patches.
+
+usage: python fitting/blur.py PHOTOGRAPHS CACHE [--tables N] [--steps N]
+
+PHOTOGRAPHS is a folder of sharp, lossless pictures. Generated examples are kept in the folder CACHE. This
+overwrites the package's weights, and prints their score on scenes from pictures that the fit never saw.
+It needs PyTorch, which framefuse itself does not.
+"""
+
+import argparse
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import scenes
+import torch
+from blur_examples import KINDS
+from blur_loss import decibels_lost, transfer_of
+from blur_table import FREQUENCIES, table
+from torch import Tensor, nn
+
+from framefuse.imaging.calibration import regressor
+from framefuse.imaging.calibration.features import SIGNED
+
+Table = dict[str, Tensor]
+_TABLE_SIZE, _BATCH = 1500, 32
+_WIDTHS = (16, 48, 40, 40, 48)
+# Where each plane of the features goes when the patch is turned upside down, and when it is transposed.
+_FLIPPED = [2, 3, 0, 1, 6, 7, 4, 5, *range(8, 16)]
+_TRANSPOSED = [0, 2, 1, 3, 4, 6, 5, 7, 8, 9, 10, 12, 11, 13, 14, 15]
+
+
+class Network(nn.Module):
+    """What `regressor.describe` and `regressor.conclude` compute."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.layers = nn.ModuleList(
+            nn.Sequential(
+                nn.Conv2d(before, after, side, stride, (side - 1) // 2, bias=False),
+                nn.BatchNorm2d(after),
+                nn.ReLU(),
+            )
+            for (before, after), (side, stride) in zip(pairwise(_WIDTHS), regressor.LAYERS, strict=True)
+        )
+        self.attention = nn.Linear(_WIDTHS[-1], 2, bias=False)
+        self.hidden, self.output = nn.Linear(2 * _WIDTHS[-1] + 4, 96), nn.Linear(96, regressor.OUTPUTS)
+
+    def forward(self, batch: Table) -> Tensor:
+        image = batch["features"].to(torch.float32, memory_format=torch.channels_last)
+        with torch.autocast("cpu", torch.bfloat16, enabled=self.training):
+            for layer in self.layers:
+                image = layer(image)
+        traits = image.float().flatten(2).mT
+        pooled = (self.attention(traits).softmax(1).mT @ traits + 0.05).log().flatten(1) + 1
+        known = [batch["kind"] == list(KINDS).index("blurry"), batch["may_be_footage"], batch["contrast"]]
+        rows = zip(*(each.tolist() for each in known), strict=True)
+        context = torch.tensor([regressor.context(*row, traits.shape[1]) for row in rows]).float()
+        return self.output(self.hidden(torch.cat([pooled, context], 1)).relu())
+
+    def weights(self) -> dict[str, np.ndarray]:
+        found = {"attention": self.attention.weight}
+        for name in ("hidden", "output"):
+            found[name], found[f"{name}_offsets"] = getattr(self, name).weight, getattr(self, name).bias
+        for number, (filters, norm, _) in enumerate(self.layers):
+            gain = norm.weight / (norm.running_var + norm.eps).sqrt()
+            found[f"filters{number}"] = filters.weight * gain[:, None, None, None]
+            found[f"offsets{number}"] = norm.bias - gain * norm.running_mean
+        return {name: value.detach().contiguous().numpy().astype(np.float16) for name, value in found.items()}
+
+
+def tables(seeds: range, photographs: Path, cache: Path) -> Table:
+    """Seed 0 makes the examples to score on."""
+    cache.mkdir(parents=True, exist_ok=True)
+    for seed in seeds:
+        if not (cache / f"{seed}.npz").exists():
+            paths = scenes.photographs(photographs, held_out=seed == 0)
+            np.savez(cache / f"{seed}.npz", **table(seed, _TABLE_SIZE, paths))
+    files = [np.load(cache / f"{seed}.npz") for seed in seeds]
+    columns = {name: np.concatenate([file[name] for file in files]) for name in files[0]}
+    # Other cameras give 8 bits too.
+    share = np.where(columns["kind"] < 2, 0.55, 0.25)
+    columns["may_be_footage"] = columns["is_footage"] | (np.random.default_rng(0).random(len(share)) < share)
+    # Negative lobes shrink a standard deviation to nothing, so a narrow PSF is told by the contrast that it keeps.
+    middle, quarter = np.searchsorted(FREQUENCIES, (0, 0.25))
+    kept = (columns["transfer"][:, middle, quarter] * columns["transfer"][:, quarter, middle]).clip(1e-6, 1)
+    columns["width"] = np.where(columns["width"] < 0.4, np.sqrt(-np.log(kept)) * 2 / np.pi, columns["width"])
+    columns["weight"] = _weights(columns)
+    return {name: torch.from_numpy(values) for name, values in columns.items()}
+
+
+def _weights(columns: dict[str, np.ndarray]) -> np.ndarray:
+    """How often each example is drawn. Crops that were out of focus would teach that all softness is the scene's."""
+    weights = np.where(columns["transfer"].max(axis=(1, 2)) > 1.03, 0.5, 1)  # Less often if sharpened.
+    radius = np.hypot(*np.meshgrid(FREQUENCIES, FREQUENCIES))
+    of_photographs = [list(KINDS).index(kind) for kind in ("photograph", "layers", "blurry")]
+    for scale in np.unique(columns["scale"]):
+        own = np.isin(columns["kind"], of_photographs) & (columns["scale"] == scale)
+        fine, coarse = (
+            columns["power"][own][:, abs(radius / scale - at) < 0.03].mean(1) for at in (0.26, 0.1)
+        )
+        weights[own] *= np.interp(np.argsort(np.argsort(fine / coarse)) / own.sum(), (0.2, 0.55), (0.05, 1))
+    return weights / weights.sum()
+
+
+def varied(rng: np.random.Generator, examples: Table) -> Table:
+    """A random batch: cropped, mirrored, turned, and in part made negative."""
+    rows = torch.from_numpy(rng.choice(len(examples["kind"]), _BATCH, p=examples["weight"].numpy()))
+    side = rng.choice([20, 36, 48], p=[0.08, 0.32, 0.6])
+    top, left = rng.integers(0, examples["features"].shape[-1] - side + 1, 2)
+    examples = examples | {"features": examples["features"][..., top : top + side, left : left + side]}
+    batch = {name: values[rows] for name, values in examples.items()}
+    for _ in range(2):
+        for name, order in (("features", _FLIPPED), ("transfer", None), ("power", None)) * rng.integers(2):
+            batch[name] = (batch[name][:, order] if order else batch[name]).flip(-2)
+        for name, order in (("features", _TRANSPOSED), ("transfer", None), ("power", None)) * rng.integers(2):
+            batch[name] = (batch[name][:, order] if order else batch[name]).mT
+    batch["features"][: _BATCH // 3, :SIGNED] *= -1
+    return batch
+
+
+def _pinball(quantiles: Tensor, truth: Tensor) -> Tensor:
+    error, levels = truth.float()[:, None] - quantiles, torch.tensor(regressor.QUANTILES)
+    return torch.maximum(levels * error, (levels - 1) * error).sum(1)
+
+
+def _log_noise(batch: Table) -> Tensor:
+    return batch["noise"].clamp(min=0.003).log()
+
+
+def loss(outputs: Tensor, batch: Table) -> Tensor:
+    """The blur is judged by what it costs the result, which makes the regressor err narrow where it is unsure."""
+    compressed = outputs[:, regressor.COMPRESSED], batch["is_compressed"].float()
+    assumed = transfer_of(outputs, batch["scale"], batch["may_be_footage"])
+    # An ellipse's direction matters little to the result at first, and would be learned too slowly from that alone.
+    error = assumed - batch["transfer"]
+    lopsided = ((error - error.mT).abs() + (error - error.flip(1)).abs())[:, 8:-8, 8:-8].mean((1, 2))
+    return (
+        1.5 * decibels_lost(assumed, batch)
+        + 25 * lopsided
+        + 6 * _pinball(outputs[:, regressor.WIDTH], batch["width"]) / (0.6 + batch["width"].float())
+        + 1.5 * _pinball(outputs[:, regressor.LOG_NOISE] - 2, _log_noise(batch))
+        + 0.7 * nn.functional.binary_cross_entropy_with_logits(*compressed, reduction="none")
+    ).mean()
+
+
+@torch.no_grad()
+def _orthogonal_step(matrix: Tensor, momentum: Tensor, size: float) -> None:
+    """Equally far in every direction of the gradient, as the Muon optimizer steps. It needs far fewer steps."""
+    momentum.lerp_(matrix.grad, 0.08)
+    heading = matrix.grad.lerp(momentum, 0.92).flatten(1)
+    powers, axes = torch.linalg.eigh(heading @ heading.T)
+    step = axes * (powers.clamp(min=0) + 1e-4 * powers[-1] + 1e-20).rsqrt() @ axes.T @ heading
+    matrix.mul_(1 - 0.03 * size).sub_(size * step.reshape(matrix.shape))
+
+
+def fitted(examples: Table, steps: int) -> Network:
+    torch.manual_seed(0)
+    rng, network = np.random.default_rng(0), Network().to(memory_format=torch.channels_last)
+    matrices = [layer[0].weight for layer in network.layers] + [network.hidden.weight]
+    others = [each for each in network.parameters() if not any(each is matrix for matrix in matrices)]
+    optimizer, momenta = (
+        torch.optim.AdamW(others, betas=(0.9, 0.98), fused=True),
+        list(map(torch.zeros_like, matrices)),
+    )
+    recent = []
+    for step in range(1, steps + 1):
+        batch = varied(rng, examples)
+        cost = loss(network(batch), batch)
+        network.zero_grad()
+        cost.backward()
+        nn.utils.clip_grad_norm_(network.parameters(), 3)
+        pace = min(step / 100, 1, 1.3 * (1.01 - step / steps))
+        optimizer.param_groups[0]["lr"] = 5e-3 * pace
+        optimizer.step()
+        for matrix, momentum in zip(matrices, momenta, strict=True):
+            _orthogonal_step(matrix, momentum, 0.015 * pace)
+        recent.append(cost.item())
+        if step % 500 == 0:
+            print(f"step {step}: loss {np.mean(recent[-500:]):.3f}", flush=True)
+    return network.eval()
+
+
+@torch.no_grad()
+def score(network: Network, examples: Table) -> None:
+    parts = [
+        {name: values[at : at + 50] for name, values in examples.items()} for at in range(0, _TABLE_SIZE, 50)
+    ]
+    outputs = torch.cat([network(part) for part in parts])
+    low, _, high = outputs[:, regressor.WIDTH].T
+    binning = transfer_of(torch.full_like(outputs, -30), examples["scale"], examples["may_be_footage"])
+    columns = {
+        "dB lost": decibels_lost(
+            transfer_of(outputs, examples["scale"], examples["may_be_footage"]), examples
+        ),
+        "by binning": decibels_lost(binning, examples),
+        "width in range": (low <= examples["width"]) & (examples["width"] <= high),
+        "log noise error": (outputs[:, regressor.LOG_NOISE][:, 1] - 2 - _log_noise(examples)).abs(),
+        "codec told": (outputs[:, regressor.COMPRESSED] > 0) == examples["is_compressed"],
+    }
+    print(" " * 12, *(f"{name:>16}" for name in columns))
+    for number, kind in enumerate(KINDS):
+        own = (examples["kind"] == number) * examples["weight"]
+        print(f"{kind:12}", *(f"{(values * own).sum() / own.sum():16.2f}" for values in columns.values()))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("photographs", type=Path)
+    parser.add_argument("cache", type=Path)
+    parser.add_argument("--tables", type=int, default=8, help=f"of {_TABLE_SIZE} examples each")
+    parser.add_argument("--steps", type=int, default=8000)
+    given = parser.parse_args()
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    network = fitted(tables(range(1, given.tables + 1), given.photographs, given.cache), given.steps)
+    np.savez_compressed(Path(regressor.__file__).with_suffix(".npz"), **network.weights())
+    score(network, tables(range(1), given.photographs, given.cache))
+
+
+if __name__ == "__main__":
+    main()

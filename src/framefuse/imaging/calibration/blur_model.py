@@ -1,0 +1,59 @@
+"""The family of blurs that calibration chooses from."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from ...stack.types import Array
+
+UNSHARP = np.array([-0.054, -0.244, 0.596, -0.244, -0.054])  # A pixel less a Gaussian of sigma 1 around it.
+
+
+@dataclass(frozen=True, kw_only=True)
+class BlurModel:
+    """A Gaussian lens, the pixel's aperture, and an unsharp mask. Lengths are in low-resolution pixels.
+
+    The aperture is a square, or in part the bicubic or Lanczos kernel of a program that resized the frames.
+    """
+
+    sigma_y: float = 0.0
+    sigma_x: float = 0.0
+    correlation: float = 0.0  # Between y and x: not 0 for an ellipse that lies askew.
+    bicubic: float = 0.0
+    lanczos: float = 0.0
+    sharpening: float = 0.0
+
+    def psf(self, scale: int) -> Array:
+        """In high-resolution pixels. It is separable unless the ellipse lies askew."""
+        shares = np.array([1 - self.bicubic - self.lanczos, self.bicubic, self.lanczos])
+        mask = np.zeros(4 * scale + 1)
+        mask[::scale] = self.sharpening * UNSHARP
+        mask[2 * scale] += 1
+        line = np.convolve(shares @ apertures(scale), mask)
+        sigmas = np.array([_sampled_sigma(scale * sigma) for sigma in (self.sigma_y, self.sigma_x)])
+        reach = math.ceil(3.5 * sigmas.max())
+        y, x = np.mgrid[-reach : reach + 1, -reach : reach + 1] / sigmas[:, None, None]
+        psf = np.exp(-(y**2 + x**2 - 2 * self.correlation * y * x) / (2 - 2 * self.correlation**2))
+        for axis in (0, 1):
+            psf = np.apply_along_axis(np.convolve, axis, psf, line)
+        while len(psf) > scale and np.abs(psf[1:-1, 1:-1]).sum() > 0.998 * np.abs(psf).sum():
+            psf = psf[1:-1, 1:-1]
+        return psf / psf.sum()
+
+
+def apertures(scale: int) -> Array:
+    """The taps of a square pixel, of Keys' bicubic kernel and of Lanczos' with three lobes."""
+    far = np.abs(np.arange(7 * scale) - (7 * scale - 1) / 2) / scale
+    cubic = np.where(far < 1, (1.5 * far - 2.5) * far**2 + 1, -0.5 * (far - 1) * (far - 2) ** 2 * (far < 2))
+    lines = np.array([far < 0.5, cubic, np.sinc(far) * np.sinc(far / 3) * (far < 3)])
+    return lines / lines.sum(axis=1, keepdims=True)
+
+
+def _sampled_sigma(sigma: float) -> float:
+    """The sigma whose samples spread by `sigma`. Those of a Gaussian narrower than a pixel spread too little."""
+    if not 0.01 < sigma < 1:
+        return max(sigma, 0.01)
+    squares = np.arange(-5, 6) ** 2
+    return optimize.brentq(lambda s: np.exp(-squares / (2 * s**2)) @ (squares - sigma**2), 0.05, 1.1)

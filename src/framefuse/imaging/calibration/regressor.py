@@ -1,0 +1,53 @@
+"""A small network that reads the camera from fused patches. It gives a dozen numbers, and draws no pixels.
+
+``fitting/blur.py`` fits its weights to generated scenes, and holds the same network in a form that can be trained.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+from importlib import resources
+
+import numpy as np
+from scipy import special
+
+from ...stack.types import Array
+
+LAYERS = ((4, 2), (3, 1), (3, 1), (1, 1))  # The side of each one's filters, and its stride.
+FULL_AREA = 48**2  # The most low-resolution pixels that it was shown at once.
+# What the outputs mean. The last two hold the quantiles `QUANTILES`.
+SIGMA, STRETCH, CORRELATION, BICUBIC, LANCZOS, SHARPENING, COMPRESSED = range(7)
+WIDTH, LOG_NOISE, OUTPUTS = slice(7, 10), slice(10, 13), 13
+QUANTILES = (0.05, 0.5, 0.95)
+
+
+@cache
+def fitted_weights() -> Mapping[str, Array]:
+    with resources.files(__package__).joinpath("regressor.npz").open("rb") as file:
+        return {name: value.astype(np.float32) for name, value in np.load(file).items()}
+
+
+def describe(features: Array) -> Array:
+    """(place, trait) from the (plane, y, x) features of one patch."""
+    weights, image = fitted_weights(), features.transpose(1, 2, 0)
+    for layer, (side, stride) in enumerate(LAYERS):
+        image = np.pad(image, [((side - 1) // 2,) * 2] * 2 + [(0, 0)])
+        windows = np.lib.stride_tricks.sliding_window_view(image, (side, side), (0, 1))
+        image = np.tensordot(windows[::stride, ::stride], weights[f"filters{layer}"], ((2, 3, 4), (1, 2, 3)))
+        image = np.maximum(image + weights[f"offsets{layer}"], 0)
+    return image.reshape(-1, image.shape[-1])
+
+
+def context(known_blurry: bool, may_be_footage: bool, contrast: float, places: int) -> list[float]:
+    """What the patches cannot show. Footage has 8 bits, so there the `contrast` hints at the codec's error."""
+    area = np.log(min(4 * places / FULL_AREA, 1))
+    return [known_blurry, may_be_footage, may_be_footage * np.log(contrast / 15), area]
+
+
+def conclude(described: Sequence[Array], known_blurry: bool, may_be_footage: bool, contrast: float) -> Array:
+    """The outputs, from the places of all these patches. Those that say most about the camera count most."""
+    weights, traits = fitted_weights(), np.concatenate(described)
+    attention = special.softmax(traits @ weights["attention"].T, axis=0)
+    known = context(known_blurry, may_be_footage, contrast, len(traits))
+    pooled = np.concatenate([np.log(attention.T @ traits + 0.05).ravel() + 1, known])
+    hidden = np.maximum(weights["hidden"] @ pooled + weights["hidden_offsets"], 0)
+    return weights["output"] @ hidden + weights["output_offsets"]

@@ -1,0 +1,104 @@
+import warnings
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import ndimage
+from skimage import data
+
+import framefuse as ff
+from framefuse.imaging.blur import Blur
+from framefuse.imaging.calibration.blur_model import BlurModel
+from framefuse.imaging.psf import box, lens, spread
+
+SCENE = data.camera()[60:316, 140:396].astype(float)
+
+
+def burst(psf, scene=SCENE, shifts=8, noise=1.0):
+    return np.asarray(ff.degrade(scene, 2, psf=psf, noise=noise, shifts=shifts))
+
+
+def in_8_bits(frames):
+    return np.round(frames).clip(0, 255).astype(np.uint8)
+
+
+@pytest.mark.parametrize("scale", [1, 2, 3, 8])
+def test_the_model_has_the_width_that_it_says(scale):
+    np.testing.assert_allclose(BlurModel().psf(scale), box(scale), atol=1e-12)
+    for sigma in (0.15, 0.6):
+        psf = BlurModel(sigma_y=sigma, sigma_x=sigma).psf(scale)
+        assert spread(psf) ** 2 == pytest.approx(spread(box(scale)) ** 2 + (sigma * scale) ** 2, rel=0.03)
+        assert Blur(psf).lines is not None
+
+
+def test_the_model_resizes_as_pillow_does():
+    resized = np.asarray(Image.fromarray(SCENE.astype(np.float32)).resize((128, 128), Image.BICUBIC))
+    ours = np.asarray(ff.degrade(SCENE, 2, psf=BlurModel(bicubic=1).psf(2)))
+    np.testing.assert_allclose(ours[4:-4, 4:-4], resized[4:-4, 4:-4], atol=0.01)
+
+
+@pytest.mark.parametrize("sigma", [0, 0.7, 1.2, 1.8])
+def test_the_blur_follows_the_lens_and_errs_narrow(sigma):
+    truth = spread(lens(sigma, 2))
+    found = ff.calibrate(burst(lens(sigma, 2)), 2)
+    assert 0.6 * truth < spread(found.psf) < max(1.1 * truth, 0.65)
+    assert found.blur_range[0] - 0.1 < truth < found.blur_range[1] + 0.1
+    assert found.psf.min() >= 0 and Blur(found.psf).lines is not None
+
+
+@pytest.mark.parametrize("sigma", [1.2, 2.5])
+def test_the_blur_is_never_wider_than_the_spots(sigma):
+    points = np.zeros((192, 192))
+    points[*np.random.default_rng(0).integers(0, 192, (2, 60))] = 20000
+    frames = burst("binning", 10 + ndimage.gaussian_filter(points, sigma), noise=ff.Noise(2, 1))
+    assert spread(ff.calibrate(frames, 2).psf) < np.hypot(sigma, 0.5)
+
+
+@pytest.mark.parametrize("how", ["at rest", "aligned", "hazy"])
+def test_sharp_frames_stay_sharp(how):
+    shifts = np.random.default_rng(0).uniform(-1, 1, (8, 2)) * (how != "at rest")
+    frames = burst("binning", shifts=shifts)
+    if how == "aligned":
+        frames = np.stack(
+            [ndimage.shift(frame, by, mode="reflect") for frame, by in zip(frames, shifts, strict=True)]
+        )
+    elif how == "hazy":
+        frames[1::2] += np.linspace(0.2, 0.8, 128) * (300 - frames[1::2])
+    assert spread(ff.calibrate(frames, 2).psf) < 0.8
+
+
+def test_colours_share_one_blur_and_other_channels_do_not():
+    frames = np.stack([burst(lens(sigma, 2)) for sigma in (0, 0, 1.8)], axis=-1)
+    bands, colours = ff.calibrate(frames, 2).psf, ff.calibrate(in_8_bits(frames), 2).psf
+    assert spread(bands[2]) > 2 * spread(bands[0])
+    np.testing.assert_array_equal(colours[0], colours[2])
+
+
+def test_tiny_frames_get_a_safe_camera_and_a_warning():
+    with pytest.warns(UserWarning) as said:
+        found = ff.calibrate(burst("binning")[:, 60:64, 60:64], 2, axes="tyx")
+    assert ["the psf" in str(said[0].message), "the noise" in str(said[1].message)] == [True, True]
+    np.testing.assert_array_equal(found.psf, box(2))
+    assert found.blur_range is None and found.noise.read > 0
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_auto_never_raises(seed):
+    rng = np.random.default_rng(seed)
+    shape = (rng.choice([1, 2, 9]), *rng.choice([1, 5, 7, 16, 17, 40, 70], 2))
+    frames = [rng.normal(0, 1, shape), rng.random(shape) < 0.01, np.indices(shape)[2], np.ones(shape)][
+        seed % 4
+    ]
+    frames = frames * 10.0 ** rng.integers(-8, 9) + rng.choice([0, -5, 1000])
+    frames[rng.random(shape) < rng.choice([0, 0.1, 0.9])] = np.nan
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", UserWarning)
+        found = ff.calibrate(frames, 3, axes="tyx")
+    assert found.psf.sum() == pytest.approx(1) and np.isfinite(found.noise.variance(0))
+
+
+def test_good_frames_raise_no_warning():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert ff.calibrate(ff.samples.cells(frames=6), 2).blur_range is not None
