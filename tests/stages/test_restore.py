@@ -62,7 +62,9 @@ def test_each_channel_has_its_own_strength_and_the_history_repeats_the_result():
     assert used["strength"][1] > 4 * used["strength"][0]
     assert used["strength"][1] == ff.strength_curve(stack, psf=1.2, channel="dim").best
     np.testing.assert_allclose(
-        ff.restore(stack, psf=used["psf"], strength=used["strength"]), result, rtol=1e-3
+        ff.restore(stack, psf=used["psf"], strength=used["strength"], constrained=used["constrained"]),
+        result,
+        rtol=1e-3,
     )
 
 
@@ -114,6 +116,7 @@ def test_a_frame_reads_only_itself():
         ({"strength": -1}, "strength is -1"),
         ({"strength": "high"}, "a number or 'auto'"),
         ({"strength": [1, 2]}, "2 entries"),
+        ({"constrained": "yes"}, "constrained"),
         ({"prior": "smooth"}, "choose one of"),
         ({"psf": "wide"}, "psf must be"),
     ],

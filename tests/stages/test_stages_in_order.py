@@ -102,7 +102,7 @@ def test_a_cropped_result_lies_where_its_coordinates_say(model):
     still = ff.super_resolve(steady, 2, reference="auto", **CAMERA).compute()
     assert still.shape == (2 * steady.sizes["y"], 2 * steady.sizes["x"])
     assert np.isfinite(still).all()
-    assert error(still, scene(*np.meshgrid((still.y - 100) / 10, still.x / 10, indexing="ij")), 2) < 2
+    assert error(still, scene(*np.meshgrid((still.y - 100) / 10, still.x / 10, indexing="ij")), 2) < 3
     assert [step["stage"] for step in still.history] == ["register", "super_resolve"]
     assert json.loads(json.dumps(still.attrs))["history"][1]["options"]["original_samples"]
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..stack.types import Array
+from .lifting import lifted
 from .mover import Box, Motion, Mover
 
 _REACH = (
@@ -25,11 +26,7 @@ class FlooredMover(Mover):
         moved = super().__call__(stored, source, motion, wide)
         darkest = ndimage.minimum_filter(np.where(np.isnan(stored), np.inf, stored), near)
         floor = Mover.__call__(replace(self, interpolation="nearest"), darkest, source, motion, wide)
-        lacking, spare = (np.fmax(sign * (moved - floor), 0).astype(float) for sign in (-1, 1))
-        # Each pixel's lack is shared among its neighbours, in proportion to what they have above the floor.
-        rate = lacking / np.maximum(ndimage.uniform_filter(spare, near), 1e-30)
-        paid = spare * ndimage.uniform_filter(np.minimum(rate, np.prod(near)), near).clip(0, 1)
-        return (moved + lacking - paid).astype(np.float32)[..., margin:-margin, margin:-margin]
+        return lifted(moved, floor, _REACH)[..., margin:-margin, margin:-margin]
 
 
 def _widened(box: Box, margin: int) -> Box:

@@ -16,6 +16,7 @@ from ..methods import registry
 from ..methods.base import Still
 from ..methods.fusion.nlm.stills import sharpened
 from ..methods.priors.base import Prior
+from ..methods.restoration.constrained import deblur_constrained
 from ..methods.restoration.deblur import deblur
 from ..methods.restoration.strength import strength_curve_of
 from ..stack import checks
@@ -38,6 +39,7 @@ def restore(
     psf: Any = "auto",
     prior: Any = "tv",
     strength: float | str | Sequence[float | str] = "auto",
+    constrained: bool | Sequence[bool] | None = None,
     noise: Any = "auto",
     stills: Mapping[int, StackLike] | None = None,
     valid: StackLike | None = None,
@@ -49,7 +51,8 @@ def restore(
 ) -> StackLike:
     """Deblur and denoise each frame and channel on its own.
 
-    The result minimises ``sum((blur(result) - frame)**2) / 2 + strength * prior(result)``.
+    It minimises ``sum((blur(result) - frame)**2) / 2 + strength * prior(result)``. A prior takes flux from
+    faint things and rings beside bright ones, so by default that minimiser is then `constrained`.
 
     Parameters
     ----------
@@ -65,9 +68,12 @@ def restore(
     strength
         The prior's weight, with the stack's range taken as 255; or one for each channel. ``"auto"`` chooses
         it now, from a few frames: see `strength_curve`.
+    constrained
+        Give the result back the flux that the prior took, and keep it from falling below the background.
+        By default that is done where `strength` is ``"auto"``, and a number gives the plain minimiser.
     noise
-        A standard deviation in the stack's units, a `Noise`, or ``"auto"``. It serves only to choose
-        the strength, and is raised if the frames plainly hold more, as they do after fusion.
+        A standard deviation in the stack's units, a `Noise`, or ``"auto"``. It serves the constraints and the
+        choice of strength. For that choice it is raised if the frames plainly hold more, as after fusion.
     stills
         ``{frame index: sharp image}``, each of a frame's size. The nearest on each side are registered by
         their patches, and the frame is deblurred towards them. `prior` then serves where they do not match.
@@ -93,13 +99,14 @@ def restore(
     prior = registry.resolve("prior", prior)
     source = corrected(Stack.of(stack, axes, valid), dark, flat, defects, line_offset)
     given = _channel_strengths(strength, source.size("c"))
+    held = _channel_constraints(constrained, given)
     sharp = Stills.checked(stills, source, 1)
     found = _Calibration.of(source, psf, noise)
     strengths = [
         found.curve(channel, prior).best if value is None else value for channel, value in enumerate(given)
     ]
     frames = Frames(Graph("restore"), source, found.seen.levels)
-    solve = partial(_restore_frame, found.cameras, prior, strengths)
+    solve = partial(_restore_frame, found.cameras, prior, strengths, held)
 
     def produce(site: Site, view: int, time: int) -> TaskRef:
         frame, nearest = frames.at(site, view, time), sharp.around(frames, site, view, time)
@@ -111,6 +118,7 @@ def restore(
         "prior": registry.name_of("prior", prior),
         "prior_options": dataclasses.asdict(prior),
         "strength": strengths[0] if len(set(strengths)) == 1 else strengths,
+        "constrained": held[0] if len(set(held)) == 1 else held,
         "psf": found.recorded_psf,
         **({"stills": sharp.times} if sharp.times else {}),
     }
@@ -169,6 +177,16 @@ def _channel_strengths(strength: Any, channels: int) -> list[float | None]:
     ]
 
 
+def _channel_constraints(constrained: Any, strengths: Sequence[float | None]) -> list[bool]:
+    each = checks.each_channel("constrained", constrained, len(strengths))
+    for value in each:
+        checks.one_of("constrained", value, (None, False, True))
+    return [
+        strength is None if value is None else bool(value)
+        for value, strength in zip(each, strengths, strict=True)
+    ]
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Calibration:
     seen: Survey
@@ -216,12 +234,19 @@ def _fused_psfs(source: Stack) -> list[Array | None]:
 
 
 def _restore_frame(
-    cameras: Sequence[Camera], prior: Prior, strengths: Sequence[float], frame: Array, stills: Sequence[Still]
+    cameras: Sequence[Camera],
+    prior: Prior,
+    strengths: Sequence[float],
+    held: Sequence[bool],
+    frame: Array,
+    stills: Sequence[Still],
 ) -> Array:
     alone = np.stack(
         [
-            deblur(plane, each.psf, prior, strength=strength, variance=each.typical_variance)
-            for plane, each, strength in zip(frame, cameras, strengths, strict=True)
+            deblur_constrained(plane, each, prior, strength)
+            if is_held
+            else deblur(plane, each.psf, prior, strength=strength, variance=each.typical_variance)
+            for plane, each, strength, is_held in zip(frame, cameras, strengths, held, strict=True)
         ]
     )
     return sharpened(frame, alone, stills, cameras) if stills else alone
