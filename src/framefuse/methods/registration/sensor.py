@@ -43,17 +43,19 @@ class Sensor:
 
 def _stuck(series: Array) -> Array:
     """Pixels that stand out from all their neighbours, the same way in nearly every frame."""
-    typical = fill_holes(median_known(series))
+    typical = fill_holes(median_known(series[:: 1 + len(series) // 6]))
     excess = typical - cv2.medianBlur(typical, 3)
-    stuck = np.abs(excess) > 7 * np.median(np.abs(excess)) + 1e-3
-    rows, cols = np.nonzero(stuck)
+    stuck = np.abs(excess) > 7 * np.median(np.abs(excess[::2, ::2])) + 1e-3
     steps = np.argwhere(_AROUND)
     padded = np.pad(series, ((0, 0), (1, 1), (1, 1)), mode="reflect")
-    around = np.sort(padded[:, rows[:, None] + steps[:, 0], cols[:, None] + steps[:, 1]], axis=-1)
-    # The most extreme neighbour is passed over, as it may be stuck too.
-    low, high, own = around[..., 1], around[..., -2], series[:, rows, cols]
-    apart = np.where(excess[rows, cols] > 0, own - high, low - own) > high - low
-    stuck[rows, cols] = apart.mean(axis=0) > 0.6
+    # A few frames rule out most of a sharp scene's pixels, before all are looked at.
+    for frames, share in ((np.s_[:: 1 + len(series) // 4], 0), (np.s_[:], 0.6)):
+        rows, cols = np.nonzero(stuck)
+        around = np.sort(padded[frames, rows[:, None] + steps[:, 0], cols[:, None] + steps[:, 1]], axis=-1)
+        # The most extreme neighbour is passed over, as it may be stuck too.
+        low, high, own = around[..., 1], around[..., -2], series[frames, rows, cols]
+        apart = np.where(excess[rows, cols] > 0, own - high, low - own) > high - low
+        stuck[rows, cols] = apart.mean(axis=0) > share
     return stuck
 
 
