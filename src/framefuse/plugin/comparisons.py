@@ -32,7 +32,7 @@ def baseline(stack: xr.DataArray, result: xr.DataArray, arguments: Mapping[str, 
     if is_still and isinstance(reference, str):
         # No frame lies at the frames' mean position, and a flicker would show the shift instead of the detail.
         pair = xr.concat([result, fine], "t")
-        moved = register(pair, reference=0).apply(pair, border="edge")
+        moved = register(pair, reference=0, defects=False).apply(pair, border="edge")
         fine = result.copy(data=moved.isel(t=1).transpose(*result.dims).data)
     fine.attrs.pop("history", None)
     return fine
