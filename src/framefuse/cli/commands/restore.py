@@ -62,6 +62,7 @@ def command(method: Any, strength: Any, plot: str | None, **shared: Any) -> None
             channels = range(stack.sizes.get("c", 1))
             curves = [ff.strength_curve(stack, prior=method, channel=n, **known) for n in channels]
             chosen = [curve.best for curve in curves]
+            known["constrained"] = True  # As for "auto", which these strengths stand for.
             _save_plot(plot, curves)
             if not shared["quiet"]:
                 click.echo(f"Wrote {plot}")
