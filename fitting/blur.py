@@ -8,7 +8,7 @@ It needs PyTorch, which framefuse itself does not.
 """
 
 import argparse
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
@@ -16,18 +16,17 @@ import scenes
 import torch
 from blur_examples import KINDS
 from blur_loss import decibels_lost, transfer_of
-from blur_table import FREQUENCIES, table
+from blur_table import FREQUENCIES, table, waves
 from torch import Tensor, nn
 
 from framefuse.imaging.calibration import regressor
-from framefuse.imaging.calibration.features import SIGNED
+from framefuse.imaging.calibration.blur_model import apertures
+from framefuse.imaging.calibration.features import FLIPPED, SIGNED, TRANSPOSED
 
 Table = dict[str, Tensor]
 _TABLE_SIZE, _BATCH = 1500, 32
+_MIXED_TABLES = 8  # Those after them hold only crisp photographs.
 _WIDTHS = (16, 48, 40, 40, 48)
-# Where each plane of the features goes when the patch is turned upside down, and when it is transposed.
-_FLIPPED = [2, 3, 0, 1, 6, 7, 4, 5, *range(8, 16)]
-_TRANSPOSED = [0, 2, 1, 3, 4, 6, 5, 7, 8, 9, 10, 12, 11, 13, 14, 15]
 
 
 class Network(nn.Module):
@@ -44,7 +43,7 @@ class Network(nn.Module):
             for (before, after), (side, stride) in zip(pairwise(_WIDTHS), regressor.LAYERS, strict=True)
         )
         self.attention = nn.Linear(_WIDTHS[-1], 2, bias=False)
-        self.hidden, self.output = nn.Linear(2 * _WIDTHS[-1] + 4, 96), nn.Linear(96, regressor.OUTPUTS)
+        self.hidden, self.output = nn.Linear(2 * _WIDTHS[-1] + 5, 96), nn.Linear(96, regressor.OUTPUTS)
 
     def forward(self, batch: Table) -> Tensor:
         image = batch["features"].to(torch.float32, memory_format=torch.channels_last)
@@ -53,8 +52,9 @@ class Network(nn.Module):
                 image = layer(image)
         traits = image.float().flatten(2).mT
         pooled = (self.attention(traits).softmax(1).mT @ traits + 0.05).log().flatten(1) + 1
-        known = [batch["kind"] == list(KINDS).index("blurry"), batch["may_be_footage"], batch["contrast"]]
-        rows = zip(*(each.tolist() for each in known), strict=True)
+        known = [batch["kind"] == list(KINDS).index("blurry"), batch["may_be_footage"], batch["is_video"]]
+        origins = map(regressor.Origin, *(each.tolist() for each in known))
+        rows = zip(origins, batch["contrast"].tolist(), strict=True)
         context = torch.tensor([regressor.context(*row, traits.shape[1]) for row in rows]).float()
         return self.output(self.hidden(torch.cat([pooled, context], 1)).relu())
 
@@ -75,18 +75,36 @@ def tables(seeds: range, photographs: Path, cache: Path) -> Table:
     for seed in seeds:
         if not (cache / f"{seed}.npz").exists():
             paths = scenes.photographs(photographs, held_out=seed == 0)
-            np.savez(cache / f"{seed}.npz", **table(seed, _TABLE_SIZE, paths))
+            np.savez(cache / f"{seed}.npz", **table(seed, _TABLE_SIZE, paths, crisp=seed > _MIXED_TABLES))
     files = [np.load(cache / f"{seed}.npz") for seed in seeds]
     columns = {name: np.concatenate([file[name] for file in files]) for name in files[0]}
-    # Other cameras give 8 bits too.
-    share = np.where(columns["kind"] < 2, 0.55, 0.25)
-    columns["may_be_footage"] = columns["is_footage"] | (np.random.default_rng(0).random(len(share)) < share)
+    # Other cameras give 8 bits too, and a few write video files.
+    rng, is_footage = np.random.default_rng(0), columns["is_footage"]
+    chance = rng.random(len(is_footage))
+    columns["may_be_footage"] = is_footage | (chance < np.where(columns["kind"] < 2, 0.55, 0.25))
+    columns["is_video"] = chance < np.where(is_footage, 0.75, 0.03)
+    columns["weight"] = _weights(columns)
+    _crisper_scenes(rng, columns)
     # Negative lobes shrink a standard deviation to nothing, so a narrow PSF is told by the contrast that it keeps.
     middle, quarter = np.searchsorted(FREQUENCIES, (0, 0.25))
     kept = (columns["transfer"][:, middle, quarter] * columns["transfer"][:, quarter, middle]).clip(1e-6, 1)
     columns["width"] = np.where(columns["width"] < 0.4, np.sqrt(-np.log(kept)) * 2 / np.pi, columns["width"])
-    columns["weight"] = _weights(columns)
     return {name: torch.from_numpy(values) for name, values in columns.items()}
+
+
+def _crisper_scenes(rng: np.random.Generator, columns: dict[str, np.ndarray]) -> None:
+    """Give the scene a part of whatever makes a video sharper than a bicubic resizer would.
+
+    The frames stay as they are. A video's full-size version is often crisper than these scenes, since it was
+    itself made with a sharp filter, and the regressor would take all of that for sharpening to be undone.
+    """
+    squared = np.add.outer(FREQUENCIES**2, FREQUENCIES**2)
+    for row in np.flatnonzero(columns["is_video"]):
+        scale, true = columns["scale"][row], columns["transfer"][row]
+        line = np.abs(waves(7 * scale, scale) @ apertures(scale)[1])
+        gain = (true / (np.outer(line, line) + 1e-6)).clip(1, 1 + rng.uniform(1, 4) * squared)
+        columns["transfer"][row] /= gain
+        columns["power"][row] *= gain**2
 
 
 def _weights(columns: dict[str, np.ndarray]) -> np.ndarray:
@@ -94,12 +112,18 @@ def _weights(columns: dict[str, np.ndarray]) -> np.ndarray:
     weights = np.where(columns["transfer"].max(axis=(1, 2)) > 1.03, 0.5, 1)  # Less often if sharpened.
     radius = np.hypot(*np.meshgrid(FREQUENCIES, FREQUENCIES))
     of_photographs = [list(KINDS).index(kind) for kind in ("photograph", "layers", "blurry")]
-    for scale in np.unique(columns["scale"]):
-        own = np.isin(columns["kind"], of_photographs) & (columns["scale"] == scale)
+    for kind, scale in product(of_photographs, np.unique(columns["scale"])):
+        own = (columns["kind"] == kind) & (columns["scale"] == scale)
         fine, coarse = (
             columns["power"][own][:, abs(radius / scale - at) < 0.03].mean(1) for at in (0.26, 0.1)
         )
-        weights[own] *= np.interp(np.argsort(np.argsort(fine / coarse)) / own.sum(), (0.2, 0.55), (0.05, 1))
+        weights[own] *= np.interp(
+            np.argsort(np.argsort(fine / coarse)) / max(own.sum(), 1), (0.15, 0.45), (0.05, 1)
+        )
+    # The blur of spots, filaments and cells cannot be told from their own softness, which is soon learned.
+    weights[
+        np.isin(columns["kind"], [list(KINDS).index(kind) for kind in ("spots", "filaments", "cells")])
+    ] *= 0.5
     return weights / weights.sum()
 
 
@@ -111,9 +135,9 @@ def varied(rng: np.random.Generator, examples: Table) -> Table:
     examples = examples | {"features": examples["features"][..., top : top + side, left : left + side]}
     batch = {name: values[rows] for name, values in examples.items()}
     for _ in range(2):
-        for name, order in (("features", _FLIPPED), ("transfer", None), ("power", None)) * rng.integers(2):
+        for name, order in (("features", FLIPPED), ("transfer", None), ("power", None)) * rng.integers(2):
             batch[name] = (batch[name][:, order] if order else batch[name]).flip(-2)
-        for name, order in (("features", _TRANSPOSED), ("transfer", None), ("power", None)) * rng.integers(2):
+        for name, order in (("features", TRANSPOSED), ("transfer", None), ("power", None)) * rng.integers(2):
             batch[name] = (batch[name][:, order] if order else batch[name]).mT
     batch["features"][: _BATCH // 3, :SIGNED] *= -1
     return batch
@@ -208,8 +232,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("photographs", type=Path)
     parser.add_argument("cache", type=Path)
-    parser.add_argument("--tables", type=int, default=8, help=f"of {_TABLE_SIZE} examples each")
-    parser.add_argument("--steps", type=int, default=8000)
+    parser.add_argument("--tables", type=int, default=12, help=f"of {_TABLE_SIZE} examples each")
+    parser.add_argument("--steps", type=int, default=7000)
     given = parser.parse_args()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)

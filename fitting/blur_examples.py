@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import cameras
@@ -9,6 +10,7 @@ import cv2
 import numpy as np
 import scenes
 from numpy.random import Generator
+from PIL import Image
 from scenes import Array, log_uniform
 from scipy import ndimage, signal
 
@@ -33,28 +35,51 @@ class Example:
     is_aliased: bool  # Whether the frames all sample the same places.
 
 
-def examples(rng: Generator, paths: Sequence[Path], side: int = 64) -> Iterator[Example]:
-    """Without end. Scenes take longer to make than recordings, so each passes through several cameras."""
+def examples(
+    rng: Generator, paths: Sequence[Path], side: int = 64, *, crisp: bool = False
+) -> Iterator[Example]:
+    """Without end. Scenes take longer to make than recordings, so each passes through several cameras.
+
+    `crisp` gives only photographs that are in focus and were made smaller with a sharp filter.
+    """
     while True:
-        kind = str(rng.choice(list(KINDS), p=list(KINDS.values())))
+        kind = "photograph" if crisp else str(rng.choice(list(KINDS), p=list(KINDS.values())))
         scale = int(rng.choice([2, 3, 4], p=[0.5, 0.42, 0.08] if kind == "photograph" else [0.8, 0.2, 0]))
         shifts = None
         if kind in ("photograph", "blurry"):
-            scene, shifts = _photograph(rng, side * scale, scale, paths, 2 if kind == "blurry" else _FRAMES)
+            image = (_crisp_picture if crisp else _picture)(rng, paths, side * scale + 24)
+            scene, shifts = _shaken(rng, image, scale, 2 if kind == "blurry" else _FRAMES)
         else:
             scene = scenes.KINDS[kind](rng, _FRAMES, side * scale, scale, paths).astype(np.float32)
         for _ in range(2 if kind in ("photograph", "blurry") else 3):
             yield _recorded(rng, kind, scene, scale, shifts)
 
 
-def _photograph(
-    rng: Generator, side: int, scale: int, paths: Sequence[Path], count: int
-) -> tuple[Array, Array]:
-    """Shaken, drifting or at rest, and the shifts in low-resolution pixels."""
-    image = scenes.picture(rng, paths, side + 24)
-    image = 255 * (image.clip(0) / 255) ** log_uniform(rng, 0.7, 1.4)
-    if rng.random() < 0.3:
-        image = cv2.GaussianBlur(image, (5, 5), rng.uniform(0.3, 0.6))
+def _picture(rng: Generator, paths: Sequence[Path], side: int) -> Array:
+    image = 255 * (scenes.picture(rng, paths, side).clip(0) / 255) ** log_uniform(rng, 0.7, 1.4)
+    return cv2.GaussianBlur(image, (5, 5), rng.uniform(0.3, 0.6)) if rng.random() < 0.3 else image
+
+
+def _crisp_picture(rng: Generator, paths: Sequence[Path], side: int) -> Array:
+    """The most detailed of three crops, resized as picture editors do, and now and then sharpened a little."""
+    crops = []
+    for whole in (_opened(paths[n]) for n in rng.integers(len(paths), size=3)):
+        size = min(round(side * log_uniform(rng, 1.3, 4)), *whole.size)
+        left, top = rng.integers(0, np.subtract(whole.size, size) + 1)
+        crop = whole.resize((side, side), Image.Resampling.LANCZOS, (left, top, left + size, top + size))
+        crops.append(np.rot90(np.asarray(crop, np.float32), rng.integers(4)).copy())
+    image = max(crops, key=lambda crop: cv2.Laplacian(crop, -1).std())
+    image += rng.uniform(0, 0.5) * (rng.random() < 0.4) * (image - cv2.GaussianBlur(image, (5, 5), 0.8))
+    return 255 * (image.clip(0, 255) / 255) ** log_uniform(rng, 0.7, 1.4)
+
+
+@cache
+def _opened(path: Path) -> Image.Image:
+    return Image.open(path).convert("L")
+
+
+def _shaken(rng: Generator, image: Array, scale: int, count: int) -> tuple[Array, Array]:
+    """Or drifting, or at rest; and the shifts in low-resolution pixels."""
     drift = np.outer(np.arange(count) - count // 2, rng.normal(0, 0.2, 2))
     shifts = [rng.uniform(-2, 2, (count, 2)), drift, 0 * drift][rng.choice(3, p=[0.75, 0.13, 0.12])]
     shifts[count // 2] = 0

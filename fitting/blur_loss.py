@@ -15,8 +15,7 @@ _APERTURES = torch.tensor(np.array([(apertures(s) @ waves(7 * s, s).T).real for 
 _UNSHARP = torch.tensor((waves(len(UNSHARP), 1) @ UNSHARP).real).float()
 # The share of the aliased power that fusing eight frames of each kind leaves.
 _ALIASING_LEFT = torch.tensor([{"photograph": 0.01, "land": 0.2}.get(kind, 0.1) for kind in KINDS])
-# An edge-preserving prior deblurs further into the noise than a linear filter, and ringing is worse than blur.
-_NOISE_SHARE, _OVERSHOOT_COST = 0.3, 1.1
+_NOISE_SHARE = 0.15  # An edge-preserving prior deblurs much further into the noise than a linear filter.
 
 
 def transfer_of(outputs: Tensor, scale: Tensor, may_be_footage: Tensor) -> Tensor:
@@ -57,6 +56,6 @@ def decibels_lost(assumed: Tensor, examples: dict[str, Tensor]) -> Tensor:
     def error(transfer: Tensor) -> Tensor:
         inverse = transfer * power / (transfer**2 * power + noise)
         miss = inverse * true - 1
-        return (power * miss**2 * torch.where(miss > 0, _OVERSHOOT_COST, 1) + inverse**2 * noise).sum((1, 2))
+        return (power * miss**2 + inverse**2 * noise).sum((1, 2))
 
     return 10 * torch.log10(error(assumed) / error(true))

@@ -9,7 +9,7 @@ from skimage import data
 import framefuse as ff
 from framefuse.imaging.blur import Blur
 from framefuse.imaging.calibration.blur_model import BlurModel
-from framefuse.imaging.psf import box, lens, spread
+from framefuse.imaging.psf import box, contrast_kept, lens, spread
 
 SCENE = data.camera()[60:316, 140:396].astype(float)
 
@@ -46,6 +46,17 @@ def test_the_blur_follows_the_lens_and_errs_narrow(sigma):
     assert found.psf.min() >= 0 and Blur(found.psf).lines is not None
 
 
+def test_sharpening_is_noticed_in_a_video_file(tmp_path):
+    found = []
+    for sharpening in (0, 0.8):
+        frames = burst(BlurModel(bicubic=1, sharpening=sharpening).psf(2), 40 + 0.7 * SCENE, noise=0.3)
+        ff.write(tmp_path / f"{sharpening}.mp4", in_8_bits(frames))
+        found.append(ff.calibrate(ff.read(tmp_path / f"{sharpening}.mp4"), 2))
+    plain, sharpened = (contrast_kept(each.psf, [0.15]).mean() for each in found)
+    assert sharpened > 1.1 * plain
+    assert "negative lobes" in repr(found[1])
+
+
 @pytest.mark.parametrize("sigma", [1.2, 2.5])
 def test_the_blur_is_never_wider_than_the_spots(sigma):
     points = np.zeros((192, 192))
@@ -65,6 +76,15 @@ def test_sharp_frames_stay_sharp(how):
     elif how == "hazy":
         frames[1::2] += np.linspace(0.2, 0.8, 128) * (300 - frames[1::2])
     assert spread(ff.calibrate(frames, 2).psf) < 0.8
+
+
+def test_the_error_of_a_codec_counts_as_noise(tmp_path):
+    frames, decoded = burst(BlurModel(bicubic=1).psf(2), noise=0), []
+    for frame in in_8_bits(frames):
+        Image.fromarray(frame).save(tmp_path / "frame.jpg", quality=80)
+        decoded.append(np.array(Image.open(tmp_path / "frame.jpg")))
+    found = ff.calibrate(np.stack(decoded), 2).noise.variance(128) ** 0.5
+    assert 0.5 < found / np.std(decoded - frames) < 2
 
 
 def test_colours_share_one_blur_and_other_channels_do_not():
@@ -102,3 +122,11 @@ def test_good_frames_raise_no_warning():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert ff.calibrate(ff.samples.cells(frames=6), 2).blur_range is not None
+
+
+def test_a_video_file_is_taken_to_be_resized(tmp_path):
+    psf = BlurModel(bicubic=1).psf(2)
+    ff.write(tmp_path / "clip.mp4", in_8_bits(burst(psf, noise=0.3)))
+    found = ff.calibrate(ff.read(tmp_path / "clip.mp4"), 2).psf
+    cycles = np.array([0.125, 0.25, 0.375])
+    np.testing.assert_allclose(contrast_kept(found, cycles), contrast_kept(psf, cycles), atol=0.2)

@@ -1,7 +1,7 @@
 """The few frames that a stage reads when it is called, to learn the value range and the camera."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,9 +32,8 @@ class Survey:
     runs: list[Array]
     levels: Levels
     is_colour: bool = False  # Whether the channels are the colours of one picture, and so share their blur.
-    white: float | None = (
-        None  # Of frames that may come from a video or a picture file. None for measurements.
-    )
+    white: float | None = None  # Only for frames that may come from a video or a picture file.
+    is_video: bool = False  # Whether they are as a video file held them.
 
 
 def survey(stack: Stack, run_length: int = 2) -> Survey:
@@ -58,13 +57,19 @@ def survey(stack: Stack, run_length: int = 2) -> Survey:
             plane[_padding(plane)] = np.nan
         scenes.setdefault((site, view), []).extend(run[t] for t in spaced_indices(len(run), 3))
     levels = Levels.measure(*scenes.values())
+    is_video = "frame_rate" in stack.attrs and not any(map(_changes_blur, stack.history))
     is_colour = stack.size("c") == 3 and bool(stack.attrs.get("rgb", stack.stored_dtype == np.uint8))
     return Survey(
         sorted(map(levels.to_working, runs.values()), key=len, reverse=True),
         levels,
         is_colour,
         _white(stack, levels),
+        is_video,
     )
+
+
+def _changes_blur(step: object) -> bool:
+    return isinstance(step, Mapping) and step.get("stage") in ("degrade", "fuse", "restore", "super_resolve")
 
 
 def _white(stack: Stack, levels: Levels) -> float | None:

@@ -9,6 +9,7 @@ import numpy as np
 from ..imaging.calibration.blur_estimate import Reading, read_camera
 from ..imaging.calibration.frame_pairs import registered_pairs
 from ..imaging.calibration.noise_estimate import measure_noise
+from ..imaging.calibration.regressor import Origin
 from ..imaging.noise import Noise
 from ..imaging.psf import box
 from ..stack.survey import Survey
@@ -58,8 +59,8 @@ def measure(
 
 def _readings(seen: Survey, wanted: Sequence[bool], known_blurry: bool) -> list[Reading | None]:
     def read(runs: list[Array], count: int, unit: float) -> Reading | None:
-        grey_level = None if seen.white is None else seen.white / 255 / unit
-        return read_camera(runs, count, known_blurry=known_blurry, grey_level=grey_level)
+        origin = Origin(known_blurry, seen.white is not None, seen.white is not None and seen.is_video)
+        return read_camera(runs, count, origin, (seen.white or 255) / 255 / unit)
 
     units = seen.levels.unit.ravel()
     if seen.is_colour and any(wanted):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from scipy import special
@@ -10,13 +11,17 @@ from ...stack.types import Array
 from ..noise import Noise
 from . import regressor
 from .blur_model import BlurModel
-from .features import features
+from .features import FLIPPED, TRANSPOSED, features
 from .fusion import fuse
 from .noise_estimate import NoiseCurve
 from .patches import detailed_patches
+from .regressor import Origin
 
 # Less than these changes the result by next to nothing, but makes the PSF larger or not separable, and so slower.
 _LEAST_RESIZING, _LEAST_SHARPENING, _LEAST_SKEW = 0.15, 0.04, 0.025
+# Deblurring alone aims at a sharp picture of the same size, which has about this sigma of its own. It has no other
+# frames to hold it back from ringing, so it is given only a share of the rest.
+_SHARP_PICTURE, _BLURRY_SHARE = 0.35, 0.88
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,41 +54,47 @@ class Reading:
 
 
 def read_camera(
-    runs: Sequence[Array], patch_count: int, *, known_blurry: bool, grey_level: float | None
+    runs: Sequence[Array], patch_count: int, origin: Origin, grey_level: float = 1
 ) -> Reading | None:
-    """From (t, y, x) runs of frames. None if they are blank or tiny.
-
-    A soft scene looks like a soft lens. Frames that are `known_blurry` owe most of their softness to the lens.
-    `grey_level` is 1/255 of white in frames that may be footage. Others are not resized, sharpened or compressed.
-    """
+    """From (t, y, x) runs of frames; None if they are blank or tiny. In footage, `grey_level` is 1/255 of white."""
     patches = detailed_patches(runs, patch_count)
     if not patches:
         return None
     fused = [fuse(patch) for patch in patches]
-    described = [regressor.describe(features(each)) for each in fused]
-    known = known_blurry, grey_level is not None
-    contrasts = np.array([each.contrast for each in fused]) / (grey_level or 1)
-    outputs = regressor.conclude(described, *known, contrasts.mean())
-    # Noise is told as a share of the contrast, which each patch has its own of.
-    alone = [
-        regressor.conclude([own], *known, contrast)
-        for own, contrast in zip(described, contrasts, strict=True)
+    planes, contrasts = [features(each) for each in fused], np.array([each.contrast for each in fused])
+    # The regressor errs a little differently on each mirror image, and so less on their mean.
+    views = [
+        _outputs(planes, origin, contrasts / grey_level, *view) for view in product((False, True), repeat=2)
     ]
-    log_noise = np.array(alone)[:, regressor.LOG_NOISE]
-    if grey_level is None:
+    outputs, *alone = np.mean(views, axis=0)
+    # Noise is told as a share of the contrast, which each patch has its own of.
+    noise_quantiles = np.exp(np.sort(np.array(alone)[:, regressor.LOG_NOISE]) - 2) * contrasts[:, None]
+    if not origin.may_be_footage:
         outputs[[regressor.BICUBIC, regressor.LANCZOS, regressor.SHARPENING, regressor.COMPRESSED]] = -np.inf
-    noise_quantiles = np.exp(np.sort(log_noise) - 2) * [[each.contrast] for each in fused]
     low, _, high = np.sort(outputs[regressor.WIDTH]).clip(0).tolist()
     is_compressed = bool(outputs[regressor.COMPRESSED] > 0)
-    return Reading(_blur(outputs), (low, high), is_compressed, [each[0] for each in patches], noise_quantiles)
-
-
-def _blur(outputs: Array) -> BlurModel:
-    sigma, sharpening = np.logaddexp(outputs[[regressor.SIGMA, regressor.SHARPENING]], 0) / (2, 4)
-    stretch, correlation = (
-        np.exp(np.tanh(outputs[regressor.STRETCH]) / 2),
-        0.7 * np.tanh(outputs[regressor.CORRELATION]),
+    return Reading(
+        _blur(outputs, origin), (low, high), is_compressed, [each[0] for each in patches], noise_quantiles
     )
+
+
+def _outputs(planes: Sequence[Array], origin: Origin, contrasts: Array, flip: bool, transpose: bool) -> Array:
+    """A row for all patches together, and then one for each alone."""
+    planes = [each[FLIPPED, ::-1] if flip else each for each in planes]
+    described = [regressor.describe(each[TRANSPOSED].mT if transpose else each) for each in planes]
+    alone = [regressor.conclude([own], origin, each) for own, each in zip(described, contrasts, strict=True)]
+    outputs = np.array([regressor.conclude(described, origin, contrasts.mean()), *alone])
+    outputs[:, regressor.CORRELATION] *= -1 if flip else 1
+    outputs[:, regressor.STRETCH] *= -1 if transpose else 1
+    return outputs
+
+
+def _blur(outputs: Array, origin: Origin) -> BlurModel:
+    sigma, sharpening = np.logaddexp(outputs[[regressor.SIGMA, regressor.SHARPENING]], 0) / (2, 4)
+    if origin.is_blurry:
+        sigma = _BLURRY_SHARE * max(sigma**2 - _SHARP_PICTURE**2, 0) ** 0.5
+    stretch = np.exp(np.tanh(outputs[regressor.STRETCH]) / 2)
+    correlation = 0.7 * np.tanh(outputs[regressor.CORRELATION])
     square, bicubic, lanczos = special.softmax([0, *outputs[[regressor.BICUBIC, regressor.LANCZOS]]])
     is_resized = 1 - square > _LEAST_RESIZING
     return BlurModel(

@@ -8,6 +8,9 @@ from ..filters import fill_holes, smooth
 from .fusion import Fused
 
 SIGNED = 11  # The planes that change sign with the picture come first.
+# Where each plane goes when the patch is turned upside down, and when it is transposed.
+FLIPPED = [2, 3, 0, 1, 6, 7, 4, 5, *range(8, 16)]
+TRANSPOSED = [0, 2, 1, 3, 4, 6, 5, 7, 8, 9, 10, 12, 11, 13, 14, 15]
 _FAINT = 0.03  # Of the contrast. Noise is shown on a logarithmic scale from about here.
 _CURVATURE = np.array([1, -2, 1], np.float32) / 6**0.5
 

@@ -6,6 +6,7 @@
 from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib import resources
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -18,6 +19,16 @@ FULL_AREA = 48**2  # The most low-resolution pixels that it was shown at once.
 SIGMA, STRETCH, CORRELATION, BICUBIC, LANCZOS, SHARPENING, COMPRESSED = range(7)
 WIDTH, LOG_NOISE, OUTPUTS = slice(7, 10), slice(10, 13), 13
 QUANTILES = (0.05, 0.5, 0.95)
+
+
+class Origin(NamedTuple):
+    """What is known of the frames beforehand."""
+
+    is_blurry: bool = (
+        False  # A soft scene looks like a soft lens. These frames owe their softness to the lens.
+    )
+    may_be_footage: bool = False  # Other frames are taken not to be resized, sharpened or compressed.
+    is_video: bool = False  # From a video file, which has nearly always been through a resizer.
 
 
 @cache
@@ -37,17 +48,17 @@ def describe(features: Array) -> Array:
     return image.reshape(-1, image.shape[-1])
 
 
-def context(known_blurry: bool, may_be_footage: bool, contrast: float, places: int) -> list[float]:
-    """What the patches cannot show. Footage has 8 bits, so there the `contrast` hints at the codec's error."""
+def context(origin: Origin, contrast: float, places: int) -> list[float]:
+    """What the patches cannot show. In footage, the `contrast` in grey levels hints at the codec's error."""
     area = np.log(min(4 * places / FULL_AREA, 1))
-    return [known_blurry, may_be_footage, may_be_footage * np.log(contrast / 15), area]
+    return [*origin, origin.may_be_footage * np.log(contrast / 15), area]
 
 
-def conclude(described: Sequence[Array], known_blurry: bool, may_be_footage: bool, contrast: float) -> Array:
+def conclude(described: Sequence[Array], origin: Origin, contrast: float) -> Array:
     """The outputs, from the places of all these patches. Those that say most about the camera count most."""
     weights, traits = fitted_weights(), np.concatenate(described)
     attention = special.softmax(traits @ weights["attention"].T, axis=0)
-    known = context(known_blurry, may_be_footage, contrast, len(traits))
+    known = context(origin, contrast, len(traits))
     pooled = np.concatenate([np.log(attention.T @ traits + 0.05).ravel() + 1, known])
     hidden = np.maximum(weights["hidden"] @ pooled + weights["hidden_offsets"], 0)
     return weights["output"] @ hidden + weights["output_offsets"]
