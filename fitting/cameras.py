@@ -85,3 +85,15 @@ def video_file(rng: Generator, scene: Array, scale: int) -> Recording:
     clean = expose(scene, psf, scale)
     frames = through_h264(clean, int(rng.choice([0, 12, 16, 20, 24])))
     return Recording(frames, psf, ff.Noise(float(np.std(frames - clean))))
+
+
+def map_product(rng: Generator, scene: Array, scale: int) -> Recording:
+    """Sampled on a grid of its own and then interpolated onto the map's, which hides where the samples lay."""
+    psf, read = lens(scale, rng.uniform(0.1, 0.45)), log_uniform(rng, 0.3, 2)
+    frames = []
+    for date, shift in zip(scene, rng.integers(-scale, scale + 1, (len(scene), 2)), strict=True):
+        sampled = expose(ndimage.shift(date, shift, order=0, mode="reflect")[None], psf, scale)[0]
+        frames.append(
+            ndimage.shift(sampled + rng.normal(0, read, sampled.shape), -shift / scale, mode="reflect")
+        )
+    return Recording(np.array(frames, np.float32), psf, ff.Noise(read))

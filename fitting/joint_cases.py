@@ -59,6 +59,8 @@ class _FillingRecorder(_Recorder, FillingJoint):
 def _recorded(rng: Generator, scene: Array, scale: int, kind: str) -> cameras.Recording:
     if kind == "layers" and scale == 2 and rng.random() < 0.3:
         return cameras.video_file(rng, scene, scale)
+    if kind == "land" and rng.random() < 0.5:
+        return cameras.map_product(rng, scene, scale)
     counts = rng.random() < {"layers": 0.05, "burst": 0.3, "land": 0}.get(kind, 0.9)
     return (cameras.counting_camera if counts else cameras.plain_camera)(rng, scene, scale)
 

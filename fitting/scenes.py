@@ -211,11 +211,13 @@ def land_dates(
         ground = 60 + (ground - 60) * log_uniform(rng, 0.1, 1) + rng.uniform(10, 25) * field(rng, wide, 0.4)
     season, rustle = log_uniform(rng, 0.5, 15), log_uniform(rng, 0.3, 5)
     hazy, lighting = rng.choice([0, 0, 0.3]) * haze, log_uniform(rng, 0.01, 0.25)
-    dates = []
+    dates, viewing = [], rng.choice([0, 0.15, 0.35]) * scale
     for t in _times(count):
         date = ground + season * rng.standard_normal((wide, wide))[parcels] + rustle * field(rng, wide, 1)
         date += season * 0.05 * np.tensordot(rng.standard_normal(2), np.gradient(ground), 1)
-        date = ndimage.gaussian_filter(date, softness) * np.exp(rng.normal(0, lighting))
+        date = ndimage.gaussian_filter(date, np.hypot(softness, viewing * rng.random(2) * bool(t))) * np.exp(
+            rng.normal(0, lighting)
+        )
         if t and rng.random() < hazy:
             date += (0.15 + 0.15 * field(rng, wide, rng.uniform(2, 10) * scale)).clip(0, 0.9) * (250 - date)
         dates.append(date)
@@ -233,6 +235,11 @@ def land_and_its_mean(
     others = np.arange(count) != count // 2
     shifts = (shifts - shifts[others].mean(axis=0)) * others[:, None, None, None]
     grid = np.indices((side, side), np.float32)
+    relief = (
+        np.array([[field(rng, side, 8 * scale) for _ in range(2)] for _ in dates])
+        * others[:, None, None, None]
+    )
+    shifts = shifts + relief * rng.uniform(0, 0.08) * scale
     moved = np.array([_read(date, grid + shift) for date, shift in zip(dates, shifts, strict=True)])
     return moved, _read(dates.mean(axis=0), grid)
 

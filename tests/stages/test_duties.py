@@ -186,7 +186,9 @@ def test_rejected_frames_do_not_set_the_brightness(bad, draft, monkeypatch):
 def test_a_changing_series_is_no_worse_than_its_aligned_mean(count):
     rng = np.random.default_rng(count)
     ground = texture((SIDE * SCALE,) * 2, 0.8)
-    dates = np.stack([ground * rng.uniform(0.8, 1.2) + texture(ground.shape, 2, n + 1) / 2 for n in range(count)])
+    dates = np.stack(
+        [ground * rng.uniform(0.8, 1.2) + texture(ground.shape, 2, n + 1) / 2 for n in range(count)]
+    )
     frames = binned(shaken(rng, dates)) + rng.normal(0, 1, (count, SIDE, SIDE))
     result, truth = np.asarray(ff.super_resolve(frames, SCALE, reference="auto")), dates.mean(axis=0)
     assert rms((result - truth)[INSIDE]) < rms((upscale(binned(truth), SCALE) - truth)[INSIDE])

@@ -11,7 +11,9 @@ from ..stack.types import Array
 from .filters import fill_holes, smooth
 
 _REACH = 4  # In the frame's pixels: far enough to find the background beside a spot.
-_NOISE_LIFT = 1.8  # How many standard deviations the second blur lifts the darkest values of pure noise.
+_NOISE_LIFT = (
+    2.8  # The second blur seldom lifts the darkest values of pure noise by more standard deviations.
+)
 _LEEWAY = 2.5
 
 

@@ -3,10 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from ..stack.types import Array
 from .filters import fill_holes, smooth
+from .search import search_motion
+from .warping import pull
+
+_COMPARED = 192  # The side of the part in which change is measured.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +37,34 @@ class Guide:
         signs = np.where(shared[structure.argmax()] < 0, -1, 1)
         return cls((signs * weights / weights.sum()).astype(np.float32))
 
+    def favouring_steady(self, run: Array) -> "Guide":
+        """With less of a channel that changes more than the others between these consecutive (t, c, y, x) frames.
+
+        Its change would pass for motion, and so blur the channels that are steady.
+        """
+        used = np.flatnonzero(self.weights)
+        if len(used) < 2 or len(run) < 2:
+            return self
+        top, left = (max(size - _COMPARED, 0) // 2 for size in run.shape[2:])
+        part = run[:3, used, top : top + _COMPARED, left : left + _COMPARED]
+        change = np.array([np.mean(list(map(_change, series, series[1:]))) for series in part.swapaxes(0, 1)])
+        weights = self.weights.copy()
+        weights[used] *= np.minimum(2 * change.min() / change, 1)
+        return Guide(weights / np.abs(weights).sum())
+
     def __call__(self, channels: Sequence[Array] | Array) -> Array:
         return _blend(self.weights, channels)
 
     def variance(self, variances: Sequence[Array] | Array) -> Array:
         return _blend(self.weights**2, variances)
+
+
+def _change(first: Array, second: Array) -> float:
+    """The share of two frames' structure that motion does not explain."""
+    first, second = (smooth(plane, 1) - smooth(plane, 4) for plane in map(fill_holes, (first, second)))
+    moved = pull(second, search_motion(first, second, finest=1), cv2.INTER_CUBIC)
+    left = np.nan_to_num(first - moved)
+    return float(np.sum(left**2) / (np.sum(first**2 + second**2) + 1e-9)) + 0.002
 
 
 def _blend(weights: Array, channels: Sequence[Array] | Array) -> Array:

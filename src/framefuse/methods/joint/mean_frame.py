@@ -20,6 +20,7 @@ from .estimate import Estimate
 from .series_track import SeriesTrack
 from .weights import Misfit
 
+_SMALLEST_COVER = 9  # The side of the smallest patch that is left out of the mean.
 _AREA = 12  # The sigma of the areas in which a frame sets the brightness, or does not.
 
 
@@ -53,7 +54,7 @@ class Consensus:
 def share_of(track: SeriesTrack, misfits: list[Misfit], estimate: Estimate, view: Array) -> Array:
     """What one frame adds to the sums of a `MeanFrame`. `view` is the estimate as the camera sees it."""
     back = invert(track.motion)
-    inliers = [1 / (1 + np.minimum(odd, 1e3) ** 4) for odd in track.outlyingness(estimate, misfits)]
+    inliers = list(map(_uncovered, track.outlyingness(estimate, misfits), track.levelled, misfits))
     area = _moved(_accepted_area(inliers, misfits), back) * np.float32(track.acceptance) + np.float32(1e-4)
     shares = []
     for channel, (misfit, brightness) in enumerate(zip(misfits, track.brightness, strict=True)):
@@ -74,6 +75,20 @@ def share_of(track: SeriesTrack, misfits: list[Misfit], estimate: Estimate, view
             ]
         )
     return np.swapaxes(shares, 0, 1)
+
+
+def _uncovered(outlyingness: Array, frame: Array, misfit: Misfit) -> Array:
+    """From 1 to 0, where something hides the scene. A spot that blinks or a cell that fires belongs in the mean."""
+    square = np.ones((_SMALLEST_COVER,) * 2, np.uint8)
+    wide = cv2.morphologyEx(np.minimum(outlyingness, 1e3), cv2.MORPH_OPEN, square)
+    if not (wide > 0.3).any():
+        return np.ones_like(frame)
+    theirs, ours = (
+        image - smooth_known(image, 2) for image in (frame + 0 * misfit.residual, frame - misfit.residual)
+    )
+    both, their_power, our_power = (smooth_known(part, 3) for part in (theirs * ours, theirs**2, ours**2))
+    unlike = ((0.95 - both / np.sqrt(their_power * our_power + np.float32(1e-12))) / 0.15).clip(0, 1)
+    return 1 / (1 + (wide * unlike) ** 4)
 
 
 def _accepted_area(inliers: Sequence[Array], misfits: Sequence[Misfit]) -> Array:

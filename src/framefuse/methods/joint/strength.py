@@ -12,7 +12,8 @@ from .estimate import Estimate
 from .track import Track
 from .tuning import Tuning
 
-_EVERY = 5  # One sample in so many is held out.
+_EVERY = 5  # One block in so many is held out.
+_BLOCK = 6  # Lone pixels would be predicted from their own frame's errors, which neighbours share.
 _TRIED = (0.5, 2.0)
 
 
@@ -23,7 +24,7 @@ def held_out_maps(start: Estimate, tracks: Sequence[Track], origin: tuple[int, i
     at `start`, which owes the held-out samples little. `origin` lets all tiles hold out the same ones.
     """
     tuning, (channels, *shape) = start.tuning, tracks[0].frame.shape
-    rows, cols = np.indices(shape) + np.reshape(origin, (2, 1, 1))
+    rows, cols = (np.indices(shape) + np.reshape(origin, (2, 1, 1))) // _BLOCK
     held_out = [(2 * rows + cols) % _EVERY == number for number in range(_EVERY)]
     sums = start.empty_sums()
     for number, track in enumerate(tracks):
