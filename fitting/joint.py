@@ -67,8 +67,9 @@ def score(make: Callable[[np.random.Generator], Case], count: int) -> None:
     gains = defaultdict(list)
     for number in range(count):
         case = make(np.random.default_rng([1, number]))
-        gains[case.label].append(case.gain())
-    gains["all"] = [gain for own in gains.values() for gain in own]
+        gain = case.gain()
+        for label in (case.label, "all"):
+            gains[label].append(gain)
     for label, own in sorted(gains.items()):
         print(
             f"  {label:20} {len(own):4} scenes  mean {np.mean(own):6.2f} dB  worst {np.min(own):6.2f} dB",
