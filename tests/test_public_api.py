@@ -5,6 +5,7 @@ After adding one on purpose, run ``python tests/test_public_api.py`` to list it.
 
 import dataclasses
 import inspect
+import re
 from pathlib import Path
 from types import ModuleType
 
@@ -79,7 +80,12 @@ def listed():
 
 
 def test_nothing_public_has_gone():
-    assert sorted(listed() - surface()) == []
+    """A call may gain optional arguments at its end, so each shorter form of it still counts as there."""
+    present = surface()
+    for line in surface():
+        while (shorter := re.sub(r", \w+=\)$", ")", line)) != line:
+            present.add(line := shorter)
+    assert sorted(listed() - present) == []
 
 
 def test_nothing_has_become_public_by_accident():

@@ -11,9 +11,8 @@ from ..stack.types import Array
 from .filters import fill_holes, smooth
 
 _REACH = 4  # In the frame's pixels: far enough to find the background beside a spot.
-_NOISE_LIFT = (
-    2.8  # The second blur seldom lifts the darkest values of pure noise by more standard deviations.
-)
+# The second blur seldom lifts the darkest values of pure noise by more standard deviations than this.
+_NOISE_LIFT = 2.8
 _LEEWAY = 2.5
 
 

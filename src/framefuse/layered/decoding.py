@@ -51,6 +51,7 @@ def decode(
         psf=header.psf,
         noise=header.noise * _NOISE_SHARE,
         stills=stills,
+        defects=False,
     )
     return video.isel(y=slice(header.height), x=slice(header.width))
 

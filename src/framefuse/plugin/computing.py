@@ -18,6 +18,7 @@ from dask.core import flatten
 from dask.task_spec import DataNode, Task
 
 from ..stack.types import Array
+from ..stages.registration.origins import keep_origin
 
 CACHE_BYTES = 2**30
 # A task quicker than this is cheaper to repeat than to keep.
@@ -193,4 +194,6 @@ def remembering(array: Any) -> Any:
     blocks, name = _Blocks(array), f"remembered-{uuid.uuid4().hex}"
     keys = [(name, *key[1:]) for key in flatten(array.__dask_keys__())]
     tasks = {key: Task(key, blocks, *key[1:]) for key in keys}
-    return da.Array(tasks, name, array.chunks, meta=array._meta)
+    remembered = da.Array(tasks, name, array.chunks, meta=array._meta)
+    keep_origin(remembered, array)
+    return remembered

@@ -38,12 +38,14 @@ def inpaint(
         ``"joint"``, ``"nlm"``, or an instance of either from `framefuse.methods`.
     denoise
         Estimate the usable pixels too. By default they stay exactly as they are.
-    effort, noise, radius, channel, dark, flat, defects, line_offset, axes
+    radius
+        How many frames before and after are used. By default it looks as far as it must to find the ground.
+    effort, noise, channel, dark, flat, defects, line_offset, axes
         As for `super_resolve`.
 
     Returns
     -------
-    Lazy float32 of the stack's shape. What no frame within `radius` saw is filled smoothly from around it.
+    Lazy float32 of the stack's shape. What no frame saw is filled smoothly from around it.
 
     Examples
     --------

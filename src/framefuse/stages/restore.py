@@ -97,11 +97,11 @@ def restore(
     (120, 120)
     """
     prior = registry.resolve("prior", prior)
-    source = corrected(Stack.of(stack, axes, valid), dark, flat, defects, line_offset)
+    source = Stack.of(stack, axes, valid)
     given = _channel_strengths(strength, source.size("c"))
     held = _channel_constraints(constrained, given)
     sharp = Stills.checked(stills, source, 1)
-    found = _Calibration.of(source, psf, noise)
+    source, found = _calibrated(source, psf, noise, dark, flat, defects, line_offset)
     strengths = [
         found.curve(channel, prior).best if value is None else value for channel, value in enumerate(given)
     ]
@@ -161,9 +161,9 @@ def strength_curve(
     True
     """
     prior = registry.resolve("prior", prior)
-    source = corrected(Stack.of(stack, axes, valid), dark, flat, defects, line_offset)
+    source = Stack.of(stack, axes, valid)
     index = source.channel_index(channel) or 0
-    return _Calibration.of(source, psf, noise).curve(index, prior)
+    return _calibrated(source, psf, noise, dark, flat, defects, line_offset)[1].curve(index, prior)
 
 
 def _channel_strengths(strength: Any, channels: int) -> list[float | None]:
@@ -194,30 +194,29 @@ class _Calibration:
     noises_are_given: list[bool]
     recorded_psf: Any
 
-    @classmethod
-    def of(cls, source: Stack, psf: Any, noise: Any) -> "_Calibration":
-        channels = source.size("c")
-        given_psfs, given_noises = (
-            camera.channel_psfs(psf, 1, channels),
-            camera.channel_noises(noise, channels),
-        )
-        known = [
-            fused if own is None else own for own, fused in zip(given_psfs, _fused_psfs(source), strict=True)
-        ]
-        seen = survey(source)
-        psfs, noises = camera.complete(seen, 1, known, given_noises, known_blurry=True)
-        return cls(
-            seen,
-            camera.cameras(source, seen, 1, 0, psfs, noises),
-            [each is not None for each in given_noises],
-            camera.recorded(psfs, noises)["psf"],
-        )
-
     def curve(self, channel: int, prior: Prior) -> StrengthCurve:
         planes = [run[0, channel] for run in self.seen.runs]
         return strength_curve_of(
             planes, self.cameras[channel], prior, noise_is_given=self.noises_are_given[channel]
         )
+
+
+def _calibrated(source: Stack, psf: Any, noise: Any, *sensor: Any) -> tuple[Stack, _Calibration]:
+    """The stack corrected for its `sensor`, and its camera. Bad arguments are refused before any frame is read."""
+    channels = source.size("c")
+    given_psfs, given_noises = camera.channel_psfs(psf, 1, channels), camera.channel_noises(noise, channels)
+    known = [
+        fused if own is None else own for own, fused in zip(given_psfs, _fused_psfs(source), strict=True)
+    ]
+    source = corrected(source, *sensor)
+    seen = survey(source)
+    psfs, noises = camera.complete(seen, 1, known, given_noises, known_blurry=True)
+    return source, _Calibration(
+        seen,
+        camera.cameras(source, seen, 1, 0, psfs, noises),
+        [each is not None for each in given_noises],
+        camera.recorded(psfs, noises)["psf"],
+    )
 
 
 def _fused_psfs(source: Stack) -> list[Array | None]:

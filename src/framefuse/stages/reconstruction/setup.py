@@ -52,7 +52,7 @@ def prepare(
     given = camera.channel_psfs(psf, scale, stack.size("c")), camera.channel_noises(noise, stack.size("c"))
     seen = survey(stack, LONG_RUN)
     psfs, noises = camera.complete(seen, scale, *given)
-    guide = Guide.choose([run[0] for run in seen.runs], guiding)
+    guide = Guide.choose([run[0] for run in seen.runs], guiding).favouring_steady(seen.runs[0])
     setup = Setup(camera.cameras(stack, seen, scale, offset, psfs, noises), guide, effort)
     options = {
         "scale": scale,
