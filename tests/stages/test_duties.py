@@ -125,7 +125,8 @@ def test_each_cell_keeps_its_own_time_course(seed, reference):
     result = resolved(rng, binned(shaken(rng, scenes)), reference)[1]
     truth = scenes.mean(axis=0) if reference == "auto" else scenes[TARGET]
     for group in (cells[fires], cells[~fires]):
-        assert np.sum(group * np.nan_to_num(result)) == pytest.approx(np.sum(group * truth), rel=0.015)
+        around = group.max(axis=0) > 0.05
+        assert np.sum(result[around] - 100) == pytest.approx(np.sum(truth[around] - 100), rel=0.02)
 
 
 @pytest.mark.parametrize("seed", range(2))

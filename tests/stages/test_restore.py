@@ -104,7 +104,7 @@ def test_tiles_leave_no_seams(monkeypatch, prior):
 def test_a_frame_reads_only_itself():
     stack, reads = counted(panning(2, 32), 500)
     result = ff.restore(stack, psf=1, prior="gradient")
-    assert len(reads) <= 8
+    assert len(reads) <= 20  # 8 for the camera, and 12 for the sensor's defects.
     reads.clear()
     result[301].compute()
     assert reads == [301]
