@@ -1,9 +1,10 @@
 """Fit the regressor that reads the blur and the hidden noise from fused patches.
 
-usage: python fitting/blur.py PHOTOGRAPHS CACHE [--tables N] [--steps N]
+usage: python fitting/blur.py PHOTOGRAPHS CACHE [--ellipse] [--tables N] [--steps N]
 
 PHOTOGRAPHS is a folder of sharp, lossless pictures. Generated examples are kept in the folder CACHE. This
 overwrites the package's weights, and prints their score on scenes from pictures that the fit never saw.
+With --ellipse it fits the second set of weights, from which only the shape of an ellipse is taken.
 It needs PyTorch, which framefuse itself does not.
 """
 
@@ -69,7 +70,7 @@ class Network(nn.Module):
         return {name: value.detach().contiguous().numpy().astype(np.float16) for name, value in found.items()}
 
 
-def tables(seeds: range, photographs: Path, cache: Path) -> Table:
+def tables(seeds: range, photographs: Path, cache: Path, ellipse: bool) -> Table:
     """Seed 0 makes the examples to score on."""
     cache.mkdir(parents=True, exist_ok=True)
     for seed in seeds:
@@ -83,7 +84,7 @@ def tables(seeds: range, photographs: Path, cache: Path) -> Table:
     chance = rng.random(len(is_footage))
     columns["may_be_footage"] = is_footage | (chance < np.where(columns["kind"] < 2, 0.55, 0.25))
     columns["is_video"] = chance < np.where(is_footage, 0.75, 0.03)
-    columns["weight"] = _weights(columns)
+    columns["weight"] = _weights(columns, ellipse)
     _crisper_scenes(rng, columns)
     # Negative lobes shrink a standard deviation to nothing, so a narrow PSF is told by the contrast that it keeps.
     middle, quarter = np.searchsorted(FREQUENCIES, (0, 0.25))
@@ -107,9 +108,13 @@ def _crisper_scenes(rng: np.random.Generator, columns: dict[str, np.ndarray]) ->
         columns["power"][row] *= gain**2
 
 
-def _weights(columns: dict[str, np.ndarray]) -> np.ndarray:
+def _weights(columns: dict[str, np.ndarray], ellipse: bool) -> np.ndarray:
     """How often each example is drawn. Crops that were out of focus would teach that all softness is the scene's."""
     weights = np.where(columns["transfer"].max(axis=(1, 2)) > 1.03, 0.5, 1)  # Less often if sharpened.
+    if ellipse:
+        transfer = columns["transfer"]
+        lopsided = sum(np.abs(transfer - other).max((1, 2)) for other in (transfer.mT, transfer[:, ::-1]))
+        weights = np.where(lopsided > 0.15, 2.0, 1.0)
     radius = np.hypot(*np.meshgrid(FREQUENCIES, FREQUENCIES))
     of_photographs = [list(KINDS).index(kind) for kind in ("photograph", "layers", "blurry")]
     for kind, scale in product(of_photographs, np.unique(columns["scale"])):
@@ -152,16 +157,16 @@ def _log_noise(batch: Table) -> Tensor:
     return batch["noise"].clamp(min=0.003).log()
 
 
-def loss(outputs: Tensor, batch: Table) -> Tensor:
+def loss(outputs: Tensor, batch: Table, ellipse: bool) -> Tensor:
     """The blur is judged by what it costs the result, which makes the regressor err narrow where it is unsure."""
     compressed = outputs[:, regressor.COMPRESSED], batch["is_compressed"].float()
     assumed = transfer_of(outputs, batch["scale"], batch["may_be_footage"])
-    # An ellipse's direction matters little to the result at first, and would be learned too slowly from that alone.
+    # Absolute errors hold the blur round unless the evidence is strong. Squared ones make it follow every hint.
     error = assumed - batch["transfer"]
-    lopsided = ((error - error.mT).abs() + (error - error.flip(1)).abs())[:, 8:-8, 8:-8].mean((1, 2))
+    skews = torch.stack([error - error.mT, error - error.flip(1)])[..., 8:-8, 8:-8]
     return (
-        1.5 * decibels_lost(assumed, batch)
-        + 25 * lopsided
+        1.5 * decibels_lost(assumed, batch, 1.6 if ellipse else 1)
+        + (300 * skews**2 if ellipse else 25 * skews.abs()).sum(0).mean((1, 2))
         + 6 * _pinball(outputs[:, regressor.WIDTH], batch["width"]) / (0.6 + batch["width"].float())
         + 1.5 * _pinball(outputs[:, regressor.LOG_NOISE] - 2, _log_noise(batch))
         + 0.7 * nn.functional.binary_cross_entropy_with_logits(*compressed, reduction="none")
@@ -178,7 +183,7 @@ def _orthogonal_step(matrix: Tensor, momentum: Tensor, size: float) -> None:
     matrix.mul_(1 - 0.03 * size).sub_(size * step.reshape(matrix.shape))
 
 
-def fitted(examples: Table, steps: int) -> Network:
+def fitted(examples: Table, steps: int, ellipse: bool) -> Network:
     torch.manual_seed(0)
     rng, network = np.random.default_rng(0), Network().to(memory_format=torch.channels_last)
     matrices = [layer[0].weight for layer in network.layers] + [network.hidden.weight]
@@ -190,7 +195,7 @@ def fitted(examples: Table, steps: int) -> Network:
     recent = []
     for step in range(1, steps + 1):
         batch = varied(rng, examples)
-        cost = loss(network(batch), batch)
+        cost = loss(network(batch), batch, ellipse)
         network.zero_grad()
         cost.backward()
         nn.utils.clip_grad_norm_(network.parameters(), 3)
@@ -233,13 +238,19 @@ def main() -> None:
     parser.add_argument("photographs", type=Path)
     parser.add_argument("cache", type=Path)
     parser.add_argument("--tables", type=int, default=12, help=f"of {_TABLE_SIZE} examples each")
-    parser.add_argument("--steps", type=int, default=7000)
+    parser.add_argument("--steps", type=int, help="7000 by default, or 6500 with --ellipse")
+    parser.add_argument("--ellipse", action="store_true")
     given = parser.parse_args()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    network = fitted(tables(range(1, given.tables + 1), given.photographs, given.cache), given.steps)
-    np.savez_compressed(Path(regressor.__file__).with_suffix(".npz"), **network.weights())
-    score(network, tables(range(1), given.photographs, given.cache))
+    source, steps = (
+        (given.photographs, given.cache, given.ellipse),
+        given.steps or (7000, 6500)[given.ellipse],
+    )
+    network = fitted(tables(range(1, given.tables + 1), *source), steps, given.ellipse)
+    name = "ellipse.npz" if given.ellipse else "regressor.npz"
+    np.savez_compressed(Path(regressor.__file__).with_name(name), **network.weights())
+    score(network, tables(range(1), *source))
 
 
 if __name__ == "__main__":

@@ -41,7 +41,7 @@ def transfer_of(outputs: Tensor, scale: Tensor, may_be_footage: Tensor) -> Tenso
     return lens * line[:, :, None] * line[:, None, :]
 
 
-def decibels_lost(assumed: Tensor, examples: dict[str, Tensor]) -> Tensor:
+def decibels_lost(assumed: Tensor, examples: dict[str, Tensor], overshoot_cost: float = 1) -> Tensor:
     """By deblurring with the `assumed` transfer function instead of the true one."""
     # The grid's last row and column repeat its first, after aliasing.
     assumed, true, power = (each[:, :-1, :-1] for each in (assumed, examples["transfer"], examples["power"]))
@@ -56,6 +56,6 @@ def decibels_lost(assumed: Tensor, examples: dict[str, Tensor]) -> Tensor:
     def error(transfer: Tensor) -> Tensor:
         inverse = transfer * power / (transfer**2 * power + noise)
         miss = inverse * true - 1
-        return (power * miss**2 + inverse**2 * noise).sum((1, 2))
+        return (power * miss**2 * torch.where(miss > 0, overshoot_cost, 1) + inverse**2 * noise).sum((1, 2))
 
     return 10 * torch.log10(error(assumed) / error(true))

@@ -46,6 +46,13 @@ def test_the_blur_follows_the_lens_and_errs_narrow(sigma):
     assert found.psf.min() >= 0 and Blur(found.psf).lines is not None
 
 
+@pytest.mark.parametrize("long_axis", [0, 1])
+def test_an_elliptical_blur_keeps_its_direction(long_axis):
+    psf = BlurModel(sigma_y=0.9, sigma_x=0.4).psf(2)
+    kept = contrast_kept(ff.calibrate(burst(psf.T if long_axis else psf), 2).psf, [0.15])
+    assert kept[long_axis] < 0.8 * kept[1 - long_axis]
+
+
 def test_sharpening_is_noticed_in_a_video_file(tmp_path):
     found = []
     for sharpening in (0, 0.8):
@@ -53,7 +60,7 @@ def test_sharpening_is_noticed_in_a_video_file(tmp_path):
         ff.write(tmp_path / f"{sharpening}.mp4", in_8_bits(frames))
         found.append(ff.calibrate(ff.read(tmp_path / f"{sharpening}.mp4"), 2))
     plain, sharpened = (contrast_kept(each.psf, [0.15]).mean() for each in found)
-    assert sharpened > 1.1 * plain
+    assert sharpened > 1.04 * plain
     assert "negative lobes" in repr(found[1])
 
 

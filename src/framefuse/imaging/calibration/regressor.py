@@ -32,14 +32,15 @@ class Origin(NamedTuple):
 
 
 @cache
-def fitted_weights() -> Mapping[str, Array]:
-    with resources.files(__package__).joinpath("regressor.npz").open("rb") as file:
-        return {name: value.astype(np.float32) for name, value in np.load(file).items()}
+def fitted_weights(name: str) -> Mapping[str, Array]:
+    """Either "regressor", or "ellipse": the same network, fitted to find ellipses at some cost in all else."""
+    with resources.files(__package__).joinpath(f"{name}.npz").open("rb") as file:
+        return {key: value.astype(np.float32) for key, value in np.load(file).items()}
 
 
-def describe(features: Array) -> Array:
+def describe(weights: Mapping[str, Array], features: Array) -> Array:
     """(place, trait) from the (plane, y, x) features of one patch."""
-    weights, image = fitted_weights(), features.transpose(1, 2, 0)
+    image = features.transpose(1, 2, 0)
     for layer, (side, stride) in enumerate(LAYERS):
         image = np.pad(image, [((side - 1) // 2,) * 2] * 2 + [(0, 0)])
         windows = np.lib.stride_tricks.sliding_window_view(image, (side, side), (0, 1))
@@ -54,9 +55,11 @@ def context(origin: Origin, contrast: float, places: int) -> list[float]:
     return [*origin, origin.may_be_footage * np.log(contrast / 15), area]
 
 
-def conclude(described: Sequence[Array], origin: Origin, contrast: float) -> Array:
+def conclude(
+    weights: Mapping[str, Array], described: Sequence[Array], origin: Origin, contrast: float
+) -> Array:
     """The outputs, from the places of all these patches. Those that say most about the camera count most."""
-    weights, traits = fitted_weights(), np.concatenate(described)
+    traits = np.concatenate(described)
     attention = special.softmax(traits @ weights["attention"].T, axis=0)
     known = context(origin, contrast, len(traits))
     pooled = np.concatenate([np.log(attention.T @ traits + 0.05).ravel() + 1, known])
