@@ -22,6 +22,7 @@ nav:
       - Scripts and clusters: guides/scripts-and-clusters.md
       - Which method when: choosing.md
       - When it cannot help: limits.md
+      - What can be measured: photometry.md
       - The model: model.md
   - napari:
       - A tour: napari.md
