@@ -26,7 +26,8 @@ class Calibration:
     noise
         Read noise and shot noise, in the stack's units.
     strength
-        The weight that the joint method's prior gets for this blur and noise.
+        The starting strength of the joint method's prior for this blur and noise. The solver then corrects it from
+        the data.
     blur_range
         How sure the blur is: nine times in ten on generated scenes, the true PSF's standard deviation lies between
         these two, in fine pixels. `psf` keeps to the narrow side. None if the PSF was given, or had to be guessed.
