@@ -58,7 +58,7 @@ def fit(make: Callable[[np.random.Generator], Case], groups: Sequence[str], step
             slope = np.clip(
                 gain(case, logs + change) - gain(case, logs - change), -_LARGEST_SLOPE, _LARGEST_SLOPE
             )
-            logs = logs + 0.55 * (1 - 0.7 * step / steps) * slope * change
+            logs = logs + 0.4 * (1 - 0.7 * step / steps) * slope * change
         visited.append(logs)
     use(np.mean(visited[steps // 2 :], axis=0))
 

@@ -93,7 +93,7 @@ def video(rng: Generator, paths: Sequence[Path], effort: str = "normal") -> Case
 
 def still(rng: Generator, paths: Sequence[Path]) -> Case:
     scale, kind = int(rng.choice([2, 3, 4], p=[0.55, 0.35, 0.1])), _kind(rng, _IN_STILLS)
-    count, side, is_mean = round(scenes.log_uniform(rng, 3, 28)), 48 * scale, False
+    count, side, is_mean = round(scenes.log_uniform(rng, 3, 36)), 48 * scale, False
     if kind == "land" and rng.random() < 0.5:
         # Without haze, since it is open whether a hazy date belongs in the mean.
         (scene, truth), is_mean = scenes.land_and_its_mean(rng, count, side, scale, paths, haze=False), True

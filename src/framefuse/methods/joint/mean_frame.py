@@ -21,7 +21,7 @@ from .series_track import SeriesTrack
 from .weights import Misfit
 
 _SMALLEST_COVER = 9  # The side of the smallest patch that is left out of the mean.
-_AREA = 12  # The sigma of the areas in which a frame sets the brightness, or does not.
+_AREA = 14  # The sigma of the areas in which a frame is judged.
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +60,12 @@ def share_of(track: SeriesTrack, misfits: list[Misfit], estimate: Estimate, view
     for channel, (misfit, brightness) in enumerate(zip(misfits, track.brightness, strict=True)):
         residual = pull(misfit.residual, back, cv2.INTER_CUBIC)
         known = ~np.isnan(residual)
-        inlier = np.where(known, _moved(inliers[channel], back), np.float32(0))
+        inlier = np.where(
+            known, _moved(inliers[channel] * _typical(track, misfit, channel), back), np.float32(0)
+        )
         weight = inlier * np.float32(track.acceptance * brightness.gain / track.copies)
-        present = area * (smooth_slowly(known, _AREA / 2) + np.float32(1e-4))
+        # Across small gaps too: a change in which frames count would leave a patch of other brightness.
+        present = area * (8 * smooth_slowly(known, _AREA)).clip(1e-4, 1)
         shares.append(
             [
                 weight,
@@ -89,6 +92,13 @@ def _uncovered(outlyingness: Array, frame: Array, misfit: Misfit) -> Array:
     both, their_power, our_power = (smooth_known(part, 3) for part in (theirs * ours, theirs**2, ours**2))
     unlike = ((0.95 - both / np.sqrt(their_power * our_power + np.float32(1e-12))) / 0.15).clip(0, 1)
     return 1 / (1 + (wide * unlike) ** 4)
+
+
+def _typical(track: SeriesTrack, misfit: Misfit, channel: int) -> Array:
+    """From 1 to nearly 0, where most pixels nearby differ more than is usual, as under haze or in a blurry frame."""
+    excess = (misfit.error / (1.5 * track.usual_variances[channel])) ** 2
+    share = smooth_slowly(excess / (1 + excess) + 0 * misfit.residual, _AREA)
+    return ((0.6 - share) / 0.35).clip(0.01, 1)
 
 
 def _accepted_area(inliers: Sequence[Array], misfits: Sequence[Misfit]) -> Array:

@@ -127,7 +127,7 @@ def tracks_of(window: Window) -> list[Track]:
     # A repeated frame brings nothing new, so its copies share one frame's weight.
     marks = [zlib.crc32(np.ascontiguousarray(frame).data) for frame in window.frames]
     return [
-        SeriesTrack(frame, motion, marks.count(mark))
+        SeriesTrack(frame, motion, marks.count(mark), len(marks))
         for frame, motion, mark in zip(window.frames, window.motion, marks, strict=True)
     ]
 
@@ -149,7 +149,8 @@ def _summed(
     consensus = state.consensus if is_batch and state.consensus else Consensus.of(series, all_misfits)
     view, shares = np.stack([seen[0] for seen in estimate.predict()]), np.zeros((), np.float32)
     for track, misfits in zip(series, all_misfits, strict=True):
-        track.usual_error, track.acceptance = consensus.error, consensus.acceptance(track)
+        track.expect(consensus.error)
+        track.acceptance = consensus.acceptance(track)
         track.weigh(estimate, misfits, is_first)
         track.add_to(estimate, samples)
         shares = shares + share_of(track, misfits, estimate, view)

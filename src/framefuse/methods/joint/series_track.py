@@ -24,12 +24,13 @@ class SeriesTrack(Track):
         False  # Among many frames one sample hardly sways the estimate, and the first one was much noisier.
     )
 
-    def __init__(self, frame: Array, motion: Array, copies: int) -> None:
-        super().__init__(frame, motion, 1)
+    def __init__(self, frame: Array, motion: Array, copies: int, count: int) -> None:
+        # The errors of the model are much alike in all `count` frames, so they do not average out as noise does.
+        super().__init__(frame, motion, min(count, 24) / 4)
         self.copies = copies
         self._fit = self._sure = Fit(matrix_of(motion))
         self._local: Array | None = None
-        self.usual_error: Array | None = None  # (c, y, x) on the result's grid: no cause to be an outlier.
+        self.usual_variances: list[Array] = []
         self.correlation = 1.0  # Of its detail with the estimate's.
         self.acceptance = 1.0
 
@@ -46,15 +47,14 @@ class SeriesTrack(Track):
         super().weigh(estimate, misfits, is_first)
         self.weights = [own * np.float32(self.acceptance) for own in self.weights]
 
+    def expect(self, usual_error: Array) -> None:
+        """`usual_error`, (c, y, x) on the result's grid, is no cause to be an outlier."""
+        pairs = zip(self.variances, usual_error, strict=True)
+        self.usual_variances = [own + np.nan_to_num(pull(usual, self.motion)) for own, usual in pairs]
+
     def outlyingness(self, estimate: Estimate, misfits: list[Misfit]) -> list[Array]:
-        if self.usual_error is None:
-            return super().outlyingness(estimate, misfits)
-        return [
-            misfit.outlyingness(
-                misfit.error, variance + np.nan_to_num(pull(usual, self.motion)), estimate.tuning
-            )
-            for misfit, variance, usual in zip(misfits, self.variances, self.usual_error, strict=True)
-        ]
+        pairs = zip(misfits, self.usual_variances or self.variances, strict=True)
+        return [misfit.outlyingness(misfit.error, variance, estimate.tuning) for misfit, variance in pairs]
 
     def move(self, estimate: Estimate, seen: list[Array], is_first: bool) -> None:
         guide = estimate.setup.guide

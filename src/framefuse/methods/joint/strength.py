@@ -39,7 +39,8 @@ def held_out_maps(start: Estimate, tracks: Sequence[Track], origin: tuple[int, i
         errors += np.nan_to_num(onto_target(np.nan_to_num(squares).reshape(errors.shape), track.motion))
     local = np.array([smooth_slowly(plane, 8) for plane in errors]).clip(0) * np.float32(_EVERY / len(tracks))
     weaker, stronger = np.split(local + np.float32(0.03), 2)
-    return ((weaker / stronger) ** tuning.held_out_power).clip(0.2, 3)
+    # The more frames, the more of a held-out error is noise that neither prior can change.
+    return ((weaker / stronger) ** (tuning.held_out_power * (len(tracks) / 8) ** 0.5)).clip(0.2, 3)
 
 
 def unexplained_maps(tracks: Sequence[Track], tuning: Tuning) -> Array:
