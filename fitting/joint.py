@@ -26,7 +26,6 @@ JOBS: dict[str, tuple[Callable[..., Case], list[str]]] = {
     "fast": (partial(joint_cases.video, effort="fast"), ["fast", "fast per doubling"]),
     "best": (partial(joint_cases.video, effort="best"), ["best"]),
     "still": (joint_cases.still, ["still", "still per doubling"]),
-    "filling": (joint_cases.filling, ["filling"]),
 }
 _PROBE = 0.2  # In the logarithm of each constant.
 _PROBES_PER_CASE = 2

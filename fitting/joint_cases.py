@@ -14,7 +14,6 @@ import framefuse as ff
 from framefuse.imaging.resample import upscale
 from framefuse.methods.base import Window
 from framefuse.methods.joint import Joint
-from framefuse.methods.joint.filling import FillingJoint
 from framefuse.methods.joint.tuning import video_tuning
 
 # How often each kind of scene is drawn.
@@ -26,14 +25,13 @@ _BORDER = 4  # In low-resolution pixels.
 @dataclass(frozen=True, eq=False)
 class Case:
     label: str
-    method: Joint
     window: Window
     truth: Array  # In the window's working units.
     plain: Array  # Interpolation, of the target or of the aligned mean.
 
     def gain(self) -> float:
         """In dB over the plain alternative, with the constants as they now stand."""
-        result = self.method.reconstruct(self.window)[0]
+        result = Joint().reconstruct(self.window)[0]
         border = _BORDER * self.window.setup.scale
         errors = np.stack([self.plain, np.where(np.isnan(result), self.plain, result)]) - self.truth
         plain, ours = np.mean(errors[:, border:-border, border:-border] ** 2, axis=(1, 2))
@@ -51,11 +49,6 @@ class _Recorder(Joint):
         return upscale(window.frames[0], window.setup.scale)
 
 
-@dataclass(frozen=True, kw_only=True)
-class _FillingRecorder(_Recorder, FillingJoint):
-    pass
-
-
 def _recorded(rng: Generator, scene: Array, scale: int, kind: str) -> cameras.Recording:
     if kind == "layers" and scale == 2 and rng.random() < 0.3:
         return cameras.video_file(rng, scene, scale)
@@ -65,14 +58,12 @@ def _recorded(rng: Generator, scene: Array, scale: int, kind: str) -> cameras.Re
     return (cameras.counting_camera if counts else cameras.plain_camera)(rng, scene, scale)
 
 
-def _case(label: str, method: Joint, window: Window, frame: Array, truth: Array, plain: Array) -> Case:
+def _case(label: str, window: Window, frame: Array, truth: Array, plain: Array) -> Case:
     """`frame` is the window's target in the units of `truth` and `plain`."""
     working = window.frames[window.target][0]
     known = ~np.isnan(working)
     line = np.polyfit(frame[known].astype(float), working[known].astype(float), 1)
-    return Case(
-        label, method, window, *(np.polyval(line, each).astype(np.float32) for each in (truth, plain))
-    )
+    return Case(label, window, *(np.polyval(line, each).astype(np.float32) for each in (truth, plain)))
 
 
 def video(rng: Generator, paths: Sequence[Path], effort: str = "normal") -> Case:
@@ -86,9 +77,7 @@ def video(rng: Generator, paths: Sequence[Path], effort: str = "normal") -> Case
     result = ff.super_resolve(shot.frames[first:], scale, method=recorder, effort=effort, **_told(rng, shot))
     result[radius - first].compute(scheduler="synchronous")
     frame = shot.frames[radius]
-    return _case(
-        f"{kind} x{scale}", Joint(), recorder.windows[0], frame, scene[radius], upscale(frame, scale)
-    )
+    return _case(f"{kind} x{scale}", recorder.windows[0], frame, scene[radius], upscale(frame, scale))
 
 
 def still(rng: Generator, paths: Sequence[Path]) -> Case:
@@ -107,17 +96,7 @@ def still(rng: Generator, paths: Sequence[Path]) -> Case:
     window, label = recorder.windows[0], f"{'mean of ' * is_mean}{kind} x{scale}"
     frame = shot.frames[window.target]
     plain = cameras.expose(truth[None], shot.psf, scale)[0] if is_mean else frame
-    return _case(label, Joint(), window, frame, truth, upscale(plain, scale))
-
-
-def filling(rng: Generator, paths: Sequence[Path]) -> Case:
-    """Interlaced video."""
-    scene, recorder = scenes.layers(rng, 8, 96, 1, paths).round(), _FillingRecorder()
-    woven = np.where(np.arange(96)[:, None] % 2, scene[1::2], scene[::2]).astype(np.uint8)
-    ff.deinterlace(woven, order="tff", method=recorder)[4].compute(scheduler="synchronous")
-    plain = scene[4].copy()
-    plain[1:-1:2] = (plain[:-2:2] + plain[2::2]) / 2
-    return _case("fields", FillingJoint(), recorder.windows[0], scene[4], scene[4], plain)
+    return _case(label, window, frame, truth, upscale(plain, scale))
 
 
 def _kind(rng: Generator, shares: dict[str, float]) -> str:

@@ -13,7 +13,7 @@ from .filters import fill_holes, smooth
 _REACH = 4  # In the frame's pixels: far enough to find the background beside a spot.
 # The second blur seldom lifts the darkest values of pure noise by more standard deviations than this.
 _NOISE_LIFT = 2.4
-_LEEWAY = 2.5
+_LEEWAY = 4.0
 
 
 def scene_bounds(frame: Array, variance: Array, psf: Array) -> Array:

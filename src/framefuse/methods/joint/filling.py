@@ -13,16 +13,55 @@ from ..base import Window
 from . import Joint
 from .passes import fit, starting_frame
 from .track import Track
-from .tuning import Tuning, filling_tuning
+from .tuning import Tuning
 
 _NAN = np.float32(np.nan)
+# The missing rows hold just the detail that looks like error against one field, so samples are doubted less.
+# These were fitted on real interlaced clips, where a set from generated ones is half a decibel worse.
+_NORMAL = Tuning(
+    radius=3,
+    passes=3,
+    rounds=2,
+    steps=6,
+    strength=0.036,
+    annealing=3,
+    floor=1.05,
+    floor_per_noise=0.2,
+    blend=0.005,
+    contrast_power=0.055,
+    patch_width=1.25,
+    momentum=1,
+    unexplained_power=0,
+    first_aliasing=0.006,
+    aliasing=0.004,
+    flow_regularization=4500,
+    flow_huber_delta=0.01,
+    overshoot=0.3,
+    first_error_share=0.3,
+    error_share=0.55,
+    remembered_share=0.45,
+    change_share=4,
+    change_threshold=10000,
+    model_error_variance=1,
+    target_error_variance=0,
+    flow_variance=0.04,
+    roughness_share=0,
+    distance_power=0.5,
+    outlier_threshold=20,
+    error_width=2.5,
+)
+_TUNINGS = {
+    "fast": replace(_NORMAL, radius=2, passes=1),
+    "normal": _NORMAL,
+    "best": replace(_NORMAL, radius=6, passes=5),
+}
 _HOLE_MARGIN = 6  # How far around a hole the search for motion is misled by it.
 
 
 @dataclass(frozen=True, kw_only=True)
 class FillingJoint(Joint):
     def default_radius(self, effort: str, scale: int) -> int:
-        return filling_tuning(effort).radius
+        return _TUNINGS[effort].radius
 
     def uses_views(self) -> bool:
         return False
@@ -44,7 +83,7 @@ class FillingJoint(Joint):
         return _carried_into(holes, super().link(next(patched), next(patched), effort))
 
     def tuning(self, window: Window) -> Tuning:
-        tuning = filling_tuning(window.setup.effort)
+        tuning = _TUNINGS[window.setup.effort]
         return replace(tuning, smoothness=self.smoothness)
 
     def reconstruct(self, window: Window) -> Array:

@@ -87,11 +87,6 @@ def still_tuning(effort: str, scale: int) -> Tuning:
     return _tuning(groups, passes=passes, rounds=rounds, steps=steps)
 
 
-def filling_tuning(effort: str) -> Tuning:
-    radius, passes = {"fast": (2, 1), "normal": (3, 3), "best": (6, 5)}[effort]
-    return _tuning({"filling": 1}, radius=radius, passes=passes, rounds=2, steps=6)
-
-
 def _doublings(scale: int) -> float:
     """Beyond twofold. The fit reaches fourfold, and growth past it is damped."""
     doublings = math.log2(max(scale, 2) / 2)
