@@ -95,10 +95,16 @@ def _uncovered(outlyingness: Array, frame: Array, misfit: Misfit) -> Array:
 
 
 def _typical(track: SeriesTrack, misfit: Misfit, channel: int) -> Array:
-    """From 1 to nearly 0, where most pixels nearby differ more than is usual, as under haze or in a blurry frame."""
-    excess = (misfit.error / (1.5 * track.usual_variances[channel])) ** 2
-    share = smooth_slowly(excess / (1 + excess) + 0 * misfit.residual, _AREA)
-    return ((0.6 - share) / 0.35).clip(0.01, 1)
+    """From 1 to nearly 0, where much of an area differs more than is usual, as under haze.
+
+    More is tolerated where most of the scene is steady. What changes there is the signal, and belongs in the mean.
+    """
+    usual, unknown = track.usual_variances[channel], 0 * misfit.residual
+    excess = (misfit.error / (1.5 * usual)) ** 2
+    unusual = smooth_slowly(excess / (1 + excess) + unknown, _AREA)
+    changing = smooth_slowly((usual > 1.5 * track.variances[channel]) + unknown, _AREA)
+    tolerated = 0.5 - 0.25 * ((changing - 0.6) / 0.2).clip(0, 1)
+    return 1 - ((unusual - tolerated) / 0.3).clip(0, 0.99)
 
 
 def _accepted_area(inliers: Sequence[Array], misfits: Sequence[Misfit]) -> Array:
