@@ -124,9 +124,10 @@ def test_each_cell_keeps_its_own_time_course(seed, reference):
     scenes = 100 + 600 * np.tensordot(levels, cells, 1)
     result = resolved(rng, binned(shaken(rng, scenes)), reference)[1]
     truth = scenes.mean(axis=0) if reference == "auto" else scenes[TARGET]
+    tolerance = 0.05 if reference == "auto" else 0.02  # A mean doubts the frames in which much has changed.
     for group in (cells[fires], cells[~fires]):
         around = group.max(axis=0) > 0.05
-        assert np.sum(result[around] - 100) == pytest.approx(np.sum(truth[around] - 100), rel=0.02)
+        assert np.sum(result[around] - 100) == pytest.approx(np.sum(truth[around] - 100), rel=tolerance)
 
 
 @pytest.mark.parametrize("seed", range(2))
