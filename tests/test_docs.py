@@ -126,7 +126,8 @@ def test_a_wrong_command_is_noticed(line):
 
 
 def test_the_names_and_flags_in_the_text_exist():
-    known = {*flags(app), "--help"}
+    scripts = "".join(path.read_text("utf-8") for path in (ROOT / "fitting").glob("*.py"))
+    known = {*flags(app), "--help", *re.findall(r'add_argument\(\s*"(--[a-z-]+)', scripts)}
     for page, text in PAGES.items():
         for name in re.findall(r"\bff\.(\w+(?:\.\w+)*)", text):
             operator.attrgetter(name)(ff)
