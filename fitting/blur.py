@@ -1,10 +1,9 @@
 """Fit the regressor that reads the blur and the hidden noise from fused patches.
 
-usage: python fitting/blur.py PHOTOGRAPHS CACHE [--ellipse] [--tables N] [--steps N]
+usage: python fitting/blur.py PHOTOGRAPHS CACHE [--steps N]
 
 PHOTOGRAPHS is a folder of sharp, lossless pictures. Generated examples are kept in the folder CACHE. This
 overwrites the package's weights, and prints their score on scenes from pictures that the fit never saw.
-With --ellipse it fits the second set of weights, from which only the shape of an ellipse is taken.
 It needs PyTorch, which framefuse itself does not.
 """
 
@@ -15,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import scenes
 import torch
-from blur_examples import KINDS
+from blur_examples import KINDS, SELECTIONS
 from blur_loss import decibels_lost, transfer_of
 from blur_table import FREQUENCIES, table, waves
 from torch import Tensor, nn
@@ -25,8 +24,8 @@ from framefuse.imaging.calibration.blur_model import apertures
 from framefuse.imaging.calibration.features import FLIPPED, SIGNED, TRANSPOSED
 
 Table = dict[str, Tensor]
-_TABLE_SIZE, _BATCH = 1500, 32
-_MIXED_TABLES = 8  # Those after them hold only crisp photographs.
+_TABLE_SIZE, _HELD_OUT_SIZE, _BATCH = 1500, 600, 32
+_TABLES = {"mixed": 6, "composed": 6}
 _WIDTHS = (16, 48, 40, 40, 48)
 
 
@@ -37,24 +36,22 @@ class Network(nn.Module):
         super().__init__()
         self.layers = nn.ModuleList(
             nn.Sequential(
-                nn.Conv2d(before, after, side, stride, (side - 1) // 2, bias=False),
-                nn.BatchNorm2d(after),
-                nn.ReLU(),
+                nn.Conv2d(before, after, side, stride, (side - 1) // 2, bias=False), nn.BatchNorm2d(after)
             )
             for (before, after), (side, stride) in zip(pairwise(_WIDTHS), regressor.LAYERS, strict=True)
         )
         self.attention = nn.Linear(_WIDTHS[-1], 2, bias=False)
-        self.hidden, self.output = nn.Linear(2 * _WIDTHS[-1] + 5, 96), nn.Linear(96, regressor.OUTPUTS)
+        self.hidden, self.output = nn.Linear(2 * _WIDTHS[-1] + 6, 96), nn.Linear(96, regressor.OUTPUTS)
 
     def forward(self, batch: Table) -> Tensor:
         image = batch["features"].to(torch.float32, memory_format=torch.channels_last)
         with torch.autocast("cpu", torch.bfloat16, enabled=self.training):
-            for layer in self.layers:
-                image = layer(image)
+            for number, layer in enumerate(self.layers):
+                image = layer(image).relu_() if number else layer(image).abs()
         traits = image.float().flatten(2).mT
         pooled = (self.attention(traits).softmax(1).mT @ traits + 0.05).log().flatten(1) + 1
         known = [batch["kind"] == list(KINDS).index("blurry"), batch["may_be_footage"], batch["is_video"]]
-        origins = map(regressor.Origin, *(each.tolist() for each in known))
+        origins = map(regressor.Origin, *(each.tolist() for each in [*known, batch["scale"]]))
         rows = zip(origins, batch["contrast"].tolist(), strict=True)
         context = torch.tensor([regressor.context(*row, traits.shape[1]) for row in rows]).float()
         return self.output(self.hidden(torch.cat([pooled, context], 1)).relu())
@@ -63,28 +60,32 @@ class Network(nn.Module):
         found = {"attention": self.attention.weight}
         for name in ("hidden", "output"):
             found[name], found[f"{name}_offsets"] = getattr(self, name).weight, getattr(self, name).bias
-        for number, (filters, norm, _) in enumerate(self.layers):
+        for number, (filters, norm) in enumerate(self.layers):
             gain = norm.weight / (norm.running_var + norm.eps).sqrt()
             found[f"filters{number}"] = filters.weight * gain[:, None, None, None]
             found[f"offsets{number}"] = norm.bias - gain * norm.running_mean
         return {name: value.detach().contiguous().numpy().astype(np.float16) for name, value in found.items()}
 
 
-def tables(seeds: range, photographs: Path, cache: Path, ellipse: bool) -> Table:
+def tables(selection: str, seeds: range, photographs: Path, cache: Path) -> Table:
     """Seed 0 makes the examples to score on."""
     cache.mkdir(parents=True, exist_ok=True)
-    for seed in seeds:
-        if not (cache / f"{seed}.npz").exists():
-            paths = scenes.photographs(photographs, held_out=seed == 0)
-            np.savez(cache / f"{seed}.npz", **table(seed, _TABLE_SIZE, paths, crisp=seed > _MIXED_TABLES))
-    files = [np.load(cache / f"{seed}.npz") for seed in seeds]
-    columns = {name: np.concatenate([file[name] for file in files]) for name in files[0]}
+    files = [cache / f"{selection}-{seed}.npz" for seed in seeds]
+    for seed, file in zip(seeds, files, strict=True):
+        if not file.exists():
+            paths, count = (
+                scenes.photographs(photographs, held_out=seed == 0),
+                _TABLE_SIZE if seed else _HELD_OUT_SIZE,
+            )
+            np.savez(file, **table([list(SELECTIONS).index(selection), seed], count, paths, selection))
+    parts = [np.load(file) for file in files]
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     # Other cameras give 8 bits too, and a few write video files.
     rng, is_footage = np.random.default_rng(0), columns["is_footage"]
     chance = rng.random(len(is_footage))
     columns["may_be_footage"] = is_footage | (chance < np.where(columns["kind"] < 2, 0.55, 0.25))
     columns["is_video"] = chance < np.where(is_footage, 0.75, 0.03)
-    columns["weight"] = _weights(columns, ellipse)
+    columns["weight"] = _weights(columns, selection)
     _crisper_scenes(rng, columns)
     # Negative lobes shrink a standard deviation to nothing, so a narrow PSF is told by the contrast that it keeps.
     middle, quarter = np.searchsorted(FREQUENCIES, (0, 0.25))
@@ -108,13 +109,14 @@ def _crisper_scenes(rng: np.random.Generator, columns: dict[str, np.ndarray]) ->
         columns["power"][row] *= gain**2
 
 
-def _weights(columns: dict[str, np.ndarray], ellipse: bool) -> np.ndarray:
+def _weights(columns: dict[str, np.ndarray], selection: str) -> np.ndarray:
     """How often each example is drawn. Crops that were out of focus would teach that all softness is the scene's."""
     weights = np.where(columns["transfer"].max(axis=(1, 2)) > 1.03, 0.5, 1)  # Less often if sharpened.
-    if ellipse:
-        transfer = columns["transfer"]
-        lopsided = sum(np.abs(transfer - other).max((1, 2)) for other in (transfer.mT, transfer[:, ::-1]))
-        weights = np.where(lopsided > 0.15, 2.0, 1.0)
+    # Few lenses are this soft, and the regressor would read those a little sharper as sharper still.
+    is_land = columns["kind"] == list(KINDS).index("land")
+    weights *= np.where((columns["width"] > 0.76) & (columns["width"] < 1) & ~is_land, 2, 1)
+    if selection == "composed":
+        return weights / weights.sum()
     radius = np.hypot(*np.meshgrid(FREQUENCIES, FREQUENCIES))
     of_photographs = [list(KINDS).index(kind) for kind in ("photograph", "layers", "blurry")]
     for kind, scale in product(of_photographs, np.unique(columns["scale"])):
@@ -157,16 +159,25 @@ def _log_noise(batch: Table) -> Tensor:
     return batch["noise"].clamp(min=0.003).log()
 
 
-def loss(outputs: Tensor, batch: Table, ellipse: bool) -> Tensor:
+def _transfers(outputs: Tensor, batch: Table) -> tuple[Tensor, Tensor]:
+    """That of the blur that is used, which is round unless it is clearly not, and one with the shape as it was read."""
+    is_shape = torch.isin(
+        torch.arange(regressor.OUTPUTS), torch.tensor([regressor.STRETCH, regressor.CORRELATION])
+    )
+    used = torch.where(is_shape, outputs.detach() * (outputs.abs() > regressor.LEAST_ELLIPSE), outputs)
+    read = torch.where(is_shape, outputs, outputs.detach())
+    return tuple(transfer_of(each, batch["scale"], batch["may_be_footage"]) for each in (used, read))
+
+
+def loss(outputs: Tensor, batch: Table) -> Tensor:
     """The blur is judged by what it costs the result, which makes the regressor err narrow where it is unsure."""
     compressed = outputs[:, regressor.COMPRESSED], batch["is_compressed"].float()
-    assumed = transfer_of(outputs, batch["scale"], batch["may_be_footage"])
-    # Absolute errors hold the blur round unless the evidence is strong. Squared ones make it follow every hint.
-    error = assumed - batch["transfer"]
+    used, read = _transfers(outputs, batch)
+    error = read - batch["transfer"]
     skews = torch.stack([error - error.mT, error - error.flip(1)])[..., 8:-8, 8:-8]
     return (
-        1.5 * decibels_lost(assumed, batch, 1.6 if ellipse else 1)
-        + (300 * skews**2 if ellipse else 25 * skews.abs()).sum(0).mean((1, 2))
+        1.5 * decibels_lost(used, batch)
+        + 300 * (skews**2).sum(0).mean((1, 2))
         + 6 * _pinball(outputs[:, regressor.WIDTH], batch["width"]) / (0.6 + batch["width"].float())
         + 1.5 * _pinball(outputs[:, regressor.LOG_NOISE] - 2, _log_noise(batch))
         + 0.7 * nn.functional.binary_cross_entropy_with_logits(*compressed, reduction="none")
@@ -183,7 +194,7 @@ def _orthogonal_step(matrix: Tensor, momentum: Tensor, size: float) -> None:
     matrix.mul_(1 - 0.03 * size).sub_(size * step.reshape(matrix.shape))
 
 
-def fitted(examples: Table, steps: int, ellipse: bool) -> Network:
+def fitted(examples: Table, steps: int) -> Network:
     torch.manual_seed(0)
     rng, network = np.random.default_rng(0), Network().to(memory_format=torch.channels_last)
     matrices = [layer[0].weight for layer in network.layers] + [network.hidden.weight]
@@ -195,7 +206,7 @@ def fitted(examples: Table, steps: int, ellipse: bool) -> Network:
     recent = []
     for step in range(1, steps + 1):
         batch = varied(rng, examples)
-        cost = loss(network(batch), batch, ellipse)
+        cost = loss(network(batch), batch)
         network.zero_grad()
         cost.backward()
         nn.utils.clip_grad_norm_(network.parameters(), 3)
@@ -213,15 +224,14 @@ def fitted(examples: Table, steps: int, ellipse: bool) -> Network:
 @torch.no_grad()
 def score(network: Network, examples: Table) -> None:
     parts = [
-        {name: values[at : at + 50] for name, values in examples.items()} for at in range(0, _TABLE_SIZE, 50)
+        {name: values[at : at + 50] for name, values in examples.items()}
+        for at in range(0, _HELD_OUT_SIZE, 50)
     ]
     outputs = torch.cat([network(part) for part in parts])
     low, _, high = outputs[:, regressor.WIDTH].T
     binning = transfer_of(torch.full_like(outputs, -30), examples["scale"], examples["may_be_footage"])
     columns = {
-        "dB lost": decibels_lost(
-            transfer_of(outputs, examples["scale"], examples["may_be_footage"]), examples
-        ),
+        "dB lost": decibels_lost(_transfers(outputs, examples)[0], examples),
         "by binning": decibels_lost(binning, examples),
         "width in range": (low <= examples["width"]) & (examples["width"] <= high),
         "log noise error": (outputs[:, regressor.LOG_NOISE][:, 1] - 2 - _log_noise(examples)).abs(),
@@ -230,27 +240,27 @@ def score(network: Network, examples: Table) -> None:
     print(" " * 12, *(f"{name:>16}" for name in columns))
     for number, kind in enumerate(KINDS):
         own = (examples["kind"] == number) * examples["weight"]
-        print(f"{kind:12}", *(f"{(values * own).sum() / own.sum():16.2f}" for values in columns.values()))
+        if own.any():
+            print(f"{kind:12}", *(f"{(values * own).sum() / own.sum():16.2f}" for values in columns.values()))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("photographs", type=Path)
     parser.add_argument("cache", type=Path)
-    parser.add_argument("--tables", type=int, default=12, help=f"of {_TABLE_SIZE} examples each")
-    parser.add_argument("--steps", type=int, help="7000 by default, or 6500 with --ellipse")
-    parser.add_argument("--ellipse", action="store_true")
+    parser.add_argument("--steps", type=int, default=13000)
     given = parser.parse_args()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    source, steps = (
-        (given.photographs, given.cache, given.ellipse),
-        given.steps or (7000, 6500)[given.ellipse],
-    )
-    network = fitted(tables(range(1, given.tables + 1), *source), steps, given.ellipse)
-    name = "ellipse.npz" if given.ellipse else "regressor.npz"
-    np.savez_compressed(Path(regressor.__file__).with_name(name), **network.weights())
-    score(network, tables(range(1), *source))
+    source = given.photographs, given.cache
+    parts = [tables(selection, range(1, count + 1), *source) for selection, count in _TABLES.items()]
+    examples = {name: torch.cat([part[name] for part in parts]) for name in parts[0]}
+    examples["weight"] /= len(parts)
+    network = fitted(examples, given.steps)
+    np.savez_compressed(Path(regressor.__file__).with_name("regressor.npz"), **network.weights())
+    for selection in ("mixed", "crisp"):
+        print(f"\nHeld-out {selection} scenes")
+        score(network, tables(selection, range(1), *source))
 
 
 if __name__ == "__main__":

@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
+import blur_pictures
 import cameras
 import cv2
 import numpy as np
 import scenes
 from numpy.random import Generator
-from PIL import Image
 from scenes import Array, log_uniform
 from scipy import ndimage, signal
 
@@ -19,6 +18,14 @@ from framefuse.imaging.psf import airy
 
 KINDS = {"photograph": 0.36, "layers": 0.3, "land": 0.12, "spots": 0.06, "filaments": 0.04, "cells": 0.04}
 KINDS["blurry"] = 1 - sum(KINDS.values())  # What `restore` is given.
+KINDS["texture"] = 0
+# The shares of the kinds in each selection. They differ in their photographs too: see `_PICTURES`.
+SELECTIONS = {
+    "mixed": KINDS,
+    "crisp": {"photograph": 1},
+    "composed": {"photograph": 0.86, "layers": 0.08, "texture": 0.06},
+}
+_PICTURES = {"mixed": blur_pictures.plain, "crisp": blur_pictures.crisp, "composed": blur_pictures.composed}
 _FRAMES = 8
 
 
@@ -35,47 +42,21 @@ class Example:
     is_aliased: bool  # Whether the frames all sample the same places.
 
 
-def examples(
-    rng: Generator, paths: Sequence[Path], side: int = 64, *, crisp: bool = False
-) -> Iterator[Example]:
-    """Without end. Scenes take longer to make than recordings, so each passes through several cameras.
-
-    `crisp` gives only photographs that are in focus and were made smaller with a sharp filter.
-    """
+def examples(rng: Generator, paths: Sequence[Path], selection: str, side: int = 64) -> Iterator[Example]:
+    """Without end. Scenes take longer to make than recordings, so each passes through several cameras."""
+    kinds, shares = zip(*SELECTIONS[selection].items(), strict=True)
     while True:
-        kind = "photograph" if crisp else str(rng.choice(list(KINDS), p=list(KINDS.values())))
+        kind = str(rng.choice(kinds, p=shares)) if len(kinds) > 1 else kinds[0]
         scale = int(rng.choice([2, 3, 4], p=[0.5, 0.42, 0.08] if kind == "photograph" else [0.8, 0.2, 0]))
         shifts = None
-        if kind in ("photograph", "blurry"):
-            image = (_crisp_picture if crisp else _picture)(rng, paths, side * scale + 24)
+        if kind in ("photograph", "blurry", "texture"):
+            picture = blur_pictures.texture if kind == "texture" else _PICTURES[selection]
+            image = picture(rng, paths, side * scale + 24)
             scene, shifts = _shaken(rng, image, scale, 2 if kind == "blurry" else _FRAMES)
         else:
             scene = scenes.KINDS[kind](rng, _FRAMES, side * scale, scale, paths).astype(np.float32)
-        for _ in range(2 if kind in ("photograph", "blurry") else 3):
+        for _ in range(3 if shifts is None else 2):
             yield _recorded(rng, kind, scene, scale, shifts)
-
-
-def _picture(rng: Generator, paths: Sequence[Path], side: int) -> Array:
-    image = 255 * (scenes.picture(rng, paths, side).clip(0) / 255) ** log_uniform(rng, 0.7, 1.4)
-    return cv2.GaussianBlur(image, (5, 5), rng.uniform(0.3, 0.6)) if rng.random() < 0.3 else image
-
-
-def _crisp_picture(rng: Generator, paths: Sequence[Path], side: int) -> Array:
-    """The most detailed of three crops, resized as picture editors do, and now and then sharpened a little."""
-    crops = []
-    for whole in (_opened(paths[n]) for n in rng.integers(len(paths), size=3)):
-        size = min(round(side * log_uniform(rng, 1.3, 4)), *whole.size)
-        left, top = rng.integers(0, np.subtract(whole.size, size) + 1)
-        crop = whole.resize((side, side), Image.Resampling.LANCZOS, (left, top, left + size, top + size))
-        crops.append(np.rot90(np.asarray(crop, np.float32), rng.integers(4)).copy())
-    image = max(crops, key=lambda crop: cv2.Laplacian(crop, -1).std())
-    image += rng.uniform(0, 0.5) * (rng.random() < 0.4) * (image - cv2.GaussianBlur(image, (5, 5), 0.8))
-    return 255 * (image.clip(0, 255) / 255) ** log_uniform(rng, 0.7, 1.4)
-
-
-@cache
-def _opened(path: Path) -> Image.Image:
-    return Image.open(path).convert("L")
 
 
 def _shaken(rng: Generator, image: Array, scale: int, count: int) -> tuple[Array, Array]:
@@ -95,6 +76,9 @@ def _psf(rng: Generator, kind: str, scale: int, is_footage: bool) -> Array:
     resizer = {}
     if kind == "blurry":
         sigma = log_uniform(rng, 0.4, 3)
+    elif kind == "texture":
+        # Without edges, a soft lens cannot be told from a smooth scene. This teaches the regressor to stay narrow.
+        sigma *= 0.3
     elif is_footage and rng.random() < 0.75:
         resizer = {str(rng.choice(["bicubic", "bicubic", "lanczos"])): 1.0}
         sigma *= rng.choice([0, 0, 0, 0.7])
@@ -142,7 +126,7 @@ def _recorded(rng: Generator, kind: str, scene: Array, scale: int, shifts: Array
 def _noisy(rng: Generator, clean: Array, kind: str, is_footage: bool) -> Array:
     if is_footage:
         return (clean + rng.normal(0, log_uniform(rng, 0.1, 2), clean.shape)).round().clip(0, 255)
-    if rng.random() < (0.8 if kind in ("spots", "filaments", "cells") else 0.15):
+    if rng.random() < (0.8 if kind in ("spots", "filaments", "cells", "texture") else 0.15):
         gain = 255 / log_uniform(rng, 8, 10000)
         return gain * (rng.poisson(clean.clip(0) / gain) + rng.normal(0, rng.uniform(0, 2), clean.shape))
     frames = clean + rng.normal(0, log_uniform(rng, 0.5, 8) * (rng.random() < 0.93) + 0.05, clean.shape)

@@ -14,8 +14,11 @@ _ALONG = torch.tensor(FREQUENCIES, dtype=torch.float32)
 _APERTURES = torch.tensor(np.array([(apertures(s) @ waves(7 * s, s).T).real for s in (2, 3, 4)])).float()
 _UNSHARP = torch.tensor((waves(len(UNSHARP), 1) @ UNSHARP).real).float()
 # The share of the aliased power that fusing eight frames of each kind leaves.
-_ALIASING_LEFT = torch.tensor([{"photograph": 0.01, "land": 0.2}.get(kind, 0.1) for kind in KINDS])
+_ALIASING_LEFT = torch.tensor(
+    [{"photograph": 0.006, "texture": 0.01, "land": 0.2}.get(kind, 0.1) for kind in KINDS]
+)
 _NOISE_SHARE = 0.15  # An edge-preserving prior deblurs much further into the noise than a linear filter.
+_OVERSHOOT_COST = 1.5  # The default method rings more with too wide a blur than a Wiener filter does.
 
 
 def transfer_of(outputs: Tensor, scale: Tensor, may_be_footage: Tensor) -> Tensor:
@@ -41,7 +44,7 @@ def transfer_of(outputs: Tensor, scale: Tensor, may_be_footage: Tensor) -> Tenso
     return lens * line[:, :, None] * line[:, None, :]
 
 
-def decibels_lost(assumed: Tensor, examples: dict[str, Tensor], overshoot_cost: float = 1) -> Tensor:
+def decibels_lost(assumed: Tensor, examples: dict[str, Tensor]) -> Tensor:
     """By deblurring with the `assumed` transfer function instead of the true one."""
     # The grid's last row and column repeat its first, after aliasing.
     assumed, true, power = (each[:, :-1, :-1] for each in (assumed, examples["transfer"], examples["power"]))
@@ -56,6 +59,6 @@ def decibels_lost(assumed: Tensor, examples: dict[str, Tensor], overshoot_cost: 
     def error(transfer: Tensor) -> Tensor:
         inverse = transfer * power / (transfer**2 * power + noise)
         miss = inverse * true - 1
-        return (power * miss**2 * torch.where(miss > 0, overshoot_cost, 1) + inverse**2 * noise).sum((1, 2))
+        return (power * miss**2 * torch.where(miss > 0, _OVERSHOOT_COST, 1) + inverse**2 * noise).sum((1, 2))
 
     return 10 * torch.log10(error(assumed) / error(true))

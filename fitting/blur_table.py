@@ -16,8 +16,8 @@ from framefuse.imaging.psf import spread
 FREQUENCIES = np.arange(-16, 17) / 16  # In cycles per low-resolution pixel.
 
 
-def table(seed: int, count: int, paths: Sequence[Path], *, crisp: bool = False) -> dict[str, Array]:
-    rows, source = [], examples(np.random.default_rng(seed), paths, crisp=crisp)
+def table(seed: Sequence[int], count: int, paths: Sequence[Path], selection: str) -> dict[str, Array]:
+    rows, source = [], examples(np.random.default_rng(seed), paths, selection)
     while len(rows) < count:
         example = next(source)
         rows += [_row(example, patch) for patch in detailed_patches([example.frames], 1)]

@@ -72,6 +72,13 @@ def test_the_blur_is_never_wider_than_the_spots(sigma):
     assert spread(ff.calibrate(frames, 2).psf) < np.hypot(sigma, 0.5)
 
 
+@pytest.mark.parametrize("sigma", [1, 1.5, 2])
+def test_a_smooth_texture_is_no_evidence_of_blur(sigma):
+    field = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((96, 96)), sigma)
+    frames = burst("binning", 128 + 35 * field / field.std(), noise=3)
+    assert spread(ff.calibrate(frames, 2).psf) < 0.75
+
+
 @pytest.mark.parametrize("how", ["at rest", "aligned", "hazy"])
 def test_sharp_frames_stay_sharp(how):
     shifts = np.random.default_rng(0).uniform(-1, 1, (8, 2)) * (how != "at rest")

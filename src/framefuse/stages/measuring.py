@@ -41,7 +41,7 @@ def measure(
     """Those that are None. What the frames cannot show is guessed, with a warning."""
     pairs = registered_pairs(seen.runs) if None in noises else []
     wanted = [psf is None or noise is None for psf, noise in zip(psfs, noises, strict=True)]
-    readings = _readings(seen, wanted, known_blurry)
+    readings = _readings(seen, scale, wanted, known_blurry)
     found = []
     for channel, (psf, noise, reading) in enumerate(zip(psfs, noises, readings, strict=True)):
         blur_range = samples = None
@@ -57,9 +57,9 @@ def measure(
     return found
 
 
-def _readings(seen: Survey, wanted: Sequence[bool], known_blurry: bool) -> list[Reading | None]:
+def _readings(seen: Survey, scale: int, wanted: Sequence[bool], known_blurry: bool) -> list[Reading | None]:
     def read(runs: list[Array], count: int, unit: float) -> Reading | None:
-        origin = Origin(known_blurry, seen.white is not None, seen.white is not None and seen.is_video)
+        origin = Origin(known_blurry, seen.white is not None, seen.white is not None and seen.is_video, scale)
         return read_camera(runs, count, origin, (seen.white or 255) / 255 / unit)
 
     units = seen.levels.unit.ravel()

@@ -19,7 +19,6 @@ from .regressor import Origin
 
 # Less than these changes the result by next to nothing, but makes the PSF larger or not separable, and so slower.
 _LEAST_RESIZING, _LEAST_SHARPENING, _LEAST_SKEW = 0.15, 0.04, 0.025
-_LEAST_ELLIPSE = 0.25  # About the log of the ratio of its axes. A scene's own grain can pass for less.
 # Deblurring alone aims at a sharp picture of the same size, which has about this sigma of its own. It has no other
 # frames to hold it back from ringing, so it is given only a share of the rest.
 _SHARP_PICTURE, _BLURRY_SHARE = 0.35, 0.88
@@ -63,10 +62,9 @@ def read_camera(
         return None
     fused = [fuse(patch) for patch in patches]
     planes, contrasts = [features(each) for each in fused], np.array([each.contrast for each in fused])
-    outputs, *alone = _averaged("regressor", planes, origin, contrasts / grey_level)
+    outputs, *alone = _averaged(planes, origin, contrasts / grey_level)
     shape = [regressor.STRETCH, regressor.CORRELATION]
-    ellipse = _averaged("ellipse", planes, origin, contrasts / grey_level)[0, shape]
-    outputs[shape] = ellipse * (np.abs(ellipse) > _LEAST_ELLIPSE)
+    outputs[shape] *= np.abs(outputs[shape]) > regressor.LEAST_ELLIPSE
     # Noise is told as a share of the contrast, which each patch has its own of.
     noise_quantiles = np.exp(np.sort(np.array(alone)[:, regressor.LOG_NOISE]) - 2) * contrasts[:, None]
     if not origin.may_be_footage:
@@ -78,9 +76,9 @@ def read_camera(
     )
 
 
-def _averaged(name: str, planes: Sequence[Array], origin: Origin, contrasts: Array) -> Array:
+def _averaged(planes: Sequence[Array], origin: Origin, contrasts: Array) -> Array:
     """A network errs a little differently on each mirror image, and so less on their mean."""
-    weights, views = regressor.fitted_weights(name), product((False, True), repeat=2)
+    weights, views = regressor.fitted_weights(), product((False, True), repeat=2)
     return np.mean([_outputs(weights, planes, origin, contrasts, *view) for view in views], axis=0)
 
 

@@ -19,6 +19,7 @@ FULL_AREA = 48**2  # The most low-resolution pixels that it was shown at once.
 SIGMA, STRETCH, CORRELATION, BICUBIC, LANCZOS, SHARPENING, COMPRESSED = range(7)
 WIDTH, LOG_NOISE, OUTPUTS = slice(7, 10), slice(10, 13), 13
 QUANTILES = (0.05, 0.5, 0.95)
+LEAST_ELLIPSE = 0.25  # About the log of the ratio of its axes. A scene's own grain can pass for less.
 
 
 class Origin(NamedTuple):
@@ -29,12 +30,12 @@ class Origin(NamedTuple):
     )
     may_be_footage: bool = False  # Other frames are taken not to be resized, sharpened or compressed.
     is_video: bool = False  # From a video file, which has nearly always been through a resizer.
+    scale: int = 2  # The result should be as sharp as a photograph of its own size.
 
 
 @cache
-def fitted_weights(name: str) -> Mapping[str, Array]:
-    """Either "regressor", or "ellipse": the same network, fitted to find ellipses at some cost in all else."""
-    with resources.files(__package__).joinpath(f"{name}.npz").open("rb") as file:
+def fitted_weights() -> Mapping[str, Array]:
+    with resources.files(__package__).joinpath("regressor.npz").open("rb") as file:
         return {key: value.astype(np.float32) for key, value in np.load(file).items()}
 
 
@@ -45,14 +46,18 @@ def describe(weights: Mapping[str, Array], features: Array) -> Array:
         image = np.pad(image, [((side - 1) // 2,) * 2] * 2 + [(0, 0)])
         windows = np.lib.stride_tricks.sliding_window_view(image, (side, side), (0, 1))
         image = np.tensordot(windows[::stride, ::stride], weights[f"filters{layer}"], ((2, 3, 4), (1, 2, 3)))
-        image = np.maximum(image + weights[f"offsets{layer}"], 0)
+        image += weights[f"offsets{layer}"]
+        image = (
+            np.maximum(image, 0) if layer else np.abs(image)
+        )  # An edge tells as much whichever side is bright.
     return image.reshape(-1, image.shape[-1])
 
 
 def context(origin: Origin, contrast: float, places: int) -> list[float]:
     """What the patches cannot show. In footage, the `contrast` in grey levels hints at the codec's error."""
     area = np.log(min(4 * places / FULL_AREA, 1))
-    return [*origin, origin.may_be_footage * np.log(contrast / 15), area]
+    fineness = 0 if origin.is_blurry else 2 - 6 / np.clip(origin.scale, 2, 4)
+    return [*origin[:3], fineness, origin.may_be_footage * np.log(contrast / 15), area]
 
 
 def conclude(
