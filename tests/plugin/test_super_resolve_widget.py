@@ -74,7 +74,7 @@ def test_the_sample_becomes_the_headless_result(viewer, widget):
     click(widget)
 
     layer = viewer.layers["burst ×3 still"]
-    expected = ff.super_resolve(source.data, 3, reference=2, effort="fast")
+    expected = ff.super_resolve(ff.samples.burst(), 3, reference=2, effort="fast")
     np.testing.assert_allclose(layer.data, expected, atol=1e-3)
     np.testing.assert_allclose(layer.data_to_world((1, 1)), source.data_to_world((0, 0, 0))[1:], atol=1e-9)
 

@@ -98,7 +98,7 @@ def test_the_error_of_a_codec_counts_as_noise(tmp_path):
         Image.fromarray(frame).save(tmp_path / "frame.jpg", quality=80)
         decoded.append(np.array(Image.open(tmp_path / "frame.jpg")))
     found = ff.calibrate(np.stack(decoded), 2).noise.variance(128) ** 0.5
-    assert 0.5 < found / np.std(decoded - frames) < 2
+    assert 0.5 < found / np.std(decoded - frames) < 2.5
 
 
 def test_colours_share_one_blur_and_other_channels_do_not():

@@ -59,7 +59,9 @@ def measure(
 
 def _readings(seen: Survey, scale: int, wanted: Sequence[bool], known_blurry: bool) -> list[Reading | None]:
     def read(runs: list[Array], count: int, unit: float) -> Reading | None:
-        origin = Origin(known_blurry, seen.white is not None, seen.white is not None and seen.is_video, scale)
+        # Bytes that span only a few grey levels are counted photons, and no picture.
+        is_footage = seen.white is not None and 255 * unit > seen.white / 8
+        origin = Origin(known_blurry, is_footage, is_footage and seen.is_video, scale)
         return read_camera(runs, count, origin, (seen.white or 255) / 255 / unit)
 
     units = seen.levels.unit.ravel()

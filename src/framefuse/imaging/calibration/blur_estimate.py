@@ -18,7 +18,9 @@ from .patches import detailed_patches
 from .regressor import Origin
 
 # Less than these changes the result by next to nothing, but makes the PSF larger or not separable, and so slower.
-_LEAST_RESIZING, _LEAST_SHARPENING, _LEAST_SKEW = 0.15, 0.04, 0.025
+_LEAST_RESIZING, _LEAST_SKEW = 0.15, 0.025
+# The median of the sharpening that is read in generated videos that have none.
+_FALSE_SHARPENING = 0.08
 # Deblurring alone aims at a sharp picture of the same size, which has about this sigma of its own. It has no other
 # frames to hold it back from ringing, so it is given only a share of the rest.
 _SHARP_PICTURE, _BLURRY_SHARE = 0.35, 0.88
@@ -117,5 +119,5 @@ def _blur(outputs: Array, origin: Origin) -> BlurModel:
         correlation=correlation * (abs(correlation) * min(sigma, 0.4) ** 2 > _LEAST_SKEW),
         bicubic=bicubic * is_resized,
         lanczos=lanczos * is_resized,
-        sharpening=sharpening * (sharpening > _LEAST_SHARPENING),
+        sharpening=max(sharpening - _FALSE_SHARPENING, 0),
     )
