@@ -194,3 +194,20 @@ def test_a_changing_series_is_no_worse_than_its_aligned_mean(count):
     frames = binned(shaken(rng, dates)) + rng.normal(0, 1, (count, SIDE, SIDE))
     result, truth = np.asarray(ff.super_resolve(frames, SCALE, reference="auto")), dates.mean(axis=0)
     assert rms((result - truth)[INSIDE]) < rms((upscale(binned(truth), SCALE) - truth)[INSIDE])
+
+
+@pytest.mark.parametrize("reference", [TARGET, "auto"])
+@pytest.mark.parametrize("seed", range(2))
+def test_frames_that_are_already_aligned_gain_no_false_detail(seed, reference):
+    rng = np.random.default_rng(seed)
+    scene = 100 + ndimage.gaussian_filter(150.0 * (texture((144, 144), 1.5, seed) > 170), 0.7)
+    shifts = rng.uniform(-3, 3, (15, 2))
+    frames = [
+        ndimage.shift(scene, by, mode="reflect").reshape(48, 3, 48, 3).mean(axis=(1, 3)) for by in shifts
+    ]
+    frames = np.stack(
+        [ndimage.shift(*pair, mode="reflect") for pair in zip(frames, -shifts / 3, strict=True)]
+    )
+    frames += rng.normal(0, 1, frames.shape)
+    result = np.asarray(ff.super_resolve(frames, 3, reference=reference))
+    assert rms((result - scene)[12:-12, 12:-12]) < rms((upscale(frames[TARGET], 3) - scene)[12:-12, 12:-12])

@@ -14,7 +14,7 @@ from ...stack.types import Array
 from ..base import Window
 from .estimate import Estimate
 from .mean_frame import Consensus, MeanFrame, share_of
-from .series_track import SeriesTrack
+from .series_track import SeriesTrack, hold_aligned
 from .stills import ties_to_stills
 from .strength import held_out_maps, unexplained_maps
 from .track import Track
@@ -126,10 +126,12 @@ def tracks_of(window: Window) -> list[Track]:
         return [Track(frame, motion, max(abs(time), 1)) for frame, motion, time in parts]
     # A repeated frame brings nothing new, so its copies share one frame's weight.
     marks = [zlib.crc32(np.ascontiguousarray(frame).data) for frame in window.frames]
-    return [
+    series = [
         SeriesTrack(frame, motion, marks.count(mark), len(marks))
         for frame, motion, mark in zip(window.frames, window.motion, marks, strict=True)
     ]
+    hold_aligned(series, window.target)
+    return [*series]
 
 
 def _summed(

@@ -1,11 +1,14 @@
 """One frame of a still."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...imaging.aligner import SURE, agreement
 from ...imaging.alignment import Fit, displacement, fit_motion, matrix_of
 from ...imaging.fields import follow
 from ...imaging.filters import smooth_known
+from ...imaging.phases import phase_spread
 from ...imaging.search import search_motion
 from ...imaging.solvers import dot
 from ...imaging.warping import pull
@@ -15,6 +18,8 @@ from .track import Track
 from .weights import Misfit
 
 _LEEWAY = 1.0  # How many pixels a frame may move without proof that it matches.
+_FALSE_SHIFT = 0.3  # The most that aliasing alone seems to move a frame's corner.
+_LEAST_SPREAD = 0.07  # Of the sub-pixel offsets: that of a standard deviation of 0.06 pixels.
 
 
 class SeriesTrack(Track):
@@ -30,6 +35,7 @@ class SeriesTrack(Track):
         self.copies = copies
         self._fit = self._sure = Fit(matrix_of(motion))
         self._local: Array | None = None
+        self.whole_pixels: Array | None = None  # See `hold_aligned`.
         self.usual_variances: list[Array] = []
         self.correlation = 1.0  # Of its detail with the estimate's.
         self.acceptance = 1.0
@@ -77,6 +83,8 @@ class SeriesTrack(Track):
             else:
                 self._fit, whole = self._sure, displacement(self._sure.matrix, image.shape)
                 as_whole = predict(whole)[0]
+        if self.whole_pixels is not None and np.abs(whole - self.whole_pixels).max() < _FALSE_SHIFT:
+            whole = self.whole_pixels
         if self._local is None:
             self._local = follow(search_motion(image, as_whole, finest=1), whole)
         self.motion = self._local
@@ -91,3 +99,15 @@ class SeriesTrack(Track):
         detail = smooth_known((image - smooth_known(image, 4)) ** 2 / variance, 4)
         share *= np.clip((0.4 - (local_error - 1.2) / (detail + 1)) / 0.2, 0, 1)
         self.motion = whole + share * (self._local - whole)
+
+
+def hold_aligned(tracks: Sequence[SeriesTrack], target: int) -> None:
+    """If all frames sample the same places, as when another program has aligned them, keep it so.
+
+    Their slight offsets are then errors, and unfolding aliases from those would invent strong detail.
+    """
+    offsets = np.array([track.motion[:, ::8, ::8].reshape(2, -1).T for track in tracks])
+    if phase_spread(offsets).max() < _LEAST_SPREAD:
+        common = tracks[target].motion
+        for track in tracks:
+            track.whole_pixels = common + np.round(track.motion - common)
