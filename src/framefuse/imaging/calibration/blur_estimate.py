@@ -21,6 +21,8 @@ from .regressor import Origin
 _LEAST_RESIZING, _LEAST_SKEW = 0.15, 0.025
 # The median of the sharpening that is read in generated videos that have none.
 _FALSE_SHARPENING = 0.08
+# Frames that differ by this share of their contrast, as under haze, blur their fusion, so its blur is doubted.
+_MUCH_CHANGE = 0.25
 # Deblurring alone aims at a sharp picture of the same size, which has about this sigma of its own. It has no other
 # frames to hold it back from ringing, so it is given only a share of the rest.
 _SHARP_PICTURE, _BLURRY_SHARE = 0.35, 0.88
@@ -73,8 +75,13 @@ def read_camera(
         outputs[[regressor.BICUBIC, regressor.LANCZOS, regressor.SHARPENING, regressor.COMPRESSED]] = -np.inf
     low, _, high = np.sort(outputs[regressor.WIDTH]).clip(0).tolist()
     is_compressed = bool(outputs[regressor.COMPRESSED] > 0)
+    belief = (1 + (np.median([each.change for each in fused]) / _MUCH_CHANGE) ** 4) ** -0.5
     return Reading(
-        _blur(outputs, origin), (low, high), is_compressed, [each[0] for each in patches], noise_quantiles
+        _blur(outputs, origin, float(belief)),
+        (low, high),
+        is_compressed,
+        [each[0] for each in patches],
+        noise_quantiles,
     )
 
 
@@ -105,8 +112,9 @@ def _outputs(
     return outputs
 
 
-def _blur(outputs: Array, origin: Origin) -> BlurModel:
+def _blur(outputs: Array, origin: Origin, belief: float) -> BlurModel:
     sigma, sharpening = np.logaddexp(outputs[[regressor.SIGMA, regressor.SHARPENING]], 0) / (2, 4)
+    sigma *= belief
     if origin.is_blurry:
         sigma = _BLURRY_SHARE * max(sigma**2 - _SHARP_PICTURE**2, 0) ** 0.5
     stretch = np.exp(np.tanh(outputs[regressor.STRETCH]) / 2)

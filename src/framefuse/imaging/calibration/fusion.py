@@ -33,6 +33,14 @@ class Fused:
     weights: Array
     motion: Array
 
+    @property
+    def change(self) -> float:
+        """How far the other frames differ from the fused image by more than noise and aliasing."""
+        others = np.nan_to_num(self.residuals[1:])
+        # Smoothing by a pixel leaves 1 / (4 pi) of the power of white noise.
+        excess = [np.mean(smooth(each, 1) ** 2) - np.mean(each**2) / (4 * np.pi) for each in others]
+        return float(np.sqrt(max(np.mean(excess or [0]), 0)))
+
 
 def fuse(patch: Array) -> Fused:
     """`patch` is (t, y, x), with the key frame first."""
