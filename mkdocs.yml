@@ -50,11 +50,16 @@ nav:
       - nlm: methods/nlm.md
       - steering: methods/steering.md
       - block, sr-block: methods/block-matching.md
+  - Files:
+      - File formats: formats.md
+      - Many files as one stack: formats/sequences.md
+      - Microscopes: formats/microscopes.md
+      - Satellites and xarray: formats/maps.md
+      - Video and photographs: formats/video.md
   - Reference:
       - Python API: api.md
       - Method options: options.md
       - Command line: cli.md
-      - File formats: formats.md
       - Measures of quality: metrics.md
       - Measured figures: figures.md
       - Architecture: architecture.md

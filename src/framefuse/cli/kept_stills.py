@@ -7,7 +7,7 @@ import click
 
 import framefuse as ff
 
-from .run import read_sources
+from .files import read_sources
 
 
 def still_files(every: int, prefix: str, shared: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from . import files as file_values
 from . import masks, values
 from . import sensor as sensor_values
 from .frame_range import FrameRange
@@ -25,10 +26,40 @@ def together(*decorators: Decorator) -> Decorator:
 
 
 sources = click.argument("sources", metavar="IN...", nargs=-1, required=True)
-axes = click.option(
-    "--axes",
-    metavar="LETTERS",
-    help="The input's axes, if the file has them wrong: one of p, v, t, z, c, y, x for each, such as tcyx.",
+
+
+def _for_files(*names: str, **settings: Any) -> Decorator:
+    return click.option(*names, expose_value=False, callback=file_values.remember, **settings)
+
+
+axes = together(
+    click.option(
+        "--axes",
+        metavar="LETTERS",
+        help="The input's axes, if the file has them wrong: one of p, v, t, z, c, y, x for each, such as tcyx.",
+    ),
+    _for_files(
+        "--image",
+        type=file_values.image,
+        metavar="N|NAME",
+        help="Which image to read from a file that holds several, counting from 0.",
+    ),
+    _for_files(
+        "--split",
+        type=file_values.split,
+        metavar="AXIS=N,...",
+        help="Split interleaved pages into axes, the slowest first, such as z=5,c=2. What is left is time.",
+    ),
+)
+encoding = together(
+    _for_files(
+        "--codec",
+        metavar="NAME",
+        help="For video: the encoder, such as h264, hevc or ffv1. [default: by the suffix]",
+    ),
+    _for_files(
+        "--crf", type=float, metavar="N", help="For lossy video: lower is better and larger. [default: 12]"
+    ),
 )
 crop = click.option(
     "--crop",
@@ -68,6 +99,7 @@ files = together(
         type=click.Choice(["source", "uint8", "uint16", "int16", "float32"]),
         help="Round and clip to this type; source is the input's. [default: float32 if the format allows]",
     ),
+    encoding,
     overwrite,
     _large_jobs,
     quiet,

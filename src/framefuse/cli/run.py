@@ -9,6 +9,7 @@ import click
 import framefuse as ff
 
 from .cluster import cluster
+from .files import read_sources, remembered
 from .frame_range import FrameRange
 from .masks import is_empty, read_valid
 from .region import Region
@@ -78,6 +79,7 @@ def run_stage(
             resume=resume,
             ome_version=ome_version,
             progress=progress.written,
+            **remembered("codec", "crf"),
         )
     if not quiet:
         click.echo(f"Wrote {destination}: {describe_shape(result)}")
@@ -91,10 +93,6 @@ def input_files(
 ) -> list[str]:
     """All that a command reads, which no output may replace. `options` may name a dark and a flat."""
     return [*sources, *filter(None, [valid]), *dict(stills).values(), *sensor_files(options or {})]
-
-
-def read_sources(sources: Sequence[str], axes: str | None) -> "xr.DataArray":
-    return ff.read(sources[0] if len(sources) == 1 else list(sources), axes=axes)
 
 
 def _check_output(destination: str, stack: "xr.DataArray", dtype: str | None, may_merge_frames: bool) -> None:

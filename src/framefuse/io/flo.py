@@ -7,14 +7,14 @@ import numpy as np
 
 from .layout import Coordinate, Layout
 from .outgoing import Outgoing
-from .source import Reader, check_plane_size, damaged
+from .source import Reader, Request, check_plane_size, damaged
 
 _HEADER = struct.Struct("<4sii")  # tag, width, height
 _TAG = b"PIEH"
 _LARGEST, _UNKNOWN = 1e9, 1e10
 
 
-def open_file(path: Path, axes: str | None = None) -> Reader:
+def open_file(path: Path, request: Request) -> Reader:
     return _FloReader(path)
 
 

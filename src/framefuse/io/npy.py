@@ -11,13 +11,13 @@ from ..stack.axes import axes_of, check_axes
 from .block_writing import write_blocks
 from .layout import Layout, to_record, with_record
 from .outgoing import Outgoing
-from .source import TILE_SIDE, Reader, check_plane_size, damaged, is_large
+from .source import TILE_SIDE, Reader, Request, check_plane_size, damaged, is_large
 
 _MAX_RECORD_BYTES = 2**26
 
 
-def open_file(path: Path, axes: str | None = None) -> Reader:
-    return _NpyReader(path, axes)
+def open_file(path: Path, request: Request) -> Reader:
+    return _NpyReader(path, request.axes)
 
 
 class _NpyReader(Reader):

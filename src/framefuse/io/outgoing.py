@@ -22,6 +22,8 @@ class Outgoing:
     written: Callable[[int], None] = lambda _: None  # told how many more values have been stored
     name: str = ""  # what the file will be called once complete
     field_flags: np.ndarray | da.Array | None = None  # of each frame, for interlaced video
+    codec: str | None = None  # of video; None leaves it, and `crf`, to the container
+    crf: float | None = None
 
     def arranged(self, order: str) -> "Outgoing":
         """The same stack with its axes in the format's order; `order` lists every letter."""

@@ -11,7 +11,7 @@ from PIL import ExifTags, Image
 
 from .layout import Layout, to_record, with_record
 from .outgoing import Outgoing
-from .source import Reader, damaged
+from .source import Reader, Request, damaged
 
 _PNG_KEY = "framefuse"
 _PNG_HEADER_BYTES = 33
@@ -21,7 +21,7 @@ _ENDINGS = {"PNG": b"IEND\xaeB`\x82", "JPEG": b"\xff\xd9"}
 _ORIENTATIONS = {2: (1, 0), 3: (0, 2), 4: (1, 2), 5: (1, 1), 6: (0, 3), 7: (1, 3), 8: (0, 1)}
 
 
-def open_file(path: Path, axes: str | None = None) -> Reader:
+def open_file(path: Path, request: Request) -> Reader:
     return _PictureReader(path)
 
 

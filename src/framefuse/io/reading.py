@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -12,13 +12,20 @@ from ..imaging.interlacing import COORDINATE
 from ..stack.axes import check_axes
 from .formats import format_to_read, open_file
 from .georeferencing import in_date_order
+from .labelling import labelled
 from .layout import Layout, renamed
 from .paths import PathLike, as_path, check_one_series, find_files, is_store
 from .sequence import open_sequence
-from .source import lazy_array
+from .source import Request, lazy_array
 
 
-def read(path: PathLike | Iterable[PathLike], *, axes: str | None = None) -> xr.DataArray:
+def read(
+    path: PathLike | Iterable[PathLike],
+    *,
+    axes: str | None = None,
+    image: int | str | None = None,
+    split: Mapping[str, int] | None = None,
+) -> xr.DataArray:
     """Open a TIFF stack, OME-Zarr, a picture, an image sequence or a video, without loading its pixels.
 
     Parameters
@@ -45,7 +52,11 @@ def read(path: PathLike | Iterable[PathLike], *, axes: str | None = None) -> xr.
         if isinstance(path, str | os.PathLike):
             files = in_date_order(files)
         folder = as_path(path) if isinstance(path, str | os.PathLike) and as_path(path).is_dir() else None
-        reopen = partial(open_file, files[0], axes) if len(files) == 1 else partial(open_sequence, files)
+        reopen = (
+            partial(open_file, files[0], Request(axes, image))
+            if len(files) == 1
+            else partial(open_sequence, files)
+        )
         reader = (
             reopen()
             if folder is None or len(files) == 1
@@ -58,17 +69,11 @@ def read(path: PathLike | Iterable[PathLike], *, axes: str | None = None) -> xr.
     layout = (
         _named(layout, files[0].name) if axes is None else renamed(layout, check_axes(axes, layout.shape))
     )
-    coords = {
-        name: (name if values.ndim else (), values, {"units": units} if units else {})
-        for name, (values, units) in layout.coords.items()
-        if values.shape == ((layout.sizes[name],) if name in layout.sizes else ())
-    }
-    stack = xr.DataArray(data, dims=tuple(layout.axes), coords=coords, attrs=layout.attrs)
+    stack = labelled(data, layout)
     if reader is not None and reader.open_flags is not None and "t" in layout.axes:
         flags = lazy_array(reader.open_flags(), reader.open_flags)[:, 0, 0]
         if len(flags) == layout.sizes["t"]:
             stack.coords[COORDINATE] = "t", flags
-    stack.name = None  # xarray would take the dask key
     return stack
 
 

@@ -6,6 +6,7 @@ import weakref
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +20,21 @@ MAX_PLANE_BYTES = 32 * 2**30
 TILE_SIDE = 2048
 
 
+@dataclass(frozen=True)
+class Request:
+    """What the user said about a file. `read` applies `axes`; a format may need them to lay out its planes."""
+
+    axes: str | None = None
+    image: int | str | None = None  # which of a file's images, by number or name
+
+
 class Reader(ABC):
     """An open file, seen as a run of equal planes: the pieces its format decodes in one go."""
 
     layout: Layout
     files: list[Path]
     plane_size: int  # values in one plane, which spans the last axes of the layout
+    part: str = ""  # tells apart readers that give other pixels of one shape from the same files
     tile: tuple[int, int] | None = None  # the chunk size, if parts of a plane can be read alone
     # If frames are tagged as interlaced: opens a reader of their flags. It must be picklable.
     open_flags: "Callable[[], Reader] | None" = None
@@ -66,7 +76,9 @@ class Source:
         self.split = max(k for k in range(self.ndim - 1) if math.prod(self.shape[k:]) == reader.plane_size)
         self._reopen, self.tile = reopen, reader.tile
         self._stamps = _stamps(reader.files)
-        self.name = "read-" + tokenize(self._stamps, self.shape, str(self.dtype))
+        self.name = "read-" + tokenize(
+            self._stamps, self.shape, str(self.dtype), reader.plane_size, reader.part
+        )
         with _opening:
             self._shared: _Shared | None = _open.setdefault(self.name, _Shared(reader))
 

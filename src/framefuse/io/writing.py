@@ -8,18 +8,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
 from ..imaging.interlacing import COORDINATE
-from ..stack.axes import axes_of
 from .capacity import DARK_VIDEO, Brightest, check_holds, is_video
 from .conversion import Conversion, choose_conversion, converted, needs_peak
 from .destination import check_destination, check_room, flush_to_disk
 from .formats import ZARR, format_to_write
-from .layout import Coordinate, Layout
+from .labelling import unlabelled
+from .layout import Layout
 from .outgoing import Outgoing
 from .paths import PathLike, as_path, is_numbered
 from .sequence import publish_sequence, save_sequence
@@ -35,6 +34,8 @@ def write(
     overwrite: bool = False,
     resume: bool = False,
     ome_version: str = "0.5",
+    codec: str | None = None,
+    crf: float | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> None:
     """Save a stack with its labels, computing a few frames at a time.
@@ -62,7 +63,7 @@ def write(
     place = as_path(path)
     if axes is None and place.suffix.lower() == ".flo" and not isinstance(stack, xr.DataArray):
         axes = {3: "yxc", 4: "tyxc"}.get(getattr(stack, "ndim", 0))
-    data, layout = _unwrap(stack, axes)
+    data, layout = unlabelled(stack, axes)
     check_destination(place, overwrite=overwrite, sources=files_behind(data), resume=resume)
     check_holds(place, layout.sizes)
     file_format, suffix = format_to_write(place)
@@ -81,7 +82,14 @@ def write(
     is_deep_video = dtype is not None and conversion.dtype == np.uint16 and is_video(place)
     brightest = Brightest(conversion) if is_deep_video else None
     outgoing = Outgoing(
-        data, converted(layout, conversion), brightest or conversion, counter.add, place.name, flags
+        data,
+        converted(layout, conversion),
+        brightest or conversion,
+        counter.add,
+        place.name,
+        flags,
+        codec,
+        crf,
     )
 
     if file_format is ZARR:
@@ -139,34 +147,3 @@ class _Progress:
         if self._callback is not None and done > self._reported:
             self._reported = done
             self._callback(done, self.total)
-
-
-def _unwrap(stack: Any, axes: str | None) -> tuple[np.ndarray | da.Array, Layout]:
-    if not hasattr(stack, "shape"):
-        raise TypeError(f"the stack must be a NumPy, dask, zarr or xarray array, not {type(stack).__name__}")
-    letters = axes_of(stack, axes)
-    data = stack.data if isinstance(stack, xr.DataArray) else stack
-    if not isinstance(data, np.ndarray | da.Array):
-        data = da.from_array(data, chunks=getattr(data, "chunks", None) or "auto")
-    if data.dtype.kind not in "biuf":
-        raise TypeError(f"cannot write values of dtype {data.dtype}; an image holds real numbers")
-    if 0 in data.shape:
-        raise ValueError(f"the stack is empty (shape {data.shape}); there is nothing to write")
-    coords, attrs = {}, {}
-    if isinstance(stack, xr.DataArray):
-        attrs = dict(stack.attrs)
-        if "spatial_ref" in stack.coords and "crs_wkt" in stack.spatial_ref.attrs:  # as rioxarray has it
-            attrs["crs"] = stack.spatial_ref.attrs["crs_wkt"]
-        if "crs" in attrs and attrs["crs"] is None:
-            del attrs["crs"]
-        if "t" in stack.coords and stack["t"].ndim == 0 and stack["t"].dtype.kind == "M":
-            coords["t"] = Coordinate(stack["t"].values)
-        if "crs" in attrs and "c" in stack.coords and stack["c"].ndim == 0:
-            coords["c"] = Coordinate(stack["c"].values)  # a lone band's name
-        for dim, letter in zip(stack.dims, letters, strict=True):
-            if dim in stack.coords:
-                units = stack[dim].attrs.get("units")
-                coords[letter] = Coordinate(stack[dim].values, None if units is None else str(units))
-    if letters.endswith("c") and data.shape[-1] in (3, 4) and "c" not in coords:
-        attrs.setdefault("rgb", True)
-    return data, Layout(letters, data.shape, data.dtype.newbyteorder("="), coords, attrs)

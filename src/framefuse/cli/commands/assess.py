@@ -6,10 +6,11 @@ import click
 import framefuse as ff
 
 from .. import options, values
+from ..files import read_sources
 from ..frame_range import FrameRange
 from ..masks import read_valid
 from ..region import Region
-from ..run import input_files, read_sources
+from ..run import input_files
 from ..sensor import sensor_files, with_sensor_read
 
 

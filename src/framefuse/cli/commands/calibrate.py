@@ -6,8 +6,9 @@ import click
 import framefuse as ff
 
 from .. import options
+from ..files import read_sources
 from ..masks import read_valid
-from ..run import input_files, read_sources
+from ..run import input_files
 from ..sensor import with_sensor_read
 
 

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import click
 
 from .. import options
-from ..run import describe_shape, read_sources
+from ..files import read_sources
+from ..run import describe_shape
 
 if TYPE_CHECKING:
     import xarray as xr

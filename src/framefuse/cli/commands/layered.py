@@ -7,8 +7,9 @@ import click
 import framefuse as ff
 
 from .. import options
+from ..files import read_sources, remembered
 from ..method_options import method_options
-from ..run import describe_shape, read_sources
+from ..run import describe_shape
 
 
 @click.group("layered")
@@ -75,6 +76,7 @@ def encode(
     type=click.Choice(["source", "uint8", "uint16", "int16", "float32"]),
     help="Round and clip to this type; source is the encoded video's. [default: float32 if the format allows]",
 )
+@options.encoding
 @options.overwrite
 @options.quiet
 def decode(
@@ -102,6 +104,13 @@ def decode(
     video = one_view(ff.layered.decode(source, **chosen), only_view)
     dtype = video.attrs["source_dtype"] if dtype == "source" else dtype
     with Progress(video, quiet=quiet) as progress:
-        ff.write(destination, video, dtype=dtype, overwrite=overwrite, progress=progress.written)
+        ff.write(
+            destination,
+            video,
+            dtype=dtype,
+            overwrite=overwrite,
+            progress=progress.written,
+            **remembered("codec", "crf"),
+        )
     if not quiet:
         click.echo(f"Wrote {destination}: {describe_shape(video)}")

@@ -8,7 +8,8 @@ from click.core import ParameterSource
 import framefuse as ff
 
 from .. import options
-from ..run import input_files, read_sources, run_stage
+from ..files import read_sources
+from ..run import input_files, run_stage
 from ..sensor import sensor_options
 
 _MEASURING = ("model", "reference", "group", "channel", "valid")

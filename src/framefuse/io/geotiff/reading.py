@@ -15,7 +15,7 @@ from rasterio.windows import Window
 
 from ..georeferencing import MAP_ATTRS, date_in_name, is_complete
 from ..layout import Coordinate, Layout, spaced, with_record
-from ..source import Reader, check_plane_size, damaged
+from ..source import Reader, Request, check_plane_size, damaged
 
 _RGB = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
 _UNITS = {"metre": "m", "meter": "m", "foot": "ft"}
@@ -23,7 +23,7 @@ _WINDOW_SIDE = 2048
 CACHE_BYTES = 256 * 2**20
 
 
-def open_file(path: Path, axes: str | None = None) -> Reader:
+def open_file(path: Path, request: Request) -> Reader:
     try:
         dataset = rasterio.open(path, driver="GTiff")
     except RasterioError as error:

@@ -13,14 +13,14 @@ import numpy as np
 import tifffile
 
 from ..layout import Layout, with_record
-from ..source import Reader, check_plane_size, damaged
+from ..source import Reader, Request, check_plane_size, damaged
 from .labels import NODATA_TAG, RECORD_TAG, read_coords
 from .windows import chunk_of, read_segments, read_unbroken
 
 _LETTERS = {"T": "t", "Z": "z", "C": "c", "S": "c", "E": "c", "Y": "y", "X": "x", "R": "p", "M": "p"}
 
 
-def open_file(path: Path, axes: str | None = None) -> Reader:
+def open_file(path: Path, request: Request) -> Reader:
     with _parsing(path):
         tif = tifffile.TiffFile(path)
         try:

@@ -11,7 +11,7 @@ from av.video.reformatter import ColorRange, VideoReformatter
 
 from ...stack.survey import spaced_indices
 from ..layout import Coordinate, Layout, spaced, with_record
-from ..source import Reader, damaged
+from ..source import Reader, Request, damaged
 from .fields import FieldFlags, has_interlaced_frames
 from .frames import VideoFrames
 from .planes import CAREFUL, bit_depth, plane_samples
@@ -20,11 +20,11 @@ _GREY_SAMPLES = 5
 _UNTAGGED = (0, 2, 3)  # unspecified or reserved, in ITU-T H.273
 
 
-def open_file(path: Path, axes: str | None = None) -> Reader:
+def open_file(path: Path, request: Request) -> Reader:
     try:
         frames = VideoFrames(path)
         try:
-            return _VideoReader(path, frames, keep_colour=isinstance(axes, str) and len(axes) == 4)
+            return _VideoReader(path, frames, keep_colour=len(request.axes or "") == 4)
         except BaseException:
             frames.close()
             raise
