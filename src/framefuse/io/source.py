@@ -26,6 +26,7 @@ class Request:
 
     axes: str | None = None
     image: int | str | None = None  # which of a file's images, by number or name
+    alone: bool = False  # just this file's pages, though it be part of an OME set
 
 
 class Reader(ABC):
@@ -46,6 +47,10 @@ class Reader(ABC):
     def window(self, index: int, rows: slice, columns: slice) -> np.ndarray:
         """Part of a (y, x) or (y, x, c) plane. Called in place of `plane` if `tile` is set."""
         return self.plane(index).reshape(self.layout.shape[-2:])[rows, columns]
+
+    def file_of(self, index: int) -> Path:
+        """Which of `files` holds a plane."""
+        return self.files[0]
 
     @abstractmethod
     def close(self) -> None: ...

@@ -22,7 +22,11 @@ _LETTERS = {"T": "t", "Z": "z", "C": "c", "S": "c", "E": "c", "Y": "y", "X": "x"
 
 def open_file(path: Path, request: Request) -> Reader:
     with _parsing(path):
-        tif = tifffile.TiffFile(path)
+        tif = (
+            tifffile.TiffFile(path, is_ome=False, is_mmstack=False)
+            if request.alone
+            else tifffile.TiffFile(path)
+        )
         try:
             return _TiffReader(path, tif)
         except BaseException:
@@ -146,6 +150,12 @@ class _TiffReader(Reader):
                 pixels = read_unbroken(page, start + sample * key.nbytes // key.shaped[0], down, across)
         pixels = pixels if self._lookup is None else self._lookup[pixels.astype(np.intp)]
         return pixels.reshape(len(down), len(across), *([-1] if self.layout.axes[-1] != "x" else []))
+
+    def file_of(self, index: int) -> Path:
+        samples = self._series[0].keyframe.shaped[0] if self.tile else 1
+        number, index = divmod(index // samples, self._pages_each)
+        series = self._series[number]
+        return Path((series[index] if series.dataoffset is None else series.keyframe).parent.filehandle.path)
 
     @contextmanager
     def _page(self, index: int) -> Iterator[tuple[Any, int | None]]:
