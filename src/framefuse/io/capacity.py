@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .formats import JPEG, PNG, format_to_write
+from .formats import JPEG, PNG, VIDEO, format_to_write
 from .paths import is_numbered
 
 DARK_VIDEO = "will play nearly black"
@@ -15,7 +15,7 @@ _DARKEST_PEAK = 4096  # A sixteenth of white, which takes in 12-bit values.
 
 
 def is_video(place: Path) -> bool:
-    return format_to_write(place)[0].name == "video"
+    return format_to_write(place)[0] is VIDEO
 
 
 def check_holds(place: Path, sizes: Mapping[Any, int]) -> None:

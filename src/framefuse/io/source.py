@@ -14,7 +14,7 @@ import dask.array as da
 import numpy as np
 from dask.base import tokenize
 
-from .layout import Layout
+from .layout import MAX_LENGTH, Layout
 
 MAX_PLANE_BYTES = 32 * 2**30
 TILE_SIDE = 2048
@@ -126,6 +126,12 @@ class Source:
 
 def lazy_array(reader: Reader, reopen: Callable[[], Reader]) -> da.Array:
     """One chunk a plane. `reopen` must be picklable; it makes the same reader in another process."""
+    if (planes := math.prod(reader.layout.shape) // reader.plane_size) > MAX_LENGTH:
+        reader.close()
+        raise ValueError(
+            f"{reader.files[0]} declares {planes:,} planes, past the limit of {MAX_LENGTH:,}; "
+            "its header is damaged, or it must be cut into shorter series"
+        )
     source = Source(reader, reopen)
     tile = source.tile or ()
     return da.from_array(
