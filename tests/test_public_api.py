@@ -85,6 +85,8 @@ def test_nothing_public_has_gone():
     for line in surface():
         while (shorter := re.sub(r", \w+=\)$", ")", line)) != line:
             present.add(line := shorter)
+    # An argument that was required may also gain a default.
+    present |= {line.replace("=", "", 1) for line in present if "(*" not in line}
     assert sorted(listed() - present) == []
 
 

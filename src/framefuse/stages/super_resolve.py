@@ -7,14 +7,16 @@ from typing import Any
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
 from .field_order import warn_if_interlaced
+from .output_size import OutputSize, chosen_scale
 from .reconstruction.upscaling import upscaled
 from .sensor import corrected
 
 
 def super_resolve(
     stack: StackLike,
-    scale: int,
+    scale: int | None = None,
     *,
+    size: str | None = None,
     method: Any = "joint",
     effort: str = "normal",
     psf: Any = "auto",
@@ -42,6 +44,10 @@ def super_resolve(
         For video by ``"joint"`` and ``"nlm"``, the views along ``v`` help each other.
     scale
         Fine pixels per coarse pixel, 1 to 8. At 1 the frames are denoised and deblurred.
+        With `size` it may be left out, and is then the smallest that reaches that size.
+    size
+        The result's width and height, such as ``"1920x1080"``, to which it is resampled at the end.
+        ``"1920x"`` or ``"x1080"`` keeps the displayed shape, with square pixels.
     method
         A name, or an instance from `framefuse.methods`.
     effort
@@ -99,11 +105,12 @@ def super_resolve(
     """
     source = Stack.of(stack, axes, valid)
     warn_if_interlaced(source)
-    return upscaled(
+    wanted = None if size is None else OutputSize.parse(size, source)
+    result = upscaled(
         "super_resolve",
         source,
         method,
-        scale=scale,
+        scale=chosen_scale(source, scale, size),
         offset=offset,
         radius=radius,
         time_scale=time_scale,
@@ -118,3 +125,5 @@ def super_resolve(
             corrected, dark=dark, flat=flat, defects=defects, line_offset=line_offset, leaves_gaps=True
         ),
     )
+    kept = source.axes if reference is None else source.axes.replace("t", "")
+    return result if wanted is None else wanted.applied(result, kept)

@@ -11,7 +11,18 @@ from ..sensor import sensor_options
 
 
 @click.command("super-resolve")
-@options.scale
+@click.option(
+    "-s",
+    "--scale",
+    type=int,
+    metavar="N",
+    help="Fine pixels per coarse pixel, 1 to 8. [default: the smallest that reaches --size]",
+)
+@click.option(
+    "--size",
+    metavar="WIDTHxHEIGHT",
+    help="Resample the result to this size, such as 1920x1080. 1920x or x1080 keeps the displayed shape.",
+)
 @click.option(
     "--time-scale", type=int, metavar="N", default=1, help="For video: also multiply the frame rate, 1 to 64."
 )
@@ -38,9 +49,18 @@ def command(**arguments: Any) -> None:
     Examples:
       framefuse super-resolve cells.tif cells_x2.tif --scale 2
       framefuse super-resolve clip.avi still.png --scale 3 --reference auto
+      framefuse super-resolve dvd.mkv hd.mp4 --size 1920x1080
     """
+    if arguments["scale"] is None and arguments["size"] is None:
+        raise click.UsageError("Missing option '-s' / '--scale'. Give it, or --size.")
+    if arguments["scale"] is None and arguments["stills"]:
+        raise click.UsageError("--still needs --scale, to say how much finer the stills are.")
 
     def stage(stack: Any, **given: Any) -> Any:
+        from ...stack.labelled import Stack
+        from ...stages.output_size import chosen_scale
+
+        given["scale"] = chosen_scale(Stack.of(stack), given["scale"], given["size"])
         if not arguments["quiet"] and any(
             isinstance(given[name], str) and given[name] == "auto" for name in ("psf", "noise")
         ):
