@@ -87,7 +87,13 @@ def test_a_forbidden_import_is_noticed(path, source):
 def test_every_library_that_is_imported_is_declared():
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))["project"]
     extras = project["optional-dependencies"]
-    wanted = [*project["dependencies"], *extras["gui"], *extras["geo"], *extras["cluster"]]
+    wanted = [
+        *project["dependencies"],
+        *extras["gui"],
+        *extras["geo"],
+        *extras["microscopy"],
+        *extras["cluster"],
+    ]
     declared = {re.match(r"[\w-]+", line)[0].lower() for line in wanted}
     libraries = {
         name.partition(".")[0]

@@ -6,16 +6,27 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import click
 
 from .._version import __version__
+from ..io.inputs import one_job
+from .batch import for_each_stack
 from .commands import COMMANDS
+from .messages import USER_ERRORS, explained, one_line
 
-# What the library raises for bad input or a lacking machine. Anything else is a bug, and keeps its traceback.
-_USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)
 _INTERRUPTED = 130
+
+
+@cache
+def _command(name: str) -> click.Command:
+    command = importlib.import_module(f".commands.{name.replace('-', '_')}", __package__).command
+    for each in command.commands.values() if isinstance(command, click.Group) else [command]:
+        if {"sources", "destination"} <= {parameter.name for parameter in each.params} and name != "layered":
+            each.callback = for_each_stack(each.callback)
+    return command
 
 
 class _App(click.Group):
@@ -25,14 +36,14 @@ class _App(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        return importlib.import_module(f".commands.{cmd_name.replace('-', '_')}", __package__).command
+        return _command(cmd_name)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         with _one_line_errors(debug=False):
             return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
-        with _one_line_errors(debug=ctx.params["debug"]), warnings.catch_warnings():
+        with _one_line_errors(debug=ctx.params["debug"]), warnings.catch_warnings(), one_job():
             warnings.showwarning = _show_warning
             return super().invoke(ctx)
 
@@ -45,24 +56,20 @@ def _one_line_errors(*, debug: bool) -> Iterator[None]:
         raise
     except click.UsageError as error:
         hint = f" (see '{error.ctx.command_path} --help')" if error.ctx else ""
-        raise click.UsageError(_one_line(error.format_message()) + hint) from error
+        raise click.UsageError(one_line(error.format_message()) + hint) from error
     except KeyboardInterrupt:
         click.echo("Interrupted.", err=True)
         raise click.exceptions.Exit(_INTERRUPTED) from None
-    except _USER_ERRORS as error:
+    except USER_ERRORS as error:
         if debug:
             raise
-        raise click.ClickException(_one_line(error) or type(error).__name__) from error
-
-
-def _one_line(message: object) -> str:
-    return " ".join(line.strip() for line in str(message).splitlines())
+        raise click.ClickException(explained(error)) from error
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     from tqdm import tqdm
 
-    tqdm.write(f"Warning: {_one_line(message)}", file=sys.stderr)
+    tqdm.write(f"Warning: {explained(message)}", file=sys.stderr)
 
 
 @click.group("framefuse", cls=_App, context_settings={"help_option_names": ["-h", "--help"]})

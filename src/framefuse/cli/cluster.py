@@ -2,11 +2,16 @@
 
 import logging
 import os
+import threading
+import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import click
+
+_PATIENCE = 10  # seconds
 
 
 @contextmanager
@@ -18,7 +23,7 @@ def cluster(workers: int | None, scheduler: str | None) -> Iterator[Any]:
     if workers is not None and scheduler is not None:
         raise click.UsageError("--workers starts a cluster and --scheduler joins one; give only one of them")
     try:
-        from distributed import Client, LocalCluster
+        from distributed import Client, KilledWorker, LocalCluster
     except ImportError:
         raise click.ClickException(
             "--workers and --scheduler need dask.distributed: pip install 'framefuse[cluster]'"
@@ -33,11 +38,36 @@ def cluster(workers: int | None, scheduler: str | None) -> Iterator[Any]:
                 host="127.0.0.1",
                 dashboard_address=None,
                 scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                silence_logs=logging.ERROR,
+                silence_logs=logging.CRITICAL,
             )
             address = stack.enter_context(local)
         try:
             client = Client(address, timeout=10)
         except OSError as error:
             raise OSError(f"no dask scheduler answers at {address}; check that it is running") from error
-        yield stack.enter_context(client)
+        stack.enter_context(client)
+        over = threading.Event()
+        stack.callback(over.set)
+        threading.Thread(target=_watch, args=(client, over), daemon=True).start()
+        try:
+            yield client
+        except KilledWorker as error:
+            raise OSError(
+                "every worker that took one part of the job died, most likely for lack of memory; "
+                "use fewer workers, or --crop"
+            ) from error
+        except CancelledError as error:
+            raise OSError(
+                f"the dask cluster dropped the job; check that it is still running ({error})"
+            ) from error
+
+
+def _watch(client: Any, over: threading.Event) -> None:
+    """A job without workers waits for ever. That is right while a queue starts them, but must be said."""
+    was_idle = False
+    with suppress(Exception):  # the job itself reports a lost scheduler
+        while not over.wait(_PATIENCE):
+            is_idle = not client.nthreads()
+            if is_idle and not was_idle:
+                warnings.warn("the dask cluster has no workers; waiting for one to join", stacklevel=1)
+            was_idle = is_idle

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import framefuse as ff
 
+from ..io.inputs import one_job
 from ..io.paths import as_path, find_files
 
 # A letter after a number counts with it, as in S2A and S2B.
@@ -84,7 +85,7 @@ def _is_result(place: Path, peer: Path) -> bool:
 def _traits(file: Path) -> tuple[int, object]:
     """The length of a file's history, and the size and type of its frames."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with one_job(), warnings.catch_warnings(action="ignore"):  # a look at OUT makes it no input
             stack = ff.read(file)
     except (OSError, ValueError):
         return 0, None

@@ -2,6 +2,9 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import numba
@@ -39,9 +42,29 @@ event.register("numba:compile", _Announcer())
 
 def kernel(function: Function) -> Function:
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # No writable folder for the cache.
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    except (RuntimeError, OSError):  # No writable folder for the cache.
         return cast(Function, numba.njit(**_OPTIONS)(function))
+    with suppress(AttributeError):  # numba has no public way to do this
+        files = compiled._cache._cache_file
+        files.load, files.save = (
+            _forgiving(step, Path(files._index_path)) for step in (files.load, files.save)
+        )
+    return cast(Function, compiled)
+
+
+def _forgiving(step: Callable[..., Any], index: Path) -> Callable[..., Any]:
+    """A full disk or a damaged cache costs a compilation, not the job."""
+
+    def attempt(*arguments: Any) -> Any:
+        try:
+            return step(*arguments)
+        except (OSError, EOFError, UnpicklingError):
+            with suppress(OSError):
+                index.unlink()  # it may now point to the code of an older version
+            return None
+
+    return attempt
 
 
 def inlined(function: Function) -> Function:

@@ -1,7 +1,5 @@
 """Private: files in and out. Lazy reading and streamed writing, with the stack's labels kept."""
 
-from .destination import check_destination
-from .reading import can_read, read
-from .writing import write
+import lazy_loader
 
-__all__ = ["can_read", "check_destination", "read", "write"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

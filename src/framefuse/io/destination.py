@@ -1,11 +1,14 @@
 """The place of an output: refusing a bad one before any long work, and making a finished one last."""
 
+import errno
 import os
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from .formats import ZARR, format_to_read, format_to_write
+from .inputs import opened
 from .paths import ZARR_MARKERS, PathLike, as_path, find_files, is_numbered, numbered_files
 
 Sources = Iterable[PathLike | Iterable[PathLike]] | PathLike
@@ -64,6 +67,20 @@ def check_room(folder: Path, nbytes: int) -> None:
         )
 
 
+@contextmanager
+def naming_a_full_disk(place: Path) -> Iterator[None]:
+    """The system's own message names a temporary file, or none."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        reason = os.strerror(error.errno).lower()
+        raise OSError(
+            error.errno, f"could not write {place}: {reason}; make room, or write elsewhere"
+        ) from error
+
+
 def _check_folder(place: Path) -> None:
     if not place.parent.is_dir():
         raise FileNotFoundError(f"the folder {place.parent} does not exist; create it first")
@@ -74,7 +91,7 @@ def _check_folder(place: Path) -> None:
 def _check_replaceable(existing: list[Path], overwrite: bool, sources: Sources) -> None:
     if not existing:
         return
-    inputs = _identities([sources] if isinstance(sources, str | os.PathLike) else sources)
+    inputs = _identities([*([sources] if isinstance(sources, str | os.PathLike) else sources), *opened()])
     for file in existing:
         if _identity(file) in inputs:
             raise ValueError(f"the output {file} is also the input; choose another name")

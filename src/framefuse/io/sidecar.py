@@ -4,7 +4,7 @@ import os
 import uuid
 from collections.abc import Sequence
 
-from .destination import check_plain_file
+from .destination import check_plain_file, naming_a_full_disk
 from .paths import PathLike, as_path
 
 
@@ -21,7 +21,7 @@ def write_sidecar(path: PathLike, content: bytes) -> None:
     place = as_path(path)
     staged = place.with_name(f"{place.name[:48]}.{uuid.uuid4().hex[:8]}.partial")
     try:
-        with staged.open("xb") as handle:
+        with naming_a_full_disk(place), staged.open("xb") as handle:
             handle.write(content)
             handle.flush()
             os.fsync(handle.fileno())

@@ -14,6 +14,7 @@ import dask.array as da
 import numpy as np
 from dask.base import tokenize
 
+from .inputs import note_opened
 from .layout import MAX_LENGTH, Layout
 
 MAX_PLANE_BYTES = 32 * 2**30
@@ -79,7 +80,7 @@ class Source:
         self.shape, self.dtype = reader.layout.shape, reader.layout.dtype
         self.ndim = len(self.shape)
         self.split = max(k for k in range(self.ndim - 1) if math.prod(self.shape[k:]) == reader.plane_size)
-        self._reopen, self.tile = reopen, reader.tile
+        self._reopen, self.tile, self.part = reopen, reader.tile, reader.part
         self._stamps = _stamps(reader.files)
         self.name = "read-" + tokenize(
             self._stamps, self.shape, str(self.dtype), reader.plane_size, reader.part
@@ -132,6 +133,7 @@ def lazy_array(reader: Reader, reopen: Callable[[], Reader]) -> da.Array:
             f"{reader.files[0]} declares {planes:,} planes, past the limit of {MAX_LENGTH:,}; "
             "its header is damaged, or it must be cut into shorter series"
         )
+    note_opened(*reader.files)
     source = Source(reader, reopen)
     tile = source.tile or ()
     return da.from_array(

@@ -14,8 +14,9 @@ from numpy.typing import DTypeLike
 
 from ..imaging.interlacing import COORDINATE
 from .capacity import DARK_VIDEO, Brightest, check_holds, is_video
-from .conversion import Conversion, choose_conversion, converted, needs_peak
-from .destination import check_destination, check_room, flush_to_disk
+from .conversion import choose_conversion, converted, needs_peak
+from .destination import check_destination, check_room, flush_to_disk, naming_a_full_disk
+from .foreign import foreign_files
 from .formats import ZARR, format_to_write
 from .labelling import unlabelled
 from .layout import Layout
@@ -57,6 +58,9 @@ def write(
         For OME-Zarr: go on with an interrupted job, if there is one. A different job's work is refused.
     ome_version
         For OME-Zarr: ``"0.5"`` (Zarr 3) or ``"0.4"`` (Zarr 2).
+    codec, crf
+        For video: the encoder, such as ``"h264"``, ``"hevc"`` or ``"ffv1"``, and for a lossy one its constant
+        rate factor; lower is better and larger. By default the suffix chooses them.
     progress
         Called as ``progress(done, total)`` as frames are written.
     """
@@ -64,9 +68,14 @@ def write(
     if axes is None and place.suffix.lower() == ".flo" and not isinstance(stack, xr.DataArray):
         axes = {3: "yxc", 4: "tyxc"}.get(getattr(stack, "ndim", 0))
     data, layout = unlabelled(stack, axes)
-    check_destination(place, overwrite=overwrite, sources=files_behind(data), resume=resume)
+    sources = files_behind(data) + (foreign_files(stack) if overwrite else [])
+    check_destination(place, overwrite=overwrite, sources=sources, resume=resume)
+    if (codec is not None or crf is not None) and not is_video(place):
+        raise ValueError(
+            f"codec= and crf= are for video, which {place.name} is not; leave them out, or write .mp4"
+        )
     check_holds(place, layout.sizes)
-    file_format, suffix = format_to_write(place)
+    file_format, _ = format_to_write(place)
     if (
         dtype is None
         and file_format.dtypes
@@ -92,18 +101,32 @@ def write(
         crf,
     )
 
-    if file_format is ZARR:
-        from .ome_zarr.writing import write_store  # zarr is slow to import
+    with naming_a_full_disk(place):
+        if file_format is ZARR:
+            from .ome_zarr.writing import write_store  # zarr is slow to import
 
-        counter.report(0)
-        write_store(place, outgoing, conversion, version=ome_version, overwrite=overwrite, resume=resume)
-        _conclude(place, counter, conversion)
-        return
-    if file_format.dtypes in (None, ("float32",)):  # pictures and video shrink by too much to tell
-        check_room(place.parent, outgoing.layout.nbytes)
+            counter.report(0)
+            write_store(place, outgoing, conversion, version=ome_version, overwrite=overwrite, resume=resume)
+        else:
+            if file_format.dtypes in (None, ("float32",)):  # pictures and video shrink by too much to tell
+                check_room(place.parent, outgoing.layout.nbytes)
+            counter.report(0)
+            _write_files(place, outgoing, overwrite)
+    counter.report(counter.total)
+    if summary := conversion.summary():
+        warnings.warn(f"{place.name}: {summary}", stacklevel=2)
+    if brightest and brightest.is_dark:
+        warnings.warn(
+            f"{place.name} {DARK_VIDEO}: its values reach {brightest.peak}, and white is 65535 in uint16 "
+            "video; multiply them first, or store 8-bit values as uint8",
+            stacklevel=2,
+        )
+
+
+def _write_files(place: Path, outgoing: Outgoing, overwrite: bool) -> None:
+    file_format, suffix = format_to_write(place)
     staging = Path(tempfile.mkdtemp(prefix=f"{place.name[:48]}.", suffix=".partial", dir=place.parent))
     try:
-        counter.report(0)
         if is_numbered(place):
             staged = save_sequence(staging, place, outgoing)
         else:
@@ -118,19 +141,6 @@ def write(
             staged[0].replace(place)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
-    _conclude(place, counter, conversion)
-    if brightest and brightest.is_dark:
-        warnings.warn(
-            f"{place.name} {DARK_VIDEO}: its values reach {brightest.peak}, and white is 65535 in uint16 "
-            "video; multiply them first, or store 8-bit values as uint8",
-            stacklevel=2,
-        )
-
-
-def _conclude(place: Path, counter: "_Progress", conversion: Conversion) -> None:
-    counter.report(counter.total)
-    if summary := conversion.summary():
-        warnings.warn(f"{place.name}: {summary}", stacklevel=3)
 
 
 class _Progress:

@@ -100,7 +100,7 @@ def decode(
     from ..progress import Progress
     from ..views import one_view
 
-    check_destination(destination, overwrite=overwrite)
+    check_destination(destination, overwrite=overwrite, sources=source)
     video = one_view(ff.layered.decode(source, **chosen), only_view)
     dtype = video.attrs["source_dtype"] if dtype == "source" else dtype
     with Progress(video, quiet=quiet) as progress:

@@ -22,7 +22,6 @@ from ..blocks import Blocks, Index
 from ..conversion import Conversion
 from ..layout import to_record
 from ..outgoing import RUN_FRAMES, Outgoing
-from .journal import fingerprint
 from .labels import image_attributes, versioned
 from .pieces import Piece, store_block, store_halved
 
@@ -47,10 +46,7 @@ class StoreJob:
         self.images = [root / str(n) for n in range(count)] if count > 1 else [root]
         self.nbytes = count * sum(map(math.prod, self.shapes)) * layout.dtype.itemsize
         self.record = to_record(layout)
-
-    def fingerprint(self, files: Sequence[Path]) -> str:
-        described = (self.record, self.version, self.layout.dtype.str, self.blocks.array.chunks)
-        return fingerprint(json.dumps(described), files, self.blocks.tasks)
+        self.description = json.dumps((self.record, version, layout.dtype.str, self.blocks.array.chunks))
 
     def stored_bytes(self, done: int) -> int:
         values = sum(math.prod(piece.shape) for piece, _ in islice(self._steps(), done))
@@ -74,7 +70,7 @@ class StoreJob:
                     dimension_names=None if zarr_format == 2 else tuple(self.layout.axes[self.outer :]),
                 )
 
-    def agrees(self, done: int) -> bool:
+    def agrees(self, done: int, *, every_block: bool) -> bool:
         """Whether the finished steps are all there, and the first and last blocks come out the same again."""
         try:
             array = zarr.open_array(self.images[0] / "0", mode="r")
@@ -83,7 +79,7 @@ class StoreJob:
         if not all(file.exists() for piece, _ in islice(self._steps(), done) for file in piece.files(array)):
             return False
         indices = list(islice(self._indices(), done))
-        for index in {indices[0], indices[-1]}:
+        for index in indices if every_block else {indices[0], indices[-1]}:
             stored = self._piece(index).read()
             again = replace(self.conversion)(np.asarray(self.blocks.part([[n] for n in index])))
             # Another processor may round differently.

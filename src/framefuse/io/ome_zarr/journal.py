@@ -1,58 +1,35 @@
 """What an unfinished Zarr job is, and how far it has come."""
 
-import hashlib
 import json
-import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-import zarr
-from dask.task_spec import DataNode
-
-from ...stack.labelled import Borrowed
 from ..sidecar import write_sidecar
+from .fingerprint import fingerprint, first_fingerprint
+from .job import StoreJob
 
-VERSION = 1
+VERSION = 2
 
 
 class Journal:
-    def __init__(self, path: Path, job: str) -> None:
-        self.path, self.job = path, job
+    def __init__(self, path: Path, job: StoreJob, files: Sequence[Path]) -> None:
+        self.path, self._job = path, job
+        self._facts = job.description, files, job.blocks.tasks
+        self._fingerprint = fingerprint(*self._facts)
 
     def load(self) -> int | None:
-        """How many steps are done, or None if this is not the same job."""
+        """How many steps are done, or None if this is not the same job, or its work is damaged."""
         try:
             found = json.loads(self.path.read_bytes())
-            return int(found["done"]) if (found["version"], found["job"]) == (VERSION, self.job) else None
+            version, done, job = found["version"], int(found["done"]), found["job"]
         except (OSError, ValueError, LookupError, TypeError):
             return None
+        is_old = version == 1 and job == first_fingerprint(*self._facts)
+        if not (is_old or (version, job) == (VERSION, self._fingerprint)):
+            return None
+        # An old journal says too little of its job, so all of its work is checked.
+        return done if not done or self._job.agrees(done, every_block=is_old) else None
 
     def save(self, done: int) -> None:
-        write_sidecar(self.path, json.dumps({"version": VERSION, "job": self.job, "done": done}).encode())
-
-
-def fingerprint(description: str, files: Iterable[Path], tasks: Mapping[Any, Any]) -> str:
-    """Of a job's description and inputs. Task names would not do: they differ from run to run."""
-    places, marks = set(files), set()
-    for task in tasks.values():
-        value = task.value if isinstance(task, DataNode) else task
-        value = value.array if isinstance(value, Borrowed) else value
-        if isinstance(value, zarr.Array) and (root := getattr(value.store, "root", None)):
-            places.add(Path(root).absolute() / value.path)
-        elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            digest = hashlib.sha256()
-            for piece in np.nditer(value, ["external_loop", "buffered", "zerosize_ok"], order="C"):
-                digest.update(np.asarray(piece).tobytes())
-            marks.add(digest.hexdigest())
-    marks.update(map(_stamp, places))
-    return hashlib.sha256(json.dumps([description, sorted(marks)]).encode()).hexdigest()
-
-
-def _stamp(place: Path) -> str:
-    digest = hashlib.sha256()
-    for file in sorted(filter(Path.is_file, place.rglob("*"))) if place.is_dir() else [place]:
-        info = file.stat()
-        digest.update(os.fsencode(f"{file.resolve()}:{info.st_size}:{info.st_mtime_ns}"))
-    return digest.hexdigest()
+        entry = {"version": VERSION, "job": self._fingerprint, "done": done}
+        write_sidecar(self.path, json.dumps(entry).encode())

@@ -13,7 +13,7 @@ from ..source import files_behind
 from .job import ZARR_FORMATS, StoreJob
 from .journal import Journal
 
-_REMEDY = "pass overwrite=True (--overwrite) without resume to start again"
+_REMEDY = "pass overwrite=True (--overwrite) alone to start again"
 
 
 def write_store(
@@ -25,7 +25,7 @@ def write_store(
     if not staging.exists():
         check_room(place.parent, stack.layout.nbytes)  # before a huge graph is laid out
     job = StoreJob(staging / "store", stack.arranged("pvtczyx"), conversion, version)
-    journal = Journal(staging / "job.json", job.fingerprint(files_behind(stack.data)))
+    journal = Journal(staging / "job.json", job, files_behind(stack.data))
     staging.mkdir(exist_ok=True)
     lock = locket.lock_file(staging / "lock", timeout=0)
     try:
@@ -36,7 +36,7 @@ def write_store(
         ) from None
     try:
         done = journal.load() if resume and journal.path.exists() else 0
-        if done is None or (done and not job.agrees(done)):
+        if done is None:
             raise ValueError(
                 f"{staging} is damaged, or is from a different job (other input, options or version); {_REMEDY}"
             )
