@@ -70,7 +70,7 @@ def test_a_turned_grid_keeps_its_place(tmp_path):
 
 def test_georeferencing_is_never_dropped_silently(tmp_path, monkeypatch):
     scene(tmp_path / "a1.tif")
-    scene(tmp_path / "a2.tif", transform=rasterio.Affine(10, 0, 500_030, 0, -10, 4_000_000))
+    scene(tmp_path / "a2.tif", transform=rasterio.Affine(10, 0, 500_035, 0, -10, 4_000_000))
     with pytest.raises(ValueError, match=r"a2\.tif lies on another grid"):
         ff.read(tmp_path)
     stack = ff.read(tmp_path / "a1.tif")

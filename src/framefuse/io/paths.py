@@ -1,4 +1,4 @@
-"""Which files a name stands for: a file, a folder, a glob, a numbered pattern or a list."""
+"""Which files a name stands for: a file, a folder, a glob, a pattern or a list."""
 
 import glob
 import os
@@ -8,11 +8,13 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from .formats import ZARR, format_to_read
+from .names.columns import natural
+from .names.patterns import PLACE, as_glob, fields_in, filling_of, matcher, with_places
 
 PathLike = str | os.PathLike[str]
 
 ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
-_NUMBER = re.compile(r"%(0\d+)?d")
+_THUMBNAIL = re.compile(r"_[Tt]humb(?![a-z]{2})")  # MetaMorph saves one beside each image
 
 
 def as_path(path: PathLike) -> Path:
@@ -29,53 +31,59 @@ def is_store(path: Path) -> bool:
     return (named and path.exists()) or any((path / name).is_file() for name in ZARR_MARKERS)
 
 
+def numbered_axes(path: Path) -> str:
+    """The axes along which an output's name makes one file for each step."""
+    fields = fields_in(with_places(path.name))
+    return "".join(dict.fromkeys("t" if field == "date" else field for field in fields))
+
+
 def is_numbered(path: Path) -> bool:
-    """Whether the name holds a place for the frame number, as `frame_%04d.png` does."""
-    return _NUMBER.search(path.name) is not None
-
-
-def numbered_name(pattern: Path, number: int) -> str:
-    return _NUMBER.sub(lambda match: match[0] % number, pattern.name, count=1)
+    """Whether the name stands for many files, as `frame_%04d.png` and `x2_{date}.tif` do."""
+    return bool(numbered_axes(path))
 
 
 def numbered_files(pattern: Path) -> list[Path]:
-    """The existing files that a numbered pattern could have made."""
-    before, _, after = _NUMBER.split(pattern.name, maxsplit=1)
-    shape = re.compile(re.escape(before) + "([0-9]+)" + re.escape(after))
+    """The existing files that writing to a numbered name could have made."""
     files = pattern.parent.iterdir() if pattern.parent.is_dir() else ()
-    return _in_order(
-        file
-        for file in files
-        if (match := shape.fullmatch(file.name)) and numbered_name(pattern, int(match[1])) == file.name
-    )
+    places = with_places(pattern.name)
+    return _in_order(file for file in files if filling_of(places, file.name) is not None and file.is_file())
+
+
+def split_pattern(place: Path) -> tuple[Path, str]:
+    """A folder and the pattern within it. Folders that exist are taken literally, even with brackets."""
+    root = next(parent for parent in place.parents if parent.is_dir())
+    return root, place.relative_to(root).as_posix()
+
+
+def has_places(place: Path) -> bool:
+    """Whether this is a pattern that names axes, such as `img_{c}_{t}.tif`."""
+    return not place.exists() and PLACE.search(split_pattern(place)[1]) is not None
 
 
 def find_files(path: PathLike | Iterable[PathLike]) -> list[Path]:
-    """The files to read, in order. A list keeps its own order."""
+    """The files to read. A list keeps its own order."""
     if not isinstance(path, str | os.PathLike):
         if not isinstance(path, Iterable):
             raise TypeError(f"expected a file name or a list of them, not {type(path).__name__}")
         files = [file for each in path for file in find_files(as_path(each))]
         if not files:
             raise ValueError("the list of files is empty")
-        return files
+        return _without_thumbnails(files)
     place = as_path(path)
-    if is_store(place):
+    if place.is_file() or is_store(place):
         return [place]
     if place.is_dir():
-        files = _in_order(file for file in place.iterdir() if _is_image(file, in_folder=True))
-        if not files:
-            raise FileNotFoundError(f"the folder {place} holds no TIFF, PNG or JPEG images")
-        return files
+        return _without_thumbnails(_in_folder(place))
     if place.exists():
         return [place]
-    if is_numbered(place):
+    if is_numbered(place) and not has_places(place):
         files = numbered_files(place)
-    elif re.search(r"[*?\[]", os.fspath(path)):
-        # Folders that exist are taken literally, even with brackets in their names.
-        root = next(parent for parent in place.parents if parent.is_dir())
-        names = glob.glob(str(place.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
-        files = _in_order(root / name for name in names if _is_image(root / name, in_folder=False))
+    elif has_places(place) or re.search(r"[*?\[]", os.fspath(path)):
+        files = _without_thumbnails(_matching(place))
+    elif re.search(r"\{\w+\}", place.name):
+        raise FileNotFoundError(
+            f"{place} does not exist; a pattern's places are {{p}}, {{v}}, {{t}}, {{z}}, {{c}} and {{date}}"
+        )
     else:
         raise FileNotFoundError(f"{place} does not exist")
     if not files:
@@ -83,27 +91,49 @@ def find_files(path: PathLike | Iterable[PathLike]) -> list[Path]:
     return files
 
 
-def check_one_series(folder: Path, files: list[Path]) -> None:
-    """Refuse a folder that mixes a numbered series with other images, such as its masks."""
-    patterns = Counter(re.sub(r"\d+", "*", file.stem) + file.suffix.lower() for file in files)
-    if len(patterns) > 1 and max(patterns.values()) > 1:
-        found = ", ".join(f"{pattern!r} ({count})" for pattern, count in patterns.most_common(4))
-        raise ValueError(
-            f"the folder {folder} holds more than one series of images: {found}; "
-            f"choose with a pattern such as '{folder / patterns.most_common(1)[0][0]}'"
-        )
+def _matching(place: Path) -> list[Path]:
+    root, pattern = split_pattern(place)
+    names = glob.glob(as_glob(pattern), root_dir=root, recursive=True)  # noqa: PTH207
+    if PLACE.search(pattern):
+        shape = matcher(pattern)
+        names = [name for name in names if shape.fullmatch(Path(name).as_posix())]
+    files = [file for name in names if _is_visible(file := root / name)]
+    # Files of unknown suffix are notes beside the images, unless they are all that was asked for.
+    return _in_order([file for file in files if format_to_read(file)] or files)
 
 
-def _is_image(file: Path, *, in_folder: bool) -> bool:
+def _in_folder(folder: Path) -> list[Path]:
+    """Its images, or else those of the folders in it, such as one for each position or date."""
+    entries = [entry for entry in folder.iterdir() if not entry.name.startswith(".")]
+    if images := list(filter(_is_frame, entries)):
+        return _in_order(images)
+    inner = [entry for entry in entries if entry.is_dir() and os.access(entry, os.R_OK | os.X_OK)]
+    others = [entry for entry in entries if entry.is_file()]
+    known = [file for file in others if format_to_read(file)]
+    if not known and (images := [file for each in inner for file in each.iterdir() if _is_frame(file)]):
+        return _in_order(images)
+    remedy = ""
+    if inner and not known:
+        example = "**/*_B04_10m.jp2" if folder.suffix == ".SAFE" else "**/*.tif"
+        remedy = f'; to look in the folders below it, use a pattern such as "{folder / example}"'
+    elif others:
+        suffix = Counter(file.suffix for file in known or others).most_common(1)[0][0]
+        remedy = f'; name one of its files, or read them as one stack with "{folder / "*"}{suffix}"'
+    raise FileNotFoundError(f"the folder {folder} holds no TIFF, PNG or JPEG images{remedy}")
+
+
+def _is_frame(file: Path) -> bool:
     found = format_to_read(file)
-    if found is None or file.name.startswith("."):
-        return False
-    return (found.in_folders or not in_folder) and file.is_file()
+    return found is not None and found.in_folders and _is_visible(file)
+
+
+def _is_visible(file: Path) -> bool:
+    return not file.name.startswith(".") and file.is_file()
+
+
+def _without_thumbnails(files: list[Path]) -> list[Path]:
+    return [file for file in files if not _THUMBNAIL.search(file.name)] or files
 
 
 def _in_order(files: Iterable[Path]) -> list[Path]:
-    def key(file: Path) -> tuple[list[int | str], Path]:
-        parts = re.split(r"(\d+)", str(file.with_suffix("")).casefold())
-        return [int(part) if index % 2 else part for index, part in enumerate(parts)], file
-
-    return sorted(files, key=key)
+    return sorted(files, key=lambda file: (natural(str(file.with_suffix(""))), file))

@@ -2,21 +2,24 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from ..imaging.interlacing import COORDINATE
 from ..stack.axes import check_axes
-from .formats import format_to_read, open_file
-from .georeferencing import in_date_order
+from .formats import ZARR, format_to_read, open_file, recognised
+from .interleaved import split_pages
 from .labelling import labelled
-from .layout import Layout, renamed
-from .paths import PathLike, as_path, check_one_series, find_files, is_store
+from .layout import Coordinate, Layout, renamed
+from .names.dates import date_in_name
+from .paths import PathLike, as_path, find_files, is_store
 from .sequence import open_sequence
-from .source import Request, lazy_array
+from .source import Reader, Request, lazy_array
 
 
 def read(
@@ -31,44 +34,48 @@ def read(
     Parameters
     ----------
     path
-        A file, a folder, a glob (``"scan/*.png"``), a numbered pattern (``"frame_%04d.png"``) or a
-        list of files. Folders and patterns are read in numeric order, a list in its own.
+        A file, a folder, a glob (``"scan/*.png"``), a pattern (``"img_{c}_{t}.tif"``, ``"frame_%04d.png"``)
+        or a list of files. The names of many files give the axes: time or date, channel or band, z and
+        position. Folders and patterns are read in numeric order; a list keeps its own along time.
     axes
         One letter of ``pvtzcyx`` for each dimension, replacing what the file says.
+    image
+        Which image to read from a file that holds several, by its number from 0 or its name.
+        Of many files, that image is read from each.
+    split
+        The axes that take turns in a run of pages, with their sizes, from the slowest to the fastest:
+        ``{"z": 5, "c": 2}`` if each of 5 planes has 2 channels. The rest is time, which is slowest of all
+        unless ``"t"`` is listed too. It applies after `axes`.
 
     Returns
     -------
     xarray.DataArray
         Backed by dask, in the file's dtype, with pixel positions, times and channel names as coordinates.
     """
-    files = find_files(path)
-    if any(map(is_store, files)):
+    names = [path] if isinstance(path, str | os.PathLike) or not isinstance(path, Iterable) else list(path)
+    files, request = find_files(names), Request(axes, image)
+    if any(is_store(file) for file in files if format_to_read(file) in (ZARR, None)):
         from .ome_zarr.reading import open_store  # zarr is slow to import
 
         if len(files) > 1:
             raise ValueError("OME-Zarr stores are read one at a time; join them with xarray.concat")
         reader, (data, layout) = None, open_store(files[0])
     else:
-        if isinstance(path, str | os.PathLike):
-            files = in_date_order(files)
-        folder = as_path(path) if isinstance(path, str | os.PathLike) and as_path(path).is_dir() else None
-        reopen = (
-            partial(open_file, files[0], Request(axes, image))
-            if len(files) == 1
-            else partial(open_sequence, files)
-        )
-        reader = (
-            reopen()
-            if folder is None or len(files) == 1
-            else open_sequence(files, partial(check_one_series, folder))
-        )
-        data, layout = lazy_array(reader, reopen), reader.layout
+        if len(names) == 1 and as_path(names[0]).is_file() and names[0] is path:
+            reopen: Callable[[], Reader] = partial(open_file, files[0], request)
+            reader = reopen()
+        else:
+            reader, reopen = open_sequence(list(map(as_path, names)), files, request)
+        data, layout = lazy_array(reader, reopen), _dated(reader.layout, files)
     if layout.order:
         data = data.transpose([layout.axes.index(axis) for axis in layout.order])
         layout = replace(layout, axes=layout.order, shape=data.shape)
-    layout = (
-        _named(layout, files[0].name) if axes is None else renamed(layout, check_axes(axes, layout.shape))
-    )
+    if axes is not None:
+        layout = renamed(layout, check_axes(axes, layout.shape))
+    if split:
+        data, layout = split_pages(data, layout, split)
+    if axes is None:
+        layout = _named(layout, files[0].name)
     stack = labelled(data, layout)
     if reader is not None and reader.open_flags is not None and "t" in layout.axes:
         flags = lazy_array(reader.open_flags(), reader.open_flags)[:, 0, 0]
@@ -78,11 +85,21 @@ def read(
 
 
 def can_read(path: PathLike | Iterable[PathLike]) -> bool:
-    """Whether `path` names existing files of a format that `read` knows. No file is opened."""
+    """Whether `path` names existing files of a format that `read` knows. At most their first bytes are read."""
     try:
-        return all(is_store(file) or format_to_read(file) is not None for file in find_files(path))
+        return all(is_store(file) or recognised(file) for file in find_files(path))
     except (OSError, ValueError, TypeError):
         return False
+
+
+def _dated(layout: Layout, files: list[Path]) -> Layout:
+    """A scene on the map takes its date from its name, unless it has a time of its own."""
+    if "crs" not in layout.attrs or "t" in layout.coords or {"t", "?"} & set(layout.axes):
+        return layout
+    dates = {date_in_name(file.name) for file in files}
+    if len(dates) > 1 or None in dates:
+        return layout
+    return replace(layout, coords=layout.coords | {"t": Coordinate(np.array(dates.pop()))})
 
 
 def _named(layout: Layout, name: str) -> Layout:
