@@ -22,7 +22,7 @@ def check_holds(place: Path, sizes: Mapping[Any, int]) -> None:
     """Refuse more axes or channels than a picture or a video has, before anything is computed."""
     file_format, suffix = format_to_write(place)
     if is_video(place):
-        what, channels = "a video", [1, 3]
+        what, channels = "a video", [1, 3, 4]
     elif file_format in (PNG, JPEG):
         what, channels = f"a {suffix} file", [1, 3, 4] if file_format is PNG else [1, 3]
     else:

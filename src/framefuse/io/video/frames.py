@@ -4,17 +4,21 @@ from bisect import bisect_right
 from collections import OrderedDict
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import av
 
 from ..source import damaged
-from .raw import raw_options
+from .opening import open_container
 
 # Frames decoded on the way to another are kept, because threads ask for neighbours in any order.
 CACHE_FRAMES = 64
 CACHE_BYTES = 256 * 2**20
+ANIMATIONS = ("gif", "apng")  # each frame is drawn over the last, whatever its packet says
+_ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}  # FFmpeg's own decoders ignore WebM's alpha
+_TRIAL_FRAMES = 3
 
 
 class VideoFrames:
@@ -36,37 +40,40 @@ class VideoFrames:
 
     def _open(self) -> None:
         self.close()
-        if self._path.suffix.lower() == ".yuv":
-            self.container = av.open(str(self._path), format="rawvideo", options=raw_options(self._path.name))
-        else:
-            self.container = av.open(str(self._path), options=self._options, metadata_errors="replace")
-        if not self.container.streams.video:
+        self.container = open_container(self._path, self._options)
+        films = [s for s in self.container.streams.video if not s.disposition & s.disposition.attached_pic]
+        if not films:
             raise ValueError(f"{self._path} has no video stream")
-        self.stream = self.container.streams.best("video")
-        if self.stream is None or self.stream.codec_context is None:
+        best = self.container.streams.best("video")
+        self.stream = best if best in films else films[0]
+        if self.stream.codec_context is None:
             raise ValueError(f"no decoder is available for {self._path}; convert it to H.264 or FFV1")
 
-    def _index(self) -> None:
-        stamps: list[int] = []
-        keys: list[int] = []
-        hidden: list[int] = []
-        count = 0
+    def _packets(self) -> Iterator[av.Packet]:
+        """Those that give a frame."""
+        is_vp8 = self.stream.codec_context.name == "vp8"
         for packet in self.container.demux(self.stream):
-            if packet.size == 0:
-                continue
+            if packet.size and not (is_vp8 and not memoryview(packet)[0] & 0x10):  # VP8's show_frame bit
+                yield packet
+
+    def _index(self) -> None:
+        stamps: list[Any] = []
+        keys: list[Any] = []
+        hidden: list[Any] = []
+        kind = self.container.format.name
+        self.packet_count = 0
+        for packet in self._packets():
             if packet.is_corrupt:
-                hint = ", or its name gives the wrong size" * (self.container.format.name == "rawvideo")
-                raise damaged(self._path, f"frame {count} is incomplete{hint}")
-            count += 1
-            if packet.is_keyframe:
+                hint = ", or its name gives the wrong size" * (kind == "rawvideo")
+                raise damaged(self._path, f"frame {self.packet_count} is incomplete{hint}")
+            self.packet_count += 1
+            if not keys if kind in ANIMATIONS else packet.is_keyframe:
                 keys.append(packet.pts)
             if keys:  # what precedes the first key frame cannot be decoded
                 (hidden if packet.is_discard else stamps).append(packet.pts)
-            last_duration = packet.duration or 0
-            last_end, last_size = (packet.pos or 0) + packet.size, packet.size
+            self.last_packet = packet
         if not stamps:
             raise damaged(self._path, "it has no frames")
-        self._check_size(last_end, last_size)
         timed = None not in stamps + keys and len(set(stamps)) == len(stamps)
         if timed and len(hidden) == 1 and hidden[0] > max(stamps) and not self._options:
             # An edit list that hides just the last frame is a muxer's rounding, not a cut.
@@ -74,44 +81,24 @@ class VideoFrames:
             self._open()
             return self._index()
         self.rate: Fraction | None = self.stream.guessed_rate or self.stream.average_rate
-        if timed:
-            self._check_length(max(stamps) + last_duration, count)
+        self.stamps: list[int] | None = None
         # AVI stamps packets in decoding order, which says nothing of where reordered frames are shown.
-        if timed and not (self.container.format.name == "avi" and self.stream.codec_context.has_b_frames):
-            self._keys = sorted(keys)
-            self.stamps: list[int] | None = sorted(stamp for stamp in stamps if stamp >= self._keys[0])
-            self._numbers = {stamp: number for number, stamp in enumerate(self.stamps)}
-            self.count = len(self.stamps)
-        else:
-            self.stamps = None
+        timed = timed and not (kind == "avi" and self.stream.codec_context.has_b_frames)
+        # Where recordings were joined, the clock starts again.
+        if not timed or keys != sorted(keys):
             self.count = sum(1 for _ in self._decode_from(None))
-
-    def _check_size(self, last_end: int, last_size: int) -> None:
-        """These formats state no length, but are made of whole frames or of packets of one size."""
-        size, kind = self._path.stat().st_size, self.container.format.name
-        if (
-            (kind == "yuv4mpegpipe" and size > last_end)
-            or (kind == "dv" and size % last_size)
-            or (kind == "mpegts" and all(size % packet for packet in (188, 192, 204)))
-        ):
-            raise damaged(self._path, "it ends in the middle of a frame")
-
-    def _check_length(self, end: int, packets: int) -> None:
-        """A file cut between two packets looks whole, except against the length in its header."""
-        stream, kind = self.stream, self.container.format.name
-        seconds, frame = float(end * stream.time_base), 1 / float(self.rate or 25)
-        if kind == "avi":
-            short = max(end, packets) < stream.frames - 1
-        elif "mp4" in kind and stream.duration:
-            declared = float((stream.duration + (stream.start_time or 0)) * stream.time_base)
-            short = packets < stream.frames and seconds < declared - frame / 2
-        elif "matroska" in kind and (clock := stream.metadata.get("DURATION", "")).count(":") == 2:
-            declared = sum(float(part) * 60**power for power, part in enumerate(reversed(clock.split(":"))))
-            short = seconds < declared - 1.5 * frame
         else:
-            short = False
-        if short:
-            raise damaged(self._path, f"it breaks off after {packets} frames")
+            self._keys = keys
+            self._number([stamp for stamp in stamps if stamp >= keys[0]])
+            trial = [number for number, _ in islice(self._decode_from(None), _TRIAL_FRAMES)]
+            if trial != list(range(len(trial))):  # camcorders may store each field as a packet
+                self._number([frame.pts for _, frame in self._decode_from(None)])
+        if not self.count:
+            raise damaged(self._path, "it has no frames")
+
+    def _number(self, stamps: list[Any]) -> None:
+        self.stamps, self.count = sorted(stamps), len(stamps)
+        self._numbers = {stamp: number for number, stamp in enumerate(self.stamps)}
 
     def key_numbers(self) -> list[int]:
         """The first frame, and those that decoding can start at."""
@@ -153,15 +140,21 @@ class VideoFrames:
                 self.container.seek(key, stream=self.stream)
             except av.FFmpegError:
                 return
+        decoder = self.stream.codec_context
+        has_alpha = any(k.lower() == "alpha_mode" and v == "1" for k, v in self.stream.metadata.items())
+        if has_alpha and _ALPHA_DECODERS.get(decoder.name) in av.codecs_available:
+            decoder = av.CodecContext.create(_ALPHA_DECODERS[decoder.name], "r")
+        # An empty packet flushes the decoder, but Theora also repeats a frame with one.
+        packets = (p for p in self.container.demux(self.stream) if p.size or p.pts is None)
         if self.stamps is None:
-            yield from enumerate(self.container.decode(self.stream))
+            yield from enumerate(frame for packet in packets for frame in decoder.decode(packet))
             return
         first = None
-        for packet in self.container.demux(self.stream):
-            if first is None and packet.is_keyframe:
+        for packet in packets:
+            if first is None and (packet.is_keyframe or packet.pts == self._keys[0]):
                 first = packet.pts
             if first is not None:
-                for frame in packet.decode():
+                for frame in decoder.decode(packet):
                     # Frames shown before the key frame may lean on pictures that were skipped.
                     if frame.pts in self._numbers and frame.pts >= first:
                         yield self._numbers[frame.pts], frame
