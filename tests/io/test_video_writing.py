@@ -85,6 +85,11 @@ def test_a_choice_that_cannot_work_is_refused(tmp_path, name, choice, message):
         write(tmp_path / name, clip(), **choice)
 
 
+def test_frames_that_would_crash_x265_are_refused(tmp_path):
+    with pytest.raises(ValueError, match="at least 64"):
+        write(tmp_path / "a.mp4", clip()[:, :, :48], codec="hevc")
+
+
 @pytest.mark.parametrize(("suffix", "codec"), [("mkv", None), ("webm", None), ("mov", "prores")])
 def test_alpha_is_kept(tmp_path, suffix, codec):
     found = read(save(tmp_path / f"a.{suffix}", clip(4), codec=codec))

@@ -52,8 +52,11 @@ class VideoFrames:
     def _packets(self) -> Iterator[av.Packet]:
         """Those that give a frame."""
         is_vp8 = self.stream.codec_context.name == "vp8"
-        for packet in self.container.demux(self.stream):
-            if packet.size and not (is_vp8 and not memoryview(packet)[0] & 0x10):  # VP8's show_frame bit
+        self.broken_sound_at: int | None = None  # after how many frames another track last had a bad packet
+        for packet in self.container.demux():
+            if packet.stream.index != self.stream.index:
+                self.broken_sound_at = self.packet_count if packet.is_corrupt else self.broken_sound_at
+            elif packet.size and not (is_vp8 and not memoryview(packet)[0] & 0x10):  # VP8's show_frame bit
                 yield packet
 
     def _index(self) -> None:

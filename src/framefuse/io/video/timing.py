@@ -18,7 +18,9 @@ def timed(layout: Layout, seconds: np.ndarray, rate: float | None, last_duration
         times = spaced(len(seconds), 1 / rate, "s")
     elif len(seconds) > 1:
         steps = np.diff(seconds)
-        usual = float(np.quantile(steps, 0.5, method="lower"))
+        usual = float(steps.mean())
+        if usual > 0 and _departure(seconds, 1 / usual) > usual / 3:  # pauses, rather than jitter
+            usual = float(np.quantile(steps, 0.5, method="lower"))
         if usual > 0 and not (rate and abs(usual * rate - 1) < 0.1):
             rate = round(1 / usual, 6)
     if rate:

@@ -33,6 +33,8 @@ def _lacks_packets(kind: str, frames: VideoFrames, size: int) -> bool:
     last = frames.last_packet
     if kind == "mov":
         return any(entry.pos + entry.size > size for entry in frames.stream.index_entries)
+    if kind == "mpegts" and frames.broken_sound_at is not None:
+        return frames.packet_count - frames.broken_sound_at <= 2  # the demuxer holds two frames back
     if kind == "yuv4mpegpipe":
         return size > (last.pos or 0) + last.size
     return kind == "dv" and size % last.size > 0
