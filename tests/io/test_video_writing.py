@@ -85,9 +85,10 @@ def test_a_choice_that_cannot_work_is_refused(tmp_path, name, choice, message):
         write(tmp_path / name, clip(), **choice)
 
 
-def test_frames_that_would_crash_x265_are_refused(tmp_path):
-    with pytest.raises(ValueError, match="at least 64"):
-        write(tmp_path / "a.mp4", clip()[:, :, :48], codec="hevc")
+@pytest.mark.parametrize(("codec", "width"), [("hevc", 48), ("av1", 8)])
+def test_frames_that_would_crash_the_encoder_are_refused(tmp_path, codec, width):
+    with pytest.raises(ValueError, match="at least"):
+        write(tmp_path / "a.mp4", clip()[:, :, :width], codec=codec)
 
 
 @pytest.mark.parametrize(("suffix", "codec"), [("mkv", None), ("webm", None), ("mov", "prores")])

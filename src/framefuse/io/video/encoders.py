@@ -14,12 +14,13 @@ class Codec:
     crf: float | None = None  # by default, close to what the eye can tell from lossless
     options: dict[str, str] = field(default_factory=dict)
     interlacing: dict[str, str] | None = None  # the options for interlaced frames, if it records them
+    smallest: tuple[int, int] = (1, 1)  # width and height, below which the encoder corrupts memory
 
 
 _CODECS = {
     "h264": Codec("libx264", (0, 51), 12, interlacing={"flags": "+ildct+ilme"}),
-    "hevc": Codec("libx265", (0, 51), 14, {"x265-params": "log-level=none"}),
-    "av1": Codec("libsvtav1", (1, 63), 18),
+    "hevc": Codec("libx265", (0, 51), 14, {"x265-params": "log-level=none"}, smallest=(64, 16)),
+    "av1": Codec("libsvtav1", (1, 63), 18, smallest=(16, 16)),
     "vp9": Codec("libvpx-vp9", (0, 63), 15, {"cpu-used": "2", "row-mt": "1"}),
     "ffv1": Codec("ffv1", options={"g": "1"}, interlacing={"level": "3"}),
     "prores": Codec("prores_ks", interlacing={"flags": "+ildct"}),

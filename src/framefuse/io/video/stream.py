@@ -37,8 +37,11 @@ class VideoStream:
             raise ValueError(
                 "a video cannot hold a 'c' axis of 4 unless it is RGBA; choose one, or write a .tif"
             )
-        if codec.encoder == "libx265" and (width < 64 or height < 16):  # narrower frames corrupt its memory
-            raise ValueError(f"hevc needs frames of at least 64×16, not {width}×{height}; pass codec='h264'")
+        if width < codec.smallest[0] or height < codec.smallest[1]:
+            raise ValueError(
+                f"{codec.encoder} needs frames of at least {codec.smallest[0]}×{codec.smallest[1]}, "
+                f"not {width}×{height}; choose another codec"
+            )
         self._given, self._tick = packed_format(channels, layout.dtype), tick
         self._fields, self._scaler = order_to_write(stack), VideoReformatter()
         if self._fields and codec.interlacing is None:
