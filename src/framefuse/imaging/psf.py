@@ -10,7 +10,7 @@ from ..stack.types import Array
 
 LARGEST = 255
 _FORMS = "a Gaussian sigma, a 2-D array, 'binning', 'box:WIDTH', 'gaussian:SIGMA', 'airy:RADIUS'"
-_FORMS += " or 'optics:WAVELENGTH,NA,PIXEL'"
+_FORMS += ", 'optics' or 'optics:WAVELENGTH,NA,PIXEL'"
 
 
 def as_psf(spec: Any, scale: int) -> Array:

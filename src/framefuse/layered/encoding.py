@@ -82,7 +82,9 @@ def encode(
     qp = checks.whole_number("qp", qp, 0, LARGEST_QP)
     still_qp = min(qp + _STILL_QP_STEP, LARGEST_QP) if still_qp is None else still_qp
     still_qp = checks.whole_number("still_qp", still_qp, 0, LARGEST_QP)
-    psfs = [each.tolist() for each in channel_psfs(psf, scale, source.size("c")) if each is not None]
+    psfs = [
+        each.tolist() for each in channel_psfs(psf, scale, source, is_fine=stills is None) if each is not None
+    ]
     if len(psfs) < source.size("c"):
         raise ValueError("the file must record the blur; give a psf instead of 'auto'")
     if stills is None:

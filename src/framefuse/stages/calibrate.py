@@ -107,7 +107,7 @@ def calibrate(
     """
     source = corrected(Stack.of(stack, axes, valid), dark, flat, defects, line_offset)
     scale, offset = checks.scale_and_offset(scale, None)
-    given = camera.channel_psfs(psf, scale, source.size("c")), camera.channel_noises(noise, source.size("c"))
+    given = camera.channel_psfs(psf, scale, source), camera.channel_noises(noise, source.size("c"))
     seen = survey(source, LONG_RUN)
     found = measure(seen, scale, *given)
     psfs, noises = [each.psf for each in found], [each.noise for each in found]

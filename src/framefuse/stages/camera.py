@@ -15,18 +15,22 @@ from ..stack.labelled import Stack
 from ..stack.survey import Survey
 from ..stack.types import Array
 from .measuring import measure
+from .optics import with_optics
 
 
 def is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
 
 
-def channel_psfs(psf: Any, scale: int, channels: int) -> list[Array | None]:
-    """None stands for "auto"."""
-    return [
-        None if is_auto(spec) else as_psf(spec, scale)
-        for spec in checks.each_channel("psf", psf, channels, 2)
-    ]
+def channel_psfs(psf: Any, scale: int, stack: Stack | int, *, is_fine: bool = False) -> list[Array | None]:
+    """None stands for "auto". `stack` may be just a number of channels, where there are no optics to look up.
+
+    `is_fine` says that the stack is the scene, and not the frames that the camera makes of it.
+    """
+    specs = checks.each_channel("psf", psf, stack if isinstance(stack, int) else stack.size("c"), 2)
+    if isinstance(stack, Stack):
+        specs = [with_optics(spec, stack, c, scale if is_fine else 1) for c, spec in enumerate(specs)]
+    return [None if is_auto(spec) else as_psf(spec, scale) for spec in specs]
 
 
 def channel_noises(noise: Any, channels: int) -> list[Noise | None]:

@@ -1,6 +1,6 @@
 import re
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -16,8 +16,15 @@ if TYPE_CHECKING:
 @options.sources
 @options.axes
 def command(sources: Sequence[str], axes: str | None) -> None:
-    """Show a stack's axes, type, pixel size and history."""
-    for label, value in _facts(read_sources(sources, axes)):
+    """Show a stack's axes, type, pixel size and history, or list the images of a file that holds several."""
+    from ...io.images import SeveralImages
+
+    try:
+        stack = read_sources(sources, axes)
+    except SeveralImages as several:
+        click.echo("\n".join([f"{len(several.lines)} images; choose one with --image:", *several.lines]))
+        return
+    for label, value in _facts(stack):
         click.echo(f"{label:<11} {value}")
 
 
@@ -35,6 +42,8 @@ def _facts(stack: "xr.DataArray") -> Iterator[tuple[str, object]]:
             yield name.replace("_", " "), stack.attrs[name]
     if stack.attrs.get("crs") is not None:
         yield "crs", _describe_crs(str(stack.attrs["crs"]))
+    if isinstance(optics := stack.attrs.get("optics"), dict):
+        yield from _optics(optics)
     history = stack.attrs.get("history", [])
     for step in history if isinstance(history, list) else [history]:
         if not (isinstance(step, dict) and {"stage", "version", "options"} <= step.keys()):
@@ -42,6 +51,15 @@ def _facts(stack: "xr.DataArray") -> Iterator[tuple[str, object]]:
             continue
         settings = ", ".join(f"{name}={_brief(value)}" for name, value in step["options"].items())
         yield "made by", f"{step['stage']} (framefuse {step['version']}): {settings}"
+
+
+def _optics(optics: dict[str, Any]) -> Iterator[tuple[str, object]]:
+    lens = {"NA": optics.get("numerical_aperture"), "refractive index": optics.get("refractive_index")}
+    if any(lens.values()):
+        yield "objective", ", ".join(f"{name} {_brief(value)}" for name, value in lens.items() if value)
+    for kind in ("emission", "excitation"):
+        if isinstance(table := optics.get(f"{kind}_nm"), dict):
+            yield kind, ", ".join(f"{name}: {_brief(nm)} nm" for name, nm in table.items() if nm)
 
 
 def _describe_crs(text: str) -> str:

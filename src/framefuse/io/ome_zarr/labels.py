@@ -1,11 +1,14 @@
 """A stack's labels in OME-Zarr's own fields, and back."""
 
+import re
 from typing import Any
 
 import numpy as np
 
 from ..._version import __version__
+from ..channels import Channel, channels_of, with_channels
 from ..layout import Coordinate, Layout, spaced, step_of
+from ..microscopes.reader import interval_of
 
 _LENGTHS = {"Å": "angstrom", "pm": "picometer", "nm": "nanometer", "µm": "micrometer", "mm": "millimeter"}
 _LENGTHS |= {"cm": "centimeter", "m": "meter", "km": "kilometer", "in": "inch", "ft": "foot"}
@@ -25,7 +28,7 @@ def image_attributes(
     axes, grids = [], []
     for axis in letters:
         coordinate = layout.coords.get(axis)
-        step = None if axis == "c" else step_of(coordinate)
+        step = None if axis == "c" else interval_of(coordinate) if axis == "t" else step_of(coordinate)
         axes.append({"name": axis, "type": _KINDS[axis]})
         if coordinate is None or step is None:
             grids.append((0.0, 1.0))
@@ -56,15 +59,23 @@ def image_attributes(
     channels = [
         {
             "active": True,
-            "color": _COLOURS[n % len(_COLOURS)] if len(ranges) > 1 else "FFFFFF",
-            "window": {"min": low, "max": high, "start": low, "end": high},
+            "color": own.color or _usual_colour(n, len(ranges)),
+            "window": _window(low, high, *(own.limits or (low, high))),
             **({} if names is None else {"label": str(np.atleast_1d(names.values)[n])}),
         }
-        for n, (low, high) in enumerate(ranges)
+        for n, (own, (low, high)) in enumerate(zip(channels_of(layout), ranges, strict=True))
     ]
     if version == "0.4":
         multiscale["version"] = version
     return versioned({"multiscales": [multiscale], "omero": {"channels": channels}}, version)
+
+
+def _usual_colour(channel: int, count: int) -> str:
+    return _COLOURS[channel % len(_COLOURS)] if count > 1 else "FFFFFF"
+
+
+def _window(low: float, high: float, start: float, end: float) -> dict[str, float]:
+    return {"min": min(low, start), "max": max(high, end), "start": start, "end": end}
 
 
 def versioned(attributes: dict[str, Any], version: str) -> dict[str, Any]:
@@ -86,10 +97,29 @@ def image_layout(ome: dict[str, Any], shape: tuple[int, ...], dtype: np.dtype) -
         unit = axis.get("unit", "")
         if letter in "tzyx" and (unit or step != 1 or start):
             coords[letter] = spaced(size, step, _SYMBOLS.get(unit, unit) or None, start)
-    names = [channel.get("label") for channel in ome.get("omero", {}).get("channels", ())]
+    shown = ome.get("omero", {}).get("channels", ())
+    names = [channel.get("label") for channel in shown]
     if "c" in letters and names and all(names):
         coords["c"] = Coordinate(np.array(names))
-    return Layout(letters, shape, dtype, coords)
+    is_ours = (multiscale.get("metadata") or {}).get("method") == "framefuse.write"
+    return with_channels(Layout(letters, shape, dtype, coords), _channels(shown, is_ours))
+
+
+def _channels(shown: list[dict[str, Any]], is_ours: bool) -> list[Channel]:
+    """Colours and windows, but for those that we made up because the format asks for some."""
+    colours = [str(channel.get("color", "")).removeprefix("#").upper() for channel in shown]
+    chosen = not is_ours or colours != [_usual_colour(n, len(shown)) for n in range(len(shown))]
+    windows = [channel.get("window") or {} for channel in shown]
+    limits: list[Any] = [[window.get("start"), window.get("end")] for window in windows]
+    narrowed = not is_ours or limits != [[window.get("min"), window.get("max")] for window in windows]
+    return [
+        Channel(
+            name=channel.get("label"),
+            color=colour if chosen and re.fullmatch("[0-9A-F]{6}", colour) else None,
+            limits=own if narrowed and None not in own else None,
+        )
+        for channel, colour, own in zip(shown, colours, limits, strict=True)
+    ]
 
 
 def _letter(axis: dict[str, Any]) -> str:

@@ -9,9 +9,12 @@ import numpy as np
 import tifffile
 
 from ..layout import Coordinate, Layout, spaced, step_of
+from ..microscopes.reader import interval_of
+from .display import imagej_display, ome_channels, plain_names
 
 RECORD_TAG = 65_123  # in the range that TIFF leaves free for private use
 NODATA_TAG = 42_113
+ICC_TAG = 34_675
 _SPELLINGS = {
     **dict.fromkeys(("micron", "microns", "micrometer", "um", "μm"), "µm"),
     **dict.fromkeys(("sec", "second", "seconds"), "s"),
@@ -27,9 +30,8 @@ _MICRONS_IN = {2: 25_400.0, 3: 10_000.0}  # by ResolutionUnit
 _FINEST_PRINTER_DPI = 1200
 
 
-def read_coords(tif: tifffile.TiffFile, kind: str, sizes: dict[str, int]) -> dict[str, Coordinate]:
-    if kind == "ome":
-        return _from_ome(tif.ome_metadata or "", sizes)
+def read_coords(tif: tifffile.TiffFile, sizes: dict[str, int]) -> dict[str, Coordinate]:
+    """From ImageJ's fields, or else from TIFF's own."""
     if tif.is_imagej:
         return _from_imagej(tif.imagej_metadata or {}, _pixel_size(tif), sizes)
     # Programs stamp 72 or 300 dpi on any picture; only a finer or a metric resolution is a measurement.
@@ -51,7 +53,7 @@ def _pixel_size(tif: tifffile.TiffFile) -> dict[str, float]:
     }
 
 
-def _units(text: object) -> str | None:
+def spelled(text: object) -> str | None:
     name = re.sub(r"\\u([0-9A-Fa-f]{4})", lambda match: chr(int(match[1], 16)), str(text))
     return _SPELLINGS.get(name.lower(), name)
 
@@ -60,13 +62,13 @@ def _from_imagej(
     info: dict[str, Any], pixel: dict[str, float], sizes: dict[str, int]
 ) -> dict[str, Coordinate]:
     coords = {}
-    steps = (pixel if _units(info.get("unit", "")) else {}) | {"z": info.get("spacing")}
+    steps = (pixel if spelled(info.get("unit", "")) else {}) | {"z": info.get("spacing")}
     for axis, step in steps.items():
         if axis in sizes and isinstance(step, int | float) and step:
-            units = _units(info.get(f"{axis}unit", info.get("unit", "")))
+            units = spelled(info.get(f"{axis}unit", info.get("unit", "")))
             coords[axis] = spaced(sizes[axis], step, units, -step * float(info.get(f"{axis}origin", 0)))
     if "t" in sizes and info.get("finterval"):
-        coords["t"] = spaced(sizes["t"], float(info["finterval"]), _units(info.get("tunit", "s")))
+        coords["t"] = spaced(sizes["t"], float(info["finterval"]), spelled(info.get("tunit", "s")))
     labels = info.get("Labels")
     if "c" in sizes and isinstance(labels, list):
         names = labels[: sizes["c"]]
@@ -76,8 +78,7 @@ def _from_imagej(
     return coords
 
 
-def _from_ome(xml: str, sizes: dict[str, int]) -> dict[str, Coordinate]:
-    images = ElementTree.fromstring(xml).findall("{*}Image")
+def ome_coords(images: list[ElementTree.Element], sizes: dict[str, int]) -> dict[str, Coordinate]:
     pixels = images[0].find("{*}Pixels")
     if pixels is None:
         return {}
@@ -88,7 +89,7 @@ def _from_ome(xml: str, sizes: dict[str, int]) -> dict[str, Coordinate]:
             units, start = pixels.get(f"{size}Unit", "µm"), 0.0
             if planes and planes[0].get(f"{position}Unit") == units:
                 start = float(planes[0].get(position, 0))
-            coords[axis] = spaced(sizes[axis], step, _units(units), start)
+            coords[axis] = spaced(sizes[axis], step, spelled(units), start)
     if "t" in sizes:
         if step := float(pixels.get("TimeIncrement", 0)):
             coords["t"] = spaced(sizes["t"], step, pixels.get("TimeIncrementUnit", "s"))
@@ -99,7 +100,8 @@ def _from_ome(xml: str, sizes: dict[str, int]) -> dict[str, Coordinate]:
                 coords["t"] = Coordinate(values, planes[0].get("DeltaTUnit", "s"))
     for axis, elements in (("c", pixels.findall("{*}Channel")), ("p", images)):
         names = [element.get("Name") for element in elements]
-        if len(names) == sizes.get(axis) and all(names):
+        made_up = names == [f"Image{n}" for n in range(len(names))]  # by tifffile
+        if len(names) == sizes.get(axis) and all(names) and not made_up:
             coords[axis] = Coordinate(np.array(names))
     return coords
 
@@ -109,14 +111,16 @@ def _calibration(layout: Layout) -> dict[str, tuple[float, float, str]]:
     return {
         axis: (float(coordinate.values[0]), step, coordinate.units)
         for axis, coordinate in layout.coords.items()
-        if axis in "tzyx" and coordinate.units and (step := step_of(coordinate))
+        if axis in "tzyx"
+        and coordinate.units
+        and (step := interval_of(coordinate) if axis == "t" else step_of(coordinate))
     }
 
 
 def _names(layout: Layout, axis: str) -> list[str]:
-    values = layout.coords[axis].values if axis in layout.coords else ()
-    # XML cannot hold control characters, even escaped. Our own record keeps the exact name.
-    return [re.sub(r"[\x00-\x1f]", " ", str(name)) for name in values]
+    values = np.atleast_1d(layout.coords[axis].values) if axis in layout.coords else np.arange(0)
+    is_count = values.dtype.kind == "i" and np.array_equal(values, np.arange(values.size))
+    return [] if is_count else plain_names([str(name) for name in values])
 
 
 def imagej_options(layout: Layout, axes: str) -> dict[str, Any]:
@@ -132,11 +136,11 @@ def imagej_options(layout: Layout, axes: str) -> dict[str, Any]:
             info[f"{axis}origin"] = -start / abs(step) + 0.0
     if "z" in known:
         info["spacing"] = abs(known["z"][1])
-    if "C" in axes and layout.attrs.get("rgb"):
-        info["mode"] = "composite"
     if "C" in axes and (names := _names(layout, "c")):
         info["Labels"] = names * (layout.sizes.get("t", 1) * layout.sizes.get("z", 1))
-    options: dict[str, Any] = {"metadata": info}
+    shown, palette = imagej_display(layout, axes)
+    info = shown | info
+    options: dict[str, Any] = {"metadata": info, "colormap": palette}
     if all(axis in known and 1e-9 < abs(known[axis][1]) < 1e9 for axis in "xy"):  # a ratio of 32-bit integers
         options["resolution"] = tuple(1 / abs(known[axis][1]) for axis in "xy")
     else:
@@ -151,7 +155,7 @@ def ome_options(layout: Layout, axes: str, image: int) -> dict[str, Any]:
     sizes = layout.sizes
     count = sizes.get("t", 1) * sizes.get("z", 1) * (sizes["c"] if "C" in axes else 1)
     for axis, (start, step, spelling) in _calibration(layout).items():
-        name, units = axis.upper(), _units(spelling)
+        name, units = axis.upper(), spelled(spelling)
         if axis == "t" and units in _OME_TIMES:
             info |= {"TimeIncrement": step, "TimeIncrementUnit": units}
         elif axis != "t" and units in _OME_LENGTHS:
@@ -164,8 +168,10 @@ def ome_options(layout: Layout, axes: str, image: int) -> dict[str, Any]:
         plane |= {"DeltaT": each, "DeltaTUnit": [times.units] * count}
     if plane:
         info["Plane"] = plane
-    if "C" in axes and (names := _names(layout, "c")):
-        info["Channel"] = {"Name": names}
+    if "S" not in axes:
+        info["Channel"] = channels = ome_channels(layout)
+        for channel, name in zip(channels, _names(layout, "c"), strict=False):
+            channel["Name"] = name
     if names := _names(layout, "p"):
         info["Name"] = names[image // sizes.get("v", 1)]
     return {"metadata": info}

@@ -1,41 +1,55 @@
 """Reading a TIFF as a stack."""
 
+import base64
 import logging
 import struct
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 
+from ..images import choose_images, describe
 from ..layout import Layout, with_record
+from ..microscopes.reader import Unsupported
 from ..source import Reader, Request, check_plane_size, damaged
-from .labels import NODATA_TAG, RECORD_TAG, read_coords
+from .display import with_imagej_display, with_ome_display
+from .instruments import scanimage_axes, with_instrument_labels
+from .labels import ICC_TAG, NODATA_TAG, RECORD_TAG, ome_coords, read_coords
+from .structure import check_structure, letters_of, other_files, recorded_pages, series_of
 from .windows import chunk_of, read_segments, read_unbroken
 
-_LETTERS = {"T": "t", "Z": "z", "C": "c", "S": "c", "E": "c", "Y": "y", "X": "x", "R": "p", "M": "p"}
+_PLAIN_KINDS = ("generic", "uniform", "scanimage")  # series whose axes tifffile took from no other field
 
 
 def open_file(path: Path, request: Request) -> Reader:
+    flags: dict[str, Any] = {"is_ome": False, "is_mmstack": False} if request.alone else {}
+    with path.open("rb") as file:
+        is_big = b"+" in file.read(4)
+    if is_big or path.stat().st_size < 2**31:
+        flags["is_scanimage"] = False  # tifffile guesses at its pages, which is needed only past that size
     with _parsing(path):
-        tif = (
-            tifffile.TiffFile(path, is_ome=False, is_mmstack=False)
-            if request.alone
-            else tifffile.TiffFile(path)
-        )
-        try:
-            return _TiffReader(path, tif)
-        except BaseException:
-            tif.close()
-            raise
-
-
-class _Unsupported(ValueError):
-    """A sound file that is not one stack."""
+        tif = tifffile.TiffFile(path, **flags)
+    try:
+        with _parsing(path):
+            check_structure(tif)
+            found = series_of(tif)
+            listed = [(each.name or "", describe(letters_of(each), each.shape, each.dtype)) for each in found]
+        together = len({(each.shape, each.dtype) for each in found}) == 1
+        chosen = choose_images(path, listed, request.image, together=together)
+        with _parsing(path):
+            reader = _TiffReader(path, tif, [found[n] for n in chosen], request.axes)
+        reader.part = f"{chosen[0]}+{len(chosen)}"
+        return reader
+    except BaseException:
+        tif.close()
+        raise
 
 
 @contextmanager
@@ -49,7 +63,7 @@ def _parsing(path: Path) -> Iterator[None]:
     logger.addFilter(from_elsewhere)
     try:
         yield
-    except _Unsupported as error:
+    except Unsupported as error:
         raise ValueError(f"{path} {error}") from None
     except (
         ValueError,
@@ -66,22 +80,30 @@ def _parsing(path: Path) -> Iterator[None]:
 
 
 class _TiffReader(Reader):
-    def __init__(self, path: Path, tif: tifffile.TiffFile) -> None:
-        self._tif, self.files = tif, [path]
-        _check_page_chain(tif)
-        self._series = _series_of(tif)
-        first = self._series[0]
+    def __init__(self, path: Path, tif: tifffile.TiffFile, series: list[Any], given: str | None) -> None:
+        self._tif, self._series, first = tif, series, series[0]
+        if first.dtype.kind not in "biuf":
+            raise Unsupported(f"holds {first.dtype} values; save their magnitude or real part instead")
         page = first.keyframe
         self._page_size, self._stored = page.size, np.dtype(first.dtype)
-        self._pages_each = first.size // page.size
         check_plane_size(path, page.size, self._stored)
-        self._check_data()
+        axes = letters_of(first)
+        shape, self._pages = recorded_pages(path, first)
+        self._pages_each = len(self._pages)
+        self.files = [path, *other_files(tif, series, self._pages)]
 
-        axes, shape = "".join(_LETTERS.get(axis, "?") for axis in first.axes), tuple(first.shape)
-        if first.kind == "shaped" and not {"y", "x"} <= set(axes):
-            axes = "?" * (len(shape) - 2) + "yx"
-        if len(self._series) > 1:
-            axes, shape = ("p" if first.kind == "ome" else "?") + axes, (len(self._series), *shape)
+        if tif.pages.first.is_scanimage and axes.endswith("yx") and first.kind in _PLAIN_KINDS:
+            try:
+                sizes = scanimage_axes(tif, self._pages_each)
+            except Unsupported:
+                if given is None:
+                    raise
+                sizes = {"?": self._pages_each}
+            axes, shape = "".join(sizes) + "yx", (*sizes.values(), *shape[-2:])
+        if axes.startswith("pp"):  # the tiles of each position
+            axes, shape = axes[1:], (shape[0] * shape[1], *shape[2:])
+        if len(series) > 1:
+            axes, shape = ("p" if first.kind == "ome" else "?") + axes, (len(series), *shape)
         attrs: dict[str, Any] = {}
         if "S" in first.axes and page.photometric in (tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR):
             attrs["rgb"] = True
@@ -101,33 +123,9 @@ class _TiffReader(Reader):
         self.tile = chunk_of(page, unbroken=all(series.dataoffset is not None for series in self._series))
         if self.tile:
             self.plane_size //= page.shaped[0]  # samples stored apart are planes of their own
-        coords = {}
-        try:
-            coords = read_coords(tif, first.kind, dict(zip(axes, shape, strict=True)))
-        except (ValueError, LookupError, SyntaxError) as error:
-            warnings.warn(f"the pixel size and labels of {path.name} are unreadable ({error})", stacklevel=2)
-        record = tif.pages.first.tags.valueof(RECORD_TAG)
-        self.layout = with_record(Layout(axes, shape, dtype, coords, attrs), record)
-
-    def _check_data(self) -> None:
-        """Find missing pixels now rather than hours into a job, and note the other files of a set."""
-        parts: dict[str, None] = {}
-        for series in self._series:
-            if series.dataoffset is not None:
-                ends = [(series.keyframe.parent, series.dataoffset + series.nbytes)]
-            else:
-                pages = list(series)
-                if len(pages) < self._pages_each or any(page is None for page in pages):
-                    raise ValueError("some of its planes, or of the files that hold them, are missing")
-                ends = [
-                    (page.parent, max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))))
-                    for page in pages
-                ]
-            for parent, end in ends:
-                if end > parent.filehandle.size:
-                    raise ValueError(f"{parent.filename} ends before its pixels do")
-                parts[parent.filehandle.path] = None
-        self.files += [Path(part) for part in parts if part != self._tif.filehandle.path]
+        if isinstance(profile := page.tags.valueof(ICC_TAG), bytes):
+            attrs["icc_profile"] = base64.b64encode(profile).decode()
+        self.layout = _labelled(Layout(axes, shape, dtype, {}, attrs), tif, series)
 
     def plane(self, index: int) -> np.ndarray:
         with self._page(index) as (page, start):
@@ -155,7 +153,11 @@ class _TiffReader(Reader):
         samples = self._series[0].keyframe.shaped[0] if self.tile else 1
         number, index = divmod(index // samples, self._pages_each)
         series = self._series[number]
-        return Path((series[index] if series.dataoffset is None else series.keyframe).parent.filehandle.path)
+        return Path(
+            (
+                series[self._pages[index]] if series.dataoffset is None else series.keyframe
+            ).parent.filehandle.path
+        )
 
     @contextmanager
     def _page(self, index: int) -> Iterator[tuple[Any, int | None]]:
@@ -165,7 +167,7 @@ class _TiffReader(Reader):
         with _parsing(self.files[0]):
             # Past 4 GB ImageJ lists only the first page, so unbroken data is read by its offset.
             start = series.dataoffset
-            page = series[index] if start is None else series.keyframe
+            page = series[self._pages[index]] if start is None else series.keyframe
             handle = page.parent.filehandle
             borrowed = handle.closed  # the other files of a set, which may be thousands, stay closed
             handle.open()
@@ -179,45 +181,38 @@ class _TiffReader(Reader):
         self._tif.close()
 
 
-def _check_page_chain(tif: tifffile.TiffFile) -> None:
-    """tifffile stops quietly at a broken link, which would pass a cut stack off as a shorter one."""
-    if not len(tif.pages):
-        raise ValueError("it has no images")
-    link = tif.pages.next_page_offset
-    if link is not None and not tif.is_scanimage:
-        tif.filehandle.seek(link)
-        if tif.filehandle.read(tif.tiff.offsetsize) != bytes(tif.tiff.offsetsize):
-            raise ValueError(f"it breaks off after page {len(tif.pages)}")
+def _labelled(layout: Layout, tif: tifffile.TiffFile, series: list[Any]) -> Layout:
+    """With the labels of the file's own fields, and those of our record that they do not contradict."""
+    record, images = tif.pages.first.tags.valueof(RECORD_TAG), []
+    with _leniently(tif):
+        if tif.is_ome and series[0].kind in ("ome", "mmstack"):
+            root = ElementTree.fromstring(tif.ome_metadata or "")
+            images = root.findall("{*}Image")
+            if len(images) == len(tif.series):
+                chosen = set(map(id, series))
+                images = [image for image, each in zip(images, tif.series, strict=True) if id(each) in chosen]
+        coords = ome_coords(images, layout.sizes) if images else read_coords(tif, layout.sizes)
+        layout = replace(layout, coords=coords)
+    with _leniently(tif):
+        layout = with_instrument_labels(layout, tif)
+    layout = with_record(layout, record)
+    with _leniently(tif):  # these go by the channels' names, which are settled only now
+        layout = with_ome_display(layout, root, images[0]) if images else layout
+        layout = with_imagej_display(layout, tif) if tif.is_imagej else layout
+    return layout
 
 
-def _series_of(tif: tifffile.TiffFile) -> list[Any]:
-    """The series that make the stack: one, the positions of an OME-TIFF, or frames appended one by one."""
-    found = [
-        series for series in tif.series if not series.keyframe.is_reduced and not series.keyframe.is_mask
-    ]
-    found = found or tif.series[:1]
-    first = found[0]
-    if first.dtype.kind not in "biuf":
-        raise _Unsupported(f"holds {first.dtype} values; save their magnitude or real part instead")
-    if not tif.is_ome and (promised := (tif.imagej_metadata or {}).get("images", 1)) > max(
-        len(tif.pages), first.size // first.keyframe.size
-    ):
-        raise ValueError(f"it should hold {promised} images")
-    if first.kind == "generic":
-        # tifffile takes any page of half the size for a preview; only one marked so is safe to skip.
-        pages = [(level, level.keyframe) for series in found for level in series.levels[1:]]
-        found += [level for level, page in pages if not page.is_reduced and not page.is_subifd]
-    if any((series.shape, series.dtype) != (first.shape, first.dtype) for series in found):
-        kinds = ", ".join(dict.fromkeys(f"{series.shape} {series.dtype}" for series in found))
-        raise _Unsupported(
-            f"holds images of different sizes or types ({kinds}); save the ones you want alone"
-        )
-    return found
+@contextmanager
+def _leniently(tif: tifffile.TiffFile) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, LookupError, SyntaxError, TypeError, AttributeError) as error:
+        warnings.warn(f"the pixel size or labels of {tif.filename} are unreadable ({error})", stacklevel=2)
 
 
 def _lookup_table(tif: tifffile.TiffFile, page: Any) -> np.ndarray | None:
     """Intensities for stored values that are not. In microscopy files the table is only for display."""
-    if tif.is_imagej or tif.is_ome:
+    if tif.is_imagej or tif.is_ome or tif.is_lsm or tif.is_stk or tif.is_fluoview or tif.is_metaseries:
         return None
     if page.photometric == tifffile.PHOTOMETRIC.PALETTE and page.colormap is not None:
         colours = page.colormap.T

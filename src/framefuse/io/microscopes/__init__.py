@@ -1,0 +1,1 @@
+"""The files that microscopes write: one module for each format, each through its own library."""
