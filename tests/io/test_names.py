@@ -175,6 +175,18 @@ def test_images_and_masks_get_a_pattern_each(template, kinds):
     assert sorted(numbers(read(each)) for each in offered(".")[:2]) == [[0, 1, 2], [3, 4, 5]]
 
 
+def test_no_pattern_is_offered_for_files_that_cannot_be_stacked():
+    save(["img_1.tif", "img_2.tif"])
+    save(["mask_1.tif", "mask_2.tif"], (2, 2))
+    assert offered(".") == ["img_*.tif", "mask_*.tif"]
+
+
+def test_wells_are_offered_as_positions():
+    crossed("plate_{p}_w{c}_t{t}.tif", p=("A01", "D02"), t=TWO, c=TWO)
+    stack = read(offered(".")[-1])
+    assert (stack.dims, numbers(stack)) == (tuple("ptcyx"), list(range(8)))
+
+
 def test_a_missing_file_is_named():
     Path(crossed("a_t{t}_ch{c}.tif", t=(1, 2, 3), c=TWO)[3]).unlink()
     with pytest.raises(ValueError, match=r"1 of 6 are missing: c=1 with t=2"):

@@ -28,6 +28,7 @@ class Advice:
     columns: list[Column]
     arrange_by: Callable[[str, Sequence[str]], Grid]
     taken: str  # the axes within each file
+    alike: bool  # whether the files could make one stack, by their sizes and dtypes
 
     def several(self, groups: list[list[str]], more: str = "") -> ValueError:
         return ValueError(
@@ -39,6 +40,8 @@ class Advice:
         free = [axis for axis in "czpv" if axis not in roles and axis not in self.taken]
         ordered = sorted(unclear, key=lambda column: (column.kind != "word", column.count))
         apart = self._tried(marks | {c: f"{{{axis}}}" for c, axis in zip(ordered, free, strict=False)})
+        if apart is None and "p" in free:  # such as a plate's wells, by row and column
+            apart = self._tried(marks | dict.fromkeys(unclear, "{p}"))
         if words := [column for column in unclear if not column.is_numeric and column.axis != "t"]:
             more = f". If they belong in one stack, name its axes, as in {apart}" if apart else ""
             return self.several(_grouped(self.names, keys_of(words, len(self.names))), more)
@@ -95,7 +98,7 @@ class Advice:
     def _tried(self, marks: Mapping[Column, str]) -> str | None:
         """The pattern with these places, if it takes in all the files and they fill its grid."""
         pattern = _spelled(self.names[0], {c: "*" for c in self.columns if c.count > 1} | dict(marks))
-        if not all(map(matcher(pattern).fullmatch, self.names)):
+        if not self.alike or not all(map(matcher(pattern).fullmatch, self.names)):
             return None
         try:
             self.arrange_by(pattern, self.names)
@@ -122,7 +125,7 @@ def _spelled(name: str, marks: Mapping[Column, str]) -> str:
     pattern, at = "", 0
     for column in sorted(marks, key=lambda column: column.spans[0]):
         start, end = column.spans[0]
-        start += all(text.startswith("-") for text in column.texts) and marks[column] in ("*", "{c}", "{p}")
+        start += column.is_numeric and column.texts[0][0] == "-" and min(column.values) >= 0  # a separator
         pattern += glob.escape(name[at:start]) + marks[column] + "/*" * name[start:end].count("/")
         at = end
     return re.sub(r"\*+", "*", pattern + glob.escape(name[at:]))

@@ -36,7 +36,7 @@ def arrange_by(pattern: str, names: Sequence[str]) -> Grid:
     return replace(grid_of(names, roles), counts_times=False)
 
 
-def arrange(files: Sequence[Path], given: Given, taken: str = "") -> Grid:
+def arrange(files: Sequence[Path], given: Given, taken: str, *, alike: bool) -> Grid:
     """As the names say. `taken` are the axes that each file has within it."""
     root = Path(os.path.commonpath({file.parent for file in files}))
     skip = len(root.as_posix().rstrip("/")) + 1
@@ -45,7 +45,7 @@ def arrange(files: Sequence[Path], given: Given, taken: str = "") -> Grid:
         name.removesuffix(file.name) + without_suffix(file) for name, file in zip(names, files, strict=True)
     ]
     columns, listed = columns_of(stems), given in ("list", "parts")
-    advice = Advice(root, names, columns or [], arrange_by, taken)
+    advice = Advice(root, names, columns or [], arrange_by, taken, alike)
     roles, unclear = _roles(columns or [], root / names[0])
     if given == "parts" and roles.keys() - {"t", "c", "z"}:
         roles, unclear = {}, []  # folders listed one after another are joined in time, as ever

@@ -41,7 +41,8 @@ def open_sequence(
         return parts[0].open(), parts[0].open
     else:
         taken = "".join(axis for axis, size in parts[0].layout.sizes.items() if size > 1)
-        grid = arrange([part.path for part in parts], given, taken)
+        alike = len({(part.layout.shape[-2:], part.layout.dtype) for part in parts}) == 1
+        grid = arrange([part.path for part in parts], given, taken, alike=alike)
     reopen = partial(SequenceReader, _plan([parts[row] for row in grid.rows.flat], grid, request.axes))
     return reopen(), reopen
 
