@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 import framefuse as ff
 from framefuse.cli.app import app
-from framefuse.io import geotiff
+from framefuse.io import geotiff, strips
 
 rasterio = pytest.importorskip("rasterio")
 TEN_METRES = rasterio.Affine(10, 0, 500_000, 0, -10, 4_000_000)
@@ -50,7 +50,7 @@ def test_a_cropped_10_m_series_at_x2_is_5_m_with_the_same_bounds(tmp_path, name)
 @pytest.mark.parametrize("name", ["all.tif", "day_%d.tif"])
 def test_dates_and_holes_survive_windows_and_strips(tmp_path, monkeypatch, name):
     monkeypatch.setattr(geotiff.reading, "_WINDOW_SIDE", 16)
-    monkeypatch.setattr(geotiff.writing, "RUN_BYTES", 100)
+    monkeypatch.setattr(strips, "RUN_BYTES", 100)
     pixels = [scene(tmp_path / f"in_2021-03-0{day}.tif") for day in (1, 5, 6)]
     series = pickle.loads(pickle.dumps(ff.read(tmp_path)))
     assert series.data.chunksize == (1, 1, 16, 16)

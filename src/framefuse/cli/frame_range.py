@@ -13,6 +13,18 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+def reference(text: str, words: tuple[str, ...] = ("auto",)) -> int | str:
+    """One of the `words`, a date, or a frame number."""
+    if text in words or re.match(r"\d{4}-\d\d|(19|20)\d{6}(T|$)", text):
+        return text
+    try:
+        return int(text)
+    except ValueError:
+        raise ValueError(
+            f"{text!r} is neither {' nor '.join(map(repr, words))} nor a frame number or a date such as 2024-06-11"
+        ) from None
+
+
 @dataclass(frozen=True)
 class FrameRange:
     """Frames from 0, the end left out. None is the input's end."""
@@ -68,6 +80,8 @@ class Stretch:
 
     def _mask(self, mask: "xr.DataArray") -> "xr.DataArray":
         length = mask.sizes.get("t", 1)
+        if length not in (1, self.total) and "t" in mask.coords and mask["t"].dtype.kind == "M":
+            return mask  # The stage finds each frame's mask by its date.
         if length not in (1, self.total, self.stop - self.start):
             raise ValueError(
                 f"the mask has {length} frames; --frames cuts it too, so give one for each of the "

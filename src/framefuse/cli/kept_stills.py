@@ -8,6 +8,7 @@ import click
 import framefuse as ff
 
 from .files import read_sources
+from .region import chosen_region
 
 
 def still_files(every: int, prefix: str, shared: Mapping[str, Any]) -> dict[str, Any]:
@@ -18,8 +19,8 @@ def still_files(every: int, prefix: str, shared: Mapping[str, Any]) -> dict[str,
     stack = read_sources(shared["sources"], shared["axes"])
     if shared["frames"] is not None:
         stack = shared["frames"].within(stack).of(stack)
-    if shared["crop"] is not None:
-        stack = shared["crop"].of(stack)
+    if (crop := chosen_region(shared["crop"], stack)) is not None:
+        stack = crop.of(stack)
     stills = ff.keep_stills(stack, shared["scale"], every=every)
     files = {f"{prefix}{time}.tif": still for time, still in stills.items()}
     for path in files:

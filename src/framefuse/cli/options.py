@@ -6,10 +6,10 @@ from typing import Any
 import click
 
 from . import files as file_values
-from . import masks, values
+from . import frame_range, values
 from . import sensor as sensor_values
 from .frame_range import FrameRange
-from .region import Region
+from .region import Bounds, Region
 
 Decorator = Callable[[Any], Any]
 
@@ -61,12 +61,20 @@ encoding = together(
         "--crf", type=float, metavar="N", help="For lossy video: lower is better and larger. [default: 12]"
     ),
 )
-crop = click.option(
-    "--crop",
-    type=Region.parse,
-    metavar="TOP:BOTTOM,LEFT:RIGHT",
-    help="Use only these rows and columns of the input, counting from 0. "
-    "Masks, stills, dark and flat are cut to match.",
+crop = together(
+    click.option(
+        "--crop",
+        type=Region.parse,
+        metavar="TOP:BOTTOM,LEFT:RIGHT",
+        help="Use only these rows and columns of the input, counting from 0. "
+        "Masks, stills, dark and flat are cut to match.",
+    ),
+    _for_files(
+        "--bounds",
+        type=Bounds.parse,
+        metavar="WEST,SOUTH,EAST,NORTH",
+        help="As --crop, but in the map coordinates of the input's own CRS.",
+    ),
 )
 frames = click.option(
     "--frames",
@@ -115,10 +123,10 @@ offset = click.option(
 )
 reference = click.option(
     "--reference",
-    type=values.reference,
-    metavar="auto|N",
-    help="Make one still from all frames: at their mean position (auto), or on frame N, counting from 0. "
-    "[default: video, one fine frame per frame]",
+    type=frame_range.reference,
+    metavar="auto|N|DATE",
+    help="Make one still from all frames: at their mean position (auto), on frame N, counting from 0, "
+    "or on the frame of a date, such as 2024-06-11. [default: video, one fine frame per frame]",
 )
 radius = click.option(
     "--radius", type=int, metavar="N", help="For video: how many frames on each side help to make a frame."
@@ -131,14 +139,26 @@ channel = click.option(
 )
 valid = together(
     click.option("--valid", metavar="FILE", help="A mask that is above 0 where a pixel is usable."),
-    click.option(
+    _for_files(
         "--valid-class",
         type=int,
         metavar="N",
         multiple=True,
-        expose_value=False,
-        callback=masks.remember_classes,
         help="The mask holds classes, and this one is usable, such as 0 for clear sky. Repeatable.",
+    ),
+    _for_files(
+        "--invalid-bit",
+        type=click.IntRange(0, 62),
+        metavar="N",
+        multiple=True,
+        help="The mask holds bits, counting from 0, and this one marks a pixel as unusable, such as 3 for "
+        "cloud in Landsat's QA_PIXEL. Repeatable.",
+    ),
+    _for_files(
+        "--valid-image",
+        type=file_values.image,
+        metavar="N|NAME",
+        help="Which image or variable of the mask's file is the mask.",
     ),
 )
 sensor = together(

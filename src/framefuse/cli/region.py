@@ -1,10 +1,12 @@
-"""`--crop`: a region of the input, and the same region of what goes with it."""
+"""`--crop` and `--bounds`: a region of the input, and the same region of what goes with it."""
 
+import math
 import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from .._version import __version__
+from .files import remembered
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -57,6 +59,60 @@ class Region:
                 f"{name} is {found} pixels; --crop cuts it too, so give one of the whole frame, {wanted}"
             )
         return self.of(other, scale)
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """A rectangle in map coordinates."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+
+    @classmethod
+    def parse(cls, text: str) -> "Bounds":
+        try:
+            west, south, east, north = map(float, text.split(","))
+        except ValueError:
+            raise ValueError(
+                f"{text!r} is not WEST,SOUTH,EAST,NORTH, such as 465200,5079800,465600,5080200"
+            ) from None
+        if not (-math.inf < west < east < math.inf and -math.inf < south < north < math.inf):
+            raise ValueError(f"{text!r} is no rectangle; WEST must be less than EAST, and SOUTH than NORTH")
+        return cls(west, south, east, north)
+
+    def within(self, stack: "xr.DataArray") -> Region:
+        """The pixels that the rectangle overlaps."""
+        from ..stack.maps import TOLERANCE, even_step
+
+        down, across = (even_step(stack[axis].values) if axis in stack.coords else None for axis in "yx")
+        if down is None or across is None or "pixel_to_map" in stack.attrs:
+            raise ValueError("--bounds needs an input whose rows and columns follow a map's axes; use --crop")
+        ends, spans = [], []
+        for axis, step, low, high in (
+            ("y", down, self.south, self.north),
+            ("x", across, self.west, self.east),
+        ):
+            centres, half = stack[axis].values, abs(step) / 2
+            reach = half * (1 - 2 * TOLERANCE)
+            ends.append(((centres + reach > low) & (centres - reach < high)).nonzero()[0].tolist())
+            spans.append((centres.min() - half, centres.max() + half))
+        (rows, columns), ((south, north), (west, east)) = ends, spans
+        if not rows or not columns:
+            raise ValueError(
+                f"--bounds lies outside the input, which spans {west:.10g},{south:.10g},{east:.10g},{north:.10g}; "
+                "give coordinates in the input's own CRS"
+            )
+        return Region(rows[0], rows[-1] + 1, columns[0], columns[-1] + 1)
+
+
+def chosen_region(crop: Region | None, stack: "xr.DataArray") -> Region | None:
+    """What --crop or --bounds asks for."""
+    bounds = remembered("bounds")["bounds"]
+    if bounds is not None and crop is not None:
+        raise ValueError("--crop and --bounds both choose a region; leave one out")
+    return crop if bounds is None else bounds.within(stack)
 
 
 def cut(stack: "xr.DataArray", ends: dict[str, list[int]]) -> "xr.DataArray":

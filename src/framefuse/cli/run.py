@@ -12,7 +12,7 @@ from .cluster import cluster
 from .files import read_sources, remembered
 from .frame_range import FrameRange
 from .masks import is_empty, read_valid
-from .region import Region
+from .region import Region, chosen_region
 from .sensor import sensor_files, with_sensor_read
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def run_stage(
         options["valid"] = mask
     if stills:
         options["stills"] = {time: ff.read(path) for time, path in stills}
-    stretch = None if frames is None else frames.within(stack)
+    crop, stretch = chosen_region(crop, stack), None if frames is None else frames.within(stack)
     if isinstance(options.get("motion"), str):
         motion = _read_motion(options["motion"], crop, stack)
         options["motion"] = motion if stretch is None else stretch.motion(motion)
@@ -112,10 +112,13 @@ def _check_output(destination: str, stack: "xr.DataArray", dtype: str | None, ma
 
 
 def _cropped(crop: Region, whole: "xr.DataArray", options: dict[str, Any]) -> dict[str, Any]:
+    from ..stack.ground import is_placed_by_coordinates, on_same_ground
     from ..stages.sensor.regions import within_region
 
     cut = within_region(options, whole, *crop.slices)
-    if "valid" in options:
+    if "valid" in options and is_placed_by_coordinates(options["valid"], whole, ("y", "x")):
+        cut["valid"] = on_same_ground(options["valid"], crop.of(whole), ("y", "x"))
+    elif "valid" in options:
         cut["valid"] = crop.matching(options["valid"], whole, "the mask")
     if "stills" in options:
         cut["stills"] = {

@@ -1,16 +1,14 @@
 """A stack's place on the map: what can be said of it without rasterio."""
 
+import math
 import re
 import struct
 import warnings
 from contextlib import suppress
 from datetime import datetime
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
-import tifffile
 
 from .layout import Layout, step_of
 
@@ -23,8 +21,6 @@ _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_.]?)(\d\d)\2(\d\d)(?:T(\d\d)(\d\d
 
 
 def is_geotiff(path: Path) -> bool:
-    if path.suffix.lower() not in (".tif", ".tiff", ".btf", ".tf8"):
-        return False
     try:
         with path.open("rb") as handle:
             header = handle.read(16)
@@ -42,29 +38,22 @@ def is_for_geotiff(suffix: str, layout: Layout) -> bool:
     """Whether to write a GeoTIFF. Warns if a map's stack is going anywhere else."""
     if ".cog" in suffix or ("crs" in layout.attrs and suffix in (".tif", ".tiff", ".btf")):
         return True
-    if "crs" in layout.attrs:
+    if "crs" in layout.attrs and suffix != ".nc":
         warnings.warn(
-            f"GIS programs will not find where a {suffix} file lies; write .tif for that", stacklevel=2
+            f"GIS programs will not find where a {suffix} file lies; write .tif or .nc for that", stacklevel=2
         )
     return False
 
 
-def geotiff_module(name: str) -> ModuleType:
-    try:
-        import_module("rasterio")
-    except ImportError as error:
+def for_each_band(layout: Layout, name: str, neutral: float) -> list[float]:
+    values = np.atleast_1d(np.asarray(layout.attrs.get(name, neutral), float))
+    count, channels = math.prod(layout.shape[:-2]), layout.sizes.get("c", 1)
+    if values.size not in (1, channels, count):
         raise ValueError(
-            f"{name} is georeferenced, and keeping its place on the map needs rasterio; "
-            "install it with: pip install 'framefuse[geo]'"
-        ) from error
-    return import_module(".geotiff", __package__)
-
-
-def is_complete(path: Path) -> bool:
-    """GDAL opens a cut file, and does not report every failed write."""
-    with tifffile.TiffFile(path) as tif:
-        page = tif.pages.first
-        return max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))) <= tif.filehandle.size
+            f"attrs[{name!r}] has {values.size} values but the stack has {channels} channels; "
+            "keep only the values of the bands you chose"
+        )
+    return np.resize(values, count).tolist()
 
 
 def date_in_name(path: Path) -> np.datetime64 | None:

@@ -4,6 +4,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from ..stack.arrays import masked_as_nan
 from ..stack.types import StackLike
 
 
@@ -59,7 +60,7 @@ def mean_absolute_deviation(motion: StackLike, truth: StackLike) -> float:
 
 
 def _vectors(name: str, field: StackLike) -> StackLike:
-    field = field.data if isinstance(field, xr.DataArray) else field
+    field = masked_as_nan(field.data if isinstance(field, xr.DataArray) else field)
     field = field if isinstance(field, da.Array) else np.asarray(field)
     if field.shape[-1:] != (2,):
         raise ValueError(f"{name} has shape {field.shape}; give (y, x) vectors along a last axis of 2")

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from dask.task_spec import TaskRef
 from scipy import ndimage
 from skimage.metrics import structural_similarity
@@ -96,8 +97,9 @@ def peak_of(truth: StackLike, peak: float | None, axes: str | None) -> float:
     if peak is not None:
         return checks.number("peak", peak, 1e-300)
     stack = Stack.of(truth, axes)
-    if stack.data.dtype.kind in "iu":
-        return float(np.iinfo(stack.data.dtype).max)
+    dtype = np.dtype(getattr(truth, "dtype", stack.data.dtype))  # Masked integers have become floats.
+    if dtype.kind in "iu":
+        return float(np.iinfo(dtype).max)
     values = stack.data.astype(float)
     values = np.where(np.isfinite(values) & (values != stack.nodata), values, np.nan)
     return float((np.nanmax(values) - np.nanmin(values)).compute()) or 1.0
@@ -140,7 +142,9 @@ def _measured(
     name: str, measure: Measure, result: StackLike, truth: StackLike, per: str, border: int, axes: str | None
 ) -> Any:
     checks.one_of("per", per, ("stack", "frame", "pixel"))
-    ours, theirs = Stack.of(result, axes), Stack.of(truth, axes)
+    ours = Stack.of(result, axes)
+    are_datasets = ours.variables is not None and isinstance(truth, xr.Dataset)
+    theirs = Stack.of(ours.companion(truth), axes and ours.axes) if are_datasets else Stack.of(truth, axes)
     if ours.data.shape != theirs.data.shape:
         raise ValueError(
             f"the result has shape {np.shape(result)} ({ours.axes}) but the truth has {np.shape(truth)} "

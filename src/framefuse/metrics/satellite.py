@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..stack import checks
+from ..stack.arrays import masked_as_nan
 from ..stack.types import StackLike
 
 
@@ -29,8 +30,8 @@ def cpsnr(
     shift
         The best of all whole-pixel shifts up to this far counts.
     """
-    result, truth = np.asarray(result, float), np.asarray(truth, float)
-    clear = np.ones(truth.shape, bool) if valid is None else np.asarray(valid) > 0
+    result, truth = (np.asarray(masked_as_nan(image), float) for image in (result, truth))
+    clear = np.ones(truth.shape, bool) if valid is None else np.asarray(masked_as_nan(valid)) > 0
     if result.ndim != 2 or not result.shape == truth.shape == clear.shape:
         raise ValueError(
             f"the shapes are {result.shape}, {truth.shape} and {clear.shape}; give 2-D images of one shape"

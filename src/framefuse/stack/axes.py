@@ -34,8 +34,12 @@ def axes_of(array: Any, axes: str | None = None) -> str:
 
 def letters_for(names: Sequence[Hashable]) -> str | None:
     """The letters for dimension names such as `T`, `time` and `band`, or None if one is unknown."""
-    letters = "".join(_LETTERS.get(str(name).lower(), "?") for name in names)
+    letters = "".join(map(letter_for, names))
     return None if "?" in letters else letters
+
+
+def letter_for(name: Hashable) -> str:
+    return _LETTERS.get(str(name).lower(), "?")
 
 
 def _guess_axes(shape: tuple[int, ...]) -> str:

@@ -28,7 +28,10 @@ def regridded(coordinate: xr.DataArray, dim: Hashable, regrid: Regrid, length: i
         return None
     values = np.moveaxis(variable.values, variable.get_axis_num(dim), -1)
     moved = _interpolate(values, regrid.start + regrid.step * np.arange(length))
-    return xr.Variable(variable.dims, np.moveaxis(moved, -1, variable.get_axis_num(dim)), variable.attrs)
+    attrs = {name: value for name, value in variable.attrs.items() if name not in ("actual_range", "bounds")}
+    if isinstance(attrs.get("resolution"), int | float):  # as odc has it
+        attrs["resolution"] *= regrid.step
+    return xr.Variable(variable.dims, np.moveaxis(moved, -1, variable.get_axis_num(dim)), attrs)
 
 
 def _interpolate(values: Array, at: Array) -> Array:

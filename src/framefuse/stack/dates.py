@@ -1,10 +1,60 @@
-"""Masks pair with frames by position; where both carry dates, those must bear the pairing out."""
+"""Finding frames by their dates, and checking that masks have the dates of their frames."""
+
+import re
+from datetime import date
+from typing import Any
 
 import numpy as np
 
 from .types import Array
 
 _DAY = np.timedelta64(1, "D")
+_MOST_LISTED = 5
+
+
+def as_date(value: Any) -> np.datetime64 | None:
+    """A date, as precise as it was given, or None if `value` is none."""
+    if isinstance(value, str):
+        text = re.sub(r"^(\d{4})(\d\d)(\d\d)(?=T|$)", r"\1-\2-\3", value).removesuffix("Z")
+        text = re.sub(r"T(\d\d)(\d\d)(\d\d)$", r"T\1:\2:\3", text)
+        try:
+            return np.datetime64(text) if re.match(r"\d{4}-\d\d", text) else None
+        except ValueError:
+            return None
+    if isinstance(value, date):
+        return as_date(value.isoformat().removesuffix("T00:00:00"))
+    is_date = getattr(getattr(value, "dtype", None), "kind", "") == "M" and np.ndim(value) == 0
+    return np.asarray(value).reshape(1)[0] if is_date else None
+
+
+def frame_of_date(name: str, wanted: np.datetime64, dates: Array) -> int:
+    """The index of the one frame that was taken on that day, or in that month, or at that time."""
+    if dates.dtype.kind != "M":
+        raise ValueError(f"{name} is the date {wanted}, but the frames have no dates; give a frame's index")
+    found = np.flatnonzero(dates.astype(wanted.dtype) == wanted)
+    if len(found) == 1:
+        return int(found[0])
+    near = found if len(found) else np.sort(np.argsort(np.abs(dates - wanted))[:2])
+    listed = ", ".join(np.datetime_as_string(dates[near[:_MOST_LISTED]], "auto"))
+    raise ValueError(
+        f"{name} is {wanted}, which fits {len(found)} frames; give one of their times, such as {listed}"
+        if len(found)
+        else f"{name} is {wanted}, but no frame has that date; the nearest are {listed}"
+    )
+
+
+def masks_of_dates(frames: Array, masks: Array) -> Array | None:
+    """Where there are more or fewer masks than frames, the index of each frame's own, if both have dates."""
+    if frames.dtype.kind != "M" or masks.dtype.kind != "M" or len(masks) in (1, len(frames)):
+        return None
+    same_day = frames.astype("M8[D]")[:, None] == masks.astype("M8[D]")
+    if len(lacking := frames[~same_day.any(axis=1)]):
+        listed = ", ".join(np.datetime_as_string(lacking[:_MOST_LISTED], "D"))
+        raise ValueError(
+            f"{len(lacking)} of the {len(frames)} frames have no mask of their date ({listed}); "
+            "give a mask for each frame, or leave those frames out"
+        )
+    return np.where(same_day, np.abs(frames[:, None] - masks) / _DAY, np.inf).argmin(axis=1)
 
 
 def check_same_dates(frames: Array, masks: Array) -> None:

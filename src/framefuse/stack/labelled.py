@@ -11,17 +11,20 @@ import xarray as xr
 
 from .._version import __version__
 from . import checks
+from .arrays import NODATA_NAMES, as_dask, declared_nodata, masked_as_nan
+from .arrays import Borrowed as Borrowed
 from .axes import axes_of
 from .coordinates import Regrid, regridded
-from .dates import check_same_dates
-from .types import Array, StackLike
+from .datasets import Variables, joined, lasting_encoding
+from .dates import as_date, frame_of_date
+from .maps import GRID_ATTRS, crs_of, placed, relabelled_like
+from .masks import fitted_mask
+from .types import StackLike
 
 # Positions and depths come first: each pair of them is a "plane" that is processed alone.
 LAYOUT = "pzvtcyx"
-_CHUNK_SIDE = 2048
-# Attributes that describe the old grid or the old stored values, and would mislead on a result.
-_OUTDATED = ("transform", "res", "resolution")
-_OF_VALUES = ("rgb", "nodata", "_FillValue", "units", "scale_factor", "add_offset")
+# Attributes that describe the stored values, and would mislead on a result that measures something else.
+_OF_VALUES = ("rgb", *NODATA_NAMES, "units", "scale_factor", "add_offset", "channel_attrs")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +45,14 @@ class Stack:
     labels: xr.DataArray | None = None
     valid: da.Array | None = None
     corrected: Corrected | None = None
+    variables: Variables | None = None  # If the user gave a Dataset.
+    outdated: tuple[str, ...] = GRID_ATTRS  # The attributes that a result does not inherit.
 
     @classmethod
     def of(cls, array: StackLike, axes: str | None = None, valid: StackLike | None = None) -> "Stack":
+        variables = None
+        if isinstance(array, xr.Dataset):
+            array, axes, variables = joined(array, axes)
         array = array_like(array, "stack")
         if 0 in array.shape:
             raise ValueError(
@@ -52,8 +60,8 @@ class Stack:
             )
         axes = axes_of(array, axes)
         labels = array if isinstance(array, xr.DataArray) else None
-        stack = cls(_laid_out(array, axes), axes, labels)
-        return stack if valid is None else replace(stack, valid=stack._mask(valid))
+        stack = cls(_laid_out(array, axes), axes, labels, variables=variables)
+        return stack if valid is None else replace(stack, valid=_mask(stack, valid))
 
     def size(self, axis: str) -> int:
         return int(self.data.shape[LAYOUT.index(axis)])
@@ -80,10 +88,12 @@ class Stack:
     def nodata(self) -> float | None:
         if self.corrected is not None:
             return None  # Missing pixels are NaN by now, and a good one may have come to equal nodata.
-        for name in ("nodata", "_FillValue"):
-            if self.attrs.get(name) is not None:
-                return float(self.attrs[name])
-        return None
+        nodata = declared_nodata(self.attrs)
+        return None if nodata is None else float(nodata)
+
+    @property
+    def is_georeferenced(self) -> bool:
+        return self.labels is not None and crs_of(self.labels) is not None
 
     def usable(self) -> da.Array:
         """True where a pixel is finite, not nodata, and above 0 in the mask."""
@@ -107,6 +117,21 @@ class Stack:
             raise ValueError(f"no channel is named {channel!r}; give an index or one of the names {names}")
         return names.index(channel)
 
+    def frame_index(self, name: str, frame: Any) -> int:
+        """From an index or a date."""
+        if (date := as_date(frame)) is None:
+            return checks.index(name, frame, self.size("t"))
+        dated = self.labels is not None and self.dim("t") in self.labels.coords
+        return frame_of_date(name, date, np.atleast_1d(self.labels[self.dim("t")] if dated else 0))  # type: ignore[index]
+
+    def companion(self, array: StackLike) -> StackLike:
+        """A mask, still, dark or flat. A Dataset's variables become channels, in the order of the stack's."""
+        if not isinstance(array, xr.Dataset):
+            return array
+        if self.variables is not None and set(self.variables.names) <= array.data_vars.keys():
+            array = array[self.variables.names]
+        return joined(array)[0]
+
     def result(
         self,
         data: da.Array,
@@ -124,8 +149,10 @@ class Stack:
         if self.labels is None:
             return data
         dims = [self.dim(axis) for axis in axes]
-        coords = self._coordinates(dict(zip(dims, data.shape, strict=True)), regrid or {})
-        attrs = {key: copy.deepcopy(value) for key, value in self.attrs.items() if key not in _OUTDATED}
+        y, x = self.dim("y"), self.dim("x")
+        labels = placed(self.labels, y, x)
+        coords = self._coordinates(labels, dict(zip(dims, data.shape, strict=True)), regrid or {})
+        attrs = {key: copy.deepcopy(value) for key, value in labels.attrs.items() if key not in self.outdated}
         attrs.setdefault("source_dtype", self.stored_dtype.name)
         if self.corrected is not None:
             options = {**options, "sensor": copy.deepcopy(self.corrected.record)}
@@ -133,8 +160,11 @@ class Stack:
         if "t" in (regrid or {}) and attrs.get("frame_rate"):
             attrs["frame_rate"] /= (regrid or {})["t"].step
         result = xr.DataArray(data, coords, dims, attrs=attrs)
-        result.name = self.labels.name
-        return result
+        result = relabelled_like(result, self.labels, y, x)
+        result.name, result.encoding = self.labels.name, lasting_encoding(self.labels, self.outdated)
+        if self.variables is None or "c" not in self.axes or "c" not in axes:
+            return result
+        return self.variables.split(result, self.outdated)
 
     def as_map(self) -> "Stack":
         """Without the labels that describe its values, for a result that measures something else."""
@@ -143,7 +173,7 @@ class Stack:
         labels = self.labels.copy(deep=False)
         labels.attrs = {key: value for key, value in labels.attrs.items() if key not in _OF_VALUES}
         labels.attrs["source_dtype"] = "float32"
-        return replace(self, labels=labels)
+        return replace(self, labels=labels, outdated=GRID_ATTRS + _OF_VALUES)
 
     @property
     def history(self) -> list[Any]:
@@ -152,11 +182,10 @@ class Stack:
         return list(history) if isinstance(history, list | tuple) else [history]
 
     def _coordinates(
-        self, sizes: Mapping[Hashable, int], regrid: Mapping[str, Regrid]
+        self, labels: xr.DataArray, sizes: Mapping[Hashable, int], regrid: Mapping[str, Regrid]
     ) -> dict[Hashable, Any]:
-        assert self.labels is not None
         coords: dict[Hashable, Any] = {
-            name: coord for name, coord in self.labels.coords.items() if set(coord.dims) <= set(sizes)
+            name: coord for name, coord in labels.coords.items() if set(coord.dims) <= set(sizes)
         }
         for axis, grid in regrid.items():
             dim = self.dim(axis)
@@ -168,41 +197,11 @@ class Stack:
                     coords[name] = xr.DataArray(moved)
         return {name: coord.variable for name, coord in coords.items()}
 
-    def _mask(self, valid: StackLike) -> da.Array:
-        valid = array_like(valid, "valid")
-        shape = tuple(valid.shape)
-        choices = [self.axes] + [
-            "".join(a for a in self.axes if a in kept) for kept in ("pvtzyx", "tyx", "yx")
-        ]
-        if (
-            isinstance(valid, xr.DataArray)
-            and self.labels is not None
-            and set(valid.dims) <= set(self.labels.dims)
-        ):
-            choices.insert(0, "".join(self.axes[self.labels.dims.index(dim)] for dim in valid.dims))
-        for axes in choices:
-            fits = len(axes) == len(shape) and all(
-                size == self.size(axis) or (size == 1 and axis not in "yx")
-                for axis, size in zip(axes, shape, strict=True)
-            )
-            if fits and {"y", "x"} <= set(axes):
-                if isinstance(valid, xr.DataArray) and self.labels is not None and "t" in axes:
-                    check_same_dates(
-                        self.labels[self.dim("t")].values, valid[valid.dims[axes.index("t")]].values
-                    )
-                return _laid_out(valid, axes)
-        whole = tuple(self.size(axis) for axis in self.axes)
-        raise ValueError(
-            f"valid has shape {shape} but the stack has {whole}; give a mask of the stack's shape, "
-            f"or one of {self.frame_shape} for all frames"
-        )
-
 
 def array_like(array: StackLike, name: str) -> StackLike:
     if isinstance(array, str | bytes) or hasattr(array, "__fspath__"):
         raise TypeError(f"{name} must be an array, not a path; open the file with framefuse.read first")
-    if isinstance(array, np.ma.MaskedArray):
-        array = np.ma.filled(array.astype(np.result_type(array.dtype, np.float32)), np.nan)
+    array = masked_as_nan(array)
     if not hasattr(array, "shape") or not hasattr(array, "dtype"):
         array = np.asarray(array)
     if np.dtype(array.dtype).kind not in "biuf":
@@ -213,21 +212,12 @@ def array_like(array: StackLike, name: str) -> StackLike:
 
 
 def _laid_out(array: StackLike, axes: str) -> da.Array:
-    if isinstance(array, xr.DataArray) and array.chunks is not None:
-        array = array.data
-    if not isinstance(array, da.Array):
-        chunks = [{"c": -1, "y": _CHUNK_SIDE, "x": _CHUNK_SIDE}.get(axis, 1) for axis in axes]
-        meta = np.empty((0,) * len(axes), array.dtype)
-        array = da.from_array(Borrowed(array), tuple(chunks), name=False, fancy=False, meta=meta)
-    array = array.transpose([axes.index(axis) for axis in LAYOUT if axis in axes])
+    array = as_dask(array, axes).transpose([axes.index(axis) for axis in LAYOUT if axis in axes])
     return array[tuple(slice(None) if axis in axes else None for axis in LAYOUT)]
 
 
-class Borrowed:
-    """An array that dask may slice but not copy: a copy would load the whole of a memory-mapped file."""
-
-    def __init__(self, array: StackLike) -> None:
-        self.array, self.shape, self.dtype, self.ndim = array, array.shape, array.dtype, len(array.shape)
-
-    def __getitem__(self, key: Any) -> Array:
-        return np.asarray(self.array[key])
+def _mask(stack: Stack, valid: StackLike) -> da.Array:
+    sizes = {axis: stack.size(axis) for axis in LAYOUT}
+    return _laid_out(
+        *fitted_mask(array_like(stack.companion(valid), "valid"), stack.labels, stack.axes, sizes)
+    )

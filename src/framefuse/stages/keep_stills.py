@@ -1,5 +1,7 @@
 """Simulated stills, to go with the frames that `degrade` makes."""
 
+import xarray as xr
+
 from ..stack import checks
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
@@ -30,8 +32,13 @@ def keep_stills(stack: StackLike, scale: int, *, every: int, axes: str | None = 
     scale, every = checks.scale_and_offset(scale, None)[0], checks.whole_number("every", every, 1)
     checks.holds_a_coarse_pixel(source.frame_shape, scale)
     frames = source.result(source.data, "keep_stills", {"scale": scale, "every": every})
-    crop = {axis: slice(source.size(axis) // scale * scale) for axis in "yx"}
+    crop: dict[str, slice | int] = {axis: slice(source.size(axis) // scale * scale) for axis in "yx"}
+    cuts = {time: crop | {"t": time} for time in range(0, source.size("t"), every)}
+    if isinstance(frames, xr.Dataset):
+        return {
+            time: frames.isel({source.dim(axis): cut[axis] for axis in cut if axis in source.axes})
+            for time, cut in cuts.items()
+        }
     return {
-        time: frames[tuple(time if axis == "t" else crop.get(axis, slice(None)) for axis in source.axes)]
-        for time in range(0, source.size("t"), every)
+        time: frames[tuple(cut.get(axis, slice(None)) for axis in source.axes)] for time, cut in cuts.items()
     }

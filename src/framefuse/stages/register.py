@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..stack import checks
+from ..stack.dates import as_date
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
 from .registration.drift import measure_drift
@@ -38,8 +39,8 @@ def register(
         ``"translation"``, ``"rigid"``, ``"similarity"``, ``"affine"``, ``"homography"``, or ``"dense"``
         for smooth non-rigid motion.
     reference
-        The index of the frame that stays put; ``"auto"`` for the frames' mean position; or ``"previous"``
-        to match each frame to the one before, for a scene that changes or drifts out of view.
+        The index or date of the frame that stays put; ``"auto"`` for the frames' mean position; or
+        ``"previous"`` to match each frame to the one before, for a scene that changes or drifts out of view.
     group
         For blinking or low-dose movies, where one frame shows too little: match the means of running groups
         of this many frames, and interpolate between them. Motion within a group is not followed.
@@ -70,11 +71,13 @@ def register(
     """
     source = Stack.of(stack, axes, valid)
     checks.one_of("model", model, MODELS)
-    if isinstance(reference, str):
+    if isinstance(reference, str) and as_date(reference) is None:
         if reference not in ("auto", "previous"):
-            raise ValueError(f"reference is {reference!r}; give a frame's index, 'auto' or 'previous'")
+            raise ValueError(
+                f"reference is {reference!r}; give a frame's index or date, 'auto' or 'previous'"
+            )
     else:
-        reference = checks.index("reference", reference, source.size("t"))
+        reference = source.frame_index("reference", reference)
     if "t" not in source.axes:
         raise ValueError(
             f"the stack, taken as {source.axes!r}, has no time axis; pass axes= if one of its axes is time"

@@ -64,10 +64,11 @@ def super_resolve(
     time_scale
         For video, multiplies the frame rate as `retime` does: ``time_scale * (t - 1) + 1`` frames come out.
     reference
-        ``None`` gives video. An index gives one still on that frame's grid, from all frames, and
-        ``"auto"`` one still at the frames' mean position.
+        ``None`` gives video. An index, or a date such as ``"2024-06-11"``, gives one still on that frame's
+        grid, from all frames, and ``"auto"`` one still at the frames' mean position.
     valid
         True, or above 0, where a pixel is usable. NaN, infinite and nodata pixels are always left out.
+        A mask with map coordinates may have another pixel size or extent.
     dark
         What the camera records without light, which is subtracted: a number, one for each channel, a frame,
         or a stack of frames, which is averaged. `noise` then describes the frames without it.
@@ -93,7 +94,8 @@ def super_resolve(
     Returns
     -------
     Lazy float32 in the stack's units, not clipped, and NaN where no frame saw the scene.
-    A ``DataArray`` gives a ``DataArray`` with its coordinates on the new grid; anything else gives a dask array.
+    A ``DataArray`` gives a ``DataArray`` with its coordinates on the new grid, and a ``Dataset``, whose
+    variables are taken as channels, a ``Dataset``. Anything else gives a dask array.
 
     Examples
     --------

@@ -9,6 +9,7 @@ import framefuse as ff
 
 from .. import options
 from ..files import read_sources
+from ..frame_range import reference
 from ..run import input_files, run_stage
 from ..sensor import sensor_options
 
@@ -17,12 +18,7 @@ _MOST_LISTED = 10
 
 
 def _reference(text: str) -> int | str:
-    if text in ("auto", "previous"):
-        return text
-    try:
-        return int(text)
-    except ValueError:
-        raise ValueError(f"{text!r} is not 'auto', 'previous' or a frame number") from None
+    return reference(text, ("auto", "previous"))
 
 
 @click.command("register")
@@ -36,10 +32,11 @@ def _reference(text: str) -> int | str:
 @click.option(
     "--reference",
     type=_reference,
-    metavar="auto|previous|N",
+    metavar="auto|previous|N|DATE",
     default="auto",
     show_default=True,
-    help="Match each frame to a template made from the frames, to the frame before, or to frame N, counting from 0.",
+    help="Match each frame to a template made from the frames, to the frame before, to frame N, counting "
+    "from 0, or to the frame of a date.",
 )
 @click.option(
     "--group",

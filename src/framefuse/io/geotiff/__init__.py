@@ -1,4 +1,4 @@
-"""GeoTIFF and Cloud Optimized GeoTIFF, through rasterio."""
+"""Through rasterio: writing GeoTIFF and Cloud Optimized GeoTIFF, and reading any raster that GDAL knows."""
 
 from .reading import open_file
 from .writing import save

@@ -29,7 +29,7 @@ class Stills:
         stacks = {}
         for time, image in stills.items():
             index = checks.index("the frame index of a still", time, source.size("t"))
-            dims = [source.dim(axis) for axis in axes]
+            image, dims = source.companion(image), [source.dim(axis) for axis in axes]
             if isinstance(image, xr.DataArray) and set(image.dims) == set(dims):
                 image = image.transpose(*dims)
             if hasattr(image, "shape") and tuple(image.shape) != wanted:

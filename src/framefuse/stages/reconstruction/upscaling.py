@@ -8,6 +8,7 @@ from ...methods import registry
 from ...methods.base import EFFORTS
 from ...stack import checks
 from ...stack.coordinates import Regrid
+from ...stack.dates import as_date
 from ...stack.labelled import Stack
 from ...stack.types import StackLike
 from ..camera import channel_noises, channel_psfs, is_auto
@@ -43,10 +44,12 @@ def upscaled(
     was registered: a `source` that is corrected beforehand has lost its originals.
     """
     scale, offset = checks.scale_and_offset(scale, offset)
-    if isinstance(reference, str) and not is_auto(reference):
-        raise ValueError(f"reference is {reference!r}; give a frame's index, 'auto', or None for video")
+    if isinstance(reference, str) and not is_auto(reference) and as_date(reference) is None:
+        raise ValueError(
+            f"reference is {reference!r}; give a frame's index or date, 'auto', or None for video"
+        )
     if reference is not None and not is_auto(reference):
-        reference = checks.index("reference", reference, source.size("t"))
+        reference = source.frame_index("reference", reference)
     is_still = reference is not None
     if radius is not None:
         radius = checks.whole_number("radius", radius, 0, LARGEST_RADIUS)

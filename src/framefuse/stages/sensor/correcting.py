@@ -79,7 +79,9 @@ def _steps(source: Stack) -> list[Mapping[str, Any]]:
 
 def _has_sensor_pixels(source: Stack) -> bool:
     """Maps and the results of most stages have been resampled."""
-    return "crs" not in source.attrs and all(step.get("stage") in _KEEP_THE_PIXELS for step in _steps(source))
+    return not source.is_georeferenced and all(
+        step.get("stage") in _KEEP_THE_PIXELS for step in _steps(source)
+    )
 
 
 def _warn_if_done_before(source: Stack, given: Mapping[str, Any]) -> None:

@@ -26,7 +26,7 @@ class Gains:
 def dark_level(dark: Any, stack: Stack) -> Array | None:
     if dark is None:
         return None
-    if isinstance(dark, str) or hasattr(dark, "__fspath__") or np.ndim(dark) > 1:
+    if isinstance(dark, str | xr.Dataset) or hasattr(dark, "__fspath__") or np.ndim(dark) > 1:
         return _averaged("dark", dark, stack)
     each = checks.each_channel("dark", np.asarray(dark).tolist(), stack.size("c"))
     return np.array([checks.number("dark", level) for level in each], np.float32).reshape(1, -1, 1, 1)
@@ -55,7 +55,7 @@ def _holds_gains(flat: Array) -> bool:
 
 
 def _averaged(name: str, frames: Any, stack: Stack) -> Array:
-    frames = array_like(frames, name)
+    frames = array_like(stack.companion(frames), name)
     if 0 in frames.shape:
         raise ValueError(f"{name} is empty; give at least one frame")
     given = Stack.of(frames, _axes(name, frames, stack))
