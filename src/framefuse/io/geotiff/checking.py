@@ -14,7 +14,7 @@ from rasterio.errors import RasterioError
 
 from .completeness import is_whole_tiff
 
-_COMPLAINT = re.compile(rb"(?:_tiff\w+Proc|ERROR \d+): (.*?)\.?\r?\n")
+_COMPLAINT = re.compile(rb"_tiff\w*:? ?([^.\r\n]*)")  # as in "_tiffWriteProc: No space left on device."
 _redirecting = threading.Lock()
 
 
@@ -44,7 +44,7 @@ def _without_complaints(complaints: list[bytes]) -> Iterator[None]:
     with ExitStack() as stack:
         try:
             kept = stack.enter_context(tempfile.TemporaryFile())
-            terminal = stack.enter_context(open(os.dup(2), "wb", buffering=0))
+            terminal = stack.enter_context(os.fdopen(os.dup(2), "wb", buffering=0))
         except OSError:  # no room even for that, or no stderr; the file is still checked afterwards
             kept = None
         if kept is None:

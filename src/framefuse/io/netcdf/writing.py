@@ -121,7 +121,8 @@ def _value_attrs(layout: Layout, name: str, channel: int | None) -> dict[str, An
             raise ValueError(
                 f"a NetCDF variable has one {key}, and these bands have several; name the channels, or apply it"
             )
-        attrs |= {key: value for value in own - {neutral}}
+        if own != {neutral}:
+            attrs[key] = own.pop()
     return attrs
 
 

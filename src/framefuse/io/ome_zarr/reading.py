@@ -86,8 +86,8 @@ def _open_images(path: Path, root: Any) -> tuple[da.Array, Layout]:
         first = arrays[0]
     except (LookupError, TypeError, AttributeError) as error:
         raise ValueError(
-            f"{path} holds no OME-Zarr image and no xarray cube; of a plate, name one field's folder, and open a plain array "
-            "with zarr.open"
+            f"{path} holds no OME-Zarr image and no xarray cube; of a plate, name one field's folder, "
+            "and open a plain array with zarr.open"
         ) from error
     except (ValueError, zipfile.BadZipFile, FileNotFoundError) as error:
         raise damaged(path, error) from error
