@@ -79,6 +79,30 @@ def write_inputs(folder):
         scene = xr.DataArray(frame, ground, ("y", "x"), attrs={"crs": "EPSG:32632"})
         save(f"scenes/2024060{day}_B04.tif", scene, "uint16")
         save(f"scenes/2024060{day}_SCL.tif", scene.copy(data=np.full(frame.shape, 4)), "uint8")
+    write_satellite_products(folder, cells.values[:3].round().clip(1).astype("uint16"))
+
+
+def write_satellite_products(folder, frames):
+    """Named and laid out as Sentinel-2 and Landsat are delivered, and as a NetCDF cube."""
+    from maps import save_map
+
+    lossless = {"driver": "JP2OpenJPEG", "reversible": "yes", "quality": 100}
+    for day, frame in zip(("20240601", "20240606", "20240611"), frames, strict=True):
+        images = folder / f"S2A_MSIL2A_{day}T100031_N0510_R122_T33TVL.SAFE/GRANULE/L2A_T33TVL/IMG_DATA"
+        for band, pixel, values in (
+            ("B04", 10, frame),
+            ("B08", 10, 3 * frame),
+            ("SCL", 20, 0 * frame[::2, ::2] + 4),
+        ):
+            (images / f"R{pixel}m").mkdir(parents=True, exist_ok=True)
+            save_map(
+                images / f"R{pixel}m/T33TVL_{day}T100031_{band}_{pixel}m.jp2", values, pixel=pixel, **lossless
+            )
+        for band, values, nodata in (("SR_B4", frame, 0), ("QA_PIXEL", 0 * frame + 21824, 1)):
+            save_map(
+                folder / f"LC08_L2SP_190028_{day}_20240620_02_T1_{band}.TIF", values, pixel=30, nodata=nodata
+            )
+    ff.write(folder / "cube.nc", ff.read(folder / "**/*_10m.jp2"))
 
 
 @pytest.fixture(scope="module")

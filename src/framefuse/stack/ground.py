@@ -29,7 +29,7 @@ def is_placed_by_coordinates(
     steps = np.array([[even_step(mask[a].values), even_step(stack[b].values)] for a, b in pairs], float)
     if np.isnan(steps).any():
         return False
-    has_same_pixels = bool(np.allclose(*np.abs(steps).T, rtol=TOLERANCE, atol=0))
+    has_same_pixels = bool(np.allclose(abs(steps[:, 0]), abs(steps[:, 1]), rtol=TOLERANCE, atol=0))
     has_same_shape = all(mask.sizes[a] == stack.sizes[b] for a, b in pairs)
     if crs_of(stack) is None and crs_of(mask) is None:
         # A microscope's files seldom say where they lie, so coordinates only explain another pixel size.
@@ -82,7 +82,7 @@ def _check_same_frame(mask: xr.DataArray, stack: xr.DataArray) -> None:
             f"the mask is in {own} but the frames are in {other}; reproject it, as with gdalwarp -r near"
         )
     turns = [each.attrs.get("pixel_to_map", (1, 0, 0, 0, 1, 0)) for each in (mask, stack)]
-    if own and other and not np.allclose(*turns, rtol=1e-9):
+    if own and other and not np.allclose(turns[0], turns[1], rtol=1e-9):
         raise ValueError(
             "the mask and the frames lie on grids that are turned or placed differently; "
             "put it on theirs, as with gdalwarp -r near"

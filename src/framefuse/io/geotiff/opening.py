@@ -47,7 +47,7 @@ def open_raster(path: Path, within: tuple[Path, ...] = ()) -> tuple[Any, list[Pa
         with gdal():
             if not is_whole(path, dataset):
                 raise damaged(path, "it ends before its contents do")
-            files = [file for name in dataset.files if (file := Path(name)).is_file()]
+            files = list(filter(Path.is_file, map(Path, dataset.files)))
     except BaseException as error:
         dataset.close()
         if isinstance(error, RasterioError):

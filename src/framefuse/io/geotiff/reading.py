@@ -12,8 +12,6 @@ from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
-from ..georeferencing import date_in_name
-from ..layout import Coordinate
 from ..source import Reader, Request, check_plane_size, damaged
 from .labels import layout_of
 from .opening import CACHE_BYTES, gdal, open_part, open_raster
@@ -93,8 +91,6 @@ class _RasterReader(Reader):
         has_holes = self._masked or self._alpha is not None
         dtype = np.result_type(stored, np.float32) if has_holes else stored
         layout = layout_of(path, dataset, self._bands, len(pages) or 1, dtype)
-        if "t" not in layout.coords and not {"t", "?"} & set(layout.axes) and (date := date_in_name(path)):
-            layout.coords["t"] = Coordinate(np.array(date))
         self.layout = replace(
             layout, attrs=layout.attrs | ({"source_dtype": stored.name} if has_holes else {})
         )

@@ -33,7 +33,7 @@ def open_store(path: Path, request: Request | None = None) -> tuple[da.Array, La
         is_cube = _is_cube(root)
     except (ValueError, zipfile.BadZipFile, FileNotFoundError) as error:
         raise damaged(path, error) from error
-    image = request and request.image
+    image = None if request is None else request.image
     if is_cube:
         return _open_cube(path, root, image)
     data, layout = _open_images(path, root)
