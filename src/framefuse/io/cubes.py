@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -40,10 +41,12 @@ def decoded(open_dataset: Callable[..., xr.Dataset]) -> xr.Dataset:
     """Lazily, as xarray decodes it. Times of a calendar that NumPy lacks stay numbers."""
     options = {"chunks": None, "cache": False, "decode_coords": "all", "decode_timedelta": False}
     with warnings.catch_warnings(action="ignore"):  # of bounds and other variables that a subset left behind
-        try:
-            return open_dataset(decode_times=xr.coders.CFDatetimeCoder(use_cftime=False), **options)
-        except (ValueError, OverflowError):
-            return open_dataset(decode_times=False, **options)
+        with suppress(ValueError, OverflowError):
+            dataset = open_dataset(**options)
+            if not any(isinstance(index, xr.CFTimeIndex) for index in dataset.indexes.values()):
+                return dataset
+            dataset.close()
+        return open_dataset(decode_times=False, **options)
 
 
 def cube_in(path: Path, dataset: xr.Dataset, image: int | str | None) -> Cube:
