@@ -32,9 +32,9 @@ def choose_images(
         return found
     width = max(map(len, names))
     lines = [f"{n:>3}  {name:<{width}}  {shape}" for n, (name, shape) in enumerate(images)]
-    listing = "\n".join(lines[:_LISTED])
+    listing = ";\n".join(lines[:_LISTED])  # the command line prints an error as one line
     if len(lines) > _LISTED:
-        listing += f"\n  and {len(lines) - _LISTED} more, which `framefuse info` lists"
+        listing += f";\n  and {len(lines) - _LISTED} more, which `framefuse info` lists"
     if wanted is not None:
         raise ValueError(f"{path} has {len(found) or 'no'} images called {wanted!r}; it holds:\n{listing}")
     differing = " of different sizes or types" * (len({shape for _, shape in images}) > 1)
