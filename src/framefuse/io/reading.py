@@ -59,7 +59,7 @@ def read(
 
         if len(files) > 1:
             raise ValueError("OME-Zarr stores are read one at a time; join them with xarray.concat")
-        reader, (data, layout) = None, open_store(files[0], Request(axes, image))
+        reader, (data, layout) = None, open_store(files[0], request)
     else:
         if len(names) == 1 and as_path(names[0]).is_file() and names[0] is path:
             reopen: Callable[[], Reader] = partial(open_file, files[0], request)
