@@ -63,6 +63,11 @@ def test_avi_keeps_dropped_frames_as_gaps(tmp_path):
         assert [frame.time for frame in container.decode()] == pytest.approx([0, 0.04, 0.16, 0.2])
 
 
+def test_two_frames_of_hevc(tmp_path):
+    write(tmp_path / "a.mp4", clip()[:2], codec="hevc")
+    assert read(tmp_path / "a.mp4").t.values == pytest.approx([0, 0.04])
+
+
 def test_a_higher_crf_gives_a_smaller_file(tmp_path):
     noise = np.random.default_rng(0).integers(0, 255, (5, 32, 32), np.uint8)
     for crf in (10, 45):

@@ -30,7 +30,7 @@ _RAW = Codec("rawvideo", interlacing={})
 # Each suffix's muxer, and the codecs to choose from, its default first.
 CONTAINERS = {
     ".mp4": ("mp4", ("h264", "hevc", "av1", "vp9")),
-    ".mov": ("mov", ("h264", "hevc", "prores", "ffv1")),
+    ".mov": ("mov", ("h264", "hevc", "prores")),
     ".mkv": ("matroska", ("ffv1", "h264", "hevc", "av1", "vp9", "prores")),
     ".webm": ("webm", ("vp9", "av1")),
     ".avi": ("avi", ("ffv1", "h264")),

@@ -56,8 +56,11 @@ class VideoStream:
             lost.append("alpha is left out (.mkv, .webm and ProRes keep it)")
 
         options = codec.options | ((codec.interlacing or {}) if self._fields else {})
-        if codec.encoder in ("libx264", "libx265") and (muxer == "avi" or not playback.is_even):
-            options["bf"] = "0"  # containers would give reordered frames each other's durations
+        # Reordered frames would get each other's durations, AVI has no stamps for them, and x265 gives
+        # senseless stamps to a clip too short to reorder.
+        can_reorder = playback.is_even and muxer != "avi" and layout.sizes.get("t", 1) > 2
+        if codec.encoder in ("libx264", "libx265") and not can_reorder:
+            options["bf"] = "0"
         self.stream = container.add_stream(codec.encoder, rate=playback.rate, options=options)
         context = self.stream.codec_context
         context.width, context.height, context.pix_fmt, context.time_base = width, height, self._stored, tick
