@@ -11,6 +11,7 @@ CAMERA = {"psf": "binning", "noise": 1}
 STAGES = {
     "degrade": lambda stack: ff.degrade(stack, 2),
     "fuse": lambda stack: ff.fuse(stack, 2, reference="2024-06-06", **CAMERA),
+    "resize": lambda stack: ff.super_resolve(stack, size="48x", reference=0, method="shift-add", **CAMERA),
     "apply": lambda stack: ff.register(stack, reference=0).apply(stack),
     "keep_stills": lambda stack: ff.keep_stills(stack, 2, every=2)[2],
 }
@@ -28,8 +29,8 @@ def test_a_dataset_gives_a_dataset_of_what_its_channels_would_give(stage):
     channels = STAGES[stage](given[["red", "nir"]].to_dataarray("band").transpose("time", ...))
     np.testing.assert_allclose(result.nir, channels.sel(band="nir"), rtol=1e-5)
     assert (result.title, result.nir.long_name, result.nir.rio.crs) == ("June", "Infrared", "EPSG:32633")
-    assert result.rio.bounds() == BOUNDS
-    assert ("sun" in result.data_vars) == (stage != "fuse")
+    assert result.rio.bounds() == pytest.approx(BOUNDS, abs=1e-6)
+    assert ("sun" in result.data_vars) == (stage not in ("fuse", "resize"))
 
 
 def test_each_variable_has_its_own_nodata_and_its_own_dark():

@@ -62,6 +62,8 @@ def test_a_mask_of_another_place_or_date_is_refused(valid, message):
 def test_chosen_dates_find_their_masks_and_plain_frames_pair_by_position():
     assert left_out(mask(10), SERIES[1:]) == [[0, 2, 3]]
     assert left_out(mask(10, 0).drop_attrs(), cube()) == [[1, 2, 3]]
+    metres = SERIES.assign_coords(y=SERIES.y / 10, x=SERIES.x / 10)
+    assert left_out(mask(10).drop_attrs().assign_coords(y=range(24), x=range(32)), metres) == [[1, 2, 3]]
 
 
 @pytest.mark.parametrize("date", ["2024-06-06", "20240606T100000", datetime.date(2024, 6, 6), SERIES.time[1]])

@@ -36,7 +36,9 @@ def is_placed_by_coordinates(
         units = [{mask[a].attrs.get("units"), stack[b].attrs.get("units")} for a, b in pairs]
         return not has_same_shape and not has_same_pixels and all(len(each) == 1 for each in units)
     # One of the two may have lost its CRS to arithmetic, or may only count pixels.
-    return None not in (crs_of(stack), crs_of(mask)) or has_same_pixels or not has_same_shape
+    may_count_pixels = bool((steps == 1).all(axis=0).any())
+    is_same_grid = has_same_pixels and not may_count_pixels
+    return bool(crs_of(stack) and crs_of(mask)) or is_same_grid or not has_same_shape
 
 
 def on_same_ground(mask: xr.DataArray, stack: xr.DataArray, dims: tuple[Hashable, Hashable]) -> xr.DataArray:
