@@ -24,7 +24,8 @@ _INTERRUPTED = 130
 def _command(name: str) -> click.Command:
     command = importlib.import_module(f".commands.{name.replace('-', '_')}", __package__).command
     for each in command.commands.values() if isinstance(command, click.Group) else [command]:
-        if {"sources", "destination"} <= {parameter.name for parameter in each.params} and name != "layered":
+        names = {parameter.name for parameter in each.params}
+        if each.callback and {"sources", "destination"} <= names and name != "layered":
             each.callback = for_each_stack(each.callback)
     return command
 
