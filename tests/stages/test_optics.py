@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import framefuse as ff
 from framefuse.imaging.psf import as_psf
 from framefuse.stack.labelled import Stack
 from framefuse.stages.camera import channel_psfs
@@ -36,3 +37,19 @@ def test_what_is_missing_is_named(cells):
         channel_psfs("optics:0.5", 2, Stack.of(cells.values, "tcyx"))
     with pytest.raises(ValueError, match="square"):
         channel_psfs("optics", 2, Stack.of(cells[..., ::2]))
+
+
+def test_the_stages_look_the_optics_up(cells):
+    red = cells.isel(c=[1])
+    for stage, pixel in ((ff.degrade, 0.4), (ff.fuse, 0.2)):
+        found, expected = (
+            stage(red, 2, psf=psf, noise=0.1) for psf in ("optics", f"optics:0.6,1.22,{pixel}")
+        )
+        np.testing.assert_allclose(
+            *(each.history[-1]["options"]["psf"] for each in (found, expected)), atol=1e-6
+        )
+
+
+def test_a_channel_taken_alone_is_saved_with_its_wavelength(cells, tmp_path):
+    ff.write(tmp_path / "red.ome.tif", cells.isel(c=1))
+    assert_radii(ff.read(tmp_path / "red.ome.tif"), "optics", [3])

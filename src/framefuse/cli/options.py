@@ -224,7 +224,7 @@ def psf(default: str) -> Decorator:
         default=default,
         show_default=True,
         help="The whole blur, pixel area included, in fine pixels: binning, box:WIDTH, gaussian:SIGMA, "
-        "airy:RADIUS, optics:WAVELENGTH,NA,PIXEL, a bare sigma, or an image file.",
+        "airy:RADIUS, optics (from the file), optics:WAVELENGTH,NA,PIXEL, a bare sigma, or an image file.",
     )
 
 

@@ -56,13 +56,14 @@ def labels_of(stack: xr.DataArray, letters: str) -> tuple[dict[str, Coordinate],
     attrs = {name: value for name, value in stack.attrs.items() if name not in replaced}
     attrs |= {name: value for name, value in (("crs", crs), ("nodata", nodata)) if value is not None}
     coords = {}
+    needs_name = crs is not None or stack.attrs.keys() & {"optics", "channel_colors", "channel_ranges"}
     for name, coord in stack.coords.items():
         letter, kind = letter_for(name), coord.dtype.kind
         if coord.ndim == 0 and letter not in letters:
             # The date of a lone scene, and the name of a lone band.
             if letter == "t" and kind == "M":
                 coords["t"] = Coordinate(coord.values)
-            elif letter == "c" and crs is not None and (name == "c" or kind in "UO"):
+            elif letter == "c" and needs_name and (name == "c" or kind in "UO"):
                 coords["c"] = Coordinate(coord.values)
     if crs is not None and "c" not in (*letters, *coords) and isinstance(stack.name, str) and stack.name:
         is_dask_key = stack.chunks is not None and re.search("-[0-9a-f]{32}$", stack.name)

@@ -24,7 +24,7 @@ from .types import StackLike
 # Positions and depths come first: each pair of them is a "plane" that is processed alone.
 LAYOUT = "pzvtcyx"
 # Attributes that describe the stored values, and would mislead on a result that measures something else.
-_OF_VALUES = ("rgb", *NODATA_NAMES, "units", "scale_factor", "add_offset", "channel_attrs")
+_OF_VALUES = ("rgb", *NODATA_NAMES, "units", "scale_factor", "add_offset", "channel_attrs", "channel_ranges")
 
 
 @dataclass(frozen=True, eq=False)

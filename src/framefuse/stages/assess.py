@@ -87,7 +87,7 @@ def assess(
             f"the stack, taken as {source.axes!r}, has one frame; give several, or pass axes= if an axis is time"
         )
     psfs, noises = (
-        camera.channel_psfs(psf, scale, source.size("c")),
+        camera.channel_psfs(psf, scale, source),
         camera.channel_noises(noise, source.size("c")),
     )
     warn_if_interlaced(source)

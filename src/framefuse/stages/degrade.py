@@ -76,7 +76,7 @@ def degrade(
     source = Stack.of(stack, axes)
     scale, offset = checks.scale_and_offset(scale, offset)
     seed, impulse = checks.whole_number("seed", seed, 0), checks.number("impulse", impulse, 0, 1)
-    psfs = channel_psfs("binning" if psf is None else psf, scale, source.size("c"))
+    psfs = channel_psfs("binning" if psf is None else psf, scale, source, is_fine=True)
     noises = channel_noises(noise, source.size("c"))
     if any(each is None for each in (*psfs, *noises)):
         raise ValueError(

@@ -204,7 +204,7 @@ class _Calibration:
 def _calibrated(source: Stack, psf: Any, noise: Any, *sensor: Any) -> tuple[Stack, _Calibration]:
     """The stack corrected for its `sensor`, and its camera. Bad arguments are refused before any frame is read."""
     channels = source.size("c")
-    given_psfs, given_noises = camera.channel_psfs(psf, 1, channels), camera.channel_noises(noise, channels)
+    given_psfs, given_noises = camera.channel_psfs(psf, 1, source), camera.channel_noises(noise, channels)
     known = [
         fused if own is None else own for own, fused in zip(given_psfs, _fused_psfs(source), strict=True)
     ]

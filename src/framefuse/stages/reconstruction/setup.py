@@ -49,7 +49,7 @@ def prepare(
             f"the method {registry.name_of(stage, method)!r} takes no stills; use 'joint' or 'nlm'"
         )
     guiding = stack.channel_index(channel)
-    given = camera.channel_psfs(psf, scale, stack.size("c")), camera.channel_noises(noise, stack.size("c"))
+    given = camera.channel_psfs(psf, scale, stack), camera.channel_noises(noise, stack.size("c"))
     seen = survey(stack, LONG_RUN)
     psfs, noises = camera.complete(seen, scale, *given)
     guide = Guide.choose([run[0] for run in seen.runs], guiding).favouring_steady(seen.runs[0])

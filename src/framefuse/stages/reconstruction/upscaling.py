@@ -112,5 +112,5 @@ def check_before_reading(
     registry.resolve(stage, method)
     checks.one_of("effort", camera.get("effort", "normal"), EFFORTS)
     source.channel_index(camera.get("channel"))
-    channel_psfs(camera.get("psf", "auto"), scale, source.size("c"))
+    channel_psfs(camera.get("psf", "auto"), scale, source)
     channel_noises(camera["noise"], source.size("c"))
