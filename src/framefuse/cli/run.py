@@ -97,10 +97,11 @@ def input_files(
 
 def _check_output(destination: str, stack: "xr.DataArray", dtype: str | None, may_merge_frames: bool) -> None:
     """What `write` would say too, but only after the stage has measured or computed."""
-    from ..io.capacity import DARK_VIDEO, check_holds, is_video
+    from ..io.capacity import DARK_VIDEO, check_encoding, check_holds, is_video
     from ..io.paths import as_path
 
     place = as_path(destination)
+    check_encoding(place, **remembered("codec", "crf"))
     if not may_merge_frames:
         check_holds(place, {"t": stack.sizes.get("t", 1)})
     if dtype == "uint16" and stack.dtype == "uint8" and is_video(place):

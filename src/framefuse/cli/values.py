@@ -6,15 +6,6 @@ from typing import Any
 import framefuse as ff
 
 
-def reference(text: str) -> int | str:
-    if text == "auto":
-        return text
-    try:
-        return int(text)
-    except ValueError:
-        raise ValueError(f"{text!r} is neither 'auto' nor a frame number") from None
-
-
 def channel(text: str) -> int | str:
     return int(text) if text.removeprefix("-").isdecimal() else text
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .formats import JPEG, PNG, VIDEO, format_to_write
-from .paths import is_numbered
+from .paths import numbered_axes
 
 DARK_VIDEO = "will play nearly black"
 _DARKEST_PEAK = 4096  # A sixteenth of white, which takes in 12-bit values.
@@ -28,13 +28,24 @@ def check_holds(place: Path, sizes: Mapping[Any, int]) -> None:
     else:
         return
     for axis, size in sizes.items():
-        if axis == "t" and size > 1 and not (is_video(place) or is_numbered(place)):
+        if axis in list(numbered_axes(place)):  # each step along it is a file of its own
+            continue
+        if axis == "t" and size > 1 and not is_video(place):
             raise ValueError(
                 f"{what} holds one image, not {size} frames; number the files, as in 'frame_%04d.png', "
                 "or write a .tif"
             )
         if (axis in "pvz" and size > 1) or (axis == "c" and size not in channels):
             raise ValueError(f"{what} cannot hold a {axis!r} axis of {size}; choose one, or write a .tif")
+
+
+def check_encoding(place: Path, codec: str | None, crf: float | None) -> None:
+    if is_video(place):
+        VIDEO.load(place.name).choose_codec(format_to_write(place)[1], codec, crf)
+    elif codec is not None or crf is not None:
+        raise ValueError(
+            f"codec= and crf= are for video, which {place.name} is not; leave them out, or write .mp4"
+        )
 
 
 @dataclass

@@ -13,7 +13,8 @@ import xarray as xr
 from ..stack.axes import letter_for
 from ..stack.datasets import images_in, joined, main_images
 from .labelling import labels_of
-from .layout import Coordinate, Layout, with_record
+from .layout import Coordinate, Layout
+from .record import with_record
 
 RECORD = "framefuse"
 UNNAMED = "data"

@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from .georeferencing import is_for_geotiff, is_geotiff
-from .source import Reader, Request
+from .source import Reader, Request, Unrecognised
 
 if TYPE_CHECKING:
     from .outgoing import Outgoing
@@ -86,8 +86,8 @@ PICTURE = Format("picture", ".picture", "", ".bmp .webp", rb"BM.{4}\0{4}|RIFF.{4
 VIDEO = Format(
     "video",
     ".video",
-    ".mp4 .mov .mkv .avi .y4m .yuv",
-    ".webm .m4v .mpg .mpeg .vob .ts .mts .m2ts .mxf .dv .wmv .flv .ogv .3gp .gif .h264 .264 .mjpeg .mjpg",
+    ".mp4 .mov .mkv .avi .webm .gif .y4m .yuv",
+    ".m4v .mpg .mpeg .vob .ts .mts .m2ts .mxf .dv .wmv .flv .ogv .3gp .h264 .264 .mjpeg .mjpg",
     _ANIMATION + b"|" + _CONTAINER,
     dtypes=("uint8", "uint16"),
     in_folders=False,
@@ -184,6 +184,8 @@ def _open_unsigned(path: Path, request: Request) -> Reader:
             try:
                 return each.load(path.name).open_file(path, request)
             except (OSError, ValueError) as error:
+                if each is GDAL and named is None and not isinstance(error, Unrecognised):
+                    raise
                 errors.append(error)
     if named is not None:
         raise errors[0]

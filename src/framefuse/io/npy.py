@@ -9,8 +9,9 @@ import numpy as np
 
 from ..stack.axes import axes_of, check_axes
 from .block_writing import write_blocks
-from .layout import Layout, to_record, with_record
+from .layout import Layout
 from .outgoing import Outgoing
+from .record import to_record, with_record
 from .source import TILE_SIDE, Reader, Request, check_plane_size, damaged, is_large
 
 _MAX_RECORD_BYTES = 2**26

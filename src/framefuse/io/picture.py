@@ -12,9 +12,10 @@ import imagecodecs
 import numpy as np
 from PIL import ExifTags, Image
 
-from .layout import Layout, to_record, with_record
+from .layout import Layout
 from .outgoing import Outgoing
 from .photo_tags import ATTRIBUTES, PhotoTags, read_tags, tags_to_write
+from .record import to_record, with_record
 from .source import Reader, Request, damaged
 
 _PNG_KEY = "framefuse"

@@ -30,6 +30,10 @@ class Request:
     alone: bool = False  # just this file's pages, though it be part of an OME set
 
 
+class Unrecognised(ValueError):
+    """The file is of another format, which is worth trying."""
+
+
 class Reader(ABC):
     """An open file, seen as a run of equal planes: the pieces its format decodes in one go."""
 

@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import DTypeLike
 
 from ..imaging.interlacing import COORDINATE
-from .capacity import DARK_VIDEO, Brightest, check_holds, is_video
+from .capacity import DARK_VIDEO, Brightest, check_encoding, check_holds, is_video
 from .conversion import choose_conversion, converted, needs_peak
 from .destination import check_destination, check_room, flush_to_disk, naming_a_full_disk
 from .foreign import foreign_files
@@ -46,7 +46,7 @@ def write(
     path
         Its suffix chooses the format. A name such as ``"frame_%04d.png"`` gives one file a frame.
     stack
-        A NumPy, dask, zarr or xarray array.
+        A NumPy, dask, zarr or xarray array, or an `xarray.Dataset` of bands.
     axes
         One letter of ``pvtzcyx`` for each dimension, where the stack's labels or shape do not tell.
     dtype
@@ -70,11 +70,8 @@ def write(
     data, layout = unlabelled(stack, axes)
     sources = files_behind(data) + (foreign_files(stack) if overwrite else [])
     check_destination(place, overwrite=overwrite, sources=sources, resume=resume)
-    if (codec is not None or crf is not None) and not is_video(place):
-        raise ValueError(
-            f"codec= and crf= are for video, which {place.name} is not; leave them out, or write .mp4"
-        )
     check_holds(place, layout.sizes)
+    check_encoding(place, codec, crf)
     file_format, _ = format_to_write(place)
     if (
         dtype is None

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..io.layout import Layout, with_record
+from ..io.layout import Layout
 from ..io.paths import PathLike, as_path
+from ..io.record import with_record
 from ..io.source import damaged
 from ..methods import registry
 from ..stages.super_resolve import super_resolve

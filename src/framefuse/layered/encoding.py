@@ -13,9 +13,10 @@ import numpy as np
 import xarray as xr
 
 from ..io.destination import check_plain_file, flush_to_disk
-from ..io.layout import Coordinate, Layout, to_record
+from ..io.layout import Coordinate, Layout
 from ..io.outgoing import Outgoing
 from ..io.paths import PathLike, as_path
+from ..io.record import to_record
 from ..io.source import files_behind
 from ..io.video.frames import VideoFrames
 from ..stack import checks

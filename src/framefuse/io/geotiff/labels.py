@@ -13,7 +13,8 @@ from rasterio.transform import Affine
 from ...stack.arrays import NODATA_NAMES
 from ...stack.maps import GRID_ATTRS
 from ..georeferencing import MAP_ATTRS
-from ..layout import Coordinate, Layout, spaced, with_record
+from ..layout import Coordinate, Layout, spaced
+from ..record import with_record
 from .bands import agrees, described_axes
 
 _RGB = [ColorInterp.red, ColorInterp.green, ColorInterp.blue]

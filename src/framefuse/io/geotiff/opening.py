@@ -12,7 +12,7 @@ import rasterio
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
-from ..source import damaged
+from ..source import Unrecognised, damaged
 from .completeness import is_whole
 
 CACHE_BYTES = 256 * 2**20
@@ -42,7 +42,7 @@ def open_raster(path: Path, within: tuple[Path, ...] = ()) -> tuple[Any, list[Pa
     except RasterioError as error:
         if head.startswith(_SIGNATURES) or "not recognized as" not in str(error):
             raise damaged(path, error) from error
-        raise ValueError(f"{path} is no raster that GDAL knows") from error
+        raise Unrecognised(f"{path} is no raster that GDAL knows") from error
     try:
         with gdal():
             if not is_whole(path, dataset):

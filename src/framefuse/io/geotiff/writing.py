@@ -15,8 +15,9 @@ from rasterio.windows import Window
 
 from ...stack.maps import transform_of
 from ..georeferencing import MAP_ATTRS, for_each_band
-from ..layout import Layout, to_record
+from ..layout import Layout
 from ..outgoing import Outgoing
+from ..record import to_record
 from ..strips import strips
 from .bands import band_names
 from .checking import check_written, checked_writing

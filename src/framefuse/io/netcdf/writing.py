@@ -15,8 +15,9 @@ from ...stack.datasets import CHANNEL_ATTRS
 from ...stack.maps import as_geotransform, transform_of
 from ..cubes import RECORD, UNNAMED
 from ..georeferencing import MAP_ATTRS, for_each_band
-from ..layout import Coordinate, Layout, to_record
+from ..layout import Coordinate, Layout
 from ..outgoing import Outgoing
+from ..record import to_record
 from ..strips import strips
 
 _DIMS = {"p": "position", "v": "view", "t": "time", "z": "depth", "c": "band", "y": "y", "x": "x"}

@@ -20,8 +20,8 @@ from dask.task_spec import Task, TaskRef
 from ...stack.labelled import Borrowed
 from ..blocks import Blocks, Index
 from ..conversion import Conversion
-from ..layout import to_record
 from ..outgoing import RUN_FRAMES, Outgoing
+from ..record import to_record
 from .labels import image_attributes, versioned
 from .pieces import Piece, store_block, store_halved
 

@@ -16,8 +16,9 @@ from zarr.storage import LocalStore, ZipStore
 
 from ...stack.arrays import Borrowed
 from ..cubes import cube_in, decoded
-from ..layout import Layout, with_record
+from ..layout import Layout
 from ..paths import ZARR_MARKERS
+from ..record import with_record
 from ..source import Request, check_plane_size, damaged, stores
 from .labels import image_layout
 

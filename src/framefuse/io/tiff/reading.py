@@ -16,8 +16,9 @@ import numpy as np
 import tifffile
 
 from ..images import choose_images, describe
-from ..layout import Layout, with_record
+from ..layout import Layout
 from ..microscopes.reader import Unsupported
+from ..record import with_record
 from ..source import Reader, Request, check_plane_size, damaged
 from .display import with_imagej_display, with_ome_display
 from .instruments import scanimage_axes, with_instrument_labels

@@ -13,8 +13,8 @@ import tifffile
 
 from ..block_writing import has_large_frames, write_blocks
 from ..destination import check_room
-from ..layout import to_record
 from ..outgoing import Outgoing
+from ..record import to_record
 from .labels import ICC_TAG, NODATA_TAG, RECORD_TAG, imagej_options, ome_options
 from .structure import check_structure
 

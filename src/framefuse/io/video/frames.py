@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import av
+from av.video.reformatter import Colorspace
 
 from ..source import damaged
 from .opening import open_container
+from .pixels import WITHOUT_TAGS
 
 # Frames decoded on the way to another are kept, because threads ask for neighbours in any order.
 CACHE_FRAMES = 64
@@ -125,6 +127,8 @@ class VideoFrames:
     def _advance(self, wanted: int) -> bool:
         self._position = None
         for number, frame in self._decoding:
+            if self.container.format.name in WITHOUT_TAGS:
+                frame.colorspace = Colorspace.ITU601
             self._cache[number] = frame
             self._cache.move_to_end(number)
             fitting = CACHE_BYTES // sum(plane.buffer_size for plane in frame.planes)

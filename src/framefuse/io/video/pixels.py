@@ -10,6 +10,8 @@ from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 from .planes import CAREFUL, bit_depth, plane_samples
 
 UNTAGGED = (0, 2, 3)  # unspecified or reserved, in ITU-T H.273
+# These cannot name a matrix. FFmpeg takes BT.601 for them at any size, and so have all our releases.
+WITHOUT_TAGS = ("yuv4mpegpipe", "rawvideo")
 _MATRIX_OF_PRIMARIES = {1: Colorspace.ITU709, 9: Colorspace.BT2020}
 _PACKED = {1: ("gray", "gray16le"), 3: ("rgb24", "rgb48le"), 4: ("rgba", "rgba64le")}
 

@@ -13,7 +13,8 @@ from av.video.reformatter import VideoReformatter
 
 from ...stack.survey import spaced_indices
 from .. import picture
-from ..layout import Layout, with_record
+from ..layout import Layout
+from ..record import with_record
 from ..source import Reader, Request, damaged
 from .animated_webp import AnimatedWebp, is_animated_webp
 from .fields import FieldFlags, has_interlaced_frames

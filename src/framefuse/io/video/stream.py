@@ -5,13 +5,13 @@ from typing import Any
 
 import av
 import numpy as np
-from av.video.reformatter import ColorRange, VideoReformatter
+from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 from PIL import Image
 
 from ..outgoing import Outgoing
 from .encoders import Codec, pixel_format
 from .fields import flagged, order_to_write
-from .pixels import packed_format, usual_matrix
+from .pixels import WITHOUT_TAGS, packed_format, usual_matrix
 from .planes import CAREFUL
 from .raw import raw_options
 from .timing import Playback
@@ -70,9 +70,9 @@ class VideoStream:
             context.field_order = _FIELD_ORDERS[self._fields]
         for name in {"color_primaries", "color_trc"} & layout.attrs.keys():
             setattr(context, name, int(layout.attrs[name]))
-        # Players that ignore the tag then agree with those that read it. Y4M and raw YUV have no tags.
-        primaries = None if codec.encoder == "rawvideo" else layout.attrs.get("color_primaries")
-        self._matrix = usual_matrix(width, height, primaries)
+        # Players that ignore the tag then agree with those that read it.
+        usual = usual_matrix(width, height, layout.attrs.get("color_primaries"))
+        self._matrix = Colorspace.ITU601 if muxer in WITHOUT_TAGS else usual
         self._is_yuv = self._stored.startswith(("yuv", "nv", "uyvy", "yuyv"))
         context.color_range = ColorRange.MPEG if self._is_yuv else ColorRange.JPEG
         if self._is_yuv:

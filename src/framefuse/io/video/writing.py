@@ -13,8 +13,9 @@ from typing import Any
 import av
 import numpy as np
 
-from ..layout import Layout, to_record
+from ..layout import Layout
 from ..outgoing import Outgoing
+from ..record import to_record
 from .aspect import PLACEHOLDER, TITLED_MUXERS, Y4mWithAspect, replace_placeholder
 from .encoders import CONTAINERS, choose_codec
 from .stream import VideoStream
