@@ -99,8 +99,11 @@ def test_the_whole_display_matrix_is_applied(tmp_path, abcd, shown):
 def test_an_untagged_matrix_goes_by_size(tmp_path, width, green):
     planes = bytes([138]) * width * 2 + bytes([89]) * (width // 2) + bytes([71]) * (width // 2)
     (tmp_path / "a.y4m").write_bytes(f"YUV4MPEG2 W{width} H2 F25:1 C420\nFRAME\n".encode() + planes)
-    untagged = remux(tmp_path / "a.y4m", tmp_path / "a.nut")
-    assert read(untagged).values[0, 0, 5].tolist() == pytest.approx(green, abs=4)
+    frame = av.VideoFrame.from_ndarray(np.frombuffer(planes, np.uint8).reshape(3, width), "yuv420p")
+    with av.open(str(tmp_path / "a.mkv"), "w") as container:
+        stream = container.add_stream("ffv1", rate=25, width=width, height=2)
+        container.mux([*stream.encode(frame), *stream.encode()])
+    assert read(tmp_path / "a.mkv").values[0, 0, 5].tolist() == pytest.approx(green, abs=4)
     # Y4M stays BT.601 at any size, or the files that earlier releases wrote would change colour.
     assert read(tmp_path / "a.y4m").values[0, 0, 5].tolist() == pytest.approx((51, 204, 63), abs=4)
     write(tmp_path / "b.y4m", read(tmp_path / "a.y4m"))

@@ -89,7 +89,7 @@ def test_an_unpickled_stack_opens_its_file_once_and_notices_a_change(tmp_path, m
     first, second = (pickle.dumps(read(tmp_path / name)) for name in ("a.tif", "b.tif"))
     gc.collect()
     opened, original = [], tifffile.TiffFile
-    monkeypatch.setattr(tifffile, "TiffFile", lambda path: opened.append(path) or original(path))
+    monkeypatch.setattr(tifffile, "TiffFile", lambda path, **_: opened.append(path) or original(path))
     for _ in range(2):
         np.testing.assert_array_equal(pickle.loads(first), FRAMES)
         gc.collect()

@@ -82,7 +82,6 @@ GEOTIFF = Format("GeoTIFF", ".geotiff", ".cog.tif .cog.tiff", "", _TIFF, is_geot
 GDAL = Format("a GDAL raster", ".geotiff", "", ".jp2", rb"\0\0\0\x0cjP  |\xffO\xffQ", needs=_RASTERIO)
 PNG = Format("PNG", ".picture", ".png", "", rb"\x89PNG", dtypes=("uint8", "uint16"))
 JPEG = Format("JPEG", ".picture", ".jpg .jpeg", "", rb"\xff\xd8\xff", dtypes=("uint8",))
-PICTURE = Format("picture", ".picture", "", ".bmp .webp", rb"BM.{4}\0{4}|RIFF.{4}WEBP")
 VIDEO = Format(
     "video",
     ".video",
@@ -110,7 +109,8 @@ FORMATS = (
     VIDEO,
     PNG,
     JPEG,
-    PICTURE,
+    Format("picture", ".picture", "", ".bmp .webp", rb"BM.{4}\0{4}|RIFF.{4}WEBP"),
+    Format("picture", ".video", "", ".pgm .ppm .tga .sgi .dpx .exr", rb"P[1-6]\s+[#\d]|SDPX|XPDS|v/1\x01"),
     GDAL,
     NETCDF,
     _microscope("ND2", ".nd2", rb"\xda\xce\xbe\x0a", "nd2"),

@@ -5,6 +5,7 @@ import click
 import framefuse as ff
 
 from .. import options
+from ..files import read_sources
 
 
 @click.command("compare")
@@ -33,7 +34,7 @@ def command(
 
     from ...metrics.pictures import peak_of
 
-    true = ff.read(truth, axes=axes)
+    true = read_sources([truth], axes)
     peak = peak_of(true, peak, None)
     rows = [["", "MAE", "MSE", "PSNR", "SSIM", "UIQI"] + ["cPSNR"] * cpsnr]
     for path in results:
