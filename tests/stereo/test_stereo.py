@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from PIL import Image
 from scenes import counted, panning, photo, psnr, texture
 
 import framefuse as ff
@@ -93,3 +94,39 @@ def test_the_commands_go_from_two_files_to_one_view(framefuse_command):
         result = framefuse_command("stereo", *arguments)
         assert result.exit_code == 0, result.stderr
     np.testing.assert_array_equal(ff.read("out.tif").squeeze()[::2], views[1, 0, ::2])
+
+
+def resized(views, shape, kernel):
+    return np.array(
+        [[Image.fromarray(frame).resize(shape[::-1], kernel) for frame in view] for view in views]
+    )
+
+
+@pytest.mark.parametrize(("axis", "kernel"), [(2, None), (2, "BICUBIC"), (1, None), (1, "LANCZOS")])
+def test_the_packing_is_detected_and_the_result_beats_lanczos(axis, kernel):
+    layout = "side-by-side" if axis == 2 else "top-bottom"
+    wide = panning(3, 96, 102)
+    views = np.stack([wide[..., :96], wide[..., 6:]])
+    if kernel is None:
+        halves = views.take(range(0, 96, 2), axis + 1)
+    else:
+        halves = resized(views, (96, 48) if axis == 2 else (48, 96), Image.Resampling[kernel])
+    result = ff.stereo.unpack(xr.DataArray(np.concatenate(halves, axis), dims=list("tyx")), effort="fast")
+    found = result.attrs["history"][-1]["options"]
+    assert (found["layout"], found["sampling"]) == (layout, "filtered" if kernel else "even")
+    assert found["detected"] == ["layout", "sampling"]
+    plain = resized(halves, (96, 96), Image.Resampling.LANCZOS)
+    assert psnr(result[0, 1], views[0, 1]) > psnr(plain[0, 1], views[0, 1])
+
+
+def test_what_is_given_or_recorded_is_not_detected(framefuse_command):
+    views = xr.DataArray(np.stack([photo(64)] * 2), dims=list("vyx"))
+    packed = ff.stereo.pack(views, sampling="filtered")
+    squeezed = resized(views.values[None], (64, 32), Image.Resampling.BICUBIC)[0, 0]
+    np.testing.assert_allclose(packed[:, 4:28], squeezed[:, 4:28], atol=0.1)
+    for given, expected in ((None, "filtered"), ("even", "even")):
+        found = ff.stereo.unpack(packed, sampling=given).attrs["history"][-1]["options"]
+        assert (found["sampling"], found["detected"]) == (expected, [])
+    ff.write("plain.tif", packed.values)
+    result = framefuse_command("stereo", "unpack", "plain.tif", "out.tif", "--layout", "side-by-side")
+    assert "Detected from the picture: --sampling filtered" in result.stdout

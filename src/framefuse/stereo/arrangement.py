@@ -1,14 +1,16 @@
 """Where each view lies in a packed frame, and which of its lines are there."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..stack import checks
 from ..stack.labelled import LAYOUT, Stack
+from .detection import detect_layout, detect_sampling, sampled
 
 LAYOUTS = {"side-by-side": "x", "top-bottom": "y"}
-SAMPLINGS = ("even", "staggered", "average")
+SAMPLINGS = ("even", "staggered", "average", "filtered")
 PACK_STAGE = "stereo.pack"
+_PARTS = ("layout", "sampling")
 
 
 @dataclass(frozen=True)
@@ -21,16 +23,25 @@ class Arrangement:
         checks.one_of("sampling", self.sampling, SAMPLINGS)
 
     @classmethod
-    def of(cls, packed: Stack, layout: str | None, sampling: str | None) -> "Arrangement":
-        """What is not given comes from the record that `pack` left, or else is the default."""
-        chosen: dict[str, Any] = asdict(cls())
+    def of(cls, packed: Stack, layout: str | None, sampling: str | None) -> tuple["Arrangement", list[str]]:
+        """What is not given comes from the record that `pack` left, or else is detected, and then listed too."""
+        known: dict[str, Any] = {}
         for step in packed.history:
             if isinstance(step, dict) and step.get("stage") == PACK_STAGE:
-                chosen = {name: step.get("options", {}).get(name, chosen[name]) for name in chosen}
-        return cls(
-            chosen["layout"] if layout is None else layout,
-            chosen["sampling"] if sampling is None else sampling,
-        )
+                known = {name: value for name, value in step.get("options", {}).items() if name in _PARTS}
+        known |= {
+            name: value for name, value in zip(_PARTS, (layout, sampling), strict=True) if value is not None
+        }
+        found, detected = cls(**known), [name for name in _PARTS if name not in known]
+        if detected:
+            frames = sampled(packed)
+            if "layout" in detected:
+                found = replace(found, layout=detect_layout(frames))
+            if "sampling" in detected:
+                found = replace(
+                    found, sampling=detect_sampling(frames if found.axis == "y" else frames.swapaxes(1, 2))
+                )
+        return found, detected
 
     @property
     def axis(self) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
+from ..stages.output_size import resized
 from .arrangement import PACK_STAGE, Arrangement
 
 
@@ -23,7 +24,8 @@ def pack(
         ``"side-by-side"`` halves the columns and ``"top-bottom"`` the rows. The left view comes first.
     sampling
         ``"even"`` keeps lines 0, 2, 4... of both views. ``"staggered"`` keeps the odd lines of the right
-        view instead. ``"average"`` stores the mean of each pair of lines.
+        view instead. ``"average"`` stores the mean of each pair of lines, and ``"filtered"`` squeezes
+        each view with a bicubic filter, as video programs do.
     axes
         One letter of ``"pvtzcyx"`` for each dimension, such as ``"vtyx"``.
 
@@ -50,6 +52,8 @@ def pack(
         half = frames[arrangement.along(slice(arrangement.first_line(view), None, 2))]
         if sampling == "average":
             half = (half + frames[arrangement.along(slice(1, None, 2))]) / 2
+        elif sampling == "filtered":
+            half = resized(frames, *half.shape[-2:])
         halves.append(half)
     packed = da.concatenate(halves, arrangement.dimension)
     return source.result(packed, PACK_STAGE, asdict(arrangement), axes=source.axes.replace("v", ""))

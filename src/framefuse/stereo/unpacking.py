@@ -20,6 +20,10 @@ _VIEWS, _ROWS = LAYOUT.index("v"), LAYOUT.index("y")
 _METHODS = {"joint": StereoJoint, "nlm": StereoNLM}
 # The inverse of a mean of two rows is +1, -1, +1... on each side. Tapered, it gives up only the finest detail.
 _UNBLUR = np.array([-0.05, 0.2, -0.5, 0.85, 0.85, -0.5, 0.2, -0.05])
+# From filled rows, which lie half a row too low and are blurred, to an even row. From fitting/packing.py.
+_SHARPEN = np.array(
+    [-0.013, 0.008, 0.055, -0.03, -0.326, 0.852, 0.764, -0.398, 0.029, 0.084, 0.001, -0.04, 0.014]
+)
 
 
 def unpack(
@@ -37,14 +41,15 @@ def unpack(
     """Rebuild both views of frame-packed 3D video, from nearby frames and from each other.
 
     After section 4.3.2 of Najafi's thesis. Lines that were stored come back unchanged; with
-    ``sampling="average"``, so does the mean of each pair.
+    ``sampling="average"``, so does the mean of each pair. Filtered views are sharpened instead.
 
     Parameters
     ----------
     packed
         Frames that each hold the left view, then the right, at half size.
     layout, sampling
-        As for `pack`. By default what `pack` recorded in a ``DataArray``, else its own defaults.
+        As for `pack`. By default what `pack` recorded in a ``DataArray``, or else they are
+        detected from a few frames. The result's history holds both, and lists those that were ``detected``.
     method
         ``"joint"``, ``"nlm"``, or an instance of either from `framefuse.methods`.
     effort
@@ -70,11 +75,11 @@ def unpack(
     source = Stack.of(packed, axes)
     if "v" in source.axes:
         raise ValueError("this stack already has a 'v' axis; give packed frames, each holding both views")
-    arrangement = Arrangement.of(source, layout, sampling)
-    arrangement.check_even(source)
     checks.one_of("other_view", other_view, (True, False))
     method = registry.resolve("stereo", method)
     method = _METHODS[registry.name_of("stereo", method)](**asdict(method), other_view=other_view)
+    arrangement, detected = Arrangement.of(source, layout, sampling)
+    arrangement.check_even(source)
 
     # Turned so that it is always rows that are missing, as in a field of interlaced video.
     frames = with_nan(source).swapaxes(arrangement.dimension, _ROWS)
@@ -91,12 +96,12 @@ def unpack(
         effort=effort,
         noise=noise,
     )
-    if arrangement.sampling == "average":
-        views = views.rechunk({_ROWS: -1}).map_blocks(_from_means, meta=views._meta)
+    if unblur := {"average": _from_means, "filtered": _from_filtered}.get(arrangement.sampling):
+        views = views.rechunk({_ROWS: -1}).map_blocks(unblur, meta=views._meta)
     return source.result(
         views.swapaxes(arrangement.dimension, _ROWS),
         "stereo.unpack",
-        {**asdict(arrangement), **options},
+        {**asdict(arrangement), "detected": detected, **options},
         axes="v" + source.axes,
     )
 
@@ -120,3 +125,12 @@ def _from_means(means: Array) -> Array:
     frames: Array = ndimage.correlate1d(means, _UNBLUR, _ROWS, mode="reflect")
     shortfall = means[..., ::2, :] - (frames[..., ::2, :] + frames[..., 1::2, :]) / 2
     return frames + shortfall.repeat(2, _ROWS)
+
+
+def _from_filtered(filled: Array) -> Array:
+    """A stored row lies midway between an even row and the next, so the two take mirrored weights."""
+    even, odd = (
+        ndimage.correlate1d(filled, taps, _ROWS, mode="nearest")[..., ::2, :]
+        for taps in (_SHARPEN, _SHARPEN[::-1])
+    )
+    return np.stack([even, odd], axis=-2).reshape(filled.shape)

@@ -12,9 +12,12 @@ from ..region import Region
 from ..run import run_stage
 
 _LAYOUTS = click.Choice(["side-by-side", "top-bottom"])
-_SAMPLINGS = click.Choice(["even", "staggered", "average"])
+_SAMPLINGS = click.Choice(["even", "staggered", "average", "filtered"])
 _LAYOUT_HELP = "Whether the columns or the rows are halved."
-_SAMPLING_HELP = "The even lines of both views, the odd ones of the right view, or the mean of each pair."
+_SAMPLING_HELP = (
+    "The even lines of both views, the odd ones of the right view, the mean of each pair, "
+    "or squeezed with a filter."
+)
 
 
 @click.group("stereo")
@@ -52,8 +55,8 @@ def pack(views: Sequence[str], crop: Region | None, frames: FrameRange | None, *
 
 
 @command.command("unpack")
-@click.option("--layout", type=_LAYOUTS, help=f"{_LAYOUT_HELP} [default: as recorded, else side-by-side]")
-@click.option("--sampling", type=_SAMPLINGS, help=f"{_SAMPLING_HELP} [default: as recorded, else even]")
+@click.option("--layout", type=_LAYOUTS, help=f"{_LAYOUT_HELP} [default: as recorded, else detected]")
+@click.option("--sampling", type=_SAMPLINGS, help=f"{_SAMPLING_HELP} [default: as recorded, else detected]")
 @method_options("stereo", default="joint")
 @options.effort
 @options.noise(default="auto")
@@ -77,6 +80,10 @@ def unpack(only_view: int | None, crop: Region | None, **arguments: Any) -> None
     def stage(stack: Any, **chosen: Any) -> Any:
         # A region of the packed frame would not hold both views, so the region is one of each view.
         both = ff.stereo.unpack(stack, **chosen)
+        found = both.attrs["history"][-1]["options"]
+        if found["detected"] and not arguments["quiet"]:
+            flags = " ".join(f"--{name} {found[name]}" for name in found["detected"])
+            click.echo(f"Detected from the picture: {flags}")
         return one_view(both if crop is None else crop.of(both), only_view)
 
     run_stage(stage, **arguments)
