@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from dask.task_spec import TaskRef
 
+from ..stack import checks
 from ..stack.coordinates import Regrid
 from ..stack.graph import Frames, Site
 from ..stack.labelled import Stack
@@ -21,6 +22,7 @@ def retime(
     factor: int,
     *,
     method: Any = "joint",
+    skip_repeats: bool = False,
     valid: StackLike | None = None,
     channel: int | str | None = None,
     axes: str | None = None,
@@ -28,6 +30,7 @@ def retime(
     """Raise the frame rate, by making new frames along the motion between the old ones.
 
     The old frames stay as they are. At a cut the nearer frame is repeated, so two scenes are never blended.
+    Captions, clocks and logos stay where they are while the picture moves behind them.
 
     Parameters
     ----------
@@ -38,6 +41,9 @@ def retime(
         New frames per old one, 1 to 64. Old frame ``i`` becomes frame ``factor * i``.
     method
         ``"joint"``, ``"steering"``, or an instance of `methods.Joint` or `methods.Steering`.
+    skip_repeats
+        Replace frames that only repeat the one before, up to three in a row, so that the motion becomes even.
+        The duration is kept, but old frames may be replaced too. With a `factor` of 1, nothing else is done.
     valid
         True where a pixel is usable. NaN, infinite and nodata pixels are always left out.
     channel
@@ -61,6 +67,7 @@ def retime(
     """
     source = Stack.of(stack, axes, valid)
     factor = checked_factor("factor", factor, source)
+    checks.one_of("skip_repeats", skip_repeats, (False, True))
     job = prepare("retime", source, method, scale=1, offset=0, psf="binning", noise="auto", channel=channel)
     job = replace(job, setup=replace(job.setup, output="fused"))
     # Working units would round the values.
@@ -69,9 +76,12 @@ def retime(
     def shown(site: Site, view: int, time: int) -> TaskRef:
         return stored.graph.task("shown", (*site.key, view, time), _as_float32, stored.at(site, view, time))
 
-    result = moments(job, factor, shown, radius=_RADIUS, halo=job.method.halo(job.setup))
+    result = moments(
+        job, factor, shown, radius=_RADIUS, halo=job.method.halo(job.setup), skip_repeats=skip_repeats
+    )
     options = {
         "factor": factor,
+        "skip_repeats": skip_repeats,
         **{name: job.options[name] for name in ("method", "method_options", "channel")},
     }
     return source.result(result, "retime", options, regrid={"t": Regrid(step=1 / factor)})

@@ -11,6 +11,11 @@ from ..run import run_stage
 
 @click.command("retime")
 @click.option("--factor", type=int, metavar="N", required=True, help="Multiplies the frame rate, 1 to 64.")
+@click.option(
+    "--skip-repeats",
+    is_flag=True,
+    help="Replace frames that repeat the one before, as in animation or padded video. The duration is kept.",
+)
 @options.channel
 @options.valid
 @method_options("retime", default="joint")

@@ -1,52 +1,27 @@
 """Video with more frames than the stack has: what `retime` and `time_scale` share."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
-from itertools import accumulate
+from functools import cache, partial
 
 import dask.array as da
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ...imaging.between import between
 from ...imaging.cuts import is_cut, likeness
-from ...imaging.fields import follow
-from ...imaging.paths import Paths
-from ...methods.base import Reconstruction, Setup, Window
 from ...methods.motion.flow import Flow
 from ...stack import checks
 from ...stack.graph import Site
 from ...stack.labelled import Stack
-from ...stack.levels import Levels
 from ...stack.tiles import cut
 from ...stack.types import Array
+from .gap import Gap, Side, frame_in
 from .motion_sources import MotionSource, NoMotion, on_guides
 from .setup import Job
+from .skipping import Timing, nearby, placed
 
 _LARGEST_FACTOR = 64
 # A cut is judged once for the whole frame, so that tiles agree, from this many tiles at most.
 _JUDGES = 9
-
-
-@dataclass(frozen=True, eq=False)
-class _Side:
-    """The frames on one side of a moment, from the nearest outwards."""
-
-    frames: Sequence[Array]
-    cuts: Sequence[bool]  # Between each frame and the next one out.
-    inwards: Sequence[Array]  # From each frame to the next one in. The first crosses the moment.
-    outwards: Array | None  # From the nearest frame to the next one out.
-    shown: Array  # The nearest frame's own result, in the stack's units.
-
-    @property
-    def length(self) -> int:
-        """How many of the frames belong to the nearest one's scene."""
-        return min([*self.cuts, True].index(True) + 1, len(self.frames))
-
-    @property
-    def onwards(self) -> Array | None:
-        return self.outwards if self.cuts and not self.cuts[0] else None
 
 
 def checked_factor(name: str, factor: int, stack: Stack) -> int:
@@ -67,6 +42,7 @@ def moments(
     radius: int,
     halo: int,
     motion: MotionSource | None = None,
+    skip_repeats: bool = False,
 ) -> da.Array:
     """``shown(site, view, time)``, which is in the stack's units, with ``factor - 1`` frames in each gap."""
     frames, graph = job.frames, job.frames.graph
@@ -77,7 +53,9 @@ def moments(
         motion = NoMotion(frames)
     assert frames.levels is not None
     flow, alike = (partial(on_guides, measure, job.setup.guide) for measure in (Flow().estimate, likeness))
-    solve = partial(_between, job.method, job.setup, frames.levels)
+    study = partial(Gap.of, job.setup.guide, motion is not None)
+    solve = partial(frame_in, job.method, job.setup, frames.levels)
+    timing = Timing(frames, judges) if skip_repeats and frames.count > 1 else None
 
     def link(site: Site, view: int, start: int, end: int) -> TaskRef:
         index = (*site.key, view, start, end)
@@ -94,26 +72,39 @@ def moments(
             parts.append(graph.task("likeness", (*own.key, view, time), alike, *pair))
         return graph.task("cut", (site.position, site.depth, view, time), _is_cut, parts)
 
+    def break_after(site: Site, view: int, time: int) -> TaskRef:
+        if timing is None:
+            return cut_after(site, view, time)
+        either = [cut_after(site, view, time), timing.repeats(site, view, time + 1)]
+        return graph.task("break", (site.position, site.depth, view, time), any, either)
+
     def side(site: Site, view: int, nearest: int, step: int) -> TaskRef:
         times = [t for t in range(nearest, nearest + step * max(reach, 2), step) if 0 <= t < frames.count]
         return graph.task(
             "side",
             (*site.key, view, nearest, step),
-            _Side,
-            [frames.at(site, view, time) for time in times[:reach]],
-            [cut_after(site, view, min(time, time - step)) for time in times[1:]],
+            Side,
+            [frames.at(site, view, time) for time in times],
+            [break_after(site, view, min(time, time - step)) for time in times[1:]],
             [link(site, view, time, time - step) for time in times[:reach]],
             link(site, view, nearest, times[1]) if times[1:] else None,
             shown(site, view, nearest),
         )
 
+    @cache
+    def gap(site: Site, view: int, time: int) -> TaskRef:
+        sides = [side(site, view, time, -1), side(site, view, time + 1, 1)]
+        return graph.task("gap", (*site.key, view, time), study, sides, cut_after(site, view, time))
+
     def produce(site: Site, view: int, number: int) -> TaskRef:
-        time, part = divmod(number, factor)
+        index, (time, part) = (*site.key, view, number), divmod(number, factor)
+        if timing is not None:
+            times = nearby(time, frames.count)
+            gaps, dues = [gap(site, view, t) for t in times[:-1]], [timing.due(site, view, t) for t in times]
+            return graph.task("between", index, _skipping, solve, gaps, dues, times[0], number / factor)
         if not part:
             return shown(site, view, time)
-        sides = [side(site, view, time, -1), side(site, view, time + 1, 1)]
-        index = (*site.key, view, number)
-        return graph.task("between", index, solve, sides, cut_after(site, view, time), part / factor)
+        return graph.task("between", index, solve, gap(site, view, time), part / factor)
 
     count = factor * (frames.count - 1) + 1
     return frames.gather(tiles, produce, count=count, scale=job.setup.scale, convert=False)
@@ -127,22 +118,13 @@ def _is_cut(parts: Sequence[Array]) -> bool:
     return is_cut(np.sum(parts, axis=0))
 
 
-def _between(
-    method: Reconstruction, setup: Setup, levels: Levels, sides: Sequence[_Side], at_cut: bool, phase: float
+def _skipping(
+    solve: Callable[[Gap, float], Array],
+    gaps: Sequence[Gap],
+    dues: Sequence[float | None],
+    first: int,
+    moment: float,
 ) -> Array:
-    earlier, later = sides
-    nearest = int(phase > 0.5)
-    if at_cut:
-        return sides[nearest].shown
-    paths = Paths.through(phase, earlier.inwards[0], later.inwards[0], earlier.onwards, later.onwards)
-    if not method.fits_between():
-        shown = [levels.to_working(side.shown) for side in sides]
-        return levels.from_working(between(shown, paths, setup.guide, method.softening()))
-    frames, times, fields = [], [], []
-    for side, last, start, step in zip(sides, paths.motion, (-phase, 1 - phase), (-1, 1), strict=True):
-        links = side.inwards[1 : side.length]
-        frames += list(side.frames[: side.length])[::step]
-        times += [start + step * n for n in range(side.length)][::step]
-        fields += list(accumulate(links, lambda nearer, link: follow(link, nearer), initial=last))[::step]
-    window = Window(setup, frames, earlier.length - 1 + nearest, times, fields, True, is_anchored=False)
-    return levels.from_working(method.reconstruct(window))
+    number, phase = placed(moment, first, dues)
+    # A cut stays where it was, however long the picture before it stood.
+    return solve(gaps[number], float(moment > first + number + 0.5) if gaps[number].is_cut else phase)
