@@ -61,12 +61,12 @@ contributions:
     - command: framefuse.read
       accepts_directories: true
       filename_patterns: [
-        "*.flo", "*.npy", "*.tif", "*.tiff", "*.btf", "*.tf8",
-        "*.zarr", "*.zarr.zip", "*.ozx",
-        "*.png", "*.jpg", "*.jpeg", "*.bmp", "*.webp",
-        "*.mp4", "*.mov", "*.mkv", "*.avi", "*.webm", "*.m4v", "*.mpg", "*.mpeg", "*.ts",
-        "*.mts", "*.m2ts", "*.dv", "*.wmv", "*.flv", "*.gif", "*.h264", "*.264",
-        "*.y4m", "*.yuv",
+        "*.zarr", "*.zarr.zip", "*.ozx", "*.tif", "*.tiff", "*.btf", "*.tf8", "*.lsm", "*.stk", "*.mp4",
+        "*.mov", "*.mkv", "*.avi", "*.webm", "*.gif", "*.y4m", "*.yuv", "*.m4v", "*.mpg", "*.mpeg",
+        "*.vob", "*.ts", "*.mts", "*.m2ts", "*.mxf", "*.dv", "*.wmv", "*.flv", "*.ogv", "*.3gp",
+        "*.h264", "*.264", "*.mjpeg", "*.mjpg", "*.png", "*.jpg", "*.jpeg", "*.bmp", "*.webp", "*.pgm",
+        "*.ppm", "*.tga", "*.sgi", "*.dpx", "*.exr", "*.jp2", "*.nc", "*.nc4", "*.nd2", "*.czi",
+        "*.lif", "*.h5", "*.hdf5", "*.npy", "*.flo", "*.mrc", "*.mrcs", "*.rec", "*.st",
       ]
   writers:
     - command: framefuse.write

@@ -45,7 +45,7 @@ def test_a_saved_registration_is_applied_with_a_warning_of_failed_frames(framefu
     ("options", "code", "message"),
     [
         ("--load known.json --model rigid", 2, "--model has no effect"),
-        ("--reference first", 2, "'previous' or a frame number"),
+        ("--reference first", 2, "'previous', a frame number"),
         ("--load short.json --plot drift.png", 1, "2 in the registration but 5"),
         ("--load in.tif", 1, "not a framefuse registration"),
         ("--save known.json", 1, "already exists"),

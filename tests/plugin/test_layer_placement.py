@@ -104,7 +104,7 @@ def test_the_reader_stacks_colour_images_and_declines_other_files(tmp_path):
 def test_the_manifest_offers_every_format_that_can_be_read():
     [reader] = PluginManifest.from_distribution("framefuse").contributions.readers
     offered = tuple(pattern.removeprefix("*") for pattern in reader.filename_patterns)
-    suffixes = [suffix for each in FORMATS for suffix in each.writes + each.only_reads]
+    suffixes = [suffix for each in FORMATS for suffix in each.suffixes]
     assert [suffix for suffix in suffixes if not suffix.endswith(offered)] == [], (
         "edit napari.yaml, reinstall"
     )

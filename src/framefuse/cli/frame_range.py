@@ -21,7 +21,7 @@ def reference(text: str, words: tuple[str, ...] = ("auto",)) -> int | str:
         return int(text)
     except ValueError:
         raise ValueError(
-            f"{text!r} is neither {' nor '.join(map(repr, words))} nor a frame number or a date such as 2024-06-11"
+            f"{text!r} is not {', '.join(map(repr, words))}, a frame number or a date such as 2024-06-11"
         ) from None
 
 
