@@ -6,13 +6,10 @@ from collections.abc import Iterator
 
 import click
 
+from ..stack.keywords import KEYWORD
+
 # What the library raises for bad input or a lacking machine. Anything else is a bug, and keeps its traceback.
 USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)
-
-_KEYWORD = re.compile(
-    r"""(?<![^\s(])(?P<name>[a-z_]+)=(?P<value>'[^']*'|"[^"]*"|\{[^}]*\}|-?\d+(?:\.\d+)?|True|False|)"""
-    r"(?![^\s,;:).]|\.\S)(?: \((?P<flag>--[^)]*)\))?"
-)
 
 
 def explained(message: object) -> str:
@@ -36,7 +33,7 @@ def explained(message: object) -> str:
         message, (*USER_ERRORS, Warning, click.ClickException)
     ):
         return f"{type(message).__name__}: {text}"
-    return _KEYWORD.sub(as_flag, text)
+    return KEYWORD.sub(as_flag, text)
 
 
 def one_line(message: object) -> str:
