@@ -6,16 +6,18 @@ napari 0.9 frees a removed layer's OpenGL objects in whichever context is curren
 import weakref
 from typing import Any
 
+from .private import gl_widget
+
 
 def guard_removal(viewer: Any) -> None:
     """Make the canvas's own context current before each removal."""
-    canvas = getattr(getattr(viewer.window, "_qt_viewer", None), "canvas", None)
+    canvas = gl_widget(viewer)
     if canvas is None:
         return
     held = weakref.ref(canvas)
 
     def make_current() -> None:
         if (alive := held()) is not None:
-            alive.native.makeCurrent()
+            alive.makeCurrent()
 
     viewer.layers.events.removing.connect(make_current)

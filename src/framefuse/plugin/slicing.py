@@ -5,12 +5,13 @@ takes our layers out of the viewer's slicer, which is private to napari, and lea
 """
 
 import weakref
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 from napari.components import Dims, ViewerModel
 from napari.layers import Image, Layer
 
+from . import private
 from .jobs import Job, notify
 from .removal import guard_removal
 
@@ -27,8 +28,7 @@ class FrameLoader:
     def request(self, dims: Dims) -> None:
         layer = self._layer()
         if layer is not None:
-            self._waiting = layer._slicing_state._make_slice_request(dims)
-            layer._slicing_state._set_unloaded_slice_id(self._waiting.id)
+            self._waiting = private.request_slice(layer, dims)
             if self._job is None:
                 self._start()
 
@@ -37,13 +37,9 @@ class FrameLoader:
         if job is not None:
             job.cancel()
 
-    def refresh(self, event: Any = None, *, data_displayed: bool = True, **parts: bool) -> None:
-        """Stands in for `Layer.refresh`, which would slice in the window's thread."""
+    def reload(self) -> None:
         layer, viewer = self._layer(), self._viewer()
-        if layer is None or viewer is None or layer._refresh_blocked:
-            return
-        layer._refresh_sync(extent=parts.get("extent", True), thumbnail=not data_displayed, force=True)
-        if data_displayed and layer.visible and layer in viewer.layers:
+        if layer is not None and viewer is not None and layer.visible and layer in viewer.layers:
             self.request(viewer.dims)
 
     def _start(self) -> None:
@@ -52,12 +48,8 @@ class FrameLoader:
 
     def _show(self, response: Any) -> None:
         layer, viewer = self._layer(), self._viewer()
-        if layer is None or viewer is None:
-            return
-        dims = response.slice_input
-        # A frame cut for the 2-D view cannot be drawn in the 3-D one.
-        if dims.ndisplay == viewer.dims.ndisplay:
-            viewer._layer_slicer.events.ready(value={self._layer: response})
+        if layer is not None and viewer is not None:
+            private.show_slice(viewer, layer, response)
 
     def _fail(self, error: Exception) -> None:
         self._give_up()
@@ -68,7 +60,7 @@ class FrameLoader:
         self.stop()
         if (layer := self._layer()) is not None:
             layer.visible = False
-            layer._slicing_state._set_loaded(True)
+            private.mark_loaded(layer)
 
     def _tick(self, job: Job) -> None:
         if job is self._job and job.cancelled:
@@ -81,7 +73,6 @@ class FrameLoader:
 
 
 _loaders: "weakref.WeakKeyDictionary[Layer, FrameLoader]" = weakref.WeakKeyDictionary()
-_shared_viewers: "weakref.WeakSet[Any]" = weakref.WeakSet()
 
 
 def loader_of(layer: Layer) -> FrameLoader | None:
@@ -90,32 +81,21 @@ def loader_of(layer: Layer) -> FrameLoader | None:
 
 def load_in_background(viewer: ViewerModel, layer: Image) -> None:
     """Call it before the layer is added."""
-    slicer = getattr(viewer, "_layer_slicer", None)
-    if slicer is None or not hasattr(getattr(layer, "_slicing_state", None), "_make_slice_request"):
+    if not private.can_divert_slicing(viewer, layer):
         return  # In a napari built otherwise, the layer still works, with napari's own slicing.
-    if slicer not in _shared_viewers:
-        _shared_viewers.add(slicer)
-        _share(slicer)
+    if private.divert_slicing(viewer, _take):
         guard_removal(viewer)
         viewer.layers.events.removed.connect(_stop_removed)
     loader = _loaders[layer] = FrameLoader(viewer, layer)
-    layer.refresh = loader.refresh
+    private.divert_refresh(layer, loader.reload)
     layer.events.visible.connect(_stop_hidden)
 
 
-def _share(slicer: Any) -> None:
-    usual = slicer.submit
-
-    def submit(*, layers: Iterable[Layer], dims: Dims, **options: Any) -> Any:
-        others = []
-        for layer in layers:
-            if layer.visible and layer in _loaders:
-                _loaders[layer].request(dims)
-            else:
-                others.append(layer)
-        return usual(layers=others, dims=dims, **options)
-
-    slicer.submit = submit
+def _take(layer: Layer, dims: Dims) -> bool:
+    is_ours = bool(layer.visible) and layer in _loaders
+    if is_ours:
+        _loaders[layer].request(dims)
+    return is_ours
 
 
 def _stop_removed(event: Any) -> None:

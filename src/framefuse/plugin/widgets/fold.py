@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from magicgui.widgets import Container, Widget
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QToolButton
+from qtpy.QtWidgets import QFrame, QHBoxLayout, QLabel, QScrollArea, QSizePolicy, QToolButton
 
 # napari's style sheet undoes magicgui's own alignment of the labels.
 LABEL_STYLE = "QLabel { min-width: 6.5em; max-width: 6.5em; }"
@@ -46,9 +46,11 @@ class Fold(Container):
 
 def span(widget: Widget) -> None:
     """Give a widget its whole row, without the label that its container made for it."""
-    row = widget._labeled_widget()
-    if row is not None:
-        row._label_widget.hide()
+    row = widget.native.parentWidget()
+    if row is not None and isinstance(row.layout(), QHBoxLayout):
+        label = row.layout().itemAt(0).widget()
+        if isinstance(label, QLabel) and label is not widget.native:
+            label.hide()
 
 
 def tidy(panel: Container) -> None:
@@ -60,7 +62,7 @@ def tidy(panel: Container) -> None:
         if isinstance(widget, Container) and not widget.label:
             span(widget)
         if isinstance(widget, Fold):
-            row = widget._labeled_widget() or widget
-            row.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-            panel.native.layout().setStretchFactor(row.native, 1)
+            row = widget.native.parentWidget()
+            row.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+            panel.native.layout().setStretchFactor(row, 1)
     panel.native.layout().addStretch()
