@@ -86,3 +86,8 @@ def show_slice(viewer: ViewerModel, layer: Layer, response: Any) -> None:
 
 def mark_loaded(layer: Layer) -> None:
     layer._slicing_state._set_loaded(True)
+
+
+def thumbnail_pixels(layer: Layer) -> Any:
+    """The values that an image layer's thumbnail was last drawn from, or None."""
+    return None if _found(layer, "_slice.empty") else _found(layer, "_slice.thumbnail.raw")
