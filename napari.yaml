@@ -9,6 +9,27 @@ contributions:
     - id: framefuse.write
       title: Save a layer, a few frames at a time
       python_name: framefuse.plugin.writer:write_layer
+    - id: framefuse.write_ome_tiff
+      title: Save a layer as OME-TIFF
+      python_name: framefuse.plugin.writer:write_ome_tiff
+    - id: framefuse.write_cog
+      title: Save a layer as Cloud-optimized GeoTIFF
+      python_name: framefuse.plugin.writer:write_cog
+    - id: framefuse.write_zarr
+      title: Save a layer as OME-Zarr
+      python_name: framefuse.plugin.writer:write_zarr
+    - id: framefuse.write_netcdf
+      title: Save a layer as NetCDF
+      python_name: framefuse.plugin.writer:write_netcdf
+    - id: framefuse.write_video
+      title: Save a layer as Video
+      python_name: framefuse.plugin.writer:write_video
+    - id: framefuse.write_picture
+      title: Save a layer as Picture
+      python_name: framefuse.plugin.writer:write_picture
+    - id: framefuse.write_array
+      title: Save a layer as NumPy array or flow field
+      python_name: framefuse.plugin.writer:write_array
     - id: framefuse.sample_cells
       title: Drifting cells
       python_name: framefuse.plugin.sample_data:cells
@@ -70,25 +91,57 @@ contributions:
       ]
   writers:
     - command: framefuse.write
-      display_name: TIFF stack
+      display_name: TIFF stack, or GeoTIFF for a map
       layer_types: [image]
-      filename_extensions: [.ome.tif, .tif, .tiff]
-    - command: framefuse.write
+      filename_extensions: [.tif, .tiff, .btf]
+    - command: framefuse.write_ome_tiff
+      display_name: OME-TIFF
+      layer_types: [image]
+      filename_extensions: [.ome.tif, .ome.tiff, .ome.btf]
+    - command: framefuse.write_cog
+      display_name: Cloud-optimized GeoTIFF
+      layer_types: [image]
+      filename_extensions: [.cog.tif, .cog.tiff]
+    - command: framefuse.write_zarr
       display_name: OME-Zarr
       layer_types: [image]
       filename_extensions: [.ome.zarr, .zarr]
-    - command: framefuse.write
+    - command: framefuse.write_netcdf
+      display_name: NetCDF
+      layer_types: [image]
+      filename_extensions: [.nc]
+    - command: framefuse.write_video
       display_name: Video
       layer_types: [image]
-      filename_extensions: [.mp4, .mkv, .mov, .avi]
-    - command: framefuse.write
-      display_name: Picture or array
+      filename_extensions: [.mp4, .mkv, .mov, .avi, .webm, .gif, .y4m, .yuv]
+    - command: framefuse.write_picture
+      display_name: Picture
       layer_types: [image]
-      filename_extensions: [.png, .jpg, .npy]
+      filename_extensions: [.png, .jpg, .jpeg]
+    - command: framefuse.write_array
+      display_name: NumPy array or flow field
+      layer_types: [image]
+      filename_extensions: [.npy, .flo]
     - command: framefuse.write
-      display_name: Labels stack
+      display_name: TIFF stack, or GeoTIFF for a map
       layer_types: [labels]
-      filename_extensions: [.ome.tif, .tif, .tiff, .ome.zarr, .zarr]
+      filename_extensions: [.tif, .tiff, .btf]
+    - command: framefuse.write_ome_tiff
+      display_name: OME-TIFF
+      layer_types: [labels]
+      filename_extensions: [.ome.tif, .ome.tiff, .ome.btf]
+    - command: framefuse.write_cog
+      display_name: Cloud-optimized GeoTIFF
+      layer_types: [labels]
+      filename_extensions: [.cog.tif, .cog.tiff]
+    - command: framefuse.write_zarr
+      display_name: OME-Zarr
+      layer_types: [labels]
+      filename_extensions: [.ome.zarr, .zarr]
+    - command: framefuse.write_netcdf
+      display_name: NetCDF
+      layer_types: [labels]
+      filename_extensions: [.nc]
   sample_data:
     - command: framefuse.sample_burst
       key: burst

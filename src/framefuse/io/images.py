@@ -10,6 +10,7 @@ class SeveralImages(ValueError):
     """The user has to choose. `lines` describe the images, one each."""
 
     lines: Sequence[str] = ()
+    names: Sequence[str] = ()
 
 
 def choose_images(
@@ -42,7 +43,7 @@ def choose_images(
         f"{path} holds {len(images)} images{differing}; pass image=0, or another number or name, "
         f"to choose one:\n{listing}"
     )
-    error.lines = lines
+    error.lines, error.names = lines, names
     raise error
 
 

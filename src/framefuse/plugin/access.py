@@ -14,6 +14,11 @@ def notes_of(layer: Layer) -> dict[str, Any]:
     return notes
 
 
+def files_of(layer: Layer) -> list[str]:
+    """The files that a layer was read from, or that its source was."""
+    return list(notes_of(layer).get("files") or filter(None, [layer.source.path]))
+
+
 def full_data(layer: Layer) -> Any:
     """Of a pyramid, the finest level."""
     return layer.data[0] if layer.multiscale else layer.data

@@ -8,9 +8,10 @@ import pint
 import xarray as xr
 from napari.layers import Image
 
-from ..imaging.interlacing import COORDINATE
 from ..stack.axes import AXES, check_axes, letters_for
 from .access import METADATA, axes_text, full_data, notes_of
+from .display import finish_layers
+from .stack_labels import StackLabels, coordinates, grid_of, labels_of
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -22,7 +23,6 @@ def layer_data(stack: xr.DataArray, name: str) -> LayerData:
     """
     rgb = bool(stack.attrs.get("rgb")) and stack.sizes.get("c") in (3, 4)
     shown = [dim for dim in AXES if dim in stack.dims and not (rgb and dim == "c")]
-    stack = stack.transpose(*shown, ...)
     origins, steps = np.transpose([grid_along(stack, dim) for dim in shown])
     keywords = {
         "name": name,
@@ -32,9 +32,11 @@ def layer_data(stack: xr.DataArray, name: str) -> LayerData:
         "scale": np.abs(steps),
         "translate": origins * np.sign(steps),
         "units": [_units(stack, dim) for dim in shown],
-        "metadata": stack_metadata(stack),
     }
-    return stack.data, keywords, "image"
+    labels = StackLabels.of(stack, keywords, shown)
+    stack = with_notes(stack.transpose(*shown, ...), stack_labels=labels)
+    finish_layers()
+    return stack.data, {**keywords, "metadata": stack_metadata(stack)}, "image"
 
 
 def layer_axes(layer: Image) -> str:
@@ -48,7 +50,7 @@ def layer_axes(layer: Image) -> str:
 
 
 def layer_stack(layer: Image, axes: str = "") -> xr.DataArray:
-    """A layer's data at full resolution, with its scale and translation as coordinates."""
+    """A layer's data at full resolution, with the labels it came with, or else its scale and translation."""
     data = full_data(layer)
     axes = axes or layer_axes(layer)
     if not axes:
@@ -63,35 +65,34 @@ def layer_stack(layer: Image, axes: str = "") -> xr.DataArray:
         data = data.data
     if not isinstance(data, np.ndarray | da.Array):
         data = da.from_array(data)  # xarray would load a zarr array whole
-    coords = {}
-    for index, dim in enumerate(axes[: layer.ndim]):
-        units = layer.units[index]
-        known = {} if str(units) == "pixel" else {"units": f"{units:~P}"}
-        if dim in "yx" or (dim in "tz" and known):
-            centres = layer.translate[index] + layer.scale[index] * np.arange(data.shape[index])
-            coords[dim] = (dim, centres, known)
-    for dim, names in notes_of(layer).get("labels", {}).items():
-        if dim in axes and dim not in coords and len(names) == data.shape[axes.index(dim)]:
-            coords[dim] = (dim, names, {})
-    flags = notes_of(layer).get("field_flags")
-    if flags is not None and "t" in axes and len(flags) == data.shape[axes.index("t")]:
-        coords[COORDINATE] = ("t", flags, {})
-    attrs = {**notes_of(layer).get("attrs", {}), "rgb": bool(layer.rgb)}
-    return xr.DataArray(data, dims=tuple(axes), coords=coords, attrs=attrs)
+    attrs = dict(notes_of(layer).get("attrs", {}))
+    if layer.rgb or ("c" in axes and "c" not in notes_of(layer).get("axes", "")):
+        attrs["rgb"] = bool(layer.rgb)
+    elif "c" not in axes and attrs.get("rgb"):
+        attrs["rgb"] = False
+    coords = coordinates(layer, dict(zip(axes, data.shape, strict=True)))
+    stack = xr.DataArray(data, dims=tuple(axes), coords=coords, attrs=attrs)
+    stack.name = labels_of(layer).name  # xarray would take the dask key
+    return stack
+
+
+def original_stack(layer: Image) -> xr.DataArray:
+    """`layer_stack`, with the axes that the library gave the stack, in their order."""
+    stack, labels = layer_stack(layer), labels_of(layer)
+    for dim in set(labels.repeated) & set(stack.dims):
+        stack = stack.isel({dim: 0}, drop=True)
+        if dim in labels.coords:
+            stack = stack.assign_coords({dim: labels.coords[dim]})
+    return stack.transpose(*labels.order) if set(labels.order) == set(stack.dims) else stack
 
 
 def grid_along(stack: xr.DataArray, dim: str, step: float = 1.0) -> tuple[float, float]:
     """The first coordinate along `dim` and the mean step; `step` stands in where there is none."""
-    if not is_measured(stack, dim):
-        return 0.0, step
-    centres = stack[dim].to_numpy().astype(float)
-    if centres[-1] != centres[0]:
-        step = (centres[-1] - centres[0]) / (len(centres) - 1)
-    return centres[0], step
+    return grid_of(stack[dim].to_numpy(), step) if is_measured(stack, dim) else (0.0, step)
 
 
 def is_measured(stack: xr.DataArray, dim: str) -> bool:
-    return dim in "tzyx" and dim in stack.coords and stack[dim].dtype.kind in "fiu"
+    return dim in "tzyx" and dim in stack.dims and dim in stack.coords and stack[dim].dtype.kind in "fiu"
 
 
 def _units(stack: xr.DataArray, dim: str) -> str:
@@ -103,11 +104,14 @@ def _units(stack: xr.DataArray, dim: str) -> str:
     return units or "pixel"
 
 
+def with_notes(stack: xr.DataArray, **notes: Any) -> xr.DataArray:
+    """The stack, carrying more for `stack_metadata` to note on its layer."""
+    stack = stack.copy(deep=False)
+    stack.encoding = {**stack.encoding, METADATA: notes}
+    return stack
+
+
 def stack_metadata(stack: xr.DataArray) -> dict[str, Any]:
-    # Channel names, dates and the like, which a layer's scale and translation cannot hold.
-    named = [str(dim) for dim in stack.dims if dim in stack.coords and not is_measured(stack, str(dim))]
-    labels = {dim: stack[dim].to_numpy() for dim in named}
-    known = {"axes": axes_text(stack), "attrs": dict(stack.attrs), "labels": labels}
-    if COORDINATE in stack.coords and stack[COORDINATE].ndim:
-        known["field_flags"] = stack[COORDINATE].data
-    return {METADATA: known}
+    """For the layer of a stack that `layer_data` or `laid_over` has arranged."""
+    known = {"axes": axes_text(stack), "attrs": dict(stack.attrs)}
+    return {METADATA: known | stack.encoding.get(METADATA, {})}

@@ -1,6 +1,7 @@
 """Where a result lies over its source, in space and in time. Needs no Qt."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ from napari.components import ViewerModel
 from napari.layers import Image
 from napari.utils.transforms import Affine, CompositeAffine
 
-from .layers import grid_along, is_measured
+from .access import files_of
+from .layers import grid_along, is_measured, layer_stack, with_notes
+from .stack_labels import StackLabels, grid_of, labels_of
 
 _PARTS = ("scale", "translate", "rotate", "shear")
 
@@ -31,11 +34,20 @@ def laid_over(source: Image, axes: str, result: xr.DataArray) -> tuple[xr.DataAr
     missing = {
         dim: int(source.level_shapes[0][own.index(dim)]) for dim in own[first:] if dim not in result.dims
     }
-    result = result.expand_dims(missing).transpose(*gained, *own[first:], ...)
-    placement = _placement(source, own, result)
+    shown = [*gained, *own[first:]]
+    laid = result.drop_vars(list(missing), errors="ignore").expand_dims(missing).transpose(*shown, ...)
+    placement = _placement(source, layer_stack(source, axes), laid)
     if gained:
         placement = _with_leading(placement, gained)
-    return result, {"rgb": rgb, **placement}
+    labels = StackLabels.of(result, placement, shown)
+    labels = replace(labels, order=_reordered(labels.order, labels_of(source).order))
+    return with_notes(laid, stack_labels=labels, files=files_of(source)), {"rgb": rgb, **placement}
+
+
+def _reordered(dims: tuple[str, ...], like: tuple[str, ...]) -> tuple[str, ...]:
+    """A stage keeps the order of its input's axes, which a layer may show in another."""
+    shared = (dim for dim in like if dim in dims)
+    return tuple(next(shared) if dim in like else dim for dim in dims)
 
 
 def current_position(viewer: ViewerModel, source: Image, axes: str) -> dict[str, float]:
@@ -67,18 +79,30 @@ def _with_leading(placement: dict[str, Any], dims: list[str]) -> dict[str, Any]:
     }
 
 
-def _placement(source: Image, dims: list[str], result: xr.DataArray) -> dict[str, Any]:
+def _placement(source: Image, stack: xr.DataArray, result: xr.DataArray) -> dict[str, Any]:
+    dims = [str(dim) for dim in stack.dims[: source.ndim]]
     scale = np.array(source.scale, dtype=float)
     first_pixel = np.zeros(source.ndim)  # of the result, as an index into the source
-    for index in [index for index, dim in enumerate(dims) if dim in "tyx" and is_measured(result, dim)]:
-        origin, scale[index] = grid_along(result, dims[index], step=source.scale[index])
-        first_pixel[index] = (origin - source.translate[index]) / source.scale[index]
+    for index, dim in enumerate(dims):
+        if is_measured(result, dim):
+            first_pixel[index], step = grid_of(_as_index(result[dim].to_numpy(), stack, dim))
+            scale[index] *= step
     if "t" in dims and "t" in result.dims and not is_measured(result, "t"):
         scale[dims.index("t")] *= _time_step(source.level_shapes[0][dims.index("t")], result.sizes["t"])
     turn = {"rotate": source.rotate, "shear": source.shear}
     translate = CompositeAffine(source.scale, source.translate, **turn)(first_pixel)
     kept = [index for index, dim in enumerate(dims) if dim in result.dims]
     return _keywords(source, CompositeAffine(scale, translate, **turn), kept)
+
+
+def _as_index(centres: np.ndarray, stack: xr.DataArray, dim: str) -> np.ndarray:
+    origin, step = grid_along(stack, dim)
+    index: np.ndarray = (centres.astype(float) - origin) / step
+    if dim == "t" and is_measured(stack, dim):  # The slider has even steps, even where the times do not.
+        own = (stack[dim].to_numpy().astype(float) - origin) / step
+        if (np.diff(own) > 0).all():
+            index = index + np.interp(index, own, np.arange(len(own)) - own)
+    return index
 
 
 def _time_step(before: int, after: int) -> float:

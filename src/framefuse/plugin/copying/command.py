@@ -73,8 +73,10 @@ class _Script:
                 )  # Unlike `apply`, the command looks for them by default.
         sources = self.files(call.source)
         flags = [word for name, value in arguments.items() for word in self._flags(call.stage, name, value)]
-        if isinstance(call.source, Read) and call.source.axes:
-            flags += ["--axes", call.source.axes]
+        if isinstance(call.source, Read):
+            for name, value in call.source.options.items():
+                text = ",".join(f"{axis}={n}" for axis, n in value.items()) if name == "split" else str(value)
+                flags += [f"--{name}", text]
         if call.stage == "register":
             saved = self._new_file("drift", ".json")
             flags += ["--save", saved]
@@ -92,7 +94,7 @@ class _Script:
     def _one_file(self, step: Step, name: str) -> str:
         if isinstance(step, Unmarked):
             return self._one_file(step.source, name)
-        if isinstance(step, Read) and step.array is not None and (len(step.paths) > 1 or step.axes):
+        if isinstance(step, Read) and step.array is not None and (len(step.paths) > 1 or step.options):
             return self._keep(step.array, name)
         [file] = self.files(step, name)
         return file

@@ -40,6 +40,10 @@ def step_of(layer: Any, stack: xr.DataArray) -> Step:
         # The layer may show the axes in another order than the file has them.
         letters = dict(zip(known["axes"], axes, strict=True))
         in_file = "".join(letters[axis] for axis in known["read"]["axes"])
-        is_default = in_file == known["read"]["axes"] and not known["read"]["axes_given"]
-        return Read(tuple(known["read"]["paths"]), None if is_default else in_file, stack)
+        read = known["read"]
+        paths, is_as_read = tuple(read["paths"]), in_file == read["axes"]
+        if is_as_read:
+            return Read(paths, read["axes_given"], stack, read["image"], read["split"])
+        if not read["split"]:  # `read` cannot rename the axes that splitting made.
+            return Read(paths, in_file, stack, read["image"])
     return Unsaved(stack, layer, layer.data)

@@ -47,9 +47,10 @@ class _Script:
 
     def expression(self, step: Step) -> str:
         match step:
-            case Read(paths, axes):
+            case Read(paths):
                 where = self._literal(paths[0] if len(paths) == 1 else list(paths))
-                return f"ff.read({where}{f', axes={axes!r}' if axes else ''})"
+                options = "".join(f", {key}={self._literal(value)}" for key, value in step.options.items())
+                return f"ff.read({where}{options})"
             case Loaded(path):
                 return f"ff.Registration.load({path!r})"
             case Unmarked(source):

@@ -22,6 +22,14 @@ class Read:
     paths: tuple[str, ...]
     axes: str | None = None
     array: xr.DataArray | None = None  # To save, for an option that takes one file where this has several.
+    image: int | str | None = None
+    split: Mapping[str, int] | None = None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords of `read` that were given."""
+        given = {"axes": self.axes, "image": self.image, "split": self.split}
+        return {key: value for key, value in given.items() if value is not None}
 
 
 @dataclass(frozen=True, eq=False)
