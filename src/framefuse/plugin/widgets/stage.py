@@ -24,10 +24,12 @@ from ..slicing import loader_of
 from .controls import OfSource
 from .copy_buttons import CopyButtons
 from .fold import Fold, tidy
+from .folder_button import FolderButton
 from .job_bar import JobBar
 from .layer_controls import Views
 from .live_preview import OFF, LivePreview
 from .method_chooser import MethodChooser
+from .save_button import SaveButton, result_of
 from .tracing import traced
 
 
@@ -63,7 +65,10 @@ class StageWidget(Container):
         super().__init__(
             widgets=[self.source, self.axes, *controls, *previewed, self.run_button, self.jobs, self.more]
         )
-        self.insert(self.index(self.more), self.copy_buttons)
+        self.save_result = SaveButton(viewer, lambda: result_of(viewer, self.stage))
+        self.on_folder = FolderButton(self)
+        for part in (self.save_result, self.copy_buttons, self.on_folder):
+            self.insert(self.index(self.more), part)
         tidy(self)
         self.more.visible = bool(folded or options)
 
