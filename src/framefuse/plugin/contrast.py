@@ -33,7 +33,8 @@ def first_look(stack: xr.DataArray) -> tuple[dict[str, Any], Limits | None]:
         return look, None
     if not len(ends):
         return look, None
-    least, low, high, most = (*ends[:, :2].min(axis=0), *ends[:, 2:].max(axis=0))
+    least, low = ends[:, :2].min(axis=0)
+    high, most = ends[:, 2:].max(axis=0)
     if low >= high:
         low, high = (least, most) if least < most else (min(least, 0), max(most, 0) or float(least == 0))
     if is_colour:
