@@ -71,7 +71,9 @@ def test_the_baseline_and_maps_are_the_headless_ones_and_lie_over_the_result(vie
     wait_for(lambda: baseline.opacity == 1)
 
     viewer.add_image(SCENE, name="truth", visible=False)
+    wait_for(lambda: widget.layer.value.name == "truth")
     widget.truth.value = viewer.layers["truth"]
+    assert widget.layer.value is result
     stack = xr.DataArray(frames, dims=list("tyx"))
     for kind in ("support", "residual", "error"):
         click(widget.maps.buttons[kind])
@@ -86,8 +88,49 @@ def test_the_baseline_and_maps_are_the_headless_ones_and_lie_over_the_result(vie
         np.testing.assert_allclose(layer.extent.world, result.extent.world)
     assert not baseline.visible
 
-    fused(viewer, source, scale=3)
+    fused(viewer, source, noise=2)
     assert [layer.name for layer in viewer.layers] == [source.name, "fine", "truth"]
+    assert errors() == before
+
+
+def test_it_follows_the_selection_and_swipes_whatever_lies_above_and_clears_up(viewer, frames):
+    widget, before = inspector(viewer), errors()
+    source = viewer.add_image(frames, blending="additive")
+    result = fused(viewer, source)
+    result.blending, result.opacity = "additive", 0.5
+    other = fused(viewer, viewer.add_image(frames[::-1], visible=False))
+    assert widget.layer.value is other
+    viewer.layers.selection.active = result
+    wait_for(lambda: widget.layer.value is result)
+    viewer.layers.move(0, len(viewer.layers))
+    viewer.canvas.grid.enabled = True
+
+    def state():
+        looks = [(each.name, each.visible, each.blending, each.opacity) for each in viewer.layers]
+        return looks, viewer.canvas.grid.enabled, viewer.layers.selection.active
+
+    def shown():
+        return [layer.name for layer in viewer.layers if layer.visible]
+
+    at_first = state()
+    widget.compare.mode.value = "Swipe"
+    settle()
+    assert shown() == ["fine", "baseline: fine", "swipe"]
+    assert (result.blending, result.opacity, viewer.canvas.grid.enabled) == ("translucent", 1, False)
+    widget.compare.mode.value = "Off"
+    assert shown() == ["fine", other.name, source.name]
+    click(widget.maps.buttons["support"])
+    assert shown() == ["fine", "support: fine"]
+    click(widget.maps.buttons["motion"])
+    widget.probe.probe_at((2, 10, 10))
+    settle()
+    click(widget.clear_button)
+    assert state() == at_first
+
+    widget.compare.mode.value = "Swipe"
+    settle()
+    viewer.window.remove_dock_widget(widget)
+    assert state() == at_first
     assert errors() == before
 
 

@@ -4,6 +4,7 @@ Call `Motion.of` in a job, because it computes a frame, and then `add_motion` in
 """
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +22,7 @@ from .jobs import Job
 from .marks import place_at
 from .placement import transform_of
 from .recipe import Recipe
-from .results import add_result, find_result
+from .results import add_result
 
 _ARROWS_A_SIDE = 24
 _LEAST_TOP_SPEED = 0.25  # Pixels a frame. In a scene at rest, noise must not get the full colour.
@@ -44,7 +45,13 @@ class Motion:
 
 
 def add_motion(
-    viewer: ViewerModel, source: Image, axes: str, motion: Motion, *, recipe: Recipe | None = None
+    viewer: ViewerModel,
+    source: Image,
+    axes: str,
+    motion: Motion,
+    *,
+    recipe: Recipe | None = None,
+    role: Hashable = "motion",
 ) -> tuple[Image, Vectors]:
     """Add or update the two layers, for motion measured on `layer_stack(source, axes)`."""
     viewer, source = unwrapped(viewer), unwrapped(source)
@@ -59,7 +66,7 @@ def add_motion(
         xr.DataArray(colours, dims=motion.field.dims, attrs={"rgb": True}),
         f"{source.name} motion",
         recipe=recipe,
-        role="motion",
+        role=role,
         colormap="gray",
         contrast_limits=(0, 255),
         gamma=1,
@@ -70,14 +77,6 @@ def add_motion(
         _arrows[layer].remove()
     _arrows[layer] = _Arrows(viewer, source, axes, motion, layer)
     return layer, _arrows[layer].layer
-
-
-def hide_motion(viewer: ViewerModel, source: Image) -> None:
-    colours = find_result(unwrapped(viewer), unwrapped(source), "motion")
-    if colours is not None:
-        colours.visible = False
-        if colours in _arrows:
-            _arrows[colours].layer.visible = False
 
 
 def _colour_of(field: Array, top_speed: float) -> Array:

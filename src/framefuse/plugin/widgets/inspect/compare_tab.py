@@ -11,15 +11,16 @@ from qtpy.QtCore import QTimer
 from ....plots.style import AMBER
 from ...comparisons import baseline
 from ...placement import transform_of
-from .subject import Subject
+from .subject import Subject, claim, hide_overlays
 from .tab import Tab
 
 if TYPE_CHECKING:
     from .widget import InspectWidget
 
-RESULT, BASELINE, SWIPE, FLICKER = "Result", "Baseline", "Swipe", "Flicker"
+OFF, RESULT, BASELINE, SWIPE, FLICKER = "Off", "Result", "Baseline", "Swipe", "Flicker"
 _NOTES = {
-    RESULT: "Is it better than enlarging one frame? The baseline is that frame, by cubic interpolation.",
+    RESULT: "Showing the result alone.",
+    OFF: "Is it better than enlarging one frame? The baseline is that frame, by cubic interpolation.",
     BASELINE: "Showing the baseline: one frame, by cubic interpolation.",
     SWIPE: "The baseline is left of the line, and the result right of it.",
 }
@@ -31,10 +32,10 @@ class CompareTab(Tab):
     def __init__(self, owner: "InspectWidget") -> None:
         self.mode = RadioButtons(
             label="Show",
-            choices=[RESULT, BASELINE, SWIPE, FLICKER],
-            tooltip="Swipe puts the two side by side. Flicker shows them in turn.",
+            choices=[OFF, RESULT, BASELINE, SWIPE, FLICKER],
+            tooltip="Swipe puts the two side by side. Flicker shows them in turn. Off puts the layers back as they were.",
         )
-        self.mode.value = RESULT
+        self.mode.value = OFF
         self.split = Slider(label="Line", value=50, min=1, max=100, tooltip="Where the swipe divides them.")
         super().__init__(owner, [self.mode, self.split])
         self._subject: Subject | None = None
@@ -47,9 +48,10 @@ class CompareTab(Tab):
         self.mode.changed.connect(self._choose)
         self.split.changed.connect(self._cut)
         self.viewer.layers.events.removed.connect(self._on_removed)
+        self.viewer.layers.events.moved.connect(self._on_moved)
 
     def reset(self, subject: Subject | None) -> None:
-        self.mode.value = RESULT
+        self.mode.value = OFF
         self._choose()
         self._baseline = self._whole = self._subject = None
         self.controls.enabled = subject is not None and subject.recipe is not None
@@ -60,7 +62,7 @@ class CompareTab(Tab):
         """A flicker without its note would leave no telling which is which."""
         super().hideEvent(event)
         if self.mode.value == FLICKER:
-            self.mode.value = RESULT
+            self.mode.value = OFF
 
     def _choose(self) -> None:
         mode = self.mode.value
@@ -68,24 +70,34 @@ class CompareTab(Tab):
         self.split.visible = mode == SWIPE
         self.note.setText(_NOTES.get(mode, ""))
         line, self._line = self._line, None
-        if line is not None and line in self.viewer.layers:
-            self.viewer.layers.remove(line)
-        if self._baseline is None or self._subject is None:
-            if mode != RESULT:
-                self.start(lambda on, job: baseline(on.frames, on.image, on.arguments), self._add)
+        self.owner.remove([] if line is None else [line])
+        if self._baseline is not None:
+            self._baseline.visible = False
+            self._baseline.opacity = 1
+        if mode == OFF:
+            self._cut()
+            self.owner.spotlight.off()
             return
-        self._baseline.visible = False
-        self._baseline.opacity = 1
+        hide_overlays(self.viewer)
+        layer, layers = self.owner.layer.value, self.viewer.layers
+        if layer is not None:
+            self.owner.spotlight.on(layer)
+        if mode == RESULT:
+            return
+        if self._baseline is None:
+            self.start(lambda on, job: baseline(on.frames, on.image, on.arguments), self._add)
+            return
+        if layers.index(self._baseline) < layers.index(layer):
+            layers.move(layers.index(self._baseline), len(layers))
         self._cut()
-        if mode != RESULT:
-            self._subject.hide_overlays()
-            self._subject.layer.visible = self._baseline.visible = True
+        self._baseline.visible = True
         if mode == FLICKER:
             self._flick()
             self._timer.start()
 
     def _add(self, subject: Subject, values: xr.DataArray) -> None:
         self._baseline = subject.overlay("baseline", values, blending="translucent")
+        self.viewer.layers.selection.active = subject.layer
         self._subject, self._whole = subject, self._baseline.data
         for key in _SHARED:
             for layer in (subject.layer, self._baseline):
@@ -121,6 +133,7 @@ class CompareTab(Tab):
             self._line = Vectors(
                 line, name="swipe", vector_style="line", edge_color=AMBER, edge_width=width / 400, **over
             )
+            claim(self._line)
             self.viewer.add_layer(self._line)
             self.viewer.layers.selection.active = self._subject.layer
         self._line.data = line
@@ -131,10 +144,14 @@ class CompareTab(Tab):
             self._baseline.opacity = 0 if self._baseline.opacity else 1
             self.note.setText(f"Showing the {'baseline' if self._baseline.opacity else 'result'}.")
 
+    def _on_moved(self) -> None:
+        if self.mode.value != OFF and self._baseline is not None:
+            self.owner.later(lambda: self.mode.value != OFF and self._choose())
+
     def _on_removed(self, event: Any) -> None:
         if event.value is self._line:
             self._line = None
         if event.value is self._baseline:
             self._baseline = self._whole = None
             # Not at once: napari may be in the middle of removing several layers.
-            self.owner.later(lambda: setattr(self.mode, "value", RESULT))
+            self.owner.later(lambda: setattr(self.mode, "value", OFF))

@@ -13,11 +13,11 @@ from ....stages.inspection import MAPS, explaining_map
 from ....stages.sensor import ARGUMENTS
 from ...comparisons import error_map
 from ...computing import remembering
-from ...jobs import Job, notify
+from ...jobs import Job
 from ...marks import place_at
 from ...motion_layers import Motion, add_motion
-from .compare_tab import RESULT
-from .subject import Subject
+from .compare_tab import OFF
+from .subject import ROLE, Subject, claim, hide_overlays
 from .tab import Tab
 
 if TYPE_CHECKING:
@@ -61,31 +61,37 @@ class MapsTab(Tab):
         )
 
     def _ask(self, kind: str, *_: object) -> None:
-        if kind == "motion":
-            self.start(_motion, self._add_motion)
-            return
         try:
             subject = self.owner.subject()
+            if kind == "motion":
+                subject.check_frames("Motion")
+                self.start(_motion, self._add_motion)
+                return
             truth = self.owner.truth_stack() if kind == "error" else None
         except ValueError as error:
-            notify(error)
+            self.owner.complain(error)
             return
         place = place_at(subject.layer, subject.axes[: subject.layer.ndim], self.viewer.dims.point)
         self.start(partial(_map, kind, truth, place, subject.layer.rgb), partial(self._add_map, kind))
 
     def _add_map(self, kind: str, subject: Subject, found: tuple[xr.DataArray, tuple[float, float]]) -> None:
         self._hide()
+        self.owner.spotlight.on(subject.layer)
         values, limits = found
         layer = subject.overlay(
             kind, values, colormap=_COLORMAPS[kind], contrast_limits=limits, gamma=1, blending="translucent"
         )
         layer.opacity = 1 if kind in ("residual", "error") else 0.75
         layer.colorbar.visible = True
+        self.viewer.layers.selection.active = layer
         self.note.setText(_NOTES[kind])
 
     def _add_motion(self, subject: Subject, motion: Motion) -> None:
         self._hide()
-        colours, arrows = add_motion(self.viewer, subject.source, subject.source_axes, motion)
+        colours, arrows = add_motion(
+            self.viewer, subject.source, subject.source_axes, motion, role=(ROLE, "motion")
+        )
+        claim(arrows)
         self.viewer.layers.move(self.viewer.layers.index(colours), self.viewer.layers.index(arrows))
         self.note.setText(
             f"{_NOTES['motion']} Full colour is {motion.top_speed:.2g} pixels a frame. "
@@ -93,8 +99,9 @@ class MapsTab(Tab):
         )
 
     def _hide(self) -> None:
-        self.owner.compare.mode.value = RESULT
-        self.owner.subject().hide_overlays()
+        self.owner.compare.mode.value = OFF
+        hide_overlays(self.viewer)
+        self.owner.spotlight.off()
 
 
 def _map(

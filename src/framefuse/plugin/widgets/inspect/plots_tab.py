@@ -3,9 +3,8 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from magicgui.widgets import ComboBox, PushButton, SpinBox
+from magicgui.widgets import ComboBox, Container, PushButton, SpinBox
 
-from ...jobs import notify
 from ...marks import place_at
 from . import plots
 from .chart import Chart
@@ -31,7 +30,12 @@ class PlotsTab(Tab):
         self.scale = SpinBox(label="Scale", value=2, min=2, max=8, tooltip="The enlargement to test.")
         self.run_button = PushButton(text="Measure")
         self.chart = Chart(owner.viewer)
-        super().__init__(owner, [self.kind, self.scale, self.run_button], self.chart)
+        self.scale.native.setPrefix("×")
+        # One row, which leaves the height to the chart.
+        row = Container(widgets=[self.kind, self.scale, self.run_button], layout="horizontal", labels=False)
+        row.margins = (0, 0, 0, 0)
+        super().__init__(owner, [row], self.chart)
+        self.controls.labels = False
         self._plots: dict[str, Plot] = {}
         self._subject: Subject | None = None
         self.kind.changed.connect(self._show)
@@ -54,9 +58,11 @@ class PlotsTab(Tab):
         kind = self.kind.value
         try:
             subject = self.owner.subject()
+            if kind in (DRIFT, COVERAGE, RINGS) and subject.frames.sizes.get("v", 1) < 2:
+                subject.check_frames(kind)
             truth = self.owner.truth_stack() if kind == SCORES else None
         except ValueError as error:
-            notify(error)
+            self.owner.complain(error)
             return
         is_there = subject.source in self.viewer.layers
         place = place_at(subject.source, subject.source_axes, self.viewer.dims.point) if is_there else {}

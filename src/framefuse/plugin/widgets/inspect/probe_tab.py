@@ -16,7 +16,7 @@ from ...jobs import Job
 from ...marks import place_at
 from ...placement import transform_of
 from .chart import Chart
-from .subject import Subject
+from .subject import Subject, claim
 from .tab import NEEDS_A_RESULT, Tab
 
 if TYPE_CHECKING:
@@ -84,10 +84,12 @@ class ProbeTab(Tab):
             f"worth {1 / np.square(samples.weight).sum():.1f} of equal weight. Click a bar to go to its frame."
         )
         self.chart.plot(partial(draw_samples, samples=samples), (subject.source, subject.source_axes))
+        self.owner.spotlight.on(subject.layer)
         self._marks = [_pixel_mark(subject, place)]
         if subject.recipe is not None and subject.recipe.unpack is None:
             self._marks.insert(0, _sample_marks(subject, place, samples))
         for layer in self._marks:
+            claim(layer)
             self.viewer.add_layer(layer)
             layer.editable = False
         self.viewer.layers.selection.active = subject.layer
@@ -99,9 +101,7 @@ class ProbeTab(Tab):
 
     def _remove_marks(self) -> None:
         marks, self._marks = self._marks, []
-        for layer in marks:
-            if layer in self.viewer.layers:
-                self.viewer.layers.remove(layer)
+        self.owner.remove(marks)
 
 
 def _samples(place: dict[str, int], subject: Subject, job: Job) -> Samples:

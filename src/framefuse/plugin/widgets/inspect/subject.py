@@ -1,19 +1,19 @@
 """The layer under inspection."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import xarray as xr
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Layer
 
 from ...access import METADATA, axes_text, notes_of, unwrapped
 from ...layers import layer_stack
-from ...motion_layers import hide_motion
 from ...recipe import Recipe, recipe_of
 from ...results import add_result, find_result
 
-_ROLE = "inspect"
+ROLE = "inspect"
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,25 +71,36 @@ class Subject:
         """Show values on the layer's own grid, on top, in place of the other overlays."""
         values = values.drop_vars(list(values.coords))
         name = f"{kind}: {self.layer.name}"
-        self.hide_overlays()
-        layer = add_result(self.viewer, self.layer, self.axes, values, name, role=(_ROLE, kind), **appearance)
+        hide_overlays(self.viewer)
+        layer = add_result(self.viewer, self.layer, self.axes, values, name, role=(ROLE, kind), **appearance)
         self.viewer.layers.move(self.viewer.layers.index(layer), len(self.viewer.layers))
-        self.viewer.layers.selection.active = layer
         return layer
 
-    def hide_overlays(self) -> None:
-        for layer in self.viewer.layers:
-            if is_overlay(layer):
-                layer.visible = False
-        hide_motion(self.viewer, self.source)
+    def check_frames(self, purpose: str) -> None:
+        if self.frames.sizes.get("t", 1) < 2:
+            raise ValueError(
+                f"{purpose} needs several frames, but {self.source.name!r} has one. "
+                "Under Layer, choose a series, or a result that was made from one."
+            )
 
 
-def is_overlay(layer: Image) -> bool:
+def is_overlay(layer: Layer) -> bool:
+    """Whether Inspect made it."""
     role = notes_of(layer).get("role")
-    return isinstance(role, tuple) and role[0] == _ROLE
+    return isinstance(role, tuple) and role[0] == ROLE
 
 
-def remove_overlays(viewer: ViewerModel, under: Image) -> None:
-    for layer in list(viewer.layers):
-        if is_overlay(layer) and find_result(viewer, under, layer.metadata[METADATA]["role"]) is layer:
-            viewer.layers.remove(layer)
+def claim(layer: Layer) -> None:
+    """Note that Inspect made these points or lines."""
+    layer.metadata[METADATA] = {"role": (ROLE, "mark")}
+
+
+def hide_overlays(viewer: ViewerModel) -> None:
+    for layer in filter(is_overlay, viewer.layers):
+        layer.visible = False
+
+
+def overlays_of(viewer: ViewerModel, under: Image) -> Iterable[Layer]:
+    for layer in filter(is_overlay, viewer.layers):
+        if find_result(viewer, under, notes_of(layer)["role"]) is layer:
+            yield layer

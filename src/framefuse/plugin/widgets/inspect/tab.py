@@ -7,7 +7,7 @@ from magicgui.widgets import Container, Widget
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
-from ...jobs import Job, notify
+from ...jobs import Job
 from .subject import Subject
 
 if TYPE_CHECKING:
@@ -46,8 +46,10 @@ class Tab(QWidget):
         try:
             subject = self.owner.subject()
         except ValueError as error:
-            notify(error)
+            self.owner.complain(error)
             return
         self.owner.jobs.start(
-            lambda job: work(subject, job), lambda found: subject.is_current and done(subject, found)
+            lambda job: work(subject, job),
+            lambda found: subject.is_current and done(subject, found),
+            self.owner.complain,
         )

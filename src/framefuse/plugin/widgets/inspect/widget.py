@@ -1,26 +1,33 @@
 """The choice of layer, and the tabs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import napari
 import xarray as xr
-from magicgui.widgets import ComboBox, Container, Widget
-from napari.layers import Image
-from qtpy.QtCore import QTimer
+from magicgui.widgets import ComboBox, Container, PushButton, Widget
+from napari.layers import Image, Layer
+from qtpy.QtCore import QEvent, QTimer
 from qtpy.QtWidgets import QComboBox, QTabWidget, QVBoxLayout, QWidget
 
 from ...access import notes_of, unwrapped
+from ...jobs import notify
 from ...layers import layer_axes, layer_stack
+from ...messages import in_widget_words
 from ...recipe import recipe_of
 from ...results import is_preview
+from ..help_link import HelpLink
 from ..job_bar import JobBar
-from .compare_tab import CompareTab
+from .compare_tab import OFF, CompareTab
 from .maps_tab import MapsTab
 from .plots import SCORES
 from .plots_tab import PlotsTab
 from .probe_tab import ProbeTab
-from .subject import Subject, is_overlay, remove_overlays
+from .spotlight import Spotlight
+from .subject import Subject, hide_overlays, is_overlay, overlays_of
+
+# Its own, and those of the widget whose settings it uses again.
+_LABELS = ("Layer", "Truth", "Scale", "Axes", "Blur", "Noise", "Leave out", "Find hot pixels and dust")
 
 
 class InspectWidget(QWidget):
@@ -35,7 +42,12 @@ class InspectWidget(QWidget):
             choices=lambda _: [("none", None), *self._layers(_)],
             tooltip="A layer that shows what the result should be, for the error map, PSNR and SSIM.",
         )
-        self.jobs = JobBar()
+        self.jobs, self.spotlight, self.help = JobBar(), Spotlight(viewer), HelpLink("inspect")
+        self.clear_button = PushButton(
+            text="Clear", tooltip="Remove the layers that Inspect added, and show the others as they were."
+        )
+        buttons = Container(widgets=[self.clear_button, self.help], layout="horizontal", labels=False)
+        buttons.margins = (0, 0, 0, 0)
         self.compare, self.maps = CompareTab(self), MapsTab(self)
         self.probe, self.plots = ProbeTab(self), PlotsTab(self)
         self.tabs = QTabWidget()
@@ -49,28 +61,33 @@ class InspectWidget(QWidget):
                 QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
             )
         # napari's style sheet undoes magicgui's own alignment of the labels.
-        for labelled in (self._choices, self.compare.controls, self.plots.controls):
+        for labelled in (self._choices, self.compare.controls):
             labelled.native.setStyleSheet("QLabel { min-width: 3em; }")
         layout = QVBoxLayout(self)
         layout.addWidget(self._choices.native)
         layout.addWidget(self.tabs, stretch=1)
         layout.addWidget(self.jobs.native)
+        layout.addWidget(buttons.native)
 
         self._chosen: Image | None = None
-        results = [layer for layer in self.layer.choices if recipe_of(layer) is not None]
-        if results:
-            active = viewer.layers.selection.active
-            self.layer.value = active if active in results else results[-1]
+        # Not at once: napari selects other layers in passing, while it adds or removes one.
+        self._selected = QTimer(self)
+        self._selected.setSingleShot(True)
+        self._selected.timeout.connect(self._follow_selection)
+        self._follow_selection()
+        if self.layer.value is not None and recipe_of(self.layer.value) is None:
+            self._choose_newest_result()
         self._choose()
         self._reset()
         self.layer.changed.connect(self._choose)
-        self.truth.changed.connect(lambda: self.plots.forget(SCORES))
-        for event in (
-            viewer.layers.events.inserted,
-            viewer.layers.events.removed,
-            viewer.layers.events.renamed,
-        ):
+        self.truth.changed.connect(self._truth_changed)
+        self.clear_button.changed.connect(self.clear)
+        events = viewer.layers.events
+        for event in (events.inserted, events.removed, events.renamed):
             event.connect(self._list_layers)
+        for layer in self.layer.choices:
+            layer.events.data.connect(self._made_anew)
+        viewer.layers.selection.events.active.connect(self._selection_changed)
 
     @property
     def busy(self) -> bool:
@@ -93,6 +110,32 @@ class InspectWidget(QWidget):
         fitting = [each for each in (axes, axes.replace("t", "")) if len(each) == count]
         return layer_stack(self.truth.value, fitting[0] if fitting else "")
 
+    def clear(self) -> None:
+        self.jobs.cancel()
+        self._put_back()
+        self.probe.reset(self._subject_or_problem()[0])
+        self.remove(filter(is_overlay, self.viewer.layers))
+
+    def remove(self, layers: Iterable[Layer]) -> None:
+        """Without letting napari select some other layer, which Inspect would then follow."""
+        shown = self.viewer.layers
+        for layer in [each for each in layers if each in shown]:
+            if layer in shown.selection and self.layer.value in shown:
+                shown.selection.active = self.layer.value
+            shown.remove(layer)
+
+    def complain(self, error: Exception) -> None:
+        if self.compare.mode.value != OFF:
+            self._put_back()
+        is_advice = isinstance(error, ValueError | TypeError)
+        notify(ValueError(in_widget_words(error, _LABELS)) if is_advice else error)
+
+    def changeEvent(self, event: Any) -> None:
+        """Closing the dock must not leave the user's layers hidden."""
+        super().changeEvent(event)
+        if event.type() == QEvent.Type.ParentChange and self.parent() is None:
+            self.clear()
+
     def later(self, action: Callable[[], object]) -> None:
         """Once napari has finished what it is doing, unless the widget is closed by then."""
         timer = QTimer(self)
@@ -113,36 +156,68 @@ class InspectWidget(QWidget):
 
     def _list_layers(self, event: Any) -> None:
         self._choices.reset_choices()
-        is_result = event.type == "inserted" and event.value in self.layer.choices and recipe_of(event.value)
-        if is_result and recipe_of(self.layer.value) is None:
-            self.layer.value = event.value
+        if event.type == "inserted" and event.value in self.layer.choices:
+            event.value.events.data.connect(self._made_anew)
+            if recipe_of(event.value) is not None:
+                self.layer.value = event.value
         self._choose()
+
+    def _selection_changed(self) -> None:
+        self._selected.start(0)
+
+    def _follow_selection(self) -> None:
+        active = self.viewer.layers.selection.active
+        if active in self.layer.choices and active is not self.truth.value:
+            self.layer.value = active
+
+    def _choose_newest_result(self) -> None:
+        for layer in reversed(self.layer.choices):
+            if recipe_of(layer) is not None and layer is not self.truth.value:
+                self.layer.value = layer
+                return
+
+    def _truth_changed(self) -> None:
+        self.plots.forget(SCORES)
+        # A truth that was just opened is selected, and so has become the Layer too.
+        if self.truth.value is self.layer.value:
+            self._choose_newest_result()
 
     def _choose(self) -> None:
         layer, before = self.layer.value, self._chosen
         if layer is before:
             return
         self._chosen = layer
-        if layer is not None:
-            layer.events.data.connect(self._made_anew)
+        self._selected.stop()
         self.jobs.cancel()
         if before is None or before in self.viewer.layers:
             self._reset()
         else:
-            self.later(lambda: remove_overlays(self.viewer, before))
+            self.later(lambda: self.remove(overlays_of(self.viewer, before)))
             self.later(self._reset)
 
     def _made_anew(self, event: Any) -> None:
         """What explained the old result would mislead about the new one."""
-        remove_overlays(self.viewer, event.source)
         if event.source is self._chosen:
+            self.jobs.cancel()
             self._reset()
+        elif recipe_of(event.source) is not None and event.source in self.layer.choices:
+            self.layer.value = event.source
+        self.remove(overlays_of(self.viewer, event.source))
+
+    def _put_back(self) -> None:
+        self.compare.mode.value = OFF
+        hide_overlays(self.viewer)
+        self.spotlight.off()
+
+    def _subject_or_problem(self) -> tuple[Subject | None, str]:
+        try:
+            return self.subject(), ""
+        except ValueError as error:
+            return None, str(error)
 
     def _reset(self) -> None:
-        try:
-            subject, problem = self.subject(), ""
-        except ValueError as error:
-            subject, problem = None, str(error)
+        self._put_back()
+        subject, problem = self._subject_or_problem()
         for tab in (self.compare, self.maps, self.probe, self.plots):
             tab.reset(subject)
             if problem:
