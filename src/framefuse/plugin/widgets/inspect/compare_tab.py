@@ -33,7 +33,8 @@ class CompareTab(Tab):
         self.mode = RadioButtons(
             label="Show",
             choices=[OFF, RESULT, BASELINE, SWIPE, FLICKER],
-            tooltip="Swipe puts the two side by side. Flicker shows them in turn. Off puts the layers back as they were.",
+            tooltip="Swipe puts the two side by side. Flicker shows them in turn. "
+            "Off puts the layers back as they were.",
         )
         self.mode.value = OFF
         self.split = Slider(label="Line", value=50, min=1, max=100, tooltip="Where the swipe divides them.")

@@ -30,12 +30,10 @@ class PlotsTab(Tab):
         self.scale = SpinBox(label="Scale", value=2, min=2, max=8, tooltip="The enlargement to test.")
         self.run_button = PushButton(text="Measure")
         self.chart = Chart(owner.viewer)
-        self.scale.native.setPrefix("×")
-        # One row, which leaves the height to the chart.
-        row = Container(widgets=[self.kind, self.scale, self.run_button], layout="horizontal", labels=False)
+        # Side by side, to leave the height to the chart.
+        row = Container(label="Plot", widgets=[self.kind, self.run_button], layout="horizontal", labels=False)
         row.margins = (0, 0, 0, 0)
-        super().__init__(owner, [row], self.chart)
-        self.controls.labels = False
+        super().__init__(owner, [row, self.scale], self.chart)
         self._plots: dict[str, Plot] = {}
         self._subject: Subject | None = None
         self.kind.changed.connect(self._show)

@@ -61,7 +61,7 @@ class InspectWidget(QWidget):
                 QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
             )
         # napari's style sheet undoes magicgui's own alignment of the labels.
-        for labelled in (self._choices, self.compare.controls):
+        for labelled in (self._choices, self.compare.controls, self.plots.controls):
             labelled.native.setStyleSheet("QLabel { min-width: 3em; }")
         layout = QVBoxLayout(self)
         layout.addWidget(self._choices.native)
