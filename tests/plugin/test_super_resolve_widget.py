@@ -126,6 +126,8 @@ def test_corrected_axes_survive_changes_to_the_layer_list(viewer, widget):
     viewer.add_image(np.zeros((2, 16, 16)))
     widget.axes.value = "zyx"
     viewer.add_image(np.zeros((16, 16)))
+    assert widget.axes.value == "yx"
+    viewer.layers.selection.active = viewer.layers[0]
     assert widget.axes.value == "zyx"
     viewer.layers.pop(0)
     assert widget.axes.value == "yx"
@@ -158,16 +160,16 @@ def test_one_frame_is_computed_on_adding_and_running_again_updates_the_layer(vie
     assert solved == [2]
 
     layer = viewer.layers[-1]
-    widget.scale.value = 3
+    widget.noise.value = "4"
     click(widget)
     assert solved == [2, 2]
     assert list(viewer.layers) == [source, layer]
-    assert layer.name == "a ×3"
-    expected = ff.super_resolve(source.data, 3, effort="fast")[2]
+    assert layer.name == "a ×2"
+    expected = ff.super_resolve(source.data, 2, noise=4, effort="fast")[2]
     np.testing.assert_allclose(layer._data_view, expected, atol=1e-3)
-    np.testing.assert_allclose(layer.data_to_world((2, 1, 1)), (2, 0, 0), atol=1e-9)
+    np.testing.assert_allclose(layer.data_to_world((2, 0.5, 0.5)), (2, 0, 0), atol=1e-9)
     recipe = layer.metadata["framefuse"]["recipe"]
-    assert (recipe.stage, recipe.source, recipe.arguments["scale"]) == ("super_resolve", source, 3)
+    assert (recipe.stage, recipe.source, recipe.arguments["noise"]) == ("super_resolve", source, 4)
 
 
 def test_the_window_stays_alive_while_running_and_while_the_slider_moves(viewer, widget):
@@ -280,6 +282,7 @@ def test_masks_stills_views_and_method_options_come_from_the_controls(viewer, wi
     viewer.add_image(frames, scale=(1, 2, 2))
     other = viewer.add_image(frames + 1, scale=(1, 2, 2))
     still = viewer.add_image(np.ones((64, 64)))
+    widget.source.value = viewer.layers[0]
     widget.mask.value = viewer.add_shapes([[[1, 3, 3], [1, 3, 9], [1, 7, 9], [1, 7, 3]]])
     wanted = np.ones(frames.shape, bool)
     wanted[1, 2:4, 2:5] = False

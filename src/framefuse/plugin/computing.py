@@ -3,7 +3,8 @@
 import threading
 import time
 import uuid
-from collections import OrderedDict
+import warnings
+from collections import OrderedDict, deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
@@ -36,6 +37,8 @@ class Watch:
         self.fraction = 0.0
         self.cancelled = False
         self._told = False
+        # The library's warnings, from any thread of the work. With None they go where they usually do.
+        self.warnings: deque[str] | None = None
 
     def cancel(self) -> None:
         self.cancelled = True
@@ -58,6 +61,28 @@ _watch: ContextVar[Watch | None] = ContextVar("watch", default=None)
 _nested: ContextVar[bool] = ContextVar("nested", default=False)
 
 
+@contextmanager
+def _warnings_to_watches() -> Iterator[None]:
+    """`catch_warnings` would take every thread's warnings, and undo what others set meanwhile."""
+    usual = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *place: Any, **named: Any) -> None:
+        watch = _watch.get()
+        if watch is not None and watch.warnings is not None and category is UserWarning:
+            watch.warnings.append(str(message))
+        else:
+            usual(message, category, *place, **named)
+
+    # By default Python shows a warning once, and a second run would look clean.
+    warnings.filterwarnings("always", category=UserWarning, module=r"framefuse\.", append=True)
+    warnings.showwarning = show
+    try:
+        yield
+    finally:
+        if warnings.showwarning is show:
+            warnings.showwarning = usual
+
+
 class _Scheduler:
     """Dask's scheduler while any work is watched. Other threads' work goes where it went before.
 
@@ -76,6 +101,7 @@ class _Scheduler:
             if not self._users:
                 self._usual = dask.base.get_scheduler() or threaded.get
                 self._setting.enter_context(dask.config.set(scheduler=self))
+                self._setting.enter_context(_warnings_to_watches())
             self._users += 1
 
     def __exit__(self, *error: object) -> None:

@@ -2,16 +2,42 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Collection
 from typing import Any
 
 from napari.utils.notifications import notification_manager, show_error
+from numba.core import event
 from qtpy.QtCore import QTimer
 
 from .computing import Cancelled, Watch, watching
+from .messages import in_widget_words
 
 _POLL_MILLISECONDS = 15
 _running: set["Job"] = set()
+
+
+class _Compiler(event.Listener):
+    """Knows whether numba is at work. Kernels that load from its cache raise no such event."""
+
+    _PAUSE_SECONDS = 0.5  # Between two kernels, which should not make the bar flicker.
+
+    def __init__(self) -> None:
+        self._depth, self._ended = 0, float("-inf")
+
+    def on_start(self, started: event.Event) -> None:
+        self._depth += 1
+
+    def on_end(self, ended: event.Event) -> None:
+        self._depth, self._ended = max(self._depth - 1, 0), time.monotonic()
+
+    @property
+    def is_busy(self) -> bool:
+        return self._depth > 0 or time.monotonic() - self._ended < self._PAUSE_SECONDS
+
+
+compiler = _Compiler()
+event.register("numba:compile", compiler)
 
 
 class Job(Watch):
@@ -19,6 +45,7 @@ class Job(Watch):
 
     Dask work inside `work` reports progress and stops when cancelled. Other work does the same by calling
     ``job.progress(done, total)``. `ticked` is called in the window's thread while the job runs, and once after.
+    So is `warned`, with each of the library's warnings.
     """
 
     def __init__(
@@ -28,8 +55,10 @@ class Job(Watch):
         *,
         ticked: Callable[["Job"], object] = lambda job: None,
         failed: Callable[[Exception], object] | None = None,
+        warned: Callable[[str], object] | None = None,
     ) -> None:
         super().__init__()
+        self._warned, self.warnings = warned, None if warned is None else deque()
         self.running = True
         self._started = time.monotonic()
         self._done, self._ticked, self._failed = done, ticked, failed or notify
@@ -56,7 +85,10 @@ class Job(Watch):
             self._error = error
 
     def _poll(self) -> None:
-        if not self._thread.is_alive():
+        has_ended = not self._thread.is_alive()
+        while self.warnings and self._warned is not None and not self.cancelled:
+            self._warned(self.warnings.popleft())
+        if has_ended:
             self._timer.stop()
             self._timer.deleteLater()
             _running.discard(self)
@@ -76,10 +108,13 @@ def any_running() -> bool:
     return bool(_running)
 
 
-def notify(error: Exception) -> None:
-    """Bad input gets its message alone; anything else is a bug, and keeps its traceback."""
+def notify(error: Exception, labels: Collection[str] = ()) -> None:
+    """Bad input gets its message alone; anything else is a bug, and keeps its traceback.
+
+    `labels` are those of the widget, to name in place of the library's keywords.
+    """
     if isinstance(error, ValueError | TypeError | OSError | IndexError | ImportError):
-        show_error(str(error))
+        show_error(in_widget_words(error, labels) if labels else str(error))
     elif isinstance(error, MemoryError):
         show_error("Out of memory. Try a smaller region or scale.")
     else:

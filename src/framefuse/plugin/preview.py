@@ -83,6 +83,7 @@ def cropped(recipe: Recipe, region: Region, time: int) -> tuple[Recipe, int]:
         raise ValueError("the chosen motion covers the whole frame; run the stage instead")
     # Only coordinates tell where the region lay.
     stack = stack.assign_coords({dim: np.arange(stack.sizes[dim]) for dim in "yx" if dim not in stack.coords})
+    arguments.pop("size", None)  # It is that of the whole frame.
     scale = arguments.get("scale", 1)
     # Whole steps keep fields in their order, and a coarser grid where it was.
     step = 2 * scale if recipe.stage == "degrade" else 2

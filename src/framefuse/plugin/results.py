@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Hashable
+from itertools import count
 from typing import Any
 
 import dask.array as da
@@ -14,6 +15,7 @@ from .computing import remembering
 from .layers import stack_metadata
 from .placement import laid_over
 from .recipe import Recipe
+from .stacking import MIXING
 
 PREVIEW = "preview"
 _APPEARANCE = ("colormap", "contrast_limits", "gamma", "blending", "interpolation2d")
@@ -32,7 +34,8 @@ def add_result(
 ) -> Image:
     """Add a lazy layer of what was made of `layer_stack(source, axes)`, lying exactly over `source`.
 
-    It updates the layer that has the same source and `role`, which is the name unless given.
+    It updates the layer that has the same source and `role`, which is the name unless given. But a stage's
+    result, which has a `recipe`, is not updated once it was renamed, or by one of another name or shape.
     `appearance` takes keywords of `Image`, in place of the source's colormap, contrast and so on.
     """
     viewer = unwrapped(viewer)
@@ -43,9 +46,15 @@ def add_result(
     metadata[METADATA] |= {"role": role, "over": weakref.ref(source), "name": name}
     if recipe is not None:
         metadata[METADATA]["recipe"] = recipe
-    old = find_result(viewer, source, role)
-    if old is not None:
-        name = name if old.name.startswith(old.metadata[METADATA]["name"]) else old.name
+    if recipe is None or role == "motion":
+        old = find_result(viewer, source, role)
+        if old is not None and not old.name.startswith(notes_of(old)["name"]):
+            name = old.name
+        if source.blending in MIXING:
+            appearance.setdefault("blending", "translucent")
+    else:
+        fitting = (each for each in _results(viewer, source, role) if _may_replace(each, name, result))
+        old = next(fitting, None)
     if old is not None and (old.ndim, old.rgb) == (len(placement["scale"]), placement["rgb"]):
         old.visible = False
         old.metadata = {**old.metadata, **metadata}
@@ -53,6 +62,7 @@ def add_result(
         for key, value in {**placement, **appearance, "name": name}.items():
             if key != "rgb":
                 setattr(old, key, value)
+        notes_of(old)["listed_as"] = old.name
         old.visible = True
         return old
     if old is not None:
@@ -75,6 +85,7 @@ def add_result(
 
         load_in_background(viewer, layer)
     viewer.add_layer(layer)
+    notes_of(layer)["listed_as"] = layer.name  # napari numbers a name that is taken.
     try:
         layer.visible = visible
     except Exception:
@@ -84,16 +95,32 @@ def add_result(
 
 
 def find_result(viewer: ViewerModel, source: Image, role: Hashable) -> Image | None:
-    for layer in viewer.layers:
-        known = notes_of(layer)
-        if (
-            isinstance(layer, Image)
-            and "over" in known
-            and known["over"]() is source
-            and known["role"] == role
-        ):
-            return layer
-    return None
+    return next(iter(_results(viewer, source, role)), None)
+
+
+def _results(viewer: ViewerModel, source: Image, role: Hashable) -> list[Image]:
+    return [
+        layer
+        for layer in viewer.layers
+        if isinstance(layer, Image)
+        and "over" in (known := notes_of(layer))
+        and known["over"]() is source
+        and known["role"] == role
+    ]
+
+
+def _may_replace(old: Image, name: str, result: xr.DataArray) -> bool:
+    return not is_kept(old) and notes_of(old)["name"] == name and old.data.shape == result.shape
+
+
+def is_kept(layer: Image) -> bool:
+    """A result that has been renamed is never replaced."""
+    return bool(layer.name != notes_of(layer).get("listed_as"))
+
+
+def keep(viewer: ViewerModel, layer: Image) -> None:
+    names = (f"{layer.name} kept {number}" for number in count(1))
+    layer.name = next(name for name in names if name not in viewer.layers)
 
 
 def is_preview(layer: Layer) -> bool:

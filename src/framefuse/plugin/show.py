@@ -1,24 +1,29 @@
 """Open napari from the command line."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import napari
 import xarray as xr
+from qtpy.QtWidgets import QApplication
 
 from .layers import layer_data
 from .reader import read_layers
 
 
-def show_files(paths: Sequence[str], axes: str | None) -> None:
-    """Show each file as a layer beside the main widgets, until the window is closed."""
-    layers = [layer for path in paths for layer in read_layers(path, axes)]
+def show_files(paths: Sequence[str], axes: str | None, **reading: Any) -> None:
+    """Show each file as a layer beside the main widgets, until the window is closed. `reading` goes to the reader."""
+    layers = [layer for path in paths for layer in read_layers(path, axes, **reading)]
     viewer = napari.Viewer(title="framefuse")
     for data, keywords, _ in layers:
         viewer.add_image(data, **keywords)
-    main, _ = viewer.window.add_plugin_dock_widget("framefuse", "Super-resolve")
-    for name in ("Register", "Inspect"):
-        viewer.window.add_plugin_dock_widget("framefuse", name, tabify=True)
-    main.raise_()
+    docks = [
+        viewer.window.add_plugin_dock_widget("framefuse", name, tabify=True)[0]
+        for name in ("Super-resolve", "Register", "Inspect")
+    ]
+    # Qt makes the tabs, and napari's window its layout, only as they handle their events.
+    QApplication.processEvents()
+    docks[0].raise_()
     napari.run()
 
 

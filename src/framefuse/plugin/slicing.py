@@ -24,6 +24,7 @@ class FrameLoader:
         self._job: Job | None = None
         self._waiting: Any = None
         self.ticked: Callable[[Job], object] = lambda job: None
+        self.warned: Callable[[str], object] | None = None
 
     def request(self, dims: Dims) -> None:
         layer = self._layer()
@@ -44,7 +45,9 @@ class FrameLoader:
 
     def _start(self) -> None:
         request, self._waiting = self._waiting, None
-        self._job = Job(lambda _: request(), self._show, ticked=self._tick, failed=self._fail)
+        self._job = Job(
+            lambda _: request(), self._show, ticked=self._tick, failed=self._fail, warned=self.warned
+        )
 
     def _show(self, response: Any) -> None:
         layer, viewer = self._layer(), self._viewer()

@@ -48,13 +48,13 @@ class Calibration:
         each: list[Any] = [value if isinstance(value, list) else [value] * count for value in values]
         return "\n".join(
             f"channel {channel}: " * (count > 1)
-            + f"{_blur_in_words(psf, self.scale, blur_range)}, noise {_noise_in_words(noise)}, "
+            + f"{blur_in_words(psf, self.scale, blur_range)}, noise {_noise_in_words(noise)}, "
             + f"prior strength {strength:.2f}"
             for channel, (psf, blur_range, noise, strength) in enumerate(zip(*each, strict=True))
         )
 
 
-def _blur_in_words(psf: Array, scale: int, blur_range: tuple[float, float] | None) -> str:
+def blur_in_words(psf: Array, scale: int, blur_range: tuple[float, float] | None) -> str:
     sigma, notes = spread(psf), [] if blur_range is None else ["likely {:.2f} to {:.2f}".format(*blur_range)]
     if psf.clip(max=0).sum() < -0.03:
         sigma = equivalent_sigma(psf, 0.25 / scale)

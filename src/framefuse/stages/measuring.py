@@ -1,7 +1,9 @@
 """What ``"auto"`` stands for: each channel's blur and noise, measured on the surveyed frames."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +32,30 @@ class Measured:
     noise_samples: Array | None
 
 
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """One call of `measure`: what it was given, and what it found."""
+
+    scale: int
+    psfs: Sequence[Array | None]
+    noises: Sequence[Noise | None]
+    found: Sequence[Measured]
+
+
+_noted: ContextVar[list[Measurement] | None] = ContextVar("noted", default=None)
+
+
+@contextmanager
+def noting_measurements() -> Iterator[list[Measurement]]:
+    """Collects what the stages measure meanwhile. Their history has the values, but not how sure they are."""
+    noted: list[Measurement] = []
+    token = _noted.set(noted)
+    try:
+        yield noted
+    finally:
+        _noted.reset(token)
+
+
 def measure(
     seen: Survey,
     scale: int,
@@ -54,6 +80,8 @@ def measure(
             )
         found.append(Measured(box(scale) if psf is None else psf, noise, blur_range, samples))
     _warn_of_guesses(seen, found, psfs, noises)
+    if (noted := _noted.get()) is not None:
+        noted.append(Measurement(scale, psfs, noises, found))
     return found
 
 

@@ -37,13 +37,18 @@ def _strength(text: str) -> Any:
     show_default=True,
     help="The prior's weight: more is smoother. Commas separate one for each channel.",
 )
+@click.option(
+    "--constrained/--unconstrained",
+    default=None,
+    help="Keep the flux, and keep the result from falling below the background. [default: if --strength is auto]",
+)
 @options.valid
 @options.sensor
 @options.stills
 @click.option("--plot", metavar="FILE", help="Also save a .png chart of how the strength was chosen.")
 @method_options("prior", default="tv", noun="prior")
 @options.files
-def command(method: Any, strength: Any, plot: str | None, **shared: Any) -> None:
+def command(method: Any, strength: Any, constrained: bool | None, plot: str | None, **shared: Any) -> None:
     """Deblur and denoise each frame on its own.
 
     \b
@@ -57,16 +62,16 @@ def command(method: Any, strength: Any, plot: str | None, **shared: Any) -> None
         _check_plot(plot, shared)
 
     def restored(stack: Any, stills: Any = None, **known: Any) -> Any:
-        chosen = strength
+        chosen, held = strength, constrained
         if plot is not None:
             channels = range(stack.sizes.get("c", 1))
             curves = [ff.strength_curve(stack, prior=method, channel=n, **known) for n in channels]
             chosen = [curve.best for curve in curves]
-            known["constrained"] = True  # As for "auto", which these strengths stand for.
+            held = constrained is not False  # As for "auto", which these strengths stand for.
             _save_plot(plot, curves)
             if not shared["quiet"]:
                 click.echo(f"Wrote {plot}")
-        result = ff.restore(stack, prior=method, strength=chosen, stills=stills, **known)
+        result = ff.restore(stack, prior=method, strength=chosen, constrained=held, stills=stills, **known)
         if not shared["quiet"]:
             used = result.attrs["history"][-1]["options"]["strength"]
             click.echo(

@@ -3,6 +3,7 @@ from collections.abc import Sequence
 import click
 
 from .. import options
+from ..files import remembered
 from ..screen import check_viewer
 
 
@@ -14,4 +15,4 @@ def command(sources: Sequence[str], axes: str | None) -> None:
     check_viewer("view")
     from ...plugin.show import show_files
 
-    show_files(sources, axes)
+    show_files(sources, axes, **remembered("image", "split"))

@@ -105,6 +105,8 @@ class _Script:
             return [] if value else ["--no-other-view"]
         if name == "defects":
             return [] if value else ["--keep-defects"]
+        if name == "constrained" and value is False:
+            return ["--unconstrained"]
         if value is None or value is False:
             return []
         if value is True:

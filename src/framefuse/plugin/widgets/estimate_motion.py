@@ -10,7 +10,6 @@ from ..jobs import Job
 from ..motion_layers import Motion, add_motion
 from ..recipe import Recipe
 from .controls import Channel
-from .fold import span
 from .layer_controls import Mask
 from .method_chooser import MethodChooser
 from .note import Note
@@ -29,8 +28,7 @@ class EstimateMotionWidget(StageWidget):
             viewer, "Estimate motion", [self.method], [self.channel, self.mask, *self.sensor.controls]
         )
         self.legend = Note()
-        self.insert(self.index(self.copy_buttons), self.legend)
-        span(self.legend)
+        self.add_rows(self.legend)
         self.legend.visible = False
 
     def arguments(self) -> dict[str, Any]:

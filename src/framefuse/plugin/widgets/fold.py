@@ -3,66 +3,75 @@
 from collections.abc import Sequence
 
 from magicgui.widgets import Container, Widget
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFrame, QHBoxLayout, QLabel, QScrollArea, QSizePolicy, QToolButton
+from qtpy.QtCore import QSize, Qt
+from qtpy.QtWidgets import QComboBox, QFrame, QHBoxLayout, QLabel, QScrollArea, QToolButton
 
 # napari's style sheet undoes magicgui's own alignment of the labels.
 LABEL_STYLE = "QLabel { min-width: 6.5em; max-width: 6.5em; }"
-_LEAST_HEIGHT = 130
+_LEAST_HEIGHT, _LEAST_WIDTH = 90, 320
 
 
 class Fold(Container):
-    """Controls behind a "More options" arrow. They scroll, so opening it never outgrows the window."""
+    """Controls behind a "More options" arrow."""
 
     def __init__(self, controls: Sequence[Widget]) -> None:
         super().__init__(labels=False)
         self.margins = (0, 0, 0, 0)
         self.content = Container(widgets=controls)
-        self.content.margins = (0, 0, 4, 0)
+        self.content.margins = (0, 0, 0, 0)
         for control in controls:
             if not control.label:
                 span(control)
-        self.content.native.layout().addStretch()
+        self.content.native.layout().setSpacing(4)
         self.toggle = QToolButton()
         self.toggle.setCheckable(True)
         self.toggle.setStyleSheet("QToolButton { background: transparent; border: none; }")
-        self._scroll = QScrollArea()
-        self._scroll.setWidgetResizable(True)
-        self._scroll.setFrameShape(QFrame.Shape.NoFrame)
-        self._scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self._scroll.setMinimumHeight(_LEAST_HEIGHT)
-        self._scroll.setWidget(self.content.native)
         layout = self.native.layout()
         layout.addWidget(self.toggle)
-        layout.addWidget(self._scroll, 1)
-        layout.addStretch()
+        layout.addWidget(self.content.native)
         self.toggle.toggled.connect(self._open)
         self._open(False)
 
     def _open(self, opened: bool) -> None:
         self.toggle.setText("▾ More options" if opened else "▸ More options")
-        self._scroll.setVisible(opened)
+        self.content.visible = opened
 
 
 def span(widget: Widget) -> None:
     """Give a widget its whole row, without the label that its container made for it."""
-    row = widget.native.parentWidget()
-    if row is not None and isinstance(row.layout(), QHBoxLayout):
-        label = row.layout().itemAt(0).widget()
+    line = widget.native.parentWidget()
+    if line is not None and isinstance(line.layout(), QHBoxLayout):
+        label = line.layout().itemAt(0).widget()
         if isinstance(label, QLabel) and label is not widget.native:
             label.hide()
 
 
-def tidy(panel: Container) -> None:
-    """Line up the labels, and keep the rows at the top."""
-    panel.native.setStyleSheet(LABEL_STYLE)
-    panel.native.setMinimumWidth(310)
-    panel.native.layout().setSpacing(4)
-    for widget in panel:
-        if isinstance(widget, Container) and not widget.label:
-            span(widget)
-        if isinstance(widget, Fold):
-            row = widget.native.parentWidget()
-            row.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-            panel.native.layout().setStretchFactor(row, 1)
-    panel.native.layout().addStretch()
+def row(*widgets: Widget) -> Container[Widget]:
+    side_by_side: Container[Widget] = Container(widgets=widgets, layout="horizontal", labels=False)
+    side_by_side.margins = (0, 0, 0, 0)
+    return side_by_side
+
+
+class Scrolling(QScrollArea):
+    """A form with its labels lined up and its rows at the top. It takes what height the window can spare."""
+
+    def __init__(self, form: Container[Widget]) -> None:
+        super().__init__()
+        form.margins = (0, 0, 4, 0)
+        form.native.setStyleSheet(LABEL_STYLE)
+        form.native.layout().setSpacing(4)
+        form.native.layout().addStretch()
+        for widget in form:
+            if not widget.label:
+                span(widget)
+        for choice in form.native.findChildren(QComboBox):
+            # A layer's long name must not widen the form.
+            choice.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setWidgetResizable(True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
+        self.setMinimumSize(_LEAST_WIDTH, _LEAST_HEIGHT)
+        self.setWidget(form.native)
+
+    def sizeHint(self) -> QSize:
+        return self.minimumSize()

@@ -5,10 +5,12 @@ from typing import Any
 
 from magicgui.widgets import Container, ProgressBar, PushButton
 
-from ..jobs import Job
+from ..jobs import Job, compiler
+from .note import Note
 
 # Shorter jobs would only make the bar flicker.
 _PATIENCE_SECONDS = 0.3
+_STALLED_SECONDS = 3
 
 
 class JobBar(Container):
@@ -17,8 +19,15 @@ class JobBar(Container):
     def __init__(self) -> None:
         self.bar = ProgressBar(min=0, max=100)
         self.cancel_button = PushButton(text="Cancel")
-        super().__init__(widgets=[self.bar, self.cancel_button], layout="horizontal", labels=False)
-        self.margins = (0, 0, 0, 0)
+        self.note = Note("Compiling kernels. This happens only once after installing.")
+        self.note.visible = False
+        row = Container(widgets=[self.bar, self.cancel_button], layout="horizontal", labels=False)
+        super().__init__(widgets=[self.note, row], labels=False)
+        self.margins = row.margins = (0, 0, 0, 0)
+        # What becomes of the errors and the warnings of its jobs, in place of a notification.
+        self.failed: Callable[[Exception], object] | None = None
+        self.warned: Callable[[str], object] | None = None
+        self._last_step: tuple[tuple[int, float], float] = ((0, 0), 0)
         self.job: Job | None = None
         self._followed: Job | None = None
         self._destroyed = False
@@ -40,7 +49,7 @@ class JobBar(Container):
         if self.job is not None:
             self.job.cancel()
         self._followed = None
-        self.job = Job(work, done, ticked=self._show, failed=failed)
+        self.job = Job(work, done, ticked=self._show, failed=failed or self.failed, warned=self.warned)
         self._show(self.job)
         return self.job
 
@@ -63,6 +72,12 @@ class JobBar(Container):
     def _show(self, job: Job) -> None:
         if job in (self.job, self._followed) and not self._destroyed:
             self.visible = job.running and not job.cancelled and job.seconds > _PATIENCE_SECONDS
-            # A range of nothing makes the bar sweep, for work that has not said how long it is.
-            self.bar.native.setRange(0, 100 if 0 < job.fraction < 1 else 0)
-            self.bar.native.setValue(round(100 * job.fraction))
+            self.note.visible = is_compiling = compiler.is_busy
+            if self._last_step[0] != (id(job), job.fraction):
+                self._last_step = (id(job), job.fraction), job.seconds
+            # Tasks differ in length: most of them may be done while most of the work is still to come.
+            is_stalled = job.seconds - self._last_step[1] > _STALLED_SECONDS
+            is_known = 0 < job.fraction < 1 and not (is_compiling or is_stalled)
+            # A range of nothing makes the bar sweep.
+            self.bar.native.setRange(0, 100 if is_known else 0)
+            self.bar.native.setValue(round(100 * job.fraction) if is_known else 0)

@@ -58,7 +58,10 @@ class LivePreview(OfSource, ComboBox):
     def _complain(self, error: Exception) -> None:
         """In the panel, because half-typed text would raise a notification at every key."""
         if isinstance(error, ValueError | TypeError):
-            self.problem[0].value, self.problem.visible = f"No preview: {error}", True
+            self.problem[0].value, self.problem.visible = (
+                f"No preview: {self.owner.in_own_words(error)}",
+                True,
+            )
         else:
             notify(error)
 

@@ -12,3 +12,7 @@ class Note(Label):
         self.native.setTextFormat(Qt.TextFormat.PlainText)
         # The panel's style sheet keeps its other labels narrow.
         self.native.setStyleSheet("QLabel { max-width: 1000em; }")
+
+    def say(self, text: str) -> None:
+        """With nothing to say, it takes no room."""
+        self.value, self.visible = text, bool(text)

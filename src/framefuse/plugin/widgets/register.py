@@ -1,6 +1,5 @@
 """The Register widget: measure drift, save or load it, and apply it to other layers."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import napari
 import numpy as np
 import xarray as xr
-from magicgui.widgets import ComboBox, Container, PushButton, SpinBox
+from magicgui.widgets import ComboBox, PushButton, SpinBox
 from napari.layers import Image, Labels, Layer, Points
 from napari.utils.notifications import show_info
 from qtpy.QtWidgets import QFileDialog
@@ -20,14 +19,12 @@ from ...stages.sensor import ARGUMENTS
 from ..access import axes_text
 from ..copying.origins import record, step_of
 from ..copying.steps import Call, Loaded, Step
-from ..jobs import notify
 from ..layers import layer_stack
 from ..placement import laid_over
 from ..recipe import Recipe
 from ..registered_layers import add_moved, as_image, axes_like, moved_points
-from ..results import add_result
 from .controls import Channel
-from .fold import span
+from .fold import row
 from .layer_controls import Mask
 from .note import Note
 from .sensor import Sensor
@@ -151,8 +148,7 @@ class RegisterWidget(StageWidget):
         def show(moved: Any) -> None:
             if layer in self.viewer.layers:
                 axes, name = axes_text(stack), self.result_name(layer.name)
-                role = (self.stage, "")
-                record(add_result(self.viewer, layer, axes, moved, name, recipe=recipe, role=role), step)
+                record(self.add_layer(recipe, moved, name, axes), step)
                 self.copy_buttons.offer(step)
 
         self.jobs.start(lambda job: held.registration.apply(stack, **sensor, **options), show)
@@ -188,27 +184,23 @@ class RegisterWidget(StageWidget):
 
     def _add_reuse_controls(self) -> None:
         self.summary = Note("No registration yet. Register a layer, or load one.")
-        self.save_button = PushButton(text="Save…", tooltip="Save the motion as .json, or as a .csv table.")
-        self.load_button = PushButton(text="Load…", tooltip="Load a .json registration, to apply it.")
+        self.save_button = PushButton(
+            text="Save motion…", tooltip="Save the motion as .json, or as a .csv table."
+        )
+        self.load_button = PushButton(text="Load motion…", tooltip="Load a .json registration, to apply it.")
         self.target = ComboBox(
             choices=self._movable_layers, tooltip="An Image, Labels or Points layer of the same frames."
         )
         self.apply_button = PushButton(text="Apply to", tooltip="Add a moved copy of this layer.")
-        rows = [
-            Container(widgets=row, layout="horizontal", labels=False)
-            for row in ([self.save_button, self.load_button], [self.apply_button, self.target])
-        ]
-        for row in rows:
-            row.margins = (0, 0, 0, 0)
-        for part in (self.summary, *rows):
-            self.insert(self.index(self.copy_buttons), part)
-            span(part)
+        self.add_rows(
+            self.summary, row(self.save_button, self.load_button), row(self.apply_button, self.target)
+        )
         events = self.viewer.layers.events
         for event in (events.inserted, events.removed, events.renamed):
             event.connect(self.target.reset_choices)
-        self.save_button.changed.connect(lambda: _notifying(self._ask_to_save))
-        self.load_button.changed.connect(lambda: _notifying(self._ask_to_load))
-        self.apply_button.changed.connect(lambda: _notifying(lambda: self.apply_to(self.target.value)))
+        self.save_button.changed.connect(lambda: self.attempt(self._ask_to_save))
+        self.load_button.changed.connect(lambda: self.attempt(self._ask_to_load))
+        self.apply_button.changed.connect(lambda: self.attempt(lambda: self.apply_to(self.target.value)))
         self.target.changed.connect(self._show_what_applies)
 
     def _ask_to_save(self) -> None:
@@ -248,10 +240,3 @@ def _described(registration: ff.Registration) -> str:
     failed = registration.failed.sum()
     outcome = f"{failed} matched nothing" if failed else "all matched"
     return f"{registration.failed.size} frames, {outcome}, moved by up to {farthest:.1f} px."
-
-
-def _notifying(action: Callable[[], None]) -> None:
-    try:
-        action()
-    except Exception as error:
-        notify(error)

@@ -4,7 +4,7 @@ from typing import Any
 
 import napari
 import numpy as np
-from magicgui.widgets import LineEdit
+from magicgui.widgets import ComboBox, LineEdit
 
 from ..recipe import Recipe
 from .controls import Blur, Noise
@@ -26,12 +26,17 @@ class RestoreWidget(StageWidget):
             "Commas separate one for each channel.",
         )
         self.strength.native.setPlaceholderText("auto")
+        self.constrained = ComboBox(
+            label="Constrained",
+            choices=[("if Smoothing is auto", None), ("yes", True), ("no", False)],
+            tooltip="Give back the flux that the prior took, and keep the result from falling below the background.",
+        )
         self.noise, self.mask, self.stills, self.sensor = Noise(), Mask(), Stills(), Sensor()
         super().__init__(
             viewer,
             "Restore",
             [self.psf, self.prior, self.strength],
-            [self.noise, self.mask, *self.sensor.controls, self.stills],
+            [self.constrained, self.noise, self.mask, *self.sensor.controls, self.stills],
         )
         for control in (self.source, self.psf, self.prior, self.noise):
             control.changed.connect(self._forget_strength)
@@ -41,6 +46,7 @@ class RestoreWidget(StageWidget):
             "psf": self.psf.argument(),
             "prior": self.prior.argument(),
             "strength": _strength(self.strength.value),
+            "constrained": self.constrained.value,
             "noise": self.noise.argument(),
             "valid": self.mask.argument(),
             **self.sensor.arguments(),

@@ -3,7 +3,7 @@
 from typing import Any
 
 import napari
-from magicgui.widgets import SpinBox
+from magicgui.widgets import CheckBox, SpinBox
 
 from .controls import Channel
 from .layer_controls import Mask
@@ -19,17 +19,24 @@ class RetimeWidget(StageWidget):
         self.factor = SpinBox(
             label="Frame rate ×",
             value=2,
-            min=2,
+            min=1,
             max=64,
             tooltip="How many times more frames there are. The old frames stay as they are.",
         )
         self.method, self.channel, self.mask = MethodChooser(self.stage, "joint"), Channel(), Mask()
-        super().__init__(viewer, "Retime", [self.factor, self.method], [self.channel, self.mask])
+        self.skip_repeats = CheckBox(
+            text="Skip repeats",
+            tooltip="Replace frames that only repeat the one before, so that the motion becomes even.",
+        )
+        super().__init__(
+            viewer, "Retime", [self.factor, self.method, self.skip_repeats], [self.channel, self.mask]
+        )
 
     def arguments(self) -> dict[str, Any]:
         return {
             "factor": self.factor.value,
             "method": self.method.argument(),
+            "skip_repeats": self.skip_repeats.value,
             "channel": self.channel.argument(),
             "valid": self.mask.argument(),
         }

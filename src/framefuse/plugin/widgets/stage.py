@@ -1,94 +1,101 @@
-"""What every stage's widget shares: the layer and its axes, the layout, and running in the background."""
+"""What every stage's widget shares: the layout, and running in the background."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from inspect import signature
 from typing import Any, ClassVar
 
 import xarray as xr
-from magicgui.widgets import ComboBox, Container, LineEdit, PushButton, Widget
+from magicgui.widgets import Container, PushButton, Widget
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from ..access import axes_text, full_data, unwrapped
+from ...stages.measuring import noting_measurements
+from ..access import unwrapped
 from ..camera import carried_camera
 from ..computing import remembering
 from ..copying.origins import record
 from ..copying.steps import Call
+from ..findings import findings
 from ..jobs import Job, notify
-from ..layers import layer_axes, layer_stack
+from ..messages import in_widget_words, labels_of
 from ..placement import current_position, frame_at
 from ..recipe import Recipe, recipe_of, stage_function, unpacked
-from ..results import add_result, is_preview
+from ..results import add_result
 from ..slicing import loader_of
+from ..stacking import bring_forward
 from .controls import OfSource
 from .copy_buttons import CopyButtons
-from .fold import Fold, tidy
+from .docking import share_a_panel
+from .fold import Fold, Scrolling, row, span
 from .folder_button import FolderButton
+from .help_link import HelpLink
 from .job_bar import JobBar
+from .keep_button import KeepButton
 from .layer_controls import Views
 from .live_preview import OFF, LivePreview
 from .method_chooser import MethodChooser
+from .report import Report
 from .save_button import SaveButton, result_of
+from .source import SourceWidget
 from .tracing import traced
 
 
-class StageWidget(Container):
+class StageWidget(SourceWidget):
     """A subclass sets `stage`, passes its controls, and defines `arguments`.
 
+    The controls scroll in `form`, while the report and the buttons of `footer` stay in sight.
     `compute` and `show_result` are the hooks for a stage whose result is not a plain image.
     """
 
-    stage: ClassVar[str]  # The public function's name.
     previews: ClassVar[bool] = True  # Whether a part of the frame can be computed alone, to a plain image.
 
     def __init__(
         self, viewer: ViewerModel, action: str, controls: Sequence[Widget], folded: Sequence[Widget] = ()
     ) -> None:
         viewer = unwrapped(viewer)
-        self.viewer, self._action = viewer, action
-        self._controls: list[Any] = [*controls, *folded]
-        self.source = ComboBox(label="Layer", choices=self._image_layers, tooltip="The stack to work on.")
-        self.axes = LineEdit(
-            label="Axes",
-            tooltip="One letter for each axis of the layer: t time, z depth, c channel, y, x, "
-            "p position, v view. Correct it if the guess is wrong.",
-        )
-        self.run_button = PushButton(text=action)
-        self.jobs = JobBar()
+        super().__init__(viewer, [*controls, *folded])
+        self._action = action
+        self._running: tuple[Image, Job] | None = None
+        self.run_button, self.keep_button = PushButton(text=action), KeepButton(viewer)
+        self.jobs, self.report, self.help = JobBar(), Report(), HelpLink(self.stage)
+        self.jobs.failed, self.jobs.warned = self.complain, self._warn
         self.copy_buttons = CopyButtons(viewer, self.jobs)
-        self.preview = LivePreview(viewer)
-        self.preview.owner = self
-        options = [each.option_controls for each in self._controls if isinstance(each, MethodChooser)]
-        self.more = Fold([*folded, *options])
-        previewed = [self.preview, self.preview.problem] if self.previews else []
-        super().__init__(
-            widgets=[self.source, self.axes, *controls, *previewed, self.run_button, self.jobs, self.more]
-        )
         self.save_result = SaveButton(viewer, lambda: result_of(viewer, self.stage))
         self.on_folder = FolderButton(self)
-        for part in (self.save_result, self.copy_buttons, self.on_folder):
-            self.insert(self.index(self.more), part)
-        tidy(self)
-        self.more.visible = bool(folded or options)
+        self.preview = LivePreview(viewer)
+        options = [each.option_controls for each in self._controls if isinstance(each, MethodChooser)]
+        self.more = Fold([*folded, *options])
+        self._lay_out([*controls, *([self.preview, self.preview.problem] if self.previews else [])])
 
-        if viewer.layers.selection.active in self.source.choices:
-            self.source.value = viewer.layers.selection.active
-        for control in self._controls:
+        for control in (*self._controls, self.preview):
             if isinstance(control, OfSource):
                 control.owner = self
-        self._running: tuple[Image, Job] | None = None
-        self._described: Image | None = None
-        self._describe_source()
-        self.source.changed.connect(self._describe_source)
-        self.axes.changed.connect(self._tell_controls)
+        self.follow_layers()
         self.run_button.changed.connect(self.run)
         for control in (self.source, self.axes, *self._controls, *options):
             control.changed.connect(self.preview.schedule)
-        events = viewer.layers.events
-        events.removed.connect(self._layer_removed)
-        for event in (events.inserted, events.removed, events.renamed):
-            event.connect(self._layers_changed)
+        viewer.layers.events.removed.connect(self._layer_removed)
+
+    def _lay_out(self, controls: Sequence[Widget]) -> None:
+        self.form = Container(widgets=[self.source, self.axes, self.advice, *controls, self.more])
+        running = row(self.run_button, self.keep_button, self.help)
+        running.native.layout().setStretch(0, 1)
+        parts = [self.jobs, running, self.save_result, self.on_folder, self.copy_buttons]
+        self.footer = Container(widgets=parts, labels=False)
+        self.footer.margins = (0, 0, 0, 0)
+        self.footer.native.layout().setSpacing(4)
+        self.append(self.footer)
+        self.margins = (6, 4, 6, 4)
+        self.native.layout().insertWidget(0, Scrolling(self.form), 1)
+        self.native.layout().insertWidget(1, self.report)
+        share_a_panel(self.native)
+
+    def add_rows(self, *rows: Widget) -> None:
+        """Across the form, above More options."""
+        for each in rows:
+            self.form.insert(self.form.index(self.more), each)
+            span(each)
 
     def arguments(self) -> dict[str, Any]:
         """The stage's keywords, from the controls. Those that are None are left out."""
@@ -105,7 +112,7 @@ class StageWidget(Container):
 
     def show_result(self, recipe: Recipe, name: str) -> None:
         """Put `recipe.result` in the viewer."""
-        self.add_layer(recipe, recipe.result, name)
+        self.add_layer(recipe, recipe.result, name, self._run_axes)
 
     def finish(self, recipe: Recipe, name: str, step: Call) -> None:
         """Show the result, and note that `step` makes it again."""
@@ -115,35 +122,20 @@ class StageWidget(Container):
                 record(layer, step, is_result=isinstance(recipe.result, xr.DataArray))
         self.copy_buttons.offer(step)
 
-    def add_layer(self, recipe: Recipe, image: xr.DataArray, name: str) -> Image:
+    def add_layer(self, recipe: Recipe, image: xr.DataArray, name: str, axes: str) -> Image:
         """Add or update the layer over the recipe's source."""
         layer = add_result(
-            self.viewer, recipe.source, self._run_axes, image, name, recipe=recipe, role=(recipe.stage, "")
+            self.viewer, recipe.source, axes, image, name, recipe=recipe, role=(self.stage, "")
         )
         if (loader := loader_of(layer)) is not None:
-            loader.ticked = self.jobs.follow
+            loader.ticked, loader.warned = self.jobs.follow, self._warn
+        bring_forward(self.viewer, layer, recipe.source)
+        self.keep_button.offer(layer)
         return layer
 
     def output_scale(self) -> int:
         """How many times finer the result is: the value of a control named `scale`, if there is one."""
         return int(self.scale.value) if hasattr(self, "scale") else 1
-
-    def source_stack(self) -> xr.DataArray:
-        """The chosen layer alone."""
-        if self.source.value is None:
-            raise ValueError("Open an image stack first.")
-        return layer_stack(self.source.value, self.axes.value.strip())
-
-    def source_axes(self) -> str:
-        return axes_text(self.source_stack())
-
-    def sizes(self) -> dict[str, int]:
-        """Of the chosen layer's axes; empty while they are not known."""
-        source = self.source.value
-        # Unlike the layer's own shapes, that of its data has the colour axis.
-        shape = () if source is None else full_data(source).shape
-        axes = self.axes.value.strip()
-        return dict(zip(axes, map(int, shape), strict=True)) if len(axes) == len(shape) else {}
 
     def recipe(self) -> Recipe:
         """What the controls ask for, still without its result."""
@@ -163,19 +155,23 @@ class StageWidget(Container):
         return self.jobs.busy or self.preview.busy
 
     def run(self) -> None:
+        self.report.forget()
         try:
             recipe = self.recipe()
             step = traced(recipe, self._controls)
         except Exception as error:
-            notify(error)
+            self.complain(error)
             return
         name, axes = self.result_name(recipe.source.name), self.source_axes()
         position, rgb = current_position(self.viewer, recipe.source, axes), recipe.source.rgb
         self.preview.value = OFF
+        labels, found = labels_of(self.form), []
 
         def work(job: Job) -> Recipe:
             ready = unpacked(recipe)
-            result = self.compute(ready, job)
+            with noting_measurements() as measurements:
+                result = self.compute(ready, job)
+            found.extend(findings(result, measurements, labels))
             if isinstance(result, xr.DataArray):
                 result = result.copy(data=remembering(result.data))
                 # With the first frame made here, a failed or cancelled run leaves the viewer as it was.
@@ -185,36 +181,33 @@ class StageWidget(Container):
         def done(finished: Recipe) -> None:
             if finished.source in self.viewer.layers:
                 self._run_axes = axes
+                self.report.tell(found)
                 self.finish(finished, name, step)
 
         self._running = recipe.source, self.jobs.start(work, done)
+
+    def attempt(self, action: Callable[[], object]) -> None:
+        try:
+            action()
+        except Exception as error:
+            self.complain(error)
+
+    def complain(self, error: Exception) -> None:
+        """In the report too, because a notification fades."""
+        self._warn(str(error) or type(error).__name__)
+        notify(error, labels_of(self.form))
+
+    def in_own_words(self, message: object) -> str:
+        return in_widget_words(message, labels_of(self.form))
+
+    def _warn(self, message: str) -> None:
+        self.report.warn(self.in_own_words(message))
 
     def _layer_removed(self, event: Any) -> None:
         if self._running is not None and event.value is self._running[0]:
             self._running[1].cancel()
             self._running = None
 
-    def _layers_changed(self) -> None:
-        self.source.reset_choices()
-        self._describe_source()
-
-    def _image_layers(self, _: Widget) -> list[tuple[str, Image]]:
-        return [
-            (layer.name, layer)
-            for layer in self.viewer.layers
-            if isinstance(layer, Image) and not is_preview(layer)
-        ]
-
     def _describe_source(self) -> None:
-        source = self.source.value
-        self.run_button.enabled = source is not None
-        # Refreshing the list of layers must not undo the user's correction.
-        if source is not self._described:
-            self._described = source
-            self.axes.value = "" if source is None else layer_axes(source)
-        self._tell_controls()
-
-    def _tell_controls(self) -> None:
-        for control in self._controls:
-            if isinstance(control, OfSource):
-                control.source_changed()
+        super()._describe_source()
+        self.run_button.enabled = self.source.value is not None

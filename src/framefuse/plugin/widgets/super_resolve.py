@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import napari
-from magicgui.widgets import ComboBox
+from magicgui.widgets import ComboBox, LineEdit
 
 from ...stereo.arrangement import LAYOUTS, SAMPLINGS
 from ..recipe import Recipe
@@ -30,9 +30,23 @@ class SuperResolveWidget(UpscalingWidget):
             choices=["auto", *SAMPLINGS],
             tooltip="Which lines of each view the packed frames kept.",
         )
+        self.size = LineEdit(
+            label="Size",
+            tooltip="Resample the result to this width and height, such as 1920x1080. "
+            "1920x or x1080 keeps its shape.",
+        )
+        self.size.native.setPlaceholderText("as Scale gives")
         self.effort, self.stills, self.views = Effort(), Stills(), Views()
         plain = [self.scale, self.output, self.frame, self.method, self.effort]
-        folded = [self.psf, self.noise, self.radius, self.channel, self.mask, *self.sensor.controls]
+        folded = [
+            self.psf,
+            self.noise,
+            self.size,
+            self.radius,
+            self.channel,
+            self.mask,
+            *self.sensor.controls,
+        ]
         super().__init__(
             viewer, "Super-resolve", plain, [*folded, self.stills, self.views, self.packing, self.sampling]
         )
@@ -41,7 +55,10 @@ class SuperResolveWidget(UpscalingWidget):
         self._show_what_applies()
 
     def arguments(self) -> dict[str, Any]:
-        return {**self._arguments_with(effort=self.effort.argument()), "stills": self.stills.argument()}
+        return {
+            **self._arguments_with(effort=self.effort.argument(), size=self.size.value.strip() or None),
+            "stills": self.stills.argument(),
+        }
 
     def recipe(self) -> Recipe:
         recipe = super().recipe()
@@ -57,7 +74,8 @@ class SuperResolveWidget(UpscalingWidget):
         return replace(recipe, unpack={"layout": self.packing.value, "effort": self.effort.value, **sampling})
 
     def result_name(self, source_name: str) -> str:
-        return f"{source_name} ×{self.scale.value}{'' if self.output.value == VIDEO else ' still'}"
+        size = self.size.value.strip() or f"×{self.scale.value}"
+        return f"{source_name} {size}{'' if self.output.value == VIDEO else ' still'}"
 
     def _show_what_applies(self) -> None:
         super()._show_what_applies()
