@@ -54,9 +54,8 @@ def advice(stage: str, layer: Image, sizes: Mapping[str, int]) -> str:
         if stage in _UPSCALING:
             text = "This is a single image. New detail comes from several frames, so it can only be enlarged."
         return f"{text} Open a series or a folder of frames, or use Restore to deblur one image."
-    if stage in _UPSCALING and (recipe := recipe_of(layer)) is not None and recipe.stage == "register":
-        if isinstance(layer.data, da.Array) and origins_behind(layer.data):
-            return (
-                f"Uses the original samples of {recipe.source.name!r}, with the motion that Register found."
-            )
+    recipe = recipe_of(layer)
+    is_registered = recipe is not None and recipe.stage == "register" and isinstance(layer.data, da.Array)
+    if stage in _UPSCALING and recipe is not None and is_registered and origins_behind(layer.data):
+        return f"Uses the original samples of {recipe.source.name!r}, with the motion that Register found."
     return ""

@@ -6,6 +6,7 @@ from qtpy.QtCore import QCoreApplication, QEvent, QObject, Qt
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
 
 _SUFFIX = " (framefuse)"  # napari names a dock after its widget and its plugin.
+_TOGGLES = (QEvent.Type.HideToParent, QEvent.Type.ShowToParent)
 _LATER = QEvent.Type(QEvent.registerEventType())
 
 
@@ -45,10 +46,9 @@ class _Tabs(QObject):
     def eventFilter(self, watched: Any, event: Any) -> bool:
         if event.type() == QEvent.Type.ChildAdded and isinstance(watched, QMainWindow):
             _soon(self)
-        elif event.type() in (QEvent.Type.HideToParent, QEvent.Type.ShowToParent):
-            if isinstance(watched, QDockWidget):
-                self._just_toggled = watched
-                _soon(self)
+        elif event.type() in _TOGGLES and isinstance(watched, QDockWidget):
+            self._just_toggled = watched
+            _soon(self)
         return False
 
     def customEvent(self, event: Any) -> None:
