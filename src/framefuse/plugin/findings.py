@@ -47,4 +47,4 @@ def _noise(found: Measured) -> str:
     if len(values) < 3 or not fitted.all():
         return f"{level} (from few samples, so unsure)"
     misfit = np.median(np.abs(measured / fitted - 1))
-    return f"{level} (typically {100 * misfit:.0f} % off the {len(values)} brightness levels measured)"
+    return f"{level} (readings at {len(values)} brightness levels agree to about {100 * misfit:.0f} %)"

@@ -17,12 +17,10 @@ def show_files(paths: Sequence[str], axes: str | None, **reading: Any) -> None:
     viewer = napari.Viewer(title="framefuse")
     for data, keywords, _ in layers:
         viewer.add_image(data, **keywords)
-    docks = [
-        viewer.window.add_plugin_dock_widget("framefuse", name, tabify=True)[0]
-        for name in ("Super-resolve", "Register", "Inspect")
-    ]
-    # Qt makes the tabs, and napari's window its layout, only as they handle their events.
-    QApplication.processEvents()
+    docks = []
+    for name in ("Super-resolve", "Register", "Inspect"):
+        docks.append(viewer.window.add_plugin_dock_widget("framefuse", name)[0])
+        QApplication.processEvents()  # Each then takes its tab, in this order.
     docks[0].raise_()
     napari.run()
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from qtpy.QtCore import QCoreApplication, QEvent, QObject, Qt
-from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QTabBar, QWidget
 
 _SUFFIX = " (framefuse)"  # napari names a dock after its widget and its plugin.
 _TOGGLES = (QEvent.Type.HideToParent, QEvent.Type.ShowToParent)
@@ -41,7 +41,9 @@ class _Tabs(QObject):
     def __init__(self, window: Any) -> None:
         super().__init__(window)
         window.installEventFilter(self)
-        window.menuBar().triggered.connect(self._bring_to_front)
+        for entry in window.menuBar().actions():
+            if (menu := entry.menu()) is not None:
+                menu.triggered.connect(self._bring_to_front)
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
         if event.type() == QEvent.Type.ChildAdded and isinstance(watched, QMainWindow):
@@ -77,6 +79,10 @@ class _Tabs(QObject):
                 window.tabifyDockWidget(beside[-1], dock)
                 dock.show()
                 dock.raise_()
+        for tabs in window.findChildren(QTabBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
+            # Many tabs would shrink to a letter each.
+            tabs.setElideMode(Qt.TextElideMode.ElideNone)
+            tabs.setUsesScrollButtons(True)
 
     def _bring_to_front(self) -> None:
         """napari's menu entry hides a widget that is open, even one that lies behind another tab."""

@@ -1,10 +1,11 @@
 """Layout that fits a small screen."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from magicgui.widgets import Container, Widget
-from qtpy.QtCore import QSize, Qt
-from qtpy.QtWidgets import QComboBox, QFrame, QHBoxLayout, QLabel, QScrollArea, QToolButton
+from qtpy.QtCore import QEvent, QObject, QSize, Qt
+from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QFrame, QHBoxLayout, QLabel, QScrollArea, QToolButton
 
 # napari's style sheet undoes magicgui's own alignment of the labels.
 LABEL_STYLE = "QLabel { min-width: 6.5em; max-width: 6.5em; }"
@@ -52,6 +53,16 @@ def row(*widgets: Widget) -> Container[Widget]:
     return side_by_side
 
 
+class _WheelGuard(QObject):
+    """Scrolling the form must not change the setting that happens to pass under the pointer."""
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if event.type() != QEvent.Type.Wheel:
+            return False
+        event.ignore()  # Qt then offers it to the parents.
+        return True
+
+
 class Scrolling(QScrollArea):
     """A form with its labels lined up and its rows at the top. It takes what height the window can spare."""
 
@@ -72,6 +83,14 @@ class Scrolling(QScrollArea):
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
         self.setMinimumSize(_LEAST_WIDTH, _LEAST_HEIGHT)
         self.setWidget(form.native)
+        self._form, self._wheel_guard = form, _WheelGuard(self)
+        self.guard_controls()
+
+    def guard_controls(self) -> None:
+        """Call it again when the form gains controls."""
+        for control in self._form.native.findChildren((QComboBox, QAbstractSpinBox)):
+            control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+            control.installEventFilter(self._wheel_guard)
 
     def sizeHint(self) -> QSize:
         return self.minimumSize()

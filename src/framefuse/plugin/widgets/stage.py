@@ -87,7 +87,11 @@ class StageWidget(SourceWidget):
         self.footer.native.layout().setSpacing(4)
         self.append(self.footer)
         self.margins = (6, 4, 6, 4)
-        self.native.layout().insertWidget(0, Scrolling(self.form), 1)
+        self._scrolling = Scrolling(self.form)
+        for control in self._controls:
+            if isinstance(control, MethodChooser):
+                control.changed.connect(self._scrolling.guard_controls)
+        self.native.layout().insertWidget(0, self._scrolling, 1)
         self.native.layout().insertWidget(1, self.report)
         share_a_panel(self.native)
 
@@ -96,6 +100,7 @@ class StageWidget(SourceWidget):
         for each in rows:
             self.form.insert(self.form.index(self.more), each)
             span(each)
+        self._scrolling.guard_controls()
 
     def arguments(self) -> dict[str, Any]:
         """The stage's keywords, from the controls. Those that are None are left out."""
