@@ -75,7 +75,7 @@ def request_slice(layer: Layer, dims: Dims) -> Callable[[], Any]:
     """Mark the layer as loading. What comes back computes the slice, in any thread."""
     request: Any = layer._slicing_state._make_slice_request(dims)
     layer._slicing_state._set_unloaded_slice_id(request.id)
-    return request  # type: ignore[no-any-return]
+    return request
 
 
 def show_slice(viewer: ViewerModel, layer: Layer, response: Any) -> None:

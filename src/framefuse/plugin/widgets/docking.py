@@ -3,21 +3,22 @@
 from typing import Any
 
 from qtpy.QtCore import QCoreApplication, QEvent, QObject, Qt
-from qtpy.QtWidgets import QDockWidget, QMainWindow, QTabBar, QWidget
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QTabBar
 
 _SUFFIX = " (framefuse)"  # napari names a dock after its widget and its plugin.
 _TOGGLES = (QEvent.Type.HideToParent, QEvent.Type.ShowToParent)
+_HIGH_PRIORITY = 1
 _LATER = QEvent.Type(QEvent.registerEventType())
 
 
-def share_a_panel(widget: QWidget) -> None:
+def share_a_panel(widget: Any) -> None:
     """Takes effect once napari has docked the widget, and for all of the plugin's widgets in that window."""
     widget.installEventFilter(_Arrival(widget))
 
 
 def _soon(receiver: QObject) -> None:
     """After napari has finished docking, but before Qt enlarges the window to make room."""
-    QCoreApplication.postEvent(receiver, QEvent(_LATER), Qt.EventPriority.HighEventPriority.value)
+    QCoreApplication.postEvent(receiver, QEvent(_LATER), _HIGH_PRIORITY)
 
 
 class _Arrival(QObject):

@@ -83,7 +83,7 @@ class Scrolling(QScrollArea):
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
         self.setMinimumSize(_LEAST_WIDTH, _LEAST_HEIGHT)
         self.setWidget(form.native)
-        self._form, self._wheel_guard = form, _WheelGuard(self)
+        self._form, self._wheel_guard = form, _WheelGuard(form.native)
         self.guard_controls()
 
     def guard_controls(self) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from magicgui.widgets import Container, ProgressBar, PushButton
+from magicgui.widgets import Container, ProgressBar, PushButton, Widget
 
 from ..jobs import Job, compiler
 from .note import Note
@@ -22,7 +22,8 @@ class JobBar(Container):
         self.note = Note("Compiling kernels. This happens only once after installing.")
         self.note.visible = False
         row = Container(widgets=[self.bar, self.cancel_button], layout="horizontal", labels=False)
-        super().__init__(widgets=[self.note, row], labels=False)
+        parts: list[Widget] = [self.note, row]
+        super().__init__(widgets=parts, labels=False)
         self.margins = row.margins = (0, 0, 0, 0)
         # What becomes of the errors and the warnings of its jobs, in place of a notification.
         self.failed: Callable[[Exception], object] | None = None
