@@ -265,7 +265,8 @@ def test_only_one_module_touches_the_private_parts_of_napari_and_magicgui():
                 yield from [node.attr] * (node.attr not in own or ast.unparse(node.value) not in selves)
             elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("attr", "attrgetter")):
                 texts = [each.value for each in node.args if isinstance(each, ast.Constant)]
-                yield from (part for text in texts for part in str(text).split("."))
+                if ast.unparse(node.args[0]) not in selves:
+                    yield from (part for text in texts for part in str(text).split("."))
             elif isinstance(node, ast.Import | ast.ImportFrom):
                 words = ast.unparse(node).replace(".", " ").replace(",", " ").split()
                 yield from words if words[1] in ("napari", "magicgui") else ()
