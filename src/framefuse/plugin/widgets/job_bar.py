@@ -21,7 +21,9 @@ class JobBar(Container):
         self.cancel_button = PushButton(text="Cancel")
         self.note = Note("Compiling kernels. This happens only once after installing.")
         self.note.visible = False
-        row: Container[Widget] = Container(widgets=[self.bar, self.cancel_button], layout="horizontal", labels=False)
+        row: Container[Widget] = Container(
+            widgets=[self.bar, self.cancel_button], layout="horizontal", labels=False
+        )
         parts: list[Widget] = [self.note, row]
         super().__init__(widgets=parts, labels=False)
         self.margins = row.margins = (0, 0, 0, 0)
