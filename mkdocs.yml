@@ -27,6 +27,7 @@ nav:
   - napari:
       - A tour: napari.md
       - The stages: napari-stages.md
+      - Opening and saving: napari-files.md
       - Inspecting a result: inspecting.md
   - Stages:
       - Calibration: calibration.md

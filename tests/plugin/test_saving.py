@@ -196,6 +196,8 @@ def test_the_first_contrast_covers_every_channel_and_depth_but_not_nodata():
     [layer] = viewer.open("in.tif", plugin="framefuse")
     assert 2400 < layer.contrast_limits[1] < 2600
     assert layer.contrast_limits_range == [0, 65535]
+    ff.write("dim.tif", STACKS["bare"] // 16)
+    assert viewer.open("dim.tif", plugin="framefuse")[0].contrast_limits == [0, 15]
 
 
 def test_the_thumbnail_of_float_colour_follows_the_contrast():

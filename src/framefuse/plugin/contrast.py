@@ -17,7 +17,6 @@ Limits = tuple[float, float]
 _PLANES = {"p": 2, "v": 2, "t": 3, "z": 5, "c": 16}  # Along each axis, at most.
 _SIDE = 2048  # Of a larger plane, the middle is read.
 _MOST_VALUES = 2**25
-_OUTLIERS = 0.01  # Percent of a plane, at each end: a hot pixel must not darken the rest.
 
 
 def first_look(stack: xr.DataArray) -> tuple[dict[str, Any], Limits | None]:
@@ -25,7 +24,8 @@ def first_look(stack: xr.DataArray) -> tuple[dict[str, Any], Limits | None]:
     is_colour = bool(stack.attrs.get("rgb"))
     channels = [] if is_colour else channels_of(unlabelled(stack, None)[1])
     look = _colormap(channels[0]) if len(channels) == 1 else {}
-    if stack.dtype == np.uint8 or stack.dtype == bool:
+    is_8_bit = stack.dtype == np.uint8
+    if stack.dtype == bool or (is_8_bit and (is_colour or "frame_rate" in stack.attrs)):
         return look, None
     try:
         ends = np.array([_ends(plane) for plane in _planes(stack, is_colour) if plane.size])
@@ -35,6 +35,8 @@ def first_look(stack: xr.DataArray) -> tuple[dict[str, Any], Limits | None]:
         return look, None
     least, low = ends[:, :2].min(axis=0)
     high, most = ends[:, 2:].max(axis=0)
+    if is_8_bit and high > 255 / 4:  # Over their whole range, 8 bits are saved unchanged.
+        return look, None
     if low >= high:
         low, high = (least, most) if least < most else (min(least, 0), max(most, 0) or float(least == 0))
     if is_colour:
@@ -76,7 +78,9 @@ def _planes(stack: xr.DataArray, is_colour: bool) -> Iterator[np.ndarray]:
 
 
 def _ends(values: np.ndarray) -> np.ndarray:
-    return np.percentile(values.astype(float), [0, _OUTLIERS, 100 - _OUTLIERS, 100])
+    """The least value, black, white and the greatest. A few bright spots must not darken the rest."""
+    least, low, high, spots, most = np.percentile(values.astype(float), [0, 0.1, 99.9, 99.99, 100])
+    return np.array([least, low, max(high, (low + spots) / 2), most])  # The spots may be all there is.
 
 
 def _own_limits(channels: list[Channel], low: float, high: float) -> Limits | None:

@@ -35,9 +35,20 @@ def _finish(layer: Layer) -> None:
     if slider is not None:
         low, high = layer.contrast_limits
         layer.contrast_limits_range = min(slider[0], low), max(slider[1], high)
+    if notes.pop("bring_into_view", False):
+        _bring_into_view(layer)
     if layer.rgb and layer.dtype != np.uint8:
         layer.events.thumbnail.connect(_thumbnail_changed)
         _draw_thumbnail(layer)
+
+
+def _bring_into_view(layer: Image) -> None:
+    """Of a file's several images, napari has fitted the view to a hidden one."""
+    viewer = unwrapped(napari.current_viewer())
+    if viewer is not None and layer in viewer.layers:
+        middle = layer.data_to_world(np.array(layer.level_shapes[0]) // 2)
+        viewer.dims.set_point(range(viewer.dims.ndim - layer.ndim, viewer.dims.ndim), middle)
+        viewer.reset_view()
 
 
 def _thumbnail_changed(event: Any) -> None:

@@ -10,9 +10,9 @@ from napari.components import ViewerModel
 from napari.layers import Image
 from napari.utils.transforms import Affine, CompositeAffine
 
-from .access import files_of
-from .layers import grid_along, is_measured, layer_stack, with_notes
-from .stack_labels import StackLabels, grid_of, labels_of
+from .access import files_of, full_data
+from .layers import is_measured, with_notes
+from .stack_labels import StackLabels, coordinates, grid_of, labels_of
 
 _PARTS = ("scale", "translate", "rotate", "shear")
 
@@ -35,8 +35,14 @@ def laid_over(source: Image, axes: str, result: xr.DataArray) -> tuple[xr.DataAr
         dim: int(source.level_shapes[0][own.index(dim)]) for dim in own[first:] if dim not in result.dims
     }
     shown = [*gained, *own[first:]]
+    coords = coordinates(source, dict(zip(dims, full_data(source).shape, strict=True)))
+    # A map of the source's pixels may come without coordinates, and is then saved with the source's.
+    bare = [dim for dim in "tzyx" if dim in coords and dim in own and dim not in result.coords]
+    result = result.assign_coords(
+        {dim: coords[dim] for dim in bare if result.sizes.get(dim) == coords[dim].size}
+    )
     laid = result.drop_vars(list(missing), errors="ignore").expand_dims(missing).transpose(*shown, ...)
-    placement = _placement(source, layer_stack(source, axes), laid)
+    placement = _placement(source, own, coords, laid)
     if gained:
         placement = _with_leading(placement, gained)
     labels = StackLabels.of(result, placement, shown)
@@ -79,13 +85,14 @@ def _with_leading(placement: dict[str, Any], dims: list[str]) -> dict[str, Any]:
     }
 
 
-def _placement(source: Image, stack: xr.DataArray, result: xr.DataArray) -> dict[str, Any]:
-    dims = [str(dim) for dim in stack.dims[: source.ndim]]
+def _placement(
+    source: Image, dims: list[str], coords: Mapping[Any, xr.Variable], result: xr.DataArray
+) -> dict[str, Any]:
     scale = np.array(source.scale, dtype=float)
     first_pixel = np.zeros(source.ndim)  # of the result, as an index into the source
     for index, dim in enumerate(dims):
         if is_measured(result, dim):
-            first_pixel[index], step = grid_of(_as_index(result[dim].to_numpy(), stack, dim))
+            first_pixel[index], step = grid_of(_as_index(result[dim].to_numpy(), coords.get(dim)))
             scale[index] *= step
     if "t" in dims and "t" in result.dims and not is_measured(result, "t"):
         scale[dims.index("t")] *= _time_step(source.level_shapes[0][dims.index("t")], result.sizes["t"])
@@ -95,13 +102,15 @@ def _placement(source: Image, stack: xr.DataArray, result: xr.DataArray) -> dict
     return _keywords(source, CompositeAffine(scale, translate, **turn), kept)
 
 
-def _as_index(centres: np.ndarray, stack: xr.DataArray, dim: str) -> np.ndarray:
-    origin, step = grid_along(stack, dim)
+def _as_index(centres: np.ndarray, along: xr.Variable | None) -> np.ndarray:
+    """Positions on the source's coordinate, counted in its samples."""
+    if along is None or along.dtype.kind not in "fiu":
+        return centres
+    origin, step = grid_of(along.values)
     index: np.ndarray = (centres.astype(float) - origin) / step
-    if dim == "t" and is_measured(stack, dim):  # The slider has even steps, even where the times do not.
-        own = (stack[dim].to_numpy().astype(float) - origin) / step
-        if (np.diff(own) > 0).all():
-            index = index + np.interp(index, own, np.arange(len(own)) - own)
+    own = (along.values.astype(float) - origin) / step
+    if (np.diff(own) > 0).all():  # A layer has even steps, even where the times do not.
+        index = index + np.interp(index, own, np.arange(len(own)) - own)
     return index
 
 

@@ -30,7 +30,7 @@ def read_layers(
 ) -> list[LayerData]:
     """One layer, or one for each image of a file that holds several. The first is on top, and the rest are hidden."""
     paths = _as_list(path)
-    name = without_suffix(as_path(paths[0]))
+    name = without_suffix(as_path(paths[0])).removesuffix(".ome")
     try:
         return [_layer(paths, name if image is None else f"{name} {image}", axes, image, split)]
     except SeveralImages as several:
@@ -49,6 +49,7 @@ def read_layers(
         raise errors[0][1]
     for number, cause in errors:
         warnings.warn(f"image {number} of {name} was left out: {cause}", stacklevel=2)
+    layers[0][1]["metadata"][METADATA]["bring_into_view"] = True
     return layers[::-1]
 
 

@@ -51,9 +51,8 @@ class SaveButton(TaskButton):
 
     def ask(self) -> None:
         layer = self._layer()
-        suggested = suggested_path(layer, original_stack(layer))
-        if _motion_of(layer) is not None:
-            suggested = suggested.with_suffix(".tif")
+        motion = _motion_of(layer)
+        suggested = suggested_path(layer, original_stack(layer) if motion is None else motion)
         first = next(kind for kind, suffixes in _FILTERS.items() if suggested.suffix in suffixes)
         path, kind = QFileDialog.getSaveFileName(
             self.native, f"Save {layer.name}", str(suggested), ";;".join(_FILTERS), first
