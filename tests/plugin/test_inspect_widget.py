@@ -86,14 +86,14 @@ def test_the_baseline_and_maps_are_the_headless_ones_and_lie_over_the_result(vie
         assert layer.name == f"{kind}: fine"
         np.testing.assert_allclose(layer.data[2], expected[2], atol=1e-3)
         np.testing.assert_allclose(layer.extent.world, result.extent.world)
-    assert not baseline.visible
+    assert baseline not in viewer.layers
 
     fused(viewer, source, noise=2)
     assert [layer.name for layer in viewer.layers] == [source.name, "fine", "truth"]
     assert errors() == before
 
 
-def test_it_follows_the_selection_and_swipes_whatever_lies_above_and_clears_up(viewer, frames):
+def test_it_follows_the_selection_swipes_whatever_lies_above_clears_up_and_saves(viewer, frames, tmp_path):
     widget, before = inspector(viewer), errors()
     source = viewer.add_image(frames, blending="additive")
     result = fused(viewer, source)
@@ -118,7 +118,7 @@ def test_it_follows_the_selection_and_swipes_whatever_lies_above_and_clears_up(v
     assert shown() == ["fine", "baseline: fine", "swipe"]
     assert (result.blending, result.opacity, viewer.canvas.grid.enabled) == ("translucent", 1, False)
     widget.compare.mode.value = "Off"
-    assert shown() == ["fine", other.name, source.name]
+    assert state() == at_first
     click(widget.maps.buttons["support"])
     assert shown() == ["fine", "support: fine"]
     click(widget.maps.buttons["motion"])
@@ -126,6 +126,10 @@ def test_it_follows_the_selection_and_swipes_whatever_lies_above_and_clears_up(v
     settle()
     click(widget.clear_button)
     assert state() == at_first
+    assert widget.save_result.button.enabled
+    widget.save_result.save(tmp_path / "fine.tif")
+    settle()
+    np.testing.assert_allclose(ff.read(tmp_path / "fine.tif"), result.data)
 
     widget.compare.mode.value = "Swipe"
     settle()
@@ -144,7 +148,8 @@ def test_a_click_on_the_canvas_probes_that_pixel(viewer, frames):
     widget = inspector(viewer)
     widget.tabs.setCurrentWidget(widget.probe)
     settle()
-    viewer.camera.zoom, viewer.camera.center = 20, result.data_to_world((0, 30, 41))[-2:]
+    camera = viewer.scene.camera
+    camera.zoom, camera.center = 20, result.data_to_world((0, 30, 41))[-2:]
     QTest.mouseClick(viewer.window._qt_viewer.canvas.native, Qt.MouseButton.LeftButton)
     settle()
 

@@ -22,7 +22,7 @@ PAGES = {
     "degrade": "model.md",
     "inspect": "inspecting.md",
 }
-_WIDEST_IMAGE = 720
+_WIDEST_IMAGE = 680
 _LINK_COLOUR = "#3d8fe0"  # Readable on napari's dark and light themes.
 
 
@@ -60,7 +60,7 @@ class Manual(QDialog):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
         self.setWindowTitle("The framefuse manual")
-        self.resize(_WIDEST_IMAGE + 100, 640)
+        self.resize(_WIDEST_IMAGE + 140, 640)
         self.browser = _Browser()
         back, start = QPushButton("Back"), QPushButton("Start page")
         back.setEnabled(False)

@@ -38,7 +38,7 @@ class Chart(FigureCanvasQTAgg):
         self._repaint()
 
     def sizeHint(self) -> QSize:
-        return QSize(300, 300)
+        return QSize(260, 240)
 
     def plot(self, paint: Callable[[Figure], object] | None, frames: tuple[Image, str] | None = None) -> None:
         """`frames` is the layer, and its axes, whose frames lie along the chart's x axis."""

@@ -11,6 +11,7 @@ from qtpy.QtCore import QTimer
 from ....plots.style import AMBER
 from ...comparisons import baseline
 from ...placement import transform_of
+from ...recipe import recipe_of
 from .subject import Subject, claim, hide_overlays
 from .tab import Tab
 
@@ -54,7 +55,7 @@ class CompareTab(Tab):
     def reset(self, subject: Subject | None) -> None:
         self.mode.value = OFF
         self._choose()
-        self._baseline = self._whole = self._subject = None
+        self._subject = None
         self.controls.enabled = subject is not None and subject.recipe is not None
         if not self.controls.enabled:
             self.note.setText("Choose a result, such as one of Super-resolve.")
@@ -72,17 +73,18 @@ class CompareTab(Tab):
         self.note.setText(_NOTES.get(mode, ""))
         line, self._line = self._line, None
         self.owner.remove([] if line is None else [line])
-        if self._baseline is not None:
-            self._baseline.visible = False
-            self._baseline.opacity = 1
         if mode == OFF:
-            self._cut()
+            old, self._baseline, self._whole = self._baseline, None, None
+            self.owner.remove([] if old is None else [old])
             self.owner.spotlight.off()
             return
         hide_overlays(self.viewer)
         layer, layers = self.owner.layer.value, self.viewer.layers
         if layer is not None:
             self.owner.spotlight.on(layer)
+            recipe = recipe_of(layer)
+            if recipe is not None and recipe.stage == "register" and mode in (BASELINE, SWIPE):
+                self.note.setText(f"{_NOTES[mode]} Here the baseline is the frame before it was moved.")
         if mode == RESULT:
             return
         if self._baseline is None:
@@ -91,12 +93,14 @@ class CompareTab(Tab):
         if layers.index(self._baseline) < layers.index(layer):
             layers.move(layers.index(self._baseline), len(layers))
         self._cut()
-        self._baseline.visible = True
+        self._baseline.opacity, self._baseline.visible = 1, True
         if mode == FLICKER:
             self._flick()
             self._timer.start()
 
     def _add(self, subject: Subject, values: xr.DataArray) -> None:
+        if self.mode.value == OFF:
+            return
         self._baseline = subject.overlay("baseline", values, blending="translucent")
         self.viewer.layers.selection.active = subject.layer
         self._subject, self._whole = subject, self._baseline.data

@@ -8,7 +8,7 @@ import xarray as xr
 from magicgui.widgets import ComboBox, Container, PushButton, Widget
 from napari.layers import Image, Layer
 from qtpy.QtCore import QEvent, QTimer
-from qtpy.QtWidgets import QComboBox, QTabWidget, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QComboBox, QFrame, QScrollArea, QTabWidget, QVBoxLayout, QWidget
 
 from ...access import notes_of, unwrapped
 from ...jobs import notify
@@ -18,6 +18,7 @@ from ...recipe import recipe_of
 from ...results import is_preview
 from ..help_link import HelpLink
 from ..job_bar import JobBar
+from ..save_button import SaveButton
 from .compare_tab import OFF, CompareTab
 from .maps_tab import MapsTab
 from .plots import SCORES
@@ -46,6 +47,7 @@ class InspectWidget(QWidget):
         self.clear_button = PushButton(
             text="Clear", tooltip="Remove the layers that Inspect added, and show the others as they were."
         )
+        self.save_result = SaveButton(viewer, self._result)
         buttons = Container(widgets=[self.clear_button, self.help], layout="horizontal", labels=False)
         buttons.margins = (0, 0, 0, 0)
         self.compare, self.maps = CompareTab(self), MapsTab(self)
@@ -63,10 +65,17 @@ class InspectWidget(QWidget):
         # napari's style sheet undoes magicgui's own alignment of the labels.
         for labelled in (self._choices, self.compare.controls, self.plots.controls):
             labelled.native.setStyleSheet("QLabel { min-width: 3em; }")
+        scrolling = QScrollArea()
+        scrolling.setWidgetResizable(True)
+        scrolling.setFrameShape(QFrame.Shape.NoFrame)
+        scrolling.setMinimumWidth(320)
+        scrolling.setWidget(self.tabs)
         layout = QVBoxLayout(self)
+        layout.setContentsMargins(6, 4, 6, 4)
         layout.addWidget(self._choices.native)
-        layout.addWidget(self.tabs, stretch=1)
+        layout.addWidget(scrolling, stretch=1)
         layout.addWidget(self.jobs.native)
+        layout.addWidget(self.save_result.native)
         layout.addWidget(buttons.native)
 
         self._chosen: Image | None = None
@@ -75,7 +84,7 @@ class InspectWidget(QWidget):
         self._selected.setSingleShot(True)
         self._selected.timeout.connect(self._follow_selection)
         self._follow_selection()
-        if self.layer.value is not None and recipe_of(self.layer.value) is None:
+        if self._result() is None:
             self._choose_newest_result()
         self._choose()
         self._reset()
@@ -143,6 +152,10 @@ class InspectWidget(QWidget):
         timer.timeout.connect(action)
         timer.timeout.connect(timer.deleteLater)
         timer.start(0)
+
+    def _result(self) -> Image | None:
+        layer = self.layer.value
+        return layer if layer is not None and recipe_of(layer) is not None else None
 
     def _layers(self, _: Widget) -> list[tuple[str, Image]]:
         return [
@@ -217,6 +230,7 @@ class InspectWidget(QWidget):
 
     def _reset(self) -> None:
         self._put_back()
+        self.save_result.refresh()
         subject, problem = self._subject_or_problem()
         for tab in (self.compare, self.maps, self.probe, self.plots):
             tab.reset(subject)
