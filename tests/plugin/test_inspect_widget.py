@@ -233,6 +233,9 @@ def test_a_truth_that_does_not_fit_is_a_notification(viewer, frames):
     click(widget.maps.buttons["error"])
     assert "on the result's grid" in errors()[-1]
     assert len(viewer.layers) == 2
+    widget.layer.value = viewer.add_image(SCENE)
+    click(widget.plots.run_button)
+    assert "Under Layer, choose a series" in errors()[-1]
 
     before = errors()
     viewer.window.remove_dock_widget(widget)

@@ -56,7 +56,8 @@ class PlotsTab(Tab):
         kind = self.kind.value
         try:
             subject = self.owner.subject()
-            if kind in (DRIFT, COVERAGE, RINGS) and subject.frames.sizes.get("v", 1) < 2:
+            has_views = subject.frames.sizes.get("v", 1) > 1
+            if kind == DRIFT or (kind in (COVERAGE, RINGS) and not has_views):
                 subject.check_frames(kind)
             truth = self.owner.truth_stack() if kind == SCORES else None
         except ValueError as error:

@@ -7,6 +7,7 @@ import napari
 import xarray as xr
 from magicgui.widgets import ComboBox, Container, PushButton, Widget
 from napari.layers import Image, Layer
+from napari.utils.notifications import show_warning
 from qtpy.QtCore import QEvent, QTimer
 from qtpy.QtWidgets import QComboBox, QFrame, QScrollArea, QTabWidget, QVBoxLayout, QWidget
 
@@ -16,6 +17,7 @@ from ...layers import layer_axes, layer_stack
 from ...messages import in_widget_words
 from ...recipe import recipe_of
 from ...results import is_preview
+from ..docking import share_a_panel
 from ..help_link import HelpLink
 from ..job_bar import JobBar
 from ..save_button import SaveButton
@@ -44,6 +46,7 @@ class InspectWidget(QWidget):
             tooltip="A layer that shows what the result should be, for the error map, PSNR and SSIM.",
         )
         self.jobs, self.spotlight, self.help = JobBar(), Spotlight(viewer), HelpLink("inspect")
+        self.jobs.warned = lambda warning: show_warning(in_widget_words(warning, _LABELS))
         self.clear_button = PushButton(
             text="Clear", tooltip="Remove the layers that Inspect added, and show the others as they were."
         )
@@ -77,6 +80,7 @@ class InspectWidget(QWidget):
         layout.addWidget(self.jobs.native)
         layout.addWidget(self.save_result.native)
         layout.addWidget(buttons.native)
+        share_a_panel(self)
 
         self._chosen: Image | None = None
         # Not at once: napari selects other layers in passing, while it adds or removes one.
