@@ -151,7 +151,7 @@ class CompareTab(Tab):
 
     def _on_moved(self) -> None:
         if self.mode.value != OFF and self._baseline is not None:
-            self.owner.later(lambda: self.mode.value != OFF and self._choose())
+            self.owner.later(lambda: None if self.mode.value == OFF else self._choose())
 
     def _on_removed(self, event: Any) -> None:
         if event.value is self._line:

@@ -51,7 +51,7 @@ class InspectWidget(QWidget):
             text="Clear", tooltip="Remove the layers that Inspect added, and show the others as they were."
         )
         self.save_result = SaveButton(viewer, self._result)
-        buttons = Container(widgets=[self.clear_button, self.help], layout="horizontal", labels=False)
+        buttons = Container[Widget](widgets=[self.clear_button, self.help], layout="horizontal", labels=False)
         buttons.margins = (0, 0, 0, 0)
         self.compare, self.maps = CompareTab(self), MapsTab(self)
         self.probe, self.plots = ProbeTab(self), PlotsTab(self)
@@ -98,7 +98,7 @@ class InspectWidget(QWidget):
         events = viewer.layers.events
         for event in (events.inserted, events.removed, events.renamed):
             event.connect(self._list_layers)
-        for layer in self.layer.choices:
+        for _, layer in self._layers(self.layer):
             layer.events.data.connect(self._made_anew)
         viewer.layers.selection.events.active.connect(self._selection_changed)
 
