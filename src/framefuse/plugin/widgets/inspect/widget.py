@@ -30,7 +30,17 @@ from .spotlight import Spotlight
 from .subject import Subject, hide_overlays, is_overlay, overlays_of
 
 # Its own, and those of the widget whose settings it uses again.
-_LABELS = ("Layer", "Truth", "Scale", "Axes", "Blur", "Noise", "Leave out", "Find hot pixels and dust")
+_LABELS = (
+    "Layer",
+    "Truth",
+    "Scale",
+    "Axes",
+    "Blur",
+    "Noise",
+    "Leave out",
+    "Line offset",
+    "Find hot pixels and dust",
+)
 
 
 class InspectWidget(QWidget):
