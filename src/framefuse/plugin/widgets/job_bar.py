@@ -36,7 +36,8 @@ class JobBar(Container):
         self._destroyed = False
         self.visible = False
         self.cancel_button.changed.connect(self.cancel)
-        self.native.destroyed.connect(lambda: self._forget())
+        # Qt holds a method weakly. A lambda would be called on a bar that is half collected, and crash.
+        self.native.destroyed.connect(self._forget)
 
     @property
     def busy(self) -> bool:
@@ -67,7 +68,7 @@ class JobBar(Container):
             if job is not None:
                 job.cancel()
 
-    def _forget(self) -> None:
+    def _forget(self, *_: object) -> None:
         self._destroyed = True
         if self.job is not None:
             self.job.cancel()

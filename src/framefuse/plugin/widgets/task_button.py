@@ -20,7 +20,7 @@ class TaskButton(Container):
         self.jobs.visible = self.note.visible = False
         self._job: Job | None = None
         self._is_destroyed = False
-        self.native.destroyed.connect(lambda: setattr(self, "_is_destroyed", True))
+        self.native.destroyed.connect(self._forget)
         self.button.changed.connect(self._clicked)
 
     @property
@@ -54,6 +54,9 @@ class TaskButton(Container):
 
         self._job = Job(work, lambda _: None, ticked=ticked)
         self.refresh()
+
+    def _forget(self, *_: object) -> None:
+        self._is_destroyed = True
 
     def _clicked(self) -> None:
         try:
