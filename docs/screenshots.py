@@ -10,9 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import napari
+from PIL import Image
 from qtpy.QtWidgets import QApplication
 
 from framefuse.plugin.jobs import any_running
+from framefuse.plugin.show import open_workbench
 
 IMAGES = Path(__file__).with_name("images")
 
@@ -35,20 +37,21 @@ def press(button: Any) -> None:
 def shoot(viewer: napari.Viewer, name: str) -> None:
     viewer.reset_view()
     settle()
-    viewer.screenshot(str(IMAGES / name), canvas_only=False, flash=False)
+    picture = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
+    picture.quantize(256, Image.Quantize.MAXCOVERAGE).save(IMAGES / name, optimize=True)
 
 
 def tour() -> None:
-    viewer = napari.Viewer(title="framefuse")
+    viewer = open_workbench()
     viewer.window.resize(1200, 720)
     viewer.open_sample("framefuse", "cells")
-    dock, widget = viewer.window.add_plugin_dock_widget("framefuse", "Super-resolve")
+    _, widget = viewer.window.add_plugin_dock_widget("framefuse", "Super-resolve")
     widget.output.value = "Still, at the mean position"
     press(widget.run_button)
     shoot(viewer, "napari.png")
 
-    dock.hide()
-    _, inspect = viewer.window.add_plugin_dock_widget("framefuse", "Inspect")
+    dock, inspect = viewer.window.add_plugin_dock_widget("framefuse", "Inspect")
+    dock.raise_()
     inspect.compare.mode.value = "Swipe"
     settle()
     inspect.tabs.setCurrentWidget(inspect.plots)

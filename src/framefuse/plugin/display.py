@@ -43,12 +43,19 @@ def _finish(layer: Layer) -> None:
 
 
 def _bring_into_view(layer: Image) -> None:
-    """Of a file's several images, napari has fitted the view to a hidden one."""
+    """napari fits the sliders and the camera only to its first layer, so a later file may be out of sight."""
     viewer = unwrapped(napari.current_viewer())
-    if viewer is not None and layer in viewer.layers:
-        middle = layer.data_to_world(np.array(layer.level_shapes[0]) // 2)
-        viewer.dims.set_point(range(viewer.dims.ndim - layer.ndim, viewer.dims.ndim), middle)
-        viewer.reset_view()
+    if viewer is None or layer not in viewer.layers or len(viewer.layers) == 1:
+        return
+    shape = np.array(layer.level_shapes[0])
+    index, middle = np.rint(layer.world_to_data(viewer.dims.point)), layer.data_to_world(shape // 2)
+    for axis in np.flatnonzero((index < 0) | (index >= shape)):
+        viewer.dims.set_point(viewer.dims.ndim - layer.ndim + int(axis), middle[axis])
+    # A dark frame or another channel of the same field leaves the user's zoom alone.
+    field = layer.extent.world[:, -2:]
+    others = (each for each in viewer.layers if each is not layer and each.visible)
+    if not any(np.allclose(each.extent.world[:, -2:], field) for each in others):
+        viewer.fit_to_view(layers=[layer])
 
 
 def _thumbnail_changed(event: Any) -> None:

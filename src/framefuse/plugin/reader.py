@@ -32,7 +32,7 @@ def read_layers(
     paths = _as_list(path)
     name = without_suffix(as_path(paths[0])).removesuffix(".ome")
     try:
-        return [_layer(paths, name if image is None else f"{name} {image}", axes, image, split)]
+        return [in_view(_layer(paths, name if image is None else f"{name} {image}", axes, image, split))]
     except SeveralImages as several:
         titles = several.names
     layers: list[LayerData] = []
@@ -49,8 +49,13 @@ def read_layers(
         raise errors[0][1]
     for number, cause in errors:
         warnings.warn(f"image {number} of {name} was left out: {cause}", stacklevel=2)
-    layers[0][1]["metadata"][METADATA]["bring_into_view"] = True
-    return layers[::-1]
+    return [*layers[:0:-1], in_view(layers[0])]
+
+
+def in_view(layer: LayerData) -> LayerData:
+    """Marked, so that the sliders and the camera go to it once it is added."""
+    layer[1]["metadata"][METADATA]["bring_into_view"] = True
+    return layer
 
 
 def _layer(

@@ -6,11 +6,12 @@ import numpy as np
 
 from .. import samples
 from .layers import LayerData, layer_data
+from .reader import in_view
 
 
 def _sample(name: str) -> list[LayerData]:
     stack = getattr(samples, name)().compute()
-    data, keywords, kind = layer_data(stack, name)
+    data, keywords, kind = in_view(layer_data(stack, name))
     return [(data, {**keywords, "contrast_limits": (0, max(255, np.nanpercentile(stack, 99.9)))}, kind)]
 
 

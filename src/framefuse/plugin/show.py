@@ -13,6 +13,11 @@ from .reader import read_layers
 
 def show_files(paths: Sequence[str], axes: str | None, **reading: Any) -> None:
     """Show each file as a layer beside the main widgets, until the window is closed. `reading` goes to the reader."""
+    open_workbench(paths, axes, **reading)
+    napari.run()
+
+
+def open_workbench(paths: Sequence[str] = (), axes: str | None = None, **reading: Any) -> napari.Viewer:
     layers = [layer for path in paths for layer in read_layers(path, axes, **reading)]
     viewer = napari.Viewer(title="framefuse")
     for data, keywords, _ in layers:
@@ -22,7 +27,7 @@ def show_files(paths: Sequence[str], axes: str | None, **reading: Any) -> None:
         docks.append(viewer.window.add_plugin_dock_widget("framefuse", name)[0])
         QApplication.processEvents()  # Each then takes its tab, in this order.
     docks[0].raise_()
-    napari.run()
+    return viewer
 
 
 def show(stacks: Mapping[str, xr.DataArray]) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from magicgui.widgets import Label
 from qtpy.QtCore import Qt, QUrl
-from qtpy.QtGui import QColor, QDesktopServices, QImageReader, QTextCursor, QTextDocument
+from qtpy.QtGui import QColor, QDesktopServices, QImage, QTextCursor, QTextDocument
 from qtpy.QtWidgets import QDialog, QHBoxLayout, QPushButton, QTextBrowser, QVBoxLayout, QWidget
 
 # By the name of the widget's stage.
@@ -107,7 +107,13 @@ class _Browser(QTextBrowser):
                 if style.isImageFormat():
                     style = image = style.toImageFormat()
                     path = page.resolved(QUrl(image.name())).toLocalFile()
-                    image.setWidth(min(QImageReader(path).size().width(), _WIDEST_IMAGE))
+                    picture = QImage(path)
+                    image.setWidth(min(picture.width(), _WIDEST_IMAGE))
+                    # Qt would shrink it by dropping pixels, which makes a screenshot's text unreadable.
+                    if picture.width() > (pixels := round(_WIDEST_IMAGE * self.devicePixelRatioF())):
+                        picture = picture.scaledToWidth(pixels, Qt.TransformationMode.SmoothTransformation)
+                        kind = QTextDocument.ResourceType.ImageResource.value
+                        document.addResource(kind, QUrl(image.name()), picture)
                 elif style.anchorHref():
                     style.setForeground(QColor(_LINK_COLOUR))
                 elif block.blockFormat().headingLevel():

@@ -186,7 +186,8 @@ class StageWidget(SourceWidget):
         def done(finished: Recipe) -> None:
             if finished.source in self.viewer.layers:
                 self._run_axes = axes
-                self.report.tell(found)
+                if found:  # The report stays while Layer moves on to another.
+                    self.report.tell([f"Last run, on {finished.source.name}:", *found])
                 self.finish(finished, name, step)
 
         self._running = recipe.source, self.jobs.start(work, done)
