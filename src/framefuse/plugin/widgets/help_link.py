@@ -113,6 +113,7 @@ class _Browser(QTextBrowser):
                     if picture.width() > (pixels := round(_WIDEST_IMAGE * self.devicePixelRatioF())):
                         picture = picture.scaledToWidth(pixels, Qt.TransformationMode.SmoothTransformation)
                         kind = QTextDocument.ResourceType.ImageResource.value
+                        image.setName(f"shrunk:{Path(path).name}")
                         document.addResource(kind, QUrl(image.name()), picture)
                 elif style.anchorHref():
                     style.setForeground(QColor(_LINK_COLOUR))
