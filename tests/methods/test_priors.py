@@ -56,7 +56,9 @@ def test_value_and_gradient_follow_the_formula(name):
     assert np.sum(prior.gradient(IMAGE) * nudge) == pytest.approx(change, rel=1e-3)
 
 
-@pytest.mark.parametrize("prior", [*NAMES, ff.methods.Gradient(diagonals=True), ff.methods.Wavelet(levels=4)])
+@pytest.mark.parametrize(
+    "prior", [*NAMES, ff.methods.Gradient.paper(), ff.methods.Tikhonov.paper(), ff.methods.Wavelet(levels=4)]
+)
 def test_the_majoriser_is_symmetric_has_its_diagonal_and_lies_above_the_prior(prior):
     prior = registry.resolve("prior", prior)
     bound = prior.majoriser(IMAGE)

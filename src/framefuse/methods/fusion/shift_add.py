@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,7 +14,10 @@ from ...stack.types import Array
 from .. import registry
 from ..base import Setup, Window
 from ..options import option
+from ..priors.base import Prior
+from ..priors.quadratic import Gradient
 from ..restoration.deblur import deblur
+from ..restoration.gcv import check_strength
 from .base import Fusion, without_target
 
 
@@ -26,8 +29,26 @@ class ShiftAdd(Fusion):
     """
 
     statistic: str = option("mean", "The median ignores outliers.", choices=("mean", "median"))
-    prior: str = option("tv", "The prior for deblurring.", choices=tuple(registry.names("prior")))
-    strength: float | None = option(None, "The prior's strength. By default it follows the noise.")
+    prior: str | Prior = option("tv", "The prior for deblurring, by name or with its options.")
+    # In quotes, so that it is not checked as a plain number.
+    strength: "float | str | None" = option(
+        None,
+        "The prior's strength, or gcv for generalized cross-validation. By default it follows the noise.",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_strength("ShiftAdd's strength", self.strength, registry.resolve("prior", self.prior))
+
+    @classmethod
+    def paper(cls) -> Self:
+        """Najafi, "Single and Multi-view Video Super-resolution", section 2.3: the mean of eq. 2.13, then eq. 2.12.
+
+        Notes
+        -----
+        That section leaves the prior and its strength open. They are those of his own deblurring, eq. 4.5 and 4.6.
+        """
+        return cls(statistic="mean", prior=Gradient.paper(), strength="gcv")
 
     def default_radius(self, effort: str, scale: int) -> int:
         return 3

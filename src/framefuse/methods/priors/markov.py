@@ -4,7 +4,7 @@ After Debes, "High-Precision Motion Estimation for Video Sequences Considering D
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from ...imaging.details import Curvature
 from ..options import option
@@ -33,6 +33,16 @@ class Gaussian(_MarkovField):
     is_quadratic: ClassVar[bool] = True
     strength_factor: ClassVar[float] = 0.2
 
+    @classmethod
+    def paper(cls) -> Self:
+        """Debes, "High-Precision Motion Estimation for Video Sequences Considering Disturbing Factors", eq. 3.15.
+
+        Notes
+        -----
+        It has no parameters, so this is the default. His ``c_G`` is `strength`.
+        """
+        return cls()
+
 
 @dataclass(frozen=True, kw_only=True)
 class DoubleExponential(_MarkovField):
@@ -44,6 +54,17 @@ class DoubleExponential(_MarkovField):
     >>> DoubleExponential().value(np.pad(np.full((1, 1), 4, np.float32), 2))
     6.75
     """
+
+    @classmethod
+    def paper(cls) -> Self:
+        """Debes, "High-Precision Motion Estimation for Video Sequences Considering Disturbing Factors", eq. 3.19.
+
+        Notes
+        -----
+        It has no parameters, so this is the default. His ``c_D`` is ``2 * strength``.
+        The cost is rounded below half a level.
+        """
+        return cls()
 
 
 @dataclass(frozen=True, kw_only=True)

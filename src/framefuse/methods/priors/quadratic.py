@@ -1,11 +1,12 @@
 """Priors that favour smooth images, and can be solved in closed form."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
-from ...imaging.details import Curvature, Differences
+from ...imaging.details import Curvature, Details, Differences
+from ...imaging.laplacian import NinePointLaplacian
 from ...stack.types import Array
 from ..options import option
 from .base import FilterPrior
@@ -24,15 +25,29 @@ class Tikhonov(FilterPrior):
     is_quadratic: ClassVar[bool] = True
     strength_factor: ClassVar[float] = 0.2
 
-    def details(self) -> Curvature:
-        return Curvature(1)
+    diagonals: bool = option(
+        False, "Use each pixel less the mean of its eight neighbours, in place of the five-point Laplacian."
+    )
+
+    @classmethod
+    def paper(cls) -> Self:
+        """The Laplacian of Najafi, "Single and Multi-view Video Super-resolution", eq. 2.4.
+
+        Notes
+        -----
+        In `restore` and after a fusion, `strength` is his gamma.
+        """
+        return cls(diagonals=True)
+
+    def details(self) -> Details:
+        return NinePointLaplacian() if self.diagonals else Curvature(1)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Gradient(FilterPrior):
     """The squared differences between adjacent pixels. Quick and linear, and a fair model of photographs.
 
-    After Najafi, "Single and Multi-view Video Super-resolution", eq. 2.7, and eq. 4.3 with the diagonals.
+    After Najafi, "Single and Multi-view Video Super-resolution", eq. 2.7, and eq. 4.5 with the diagonals.
 
     Examples
     --------
@@ -44,6 +59,17 @@ class Gradient(FilterPrior):
     strength_factor: ClassVar[float] = 0.38
 
     diagonals: bool = option(False, "Compare diagonal neighbours too.")
+
+    @classmethod
+    def paper(cls) -> Self:
+        """The prior that Najafi deblurs with in "Single and Multi-view Video Super-resolution", section 4.3.1.
+
+        Notes
+        -----
+        It has the four directions of his solution, eq. 4.5; the sum in eq. 4.3 leaves out the horizontal one.
+        In `restore` and after a fusion, `strength` is his gamma.
+        """
+        return cls(diagonals=True)
 
     def details(self) -> Differences:
         return Differences([(1, 0), (0, 1), (1, 1), (1, -1)][: len(self.gains())])

@@ -1,7 +1,7 @@
 """Priors that keep edges, by a cost in proportion to the differences between pixels."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -24,6 +24,16 @@ class TV(FilterPrior):
     """
 
     is_isotropic: ClassVar[bool] = True
+
+    @classmethod
+    def paper(cls) -> Self:
+        """As in Najafi's eq. 2.8, and in Protter and Elad's "Super-resolution with probabilistic motion estimation".
+
+        Notes
+        -----
+        It has no parameters, so this is the default. The cost is rounded below half a level.
+        """
+        return cls()
 
     def details(self) -> Differences:
         return Differences([(1, 0), (0, 1)])
@@ -51,6 +61,17 @@ class BTV(FilterPrior):
     decay: float = option(
         0.6, "Factor by which the cost falls with each pixel of distance.", least=0.01, most=1
     )
+
+    @classmethod
+    def paper(cls) -> Self:
+        """As in Zhang et al.'s eq. 12, and Takeda and Milanfar's eq. 3.41.
+
+        Notes
+        -----
+        Neither gives values for the reach and the decay, so this is the default. Their sums meet each pair of
+        pixels twice and ours once, so their cost is twice `value`. The cost is rounded below half a level.
+        """
+        return cls()
 
     def details(self) -> Differences:
         span = range(-self.reach, self.reach + 1)

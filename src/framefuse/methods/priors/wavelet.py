@@ -1,6 +1,7 @@
 """Sparsity of wavelet coefficients."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -24,6 +25,16 @@ class Wavelet(FilterPrior):
     """
 
     levels: int = option(2, "How many scales of detail have a cost.", least=1, most=4)
+
+    @classmethod
+    def paper(cls) -> Self:
+        """Najafi, "Single and Multi-view Video Super-resolution", eq. 2.10, with ``p = 1``.
+
+        Notes
+        -----
+        He leaves the wavelet and its levels open, so this is the default.
+        """
+        return cls()
 
     def details(self) -> Haar:
         return Haar(self.levels)

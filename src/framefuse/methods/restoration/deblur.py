@@ -5,6 +5,7 @@ import numpy as np
 from ...stack.types import Array
 from ..priors.base import Prior
 from .deconvolution import Deconvolution
+from .gcv import gcv_curve
 from .strength import quick_strength
 
 
@@ -13,7 +14,7 @@ def deblur(
     psf: Array,
     prior: Prior,
     *,
-    strength: float | None,
+    strength: float | str | None,
     variance: float,
     weights: Array | None = None,
 ) -> Array:
@@ -21,7 +22,8 @@ def deblur(
 
     `image` is (y, x) in working units, and its NaN pixels stay NaN. `psf` is centred on its own middle.
     A pixel's noise has variance ``variance / weights``, from which a `strength` of None is chosen.
-    That choice depends on the image, so tiles that are to meet exactly need a number.
+    A `strength` of "gcv" is chosen by generalized cross-validation, in which all pixels count alike.
+    Both choices depend on the image, so tiles that are to meet exactly need a number.
     """
     missing = np.isnan(image)
     if missing.all():
@@ -29,4 +31,6 @@ def deblur(
     problem = Deconvolution(image, psf, weights)
     if strength is None:
         strength = quick_strength(problem, prior, variance)
+    elif isinstance(strength, str):
+        strength = problem.typical_weight * gcv_curve([image], psf, prior).best
     return np.where(missing, np.float32(np.nan), problem.solve(prior, strength))
