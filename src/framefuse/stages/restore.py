@@ -18,6 +18,7 @@ from ..methods.fusion.nlm.stills import sharpened
 from ..methods.priors.base import Prior
 from ..methods.restoration.constrained import deblur_constrained
 from ..methods.restoration.deblur import deblur
+from ..methods.restoration.gcv import gcv_curve, linear_prior
 from ..methods.restoration.strength import strength_curve_of
 from ..stack import checks
 from ..stack.graph import Frames, Graph, Site
@@ -67,7 +68,8 @@ def restore(
         ``"tikhonov"``, ``"gradient"`` or ``"gaussian"``, or an instance from `framefuse.methods`.
     strength
         The prior's weight, with the stack's range taken as 255; or one for each channel. ``"auto"`` chooses
-        it now, from a few frames: see `strength_curve`.
+        it now, from a few frames: see `strength_curve`. ``"gcv"`` chooses it by generalized cross-validation
+        alone, for a quadratic prior.
     constrained
         Give the result back the flux that the prior took, and keep it from falling below the background.
         By default that is done where `strength` is ``"auto"``, and a number gives the plain minimiser.
@@ -99,12 +101,12 @@ def restore(
     prior = registry.resolve("prior", prior)
     source = Stack.of(stack, axes, valid)
     given = _channel_strengths(strength, source.size("c"))
+    if "gcv" in given:
+        linear_prior(prior)
     held = _channel_constraints(constrained, given)
     sharp = Stills.checked(stills, source, 1)
     source, found = _calibrated(source, psf, noise, dark, flat, defects, line_offset)
-    strengths = [
-        found.curve(channel, prior).best if value is None else value for channel, value in enumerate(given)
-    ]
+    strengths = [found.strength(channel, prior, value) for channel, value in enumerate(given)]
     frames = Frames(Graph("restore"), source, found.seen.levels)
     solve = partial(_restore_frame, found.cameras, prior, strengths, held)
 
@@ -166,18 +168,19 @@ def strength_curve(
     return _calibrated(source, psf, noise, dark, flat, defects, line_offset)[1].curve(index, prior)
 
 
-def _channel_strengths(strength: Any, channels: int) -> list[float | None]:
+def _channel_strengths(strength: Any, channels: int) -> list[float | str | None]:
     """None stands for "auto"."""
     each = checks.each_channel("strength", strength, channels)
     for value in each:
-        if isinstance(value, str) and not camera.is_auto(value):
-            raise ValueError(f"strength is {value!r}; give a number or 'auto'")
-    return [
-        None if camera.is_auto(value) else checks.number("strength", value, 1e-12, 1e12) for value in each
+        if isinstance(value, str) and value not in ("auto", "gcv"):
+            raise ValueError(f"strength is {value!r}; give a number or 'auto' or 'gcv'")
+    each = [
+        value if isinstance(value, str) else checks.number("strength", value, 1e-12, 1e12) for value in each
     ]
+    return [None if camera.is_auto(value) else value for value in each]
 
 
-def _channel_constraints(constrained: Any, strengths: Sequence[float | None]) -> list[bool]:
+def _channel_constraints(constrained: Any, strengths: Sequence[float | str | None]) -> list[bool]:
     each = checks.each_channel("constrained", constrained, len(strengths))
     for value in each:
         checks.one_of("constrained", value, (None, False, True))
@@ -199,6 +202,12 @@ class _Calibration:
         return strength_curve_of(
             planes, self.cameras[channel], prior, noise_is_given=self.noises_are_given[channel]
         )
+
+    def strength(self, channel: int, prior: Prior, given: float | str | None) -> float:
+        if isinstance(given, str):
+            planes = [run[0, channel] for run in self.seen.runs]
+            return gcv_curve(planes, self.cameras[channel].psf, prior).best
+        return self.curve(channel, prior).best if given is None else given
 
 
 def _calibrated(source: Stack, psf: Any, noise: Any, *sensor: Any) -> tuple[Stack, _Calibration]:

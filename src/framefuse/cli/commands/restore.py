@@ -12,9 +12,11 @@ from ..run import input_files, run_stage
 
 def _strength(text: str) -> Any:
     try:
-        each = [part if part == "auto" else float(part) for part in text.split(",")]
+        each = [part if part in ("auto", "gcv") else float(part) for part in text.split(",")]
     except ValueError:
-        raise ValueError(f"{text!r} is not 'auto', a number, or one for each channel as in 0.1,0.4") from None
+        raise ValueError(
+            f"{text!r} is not 'auto', 'gcv', a number, or one for each channel as in 0.1,0.4"
+        ) from None
     return each[0] if len(each) == 1 else each
 
 
@@ -32,10 +34,11 @@ def _strength(text: str) -> Any:
 @click.option(
     "--strength",
     type=_strength,
-    metavar="auto|NUMBER",
+    metavar="auto|gcv|NUMBER",
     default="auto",
     show_default=True,
-    help="The prior's weight: more is smoother. Commas separate one for each channel.",
+    help="The prior's weight: more is smoother. gcv is generalized cross-validation, for a quadratic prior. "
+    "Commas separate one for each channel.",
 )
 @click.option(
     "--constrained/--unconstrained",

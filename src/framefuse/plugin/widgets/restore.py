@@ -22,7 +22,7 @@ class RestoreWidget(StageWidget):
         self.psf.tooltip = str(self.psf.tooltip).replace("fine pixels", "the layer's pixels")
         self.strength = LineEdit(
             label="Smoothing",
-            tooltip="The prior's strength: auto, or a number, where more is smoother. "
+            tooltip="The prior's strength: auto, gcv for a quadratic prior, or a number, where more is smoother. "
             "Commas separate one for each channel.",
         )
         self.strength.native.setPlaceholderText("auto")
@@ -71,9 +71,9 @@ def _strength(text: str) -> Any:
     if text.strip() in ("", "auto"):
         return None
     try:
-        each = ["auto" if part.strip() == "auto" else float(part) for part in text.split(",")]
+        each = [part.strip() if part.strip() in ("auto", "gcv") else float(part) for part in text.split(",")]
     except ValueError:
         raise ValueError(
-            f"Smoothing is {text!r}; give auto, a number, or one for each channel as in 0.1, 0.4"
+            f"Smoothing is {text!r}; give auto, gcv, a number, or one for each channel as in 0.1, 0.4"
         ) from None
     return each[0] if len(each) == 1 else each
