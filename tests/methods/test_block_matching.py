@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -41,7 +42,7 @@ def test_block_is_the_literal_minimum(cost, size):
     fine[::2, ::2] = padded
     fine[::2, 1::2] = ndimage.correlate1d(padded, six, axis=1, mode="nearest", origin=-1)
     fine[1::2] = ndimage.correlate1d(fine[::2], six, axis=0, mode="nearest", origin=-1)
-    field = Block(size=size, search=2, cost=cost).estimate(first, second)
+    field = replace(Block.paper(), size=size, cost=cost).estimate(first, second)
     for y, x in itertools.product(range(0, 12, size), range(0, 24, size)):
         costs = {}
         for u, v in np.ndindex(9, 9):
@@ -87,6 +88,32 @@ def test_descent_reaches_the_literal_minimum(weight):
         for n in (0, 3000)
     ]
     assert ours == pytest.approx([cost(guess), optimize.minimize(cost, guess).fun], rel=0.01)
+
+
+def test_the_preset_of_sr_block_is_the_algorithm_of_section_4_2():
+    first, second = noise(2, 4, 8).astype(float)
+    padded, zero = np.pad(second, 2, mode="edge"), np.zeros((4, 4))
+    costs = {}
+    for shift in itertools.product((-1, 0, 1), repeat=2):
+        columns = [residuals(unit, zero, zero, shift) for unit in np.eye(64)]
+        seen, rough = -np.array([each[0] for each in columns]).T, np.array([each[1] for each in columns]).T
+        for x, u, v in itertools.product((0, 4), range(-2, 3), range(-2, 3)):
+            if np.abs(move := np.add((u, v), np.divide(shift, 2))).max() > 2:
+                continue
+            pair = np.ravel([first[:, x : x + 4], padded[2 + u :, x + 2 + v :][:4, :4]])
+            fine, direction, last = pair_model.enlarger(4) @ pair[:16], 0, 1
+
+            def cost(fine, pair=pair, seen=seen, rough=rough):
+                return np.sum((seen @ fine - pair) ** 2) + 0.05 * np.abs(rough @ fine).sum()
+
+            for _ in range(3):
+                gradient = 2 * seen.T @ (seen @ fine - pair) + 0.05 * rough.T @ np.sign(rough @ fine)
+                direction, last = gradient @ gradient / last * direction - gradient, gradient @ gradient
+                line = optimize.minimize_scalar(lambda step, at=fine, on=direction: cost(at + step * on))
+                fine = fine + line.x * direction
+            costs.setdefault(x, []).append((cost(fine), *move))
+    field = SRBlock.paper().estimate(first, second)
+    assert [tuple(field[:, 0, x]) for x in costs] == [min(each)[1:] for each in costs.values()]
 
 
 @pytest.mark.parametrize("kind", ["nearest", "bilinear", "bicubic", "6-tap"])

@@ -15,7 +15,6 @@ from framefuse.methods import BTV, BTVL1, CATV, MAP, DoubleExponential, Gaussian
 from framefuse.methods.base import Setup, Window
 from framefuse.methods.inverse import minimise
 from framefuse.methods.inverse.base import Fit
-from framefuse.methods.inverse.reliability import FLAT
 
 METHODS = ["map", "btv-l1", "catv"]
 BOX = np.full((2, 2), 0.25)
@@ -111,14 +110,14 @@ def test_reliability_is_equations_7_to_10():
     random = np.random.default_rng(0)
     frames = random.uniform(0, 30, (2, 7, 8)).astype(np.float32)
     window = window_of(frames, [(0, 0), (0.25, 0.5)])
-    found = CATV(tolerance=4, neighbourhood=1, decay=0.7).weights(None, window)
+    found = CATV(tolerance=4, neighbourhood=1, decay=0.7, variance_floor=2).weights(None, window)
     np.testing.assert_allclose(found[0], 1, atol=1e-5)
     for i, j in np.ndindex(5, 6):
         total = norm = 0
         for m, n in np.ndindex(7, 8):
             if max(abs(m - i), abs(n - j)) <= 1:
                 predicted = ndimage.map_coordinates(frames[0], [[m + 0.25], [n + 0.5]], order=1)[0]
-                share = 1 / (frames[0, m : m + 2, n : n + 2].var() + FLAT)
+                share = 1 / (frames[0, m : m + 2, n : n + 2].var() + 2)
                 total, norm = total + share * abs(frames[1, m, n] - predicted), norm + share
         assert found[1][i, j] == pytest.approx(np.exp(-0.7) * np.exp(-total / norm / 4), rel=1e-4)
 

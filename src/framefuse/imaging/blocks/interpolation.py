@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 
 from ...stack.types import Array
+from ..filters import fill_holes
 
 _OFFSETS = np.arange(-2, 4)
 
@@ -22,6 +23,17 @@ def taps(kind: str, fraction: float) -> Array:
     # The 6-tap filter gives half pels. Quarter pels lie midway between those and the whole ones.
     share = 1 - abs(2 * fraction - 1)
     return share * np.array([1, -5, 20, 20, -5, 1]) / 32 + (1 - share) * taps("nearest", fraction)
+
+
+def enlarge(image: Array, scale: int, offset: float, kind: str) -> Array:
+    """A (y, x) image on the grid where its pixel `i` lies at ``scale * i + offset``. Its edges are repeated."""
+    image = fill_holes(image)
+    for _ in range(2):
+        whole, fractions = np.divmod((np.arange(scale * len(image)) - offset) / scale, 1)
+        weights = np.tile([taps(kind, fraction) for fraction in fractions[:scale]], (len(image), 1))
+        rows = (whole.astype(int)[:, None] + _OFFSETS).clip(0, len(image) - 1)
+        image = np.einsum("yk,ykx->xy", weights.astype(np.float32), image[rows])
+    return np.ascontiguousarray(image)
 
 
 def phases(image: Array, steps: int, kind: str, margin: int) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...imaging.blocks.interpolation import enlarge
 from ...imaging.camera import Camera
 from ...imaging.canvas import Canvas
 from ...imaging.filters import median_known
@@ -30,15 +31,20 @@ class Fit:
     images: Sequence[Array]
 
     @classmethod
-    def interpolating(cls, window: Window) -> "Fit":
+    def interpolating(cls, window: Window, kind: str = "spline") -> "Fit":
         frame = window.frames[window.target]
         if np.isnan(frame).any():
             moved = [onto_target(*pair) for pair in zip(window.frames, window.motion, strict=True)]
             frame = np.where(np.isnan(frame), median_known(np.stack(moved)), frame)
         canvases = Canvas.for_channels(window.setup.cameras, frame.shape[1:])
-        return cls(
-            canvases, [canvas.interpolate(plane) for canvas, plane in zip(canvases, frame, strict=True)]
-        )
+        scale, offset = window.setup.scale, window.setup.offset
+        images = [
+            canvas.interpolate(plane)
+            if kind == "spline"
+            else canvas.embed(enlarge(plane, scale, offset, kind))
+            for canvas, plane in zip(canvases, frame, strict=True)
+        ]
+        return cls(canvases, images)
 
     def result(self, sums: Array) -> Array:
         parts = zip(self.canvases, self.images, sums, strict=True)
@@ -61,6 +67,11 @@ class Inverse(Reconstruction):
         most=1e6,
     )
     iterations: int = option(5, "Conjugate gradient steps.", least=1, most=1000)
+    interpolation: str = option(
+        "spline",
+        "How the first estimate is made from the target frame.",
+        choices=("spline", "bicubic", "6-tap"),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -80,6 +91,9 @@ class Inverse(Reconstruction):
     def solve(self, equations: NormalEquations, prior: Prior, strength: float, start: Array) -> Array:
         raise NotImplementedError
 
+    def solve_without_prior(self, equations: NormalEquations, start: Array) -> Array:
+        return conjugate_gradient(equations.apply, equations.right_side, start, self.iterations)
+
     def reweightings(self) -> int:
         """How often the samples are weighed and the image solved for."""
         return 1
@@ -96,7 +110,7 @@ class Inverse(Reconstruction):
 
     def draft(self, window: Window) -> tuple[Fit, Array]:
         window = self._refined(window)
-        fit = Fit.interpolating(window)
+        fit = Fit.interpolating(window, self.interpolation)
         for _ in range(self.reweightings()):
             sums = self._sums(fit, window)
             fit = self._solved(fit, sums)
@@ -139,9 +153,7 @@ class Inverse(Reconstruction):
         for canvas, own, image in zip(fit.canvases, sums, fit.images, strict=True):
             equations, strength = NormalEquations(canvas, own), self.strength
             if prior is None or strength == 0:
-                images.append(
-                    conjugate_gradient(equations.apply, equations.right_side, image, self.iterations)
-                )
+                images.append(self.solve_without_prior(equations, image))
                 continue
             if strength is None:
                 strength = self.usual_penalty(canvas.camera) / typical_cost(prior)

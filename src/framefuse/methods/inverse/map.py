@@ -1,6 +1,7 @@
 """Maximum a posteriori reconstruction."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..base import Window
 from ..motion.sr_block import SRBlock
 from ..options import option
 from ..priors.base import Prior
+from ..priors.markov import DoubleExponential
 from .base import PRIOR_HELP, Fit, Inverse
 from .minimise import majorised, nonlinear
 from .mismatch import match_weights
@@ -31,9 +33,23 @@ class MAP(Inverse):
     """
 
     prior: str | Prior = option("double-exponential", PRIOR_HELP)
-    robust: bool = option(
-        True, "Samples count less where the motion does not fit. The thesis trusts them all."
+    robust: bool | None = option(
+        None,
+        "Samples count less where the motion does not fit. The thesis trusts them all. "
+        "By default this is on with a prior, and off for maximum likelihood.",
     )
+
+    @classmethod
+    def paper(cls) -> Self:
+        """Debes's eq. 3.22 as he runs it in section 3.8.2: five steps from the 6-tap interpolation.
+
+        Notes
+        -----
+        His ``c_D`` is 0.5, as in figure 3.20. Change `prior` to ``"none"`` for his maximum likelihood.
+        """
+        return cls(
+            prior=DoubleExponential.paper(), strength=0.25, robust=False, iterations=5, interpolation="6-tap"
+        )
 
     def default_radius(self, effort: str, scale: int) -> int:
         return 1
@@ -45,7 +61,7 @@ class MAP(Inverse):
         return 0.7 + 0.25 * camera.typical_variance
 
     def weights(self, fit: Fit, window: Window) -> list[Array]:
-        if not self.robust:
+        if not (self.prior != "none" if self.robust is None else self.robust):
             return [np.ones(1, np.float32)] * len(window.frames)
         return match_weights(window)
 

@@ -13,7 +13,7 @@ _LINE_STEPS = 2
 
 def majorised(equations: NormalEquations, prior: Prior, strength: float, start: Array, steps: int) -> Array:
     """Linear CG, with the prior replaced by the quadratic that touches it at `start`."""
-    return _linear(equations, prior.majoriser(start), strength, equations.right_side, start, steps)
+    return linear(equations, prior.majoriser(start), strength, equations.right_side, start, steps)
 
 
 def split(
@@ -30,7 +30,7 @@ def split(
     responses -= responses.clip(-1 / beta, 1 / beta)  # The soft threshold that solves eq. 24.
     right_side = equations.right_side + np.float32(strength * beta) * details.adjoint(gains * responses)
     penalty = weighted_squares(details, np.broadcast_to(gains * gains, responses.shape))
-    return _linear(equations, penalty, strength * beta, right_side, start, steps)
+    return linear(equations, penalty, strength * beta, right_side, start, steps)
 
 
 def nonlinear(equations: NormalEquations, prior: Prior, strength: float, start: Array, steps: int) -> Array:
@@ -59,7 +59,7 @@ def nonlinear(equations: NormalEquations, prior: Prior, strength: float, start: 
     return image
 
 
-def _linear(
+def linear(
     equations: NormalEquations,
     penalty: Majoriser,
     strength: float,
@@ -67,6 +67,7 @@ def _linear(
     start: Array,
     steps: int,
 ) -> Array:
+    """Preconditioned CG on ``equations + strength * penalty``."""
     weight = np.float32(strength)
     diagonal = equations.diagonal + weight * penalty.diagonal
     # Pixels that next to nothing holds would take huge steps.

@@ -9,17 +9,14 @@ from ...imaging.compiled import kernel
 from ...stack.types import Array
 from ..base import Window
 
-# Eq. 9's epsilon, in squared working units: flatter spots than this all count alike.
-FLAT = 25.0
 
-
-def relative_errors(window: Window, tolerances: Sequence[float], size: int) -> list[Array]:
+def relative_errors(window: Window, tolerances: Sequence[float], size: int, epsilon: float) -> list[Array]:
     """For each frame, the error over its tolerance in the channel that agrees least, so colours stay together."""
     target = window.frames[window.target]
     return [
         np.max(
             [
-                _registration_error(plane, wanted, motion, size) / np.float32(tolerance)
+                _registration_error(plane, wanted, motion, size, epsilon) / np.float32(tolerance)
                 for plane, wanted, tolerance in zip(frame, target, tolerances, strict=True)
             ],
             axis=0,
@@ -28,20 +25,20 @@ def relative_errors(window: Window, tolerances: Sequence[float], size: int) -> l
     ]
 
 
-def _registration_error(frame: Array, target: Array, motion: Array, size: int) -> Array:
+def _registration_error(frame: Array, target: Array, motion: Array, size: int, epsilon: float) -> Array:
     """Eq. 8: the mean residual around each pixel, in which spots that are hard to interpolate count less.
 
     It is 0 where the target has nothing to compare with, as the frame is then all there is.
     """
     weighted, total = (
         cv2.blur(part, (size, size), borderType=cv2.BORDER_CONSTANT)
-        for part in _weighted_residuals(frame, target, motion)
+        for part in _weighted_residuals(frame, target, motion, epsilon)
     )
     return np.where(total > 1e-9, weighted / np.maximum(total, np.float32(1e-9)), np.float32(0))
 
 
 @kernel
-def _weighted_residuals(frame: Array, target: Array, motion: Array) -> Array:
+def _weighted_residuals(frame: Array, target: Array, motion: Array, epsilon: float) -> Array:
     """The terms of eq. 8 and eq. 9, from the four pixels of the target around each sample."""
     rows, cols = frame.shape
     out = np.zeros((2, rows, cols), np.float32)
@@ -59,5 +56,5 @@ def _weighted_residuals(frame: Array, target: Array, motion: Array) -> Array:
             if residual == residual:
                 mean = (a + b + c + d) / 4
                 variance = ((a - mean) ** 2 + (b - mean) ** 2 + (c - mean) ** 2 + (d - mean) ** 2) / 4
-                out[0, y, x], out[1, y, x] = residual / (variance + FLAT), 1 / (variance + FLAT)
+                out[0, y, x], out[1, y, x] = residual / (variance + epsilon), 1 / (variance + epsilon)
     return out

@@ -1,6 +1,7 @@
 """Classical block matching."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -41,6 +42,11 @@ class Block(MotionMethod):
     interpolation: str = option(
         "6-tap", "How values between pixels are made.", choices=("nearest", "bilinear", "bicubic", "6-tap")
     )
+
+    @classmethod
+    def paper(cls) -> Self:
+        """The matcher of Debes's section 2.3, with the cost and the filter of his comparison in section 4.3."""
+        return cls(size=4, search=2, cost="sad", pattern="full", precision="half", interpolation="6-tap")
 
     def estimate(self, first: Array, second: Array) -> Array:
         return match_blocks(first, second, self.size, self._match)

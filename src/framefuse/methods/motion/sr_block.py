@@ -1,6 +1,7 @@
 """Block matching by how well a pair of blocks can be super-resolved."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -37,6 +38,16 @@ class SRBlock(MotionMethod):
     )
     weight: float | None = option(None, "Weight of the prior.", least=1e-6, most=1e6)
     iterations: int = option(3, "Conjugate gradient steps. The Gaussian prior needs none.", least=1, most=100)
+
+    @classmethod
+    def paper(cls) -> Self:
+        """Debes's estimator as he runs it in section 4.3, with the double-exponential prior that he prefers.
+
+        Notes
+        -----
+        He tries ten weights. This one does best without noise in both of his tables, C.3 and C.4.
+        """
+        return cls(size=4, search=2, prior="double-exponential", weight=0.05, iterations=3)
 
     def estimate(self, first: Array, second: Array) -> Array:
         return match_blocks(first, second, self.size, self._match)

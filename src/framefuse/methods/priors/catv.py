@@ -1,6 +1,8 @@
 """Content-adaptive total variation."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from ..options import option
 from .base import Majoriser, Prior, rounded_cost, weighted_squares
 
 _CORNER = 0.5  # Differences below this have a rounded cost, as in the other priors.
+_Part = tuple[int, slice, slice]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,23 +44,37 @@ class ContentAdaptiveTV(Prior):
         10.0, "Slope in all directions above which the cost is scaled down.", least=0.01, most=1e6
     )
 
+    @classmethod
+    def paper(cls) -> Self:
+        """Zhang et al.'s eq. 16 to 19.
+
+        Notes
+        -----
+        The paper gives no values for its constants, so this is the default. With ``T = (2 * search + 1)**2``,
+        its h is ``(2 * patch + 1) * similarity``, its eta is ``T**0.5 * edge``, its epsilon is
+        ``T**2 * texture**4``, and its cost is `value` divided by ``T**0.5 * texture**2``.
+        """
+        return cls()
+
     def adapted(self, image: Array) -> "WeightedDifferences":
+        details, kernel = self.kernel(image)
+        # Eq. 19 meets each pair of pixels twice, once from either end.
+        return WeightedDifferences(details=details, weights=both_ends(kernel, details))
+
+    def kernel(self, image: Array) -> tuple[Differences, Array]:
+        """The steps to half of the neighbours, and eq. 18 for each step and pixel. It holds for a step back too."""
         span = range(-self.reach, self.reach + 1)
         steps = [(y, x) for y in span for x in span if (y, x) > (0, 0)]
         yy, yx, xx = nonlocal_tensor(image, self.search, self.patch, self.similarity)
         # The determinant is the product of the eigenvalues. Gamma is scaled to be 1 where flat.
         gamma = 1 / np.sqrt(1 + np.maximum(yy * xx - yx * yx, 0) / self.texture**4)
-        rows, cols = image.shape
-        weights = np.zeros((len(steps), rows, cols), np.float32)
-        for pair, (y, x) in zip(weights, steps, strict=True):
-            if y >= rows or abs(x) >= cols:
-                continue
+        kernel = np.empty((len(steps), *image.shape), np.float32)
+        for own, (y, x) in zip(kernel, steps, strict=True):
             # The limit keeps clear of subnormal numbers, which are slow.
-            own = gamma * np.exp(-np.minimum((y * y * yy + 2 * y * x * yx + x * x * xx) / self.edge**2, 20))
-            # Eq. 19 meets each pair of pixels twice, once from either end.
-            here = np.s_[: rows - y, max(-x, 0) : cols - max(x, 0)]
-            pair[here] = own[here] + own[y:, max(x, 0) : cols - max(-x, 0)]
-        return WeightedDifferences(details=Differences(steps), weights=weights)
+            own[:] = gamma * np.exp(
+                -np.minimum((y * y * yy + 2 * y * x * yx + x * x * xx) / self.edge**2, 20)
+            )
+        return Differences(steps), kernel
 
     def value(self, image: Array) -> float:
         return self.adapted(image).value(image)
@@ -80,3 +97,27 @@ class WeightedDifferences(Prior):
     def majoriser(self, image: Array) -> Majoriser:
         ties = self.weights / np.maximum(np.abs(self.details.forward(image)), np.float32(_CORNER))
         return weighted_squares(self.details, ties)
+
+
+def both_ends(values: Array, details: Differences) -> Array:
+    """For each pair of pixels that `details` compares, the sum of its two pixels' (step, y, x) `values`."""
+    total = np.zeros(values.shape, np.float32)
+    for near, far in _pairs(values.shape, details):
+        total[near] = values[near] + values[far]
+    return total
+
+
+def at_far_end(values: Array, details: Differences) -> Array:
+    """Each pair's value, moved from its first pixel to its second."""
+    moved = np.zeros(values.shape, np.float32)
+    for near, far in _pairs(values.shape, details):
+        moved[far] = values[near]
+    return moved
+
+
+def _pairs(shape: tuple[int, ...], details: Differences) -> Iterator[tuple[_Part, _Part]]:
+    _, rows, cols = shape
+    for k, (y, x) in enumerate(details.steps.tolist()):
+        if y < rows and abs(x) < cols:
+            left, right = max(-x, 0), max(x, 0)
+            yield np.s_[k, : rows - y, left : cols - right], np.s_[k, y:, right : cols - left]
