@@ -21,8 +21,10 @@ from framefuse.layered.archive import read_header
 from framefuse.layered.decoding import layers
 from framefuse.layered.h264 import planes_of, write_h264
 
-LAYERED_QPS, PLAIN_QPS = (20, 26, 32, 38), (26, 32, 38, 44, 50)
+LAYERED_QPS, PLAIN_QPS = (20, 26, 32, 38, 44, 50), (26, 32, 38, 44, 50)
 STEP = 4
+# The thesis claims parity at its lowest rates. H.264's quantiser ends at 51, so the plain curve may stop short of ours.
+DECODERS = {"our default": "joint", "as published": ff.methods.NLM.paper()}
 Curves = dict[str, list[tuple[float, float]]]
 
 
@@ -34,7 +36,7 @@ def plain(views: np.ndarray, qp: int, file: Path) -> tuple[int, np.ndarray]:
     return file.stat().st_size, np.stack(left)
 
 
-def measure(views: np.ndarray, folder: Path, methods: list[str]) -> Curves:
+def measure(views: np.ndarray, folder: Path) -> Curves:
     curves: Curves = {}
 
     def note(name: str, size: int, left: np.ndarray) -> None:
@@ -42,15 +44,16 @@ def measure(views: np.ndarray, folder: Path, methods: list[str]) -> Curves:
         curves.setdefault(name, []).append(point)
 
     for qp in PLAIN_QPS:
-        note("H.264, views in turn", *plain(views, qp, folder / "plain.mp4"))
+        if len(views) > 1:
+            note("H.264, views in turn", *plain(views, qp, folder / "plain.mp4"))
         apart = [plain(view[None], qp, folder / "plain.mp4") for view in views]
-        note("H.264, views apart", sum(size for size, _ in apart), apart[0][1])
+        note("H.264" + ", views apart" * (len(views) > 1), sum(size for size, _ in apart), apart[0][1])
     for qp in LAYERED_QPS:
         file = folder / f"{qp}.ffl"
         ff.layered.encode(file, views, qp=qp, axes="vtyx")
         size = file.stat().st_size
-        for method in methods:
-            note(f"layered, {method}", size, ff.layered.decode(file, method=method)[0])
+        for name, method in DECODERS.items():
+            note(f"layered, {name}", size, ff.layered.decode(file, method=method)[0])
         note("layered, base interpolated", size, upscale(layers(file, read_header(file))[0][0].to_numpy(), 2))
     return curves
 
@@ -69,20 +72,24 @@ def plot(results: dict[str, Curves], path: Path) -> None:
     figure.savefig(path)
 
 
+def report(views_of: dict[str, np.ndarray], chart: Path) -> None:
+    results = {}
+    print("| Rig | Coding | Bits per pixel: PSNR |\n|---|---|---|")
+    for rig, views in views_of.items():
+        rows, cols = (side - side % 2 for side in views.shape[2:])
+        with tempfile.TemporaryDirectory() as folder:
+            results[rig] = measure(views[..., :rows, :cols], Path(folder))
+        for name, points in results[rig].items():
+            print(f"| {rig} | {name} | {', '.join(f'{rate:.4f}: {psnr:.2f}' for rate, psnr in points)} |")
+    plot(results, chart)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rigs", nargs="*", type=Path)
     parser.add_argument("--plot", type=Path, default=Path("layered.png"))
-    parser.add_argument("--methods", nargs="+", default=["joint", "nlm"])
-    arguments, results = parser.parse_args(), {}
-    print("| Rig | Coding | Bits per pixel: PSNR |\n|---|---|---|")
-    for rig, views in rigs(arguments.rigs).items():
-        rows, cols = (side - side % 2 for side in views.shape[2:])
-        with tempfile.TemporaryDirectory() as folder:
-            results[rig] = measure(views[..., :rows, :cols], Path(folder), arguments.methods)
-        for name, points in results[rig].items():
-            print(f"| {rig} | {name} | {', '.join(f'{rate:.3f}: {psnr:.2f}' for rate, psnr in points)} |")
-    plot(results, arguments.plot)
+    arguments = parser.parse_args()
+    report(rigs(arguments.rigs), arguments.plot)
 
 
 if __name__ == "__main__":

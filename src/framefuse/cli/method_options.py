@@ -1,4 +1,4 @@
-"""`--method`, `--set` and `--list-methods`, generated from the method registry."""
+"""`--method`, `--preset`, `--set` and `--list-methods`, generated from the method registry."""
 
 import dataclasses
 import functools
@@ -14,7 +14,7 @@ from .options import Decorator, together
 
 
 def method_options(stage: str, default: str, noun: str = "method") -> Decorator:
-    """Add the three options; the command receives `method`, an instance of the chosen method's options.
+    """Add the four options; the command receives `method`, an instance of the chosen method's options.
 
     `noun` is what the flags call it.
     """
@@ -26,8 +26,8 @@ def method_options(stage: str, default: str, noun: str = "method") -> Decorator:
 
     def with_method(function: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(function)
-        def call(*, method: str, settings: Sequence[str], **others: Any) -> None:
-            function(method=configure(registry.lookup(stage, method), settings), **others)
+        def call(*, method: str, preset: str, settings: Sequence[str], **others: Any) -> None:
+            function(method=configure(registry.lookup(stage, method), settings, preset), **others)
 
         return call
 
@@ -39,6 +39,12 @@ def method_options(stage: str, default: str, noun: str = "method") -> Decorator:
             default=default,
             show_default=True,
             help="The algorithm." if noun == "method" else f"The {noun}.",
+        ),
+        click.option(
+            "--preset",
+            type=click.Choice(["default", "paper"]),
+            default="default",
+            help=f"paper runs a published {noun} exactly as published. --set changes it from there.",
         ),
         click.option(
             "--set",
@@ -59,8 +65,14 @@ def method_options(stage: str, default: str, noun: str = "method") -> Decorator:
     )
 
 
-def configure(method: type, settings: Sequence[str]) -> Any:
-    """An instance of a method's dataclass, from `option=value` texts."""
+def configure(method: type, settings: Sequence[str], preset: str = "default") -> Any:
+    """An instance of a method's dataclass, from a preset and `option=value` texts."""
+    presets = registry.presets(method)
+    if preset not in presets:
+        raise click.BadParameter(
+            f"{method.__name__} is from no paper; leave it out, or choose one whose listing shows [paper: ...]",
+            param_hint="--preset",
+        )
     hints = typing.get_type_hints(method)
     names = [field.name for field in dataclasses.fields(method) if field.init]
     chosen = {}
@@ -78,7 +90,7 @@ def configure(method: type, settings: Sequence[str]) -> Any:
             raise click.BadParameter(
                 f"{name} takes {_spell(hints[name])}, not {text!r}", param_hint="--set"
             ) from None
-    return method(**chosen)
+    return dataclasses.replace(presets[preset], **chosen)
 
 
 def _is_union(hint: Any) -> bool:
@@ -128,14 +140,19 @@ def _describe(stage: str) -> str:
     for name in registry.names(stage):
         method = registry.lookup(stage, name)
         hints = typing.get_type_hints(method)
-        defaults = method()
+        presets = registry.presets(method)
         with formatter.section(name):
             formatter.write_text((method.__doc__ or "").strip().split("\n\n")[0])
             formatter.write_paragraph()
             rows = [
                 (
                     f"{field.name}={_spell(hints[field.name])}",
-                    f"{field.metadata.get('help', '')} [default: {getattr(defaults, field.name)}]",
+                    " ".join(
+                        [
+                            field.metadata.get("help", ""),
+                            *(f"[{preset}: {getattr(each, field.name)}]" for preset, each in presets.items()),
+                        ]
+                    ),
                 )
                 for field in dataclasses.fields(method)
                 if field.init

@@ -57,6 +57,11 @@ def resolve(stage: str, method: Any) -> Any:
     return method
 
 
+def presets(kind: type) -> dict[str, Any]:
+    """A method's ready sets of options. A published one has its paper's, from the class method `paper`."""
+    return {"default": kind()} | ({"paper": kind.paper()} if hasattr(kind, "paper") else {})
+
+
 def name_of(stage: str, method: Any) -> str:
     for kind in type(method).__mro__:
         for name, path in _paths(stage).items():

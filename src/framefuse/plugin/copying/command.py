@@ -24,6 +24,7 @@ from .steps import (
     Unsaved,
     changed_options,
     method_name,
+    nearest_preset,
     needed_arguments,
     noise_terms,
     result_word,
@@ -121,8 +122,11 @@ class _Script:
             unmarked = isinstance(value, Unmarked)
             return [flag, self._one_file(value, name), *(["--valid-class", "0"] if unmarked else [])]
         if name in ("method", "prior") and not isinstance(value, str):
-            settings = [f"{option}={_text(option, each)}" for option, each in changed_options(value).items()]
-            return [flag, method_name(stage, name, value), *(w for each in settings for w in ("--set", each))]
+            preset = nearest_preset(value)
+            words = [flag, method_name(stage, name, value), *(["--preset", preset] * (preset != "default"))]
+            for option, each in changed_options(value, preset).items():
+                words += ["--set", f"{option}={_text(option, each)}"]
+            return words
         if name == "psf" and isinstance(value, np.ndarray):
             return [flag, self._keep(xr.DataArray(value, dims=("y", "x")), name)]
         if name == "shifts" and not isinstance(value, int):

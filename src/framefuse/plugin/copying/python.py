@@ -21,6 +21,7 @@ from .steps import (
     Unmarked,
     Unsaved,
     changed_options,
+    nearest_preset,
     needed_arguments,
     noise_terms,
     result_word,
@@ -116,6 +117,8 @@ class _Script:
         if isinstance(value, ff.Noise):
             return f"ff.Noise({', '.join(map(self._literal, noise_terms(value)))})"
         if dataclasses.is_dataclass(value):
+            if nearest_preset(value) == "paper" and not changed_options(value, "paper"):
+                return f"{self._class_name(type(value))}.paper()"
             options = ", ".join(f"{key}={self._literal(v)}" for key, v in changed_options(value).items())
             return f"{self._class_name(type(value))}({options})"
         raise ValueError(f"a {type(value).__name__} cannot be written as text; choose it as a layer instead")

@@ -77,14 +77,18 @@ Step = Read | Unsaved | Unmarked | Loaded | Call
 Keep = Callable[[xr.DataArray, str], str]
 
 
-def changed_options(method: Any) -> dict[str, Any]:
-    """The options of a method that differ from its defaults."""
-    defaults = type(method)()
+def changed_options(method: Any, preset: str = "default") -> dict[str, Any]:
+    """The options of a method that differ from those of a preset."""
+    defaults = registry.presets(type(method))[preset]
     return {
         field.name: getattr(method, field.name)
         for field in dataclasses.fields(method)
         if field.init and getattr(method, field.name) != getattr(defaults, field.name)
     }
+
+
+def nearest_preset(method: Any) -> str:
+    return min(registry.presets(type(method)), key=lambda preset: len(changed_options(method, preset)))
 
 
 def needed_arguments(call: Call) -> dict[str, Any]:

@@ -22,28 +22,30 @@ class MethodChooser(ComboBox):
         self.option_controls: Container = Container(labels=True)
         self.option_controls.margins = (0, 0, 0, 0)
         self._show_options()
-        self.changed.connect(self._show_options)
+        self.changed.connect(lambda: self._show_options())
 
     def argument(self) -> Any:
         """The method's name while its options are the defaults, else an instance."""
-        kind = registry.lookup(self._stage, self.value)
-        method = kind(**{name: read() for name, read in self._readers.items()})
-        return self.value if method == kind() else method
+        # Only what was changed is read back: a control shows a preset's prior by its name alone.
+        changed = {name: read() for name, read in self._readers.items() if read() != self._shown[name]}
+        method = dataclasses.replace(self._preset, **changed)
+        return self.value if method == type(method)() else method
 
     def option(self, name: str) -> Any:
         """The control for one option of the chosen method."""
         return self.option_controls[f"option_{name}"]
 
-    def _show_options(self) -> None:
+    def _show_options(self, preset: str = "default") -> None:
         kind = registry.lookup(self._stage, self.value)
         self.tooltip = " ".join((kind.__doc__ or "").strip().split("\n\n")[0].split())
-        hints, defaults = typing.get_type_hints(kind), kind()
+        hints, presets = typing.get_type_hints(kind), registry.presets(kind)
+        self._preset = presets[preset]
         self.option_controls.clear()
         self._readers = {}
         for field in dataclasses.fields(kind):
             if field.init:
                 control, self._readers[field.name] = _control(
-                    field, hints[field.name], getattr(defaults, field.name)
+                    field, hints[field.name], getattr(self._preset, field.name)
                 )
                 control.name, control.label = (
                     f"option_{field.name}",
@@ -51,8 +53,14 @@ class MethodChooser(ComboBox):
                 )
                 control.tooltip = field.metadata.get("help", "")
                 self.option_controls.append(control)
+        self._shown = {name: read() for name, read in self._readers.items()}
+        if len(presets) > 1:
+            choice = ComboBox(name="option_preset", label="Preset", choices=list(presets), value=preset)
+            choice.tooltip = "paper sets every option as it was published."
+            choice.changed.connect(self._show_options)
+            self.option_controls.insert(0, choice)
         labels = self.option_controls.native.findChildren(QLabel)
-        if self._readers:
+        if len(self.option_controls):
             heading = Label(value=f"<b>Options of {html.escape(self.value)}</b>")
             heading.native.setStyleSheet("max-width: 40em; margin-top: 6px;")
             self.option_controls.insert(0, heading)
@@ -72,7 +80,9 @@ def _control(field: dataclasses.Field[Any], hint: Any, default: Any) -> tuple[An
         default = default if isinstance(default, str | None) else registry.name_of("prior", default)
     control: Any
     if choices is not None or hint == bool | None:
-        values = dict.fromkeys([*([None] if default is None else []), *(choices or (True, False))])
+        values = dict.fromkeys(
+            [*([None] if None in (default, field.default) else []), *(choices or (True, False))]
+        )
         named = {_spelled(value): value for value in values}
         control = ComboBox(choices=list(named), value=_spelled(default))
         return control, lambda: named[control.value]
