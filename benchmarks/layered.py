@@ -2,6 +2,7 @@
 
 python benchmarks/layered.py [--plot FILE] [RIG...]
 
+Najafi claims parity below 250 kb/s, which for 640 x 480 pixels at 25 frames a second is 0.03 bits per pixel.
 Rigs are as for stereo.py. Rates count whole files; PSNR is over every STEP-th frame of the left view.
 """
 
@@ -23,7 +24,6 @@ from framefuse.layered.h264 import planes_of, write_h264
 
 LAYERED_QPS, PLAIN_QPS = (20, 26, 32, 38, 44, 50), (26, 32, 38, 44, 50)
 STEP = 4
-# The thesis claims parity at its lowest rates. H.264's quantiser ends at 51, so the plain curve may stop short of ours.
 DECODERS = {"our default": "joint", "as published": ff.methods.NLM.paper()}
 Curves = dict[str, list[tuple[float, float]]]
 

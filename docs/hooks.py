@@ -83,8 +83,9 @@ def _method(method: type, name: str, stages: list[str]) -> Iterator[str]:
     users = ", ".join(f"`{stage}`" for stage in stages)
     yield f'`prior="{name}"`.' if stages == ["prior"] else f'`method="{name}"` in {users}.'
     yield _prose(method)
-    if rows := [_option(field) for field in dataclasses.fields(method) if field.init]:
-        yield _table(["Option", "Default", "Takes", "Meaning"], rows)
+    paper = registry.presets(method).get("paper")
+    if rows := [_option(field, paper) for field in dataclasses.fields(method) if field.init]:
+        yield _table(["Option", "Default", *["`paper()`"] * (paper is not None), "Takes", "Meaning"], rows)
     if "super_resolve" in stages:
         radii = [[method().default_radius(effort, scale) for effort in EFFORTS] for scale in (2, 3, 4)]
         if len({radius for row in radii for radius in row}) == 1:
@@ -94,7 +95,7 @@ def _method(method: type, name: str, stages: list[str]) -> Iterator[str]:
             yield _table(["Default `radius` in `super_resolve`", *EFFORTS], rows)
 
 
-def _option(field: dataclasses.Field) -> list[str]:
+def _option(field: dataclasses.Field, paper: object) -> list[str]:
     limits, kinds = field.metadata, getattr(field.type, "__args__", (field.type,))
     takes = ""
     if limits["choices"] is not None:
@@ -106,7 +107,8 @@ def _option(field: dataclasses.Field) -> list[str]:
             "or more" if limits["most"] == math.inf else f"to {limits['most']:g}"
         )
     default = "automatic" if field.default is None else f"`{field.default!r}`"
-    return [f"`{field.name}`", default, takes, limits["help"]]
+    published = [] if paper is None else [f"`{getattr(paper, field.name)!r}`"]
+    return [f"`{field.name}`", default, *published, takes, limits["help"]]
 
 
 def _commands(parent: click.Context | None = None) -> Iterator[str]:

@@ -91,6 +91,7 @@ class StageWidget(SourceWidget):
         for control in self._controls:
             if isinstance(control, MethodChooser):
                 control.changed.connect(self._scrolling.guard_controls)
+                control.option_controls.changed.connect(self._scrolling.guard_controls)
         self.native.layout().insertWidget(0, self._scrolling, 1)
         self.native.layout().insertWidget(1, self.report)
         share_a_panel(self.native)
