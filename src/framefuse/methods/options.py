@@ -30,6 +30,8 @@ class Options:
             kinds = getattr(field.type, "__args__", (field.type,))
             if limits["choices"] is not None:
                 checks.one_of(name, value, limits["choices"])
+            elif str in kinds and isinstance(value, str):
+                continue  # a word in place of a number, which the method checks
             elif bool in kinds:
                 checks.one_of(name, value, (False, True))
             elif int in kinds:

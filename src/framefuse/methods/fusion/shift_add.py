@@ -31,7 +31,7 @@ class ShiftAdd(Fusion):
     statistic: str = option("mean", "The median ignores outliers.", choices=("mean", "median"))
     prior: str | Prior = option("tv", "The prior for deblurring, by name or with its options.")
     # In quotes, so that it is not checked as a plain number.
-    strength: "float | str | None" = option(
+    strength: float | str | None = option(
         None,
         "The prior's strength, or gcv for generalized cross-validation. By default it follows the noise.",
     )

@@ -76,7 +76,7 @@ def _control(field: dataclasses.Field[Any], hint: Any, default: Any) -> tuple[An
     if typing.get_origin(hint) is typing.Literal:
         choices = typing.get_args(hint)
     if field.name == "prior":
-        choices = registry.names("prior")
+        choices = [*registry.names("prior"), *["none"] * ("or none" in field.metadata["help"])]
         default = default if isinstance(default, str | None) else registry.name_of("prior", default)
     control: Any
     if choices is not None or hint == bool | None:
