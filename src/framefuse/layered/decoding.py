@@ -12,6 +12,7 @@ from ..io.paths import PathLike, as_path
 from ..io.record import with_record
 from ..io.source import damaged
 from ..methods import registry
+from ..methods.fusion.diamond_nlm import DiamondNLM
 from ..stages.super_resolve import super_resolve
 from .archive import read_header, read_layers
 from .header import Header
@@ -30,7 +31,8 @@ def decode(
     path
         A file that `encode` wrote. It is read through once, to test its checksums.
     method
-        ``"joint"``, ``"nlm"``, or an instance of either from `framefuse.methods`.
+        ``"joint"``, ``"nlm"``, ``"diamond-nlm"`` (Najafi's own decoder), or an instance of one from
+        `framefuse.methods`.
     effort, radius
         As for `super_resolve`.
 
@@ -40,6 +42,8 @@ def decode(
         Lazy float32, not clipped, with the units, axes and labels of the stack that was encoded.
     """
     method = registry.resolve("layered", method)
+    if isinstance(method, DiamondNLM):
+        method = method.for_decoding()
     place = as_path(path).resolve()
     header = read_header(place)
     base, stills = layers(place, header)

@@ -1,3 +1,4 @@
+from .fusion.diamond_nlm import DiamondNLM as DiamondNLM
 from .fusion.nlm import NLM as NLM
 from .fusion.shift_add import ShiftAdd as ShiftAdd
 from .fusion.steering import Steering as Steering

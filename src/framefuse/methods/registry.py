@@ -17,6 +17,7 @@ _BUILT_IN = [
     ("catv", "inverse.catv:CATV", "super_resolve"),
     ("steering", "fusion.steering:Steering", "fuse retime super_resolve"),
     ("nlm", "fusion.nlm:NLM", "deinterlace inpaint fuse layered stereo super_resolve"),
+    ("diamond-nlm", "fusion.diamond_nlm:DiamondNLM", "fuse layered super_resolve"),
     ("line-average", "line_average:LineAverage", "deinterlace"),
     ("flow", "motion.flow:Flow", "estimate_motion"),
     ("lucas-kanade", "motion.lucas_kanade:LucasKanade", "estimate_motion"),

@@ -1,12 +1,13 @@
 """What a method of fusion must provide."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ...stack.types import Array
-from ..base import Reconstruction, Setup, Window
+from ..base import Reconstruction, Setup, Still, Window
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +40,39 @@ class Fusion(Reconstruction):
         if setup.output == "image":
             return self.deblur(fused, support, setup)
         return support if setup.output == "support" else fused
+
+
+@dataclass(frozen=True, kw_only=True)
+class KeyFrameFusion(Fusion):
+    """A fusion that needs no motion, takes other views, and deblurs with the help of key frames."""
+
+    def uses_motion(self) -> bool:
+        return False
+
+    def uses_views(self) -> bool:
+        return True
+
+    def uses_stills(self) -> bool:
+        return True
+
+    def deblur_with_stills(self, fused: Array, support: Array, setup: Setup, stills: Sequence[Still]) -> Array:
+        raise NotImplementedError
+
+    def reconstruct(self, window: Window) -> Array:
+        return self._with_stills(*self.fuse(window), window.setup, window.stills)
+
+    def draft(self, window: Window) -> tuple[Any, Array]:
+        return (window.setup, window.stills), super().draft(window)[1]
+
+    def conclude(self, draft: Any, total: Array) -> Array:
+        setup, stills = draft
+        fused = super().conclude(replace(setup, output="fused"), total)
+        return self._with_stills(fused, total[2], setup, stills)
+
+    def _with_stills(self, fused: Array, support: Array, setup: Setup, stills: Sequence[Still]) -> Array:
+        if stills and setup.output == "image":
+            return self.deblur_with_stills(fused, support, setup, stills)
+        return self._finish(fused, support, setup)
 
 
 def without_target(window: Window) -> Window:

@@ -9,8 +9,8 @@ from .samples import Source
 from .weights import CUTOFF
 
 _LARGE = [(0, 0), (-1, -1), (-1, 1), (1, -1), (1, 1), (-2, 0), (0, -2), (0, 2), (2, 0)]
-_PATTERN = np.array([*_LARGE, (-1, 0), (0, -1), (0, 1), (1, 0)])
-_LARGE_COUNT = len(_LARGE)
+PATTERN = np.array([*_LARGE, (-1, 0), (0, -1), (0, 1), (1, 0)])
+LARGE_COUNT = len(_LARGE)
 
 
 def diamond_sums(source: Source, estimate: Array, half: int, falloff: float) -> Array:
@@ -63,11 +63,11 @@ def _walk(
             pixel = i * cols * step + j
             best_y = round((i - anchor) / step + back[0, i // step, j // step])
             best_x = round((j - anchor) / step + back[1, i // step, j // step])
-            least, first, last = np.inf, 0, _LARGE_COUNT
+            least, first, last = np.inf, 0, LARGE_COUNT
             while first < last:
                 from_y, from_x = best_y, best_x
                 for move in range(first, last):
-                    row, col = from_y + _PATTERN[move, 0], from_x + _PATTERN[move, 1]
+                    row, col = from_y + PATTERN[move, 0], from_x + PATTERN[move, 1]
                     if not (0 <= row < rows and 0 <= col < cols) or visitor[row, col] == pixel:
                         continue
                     visitor[row, col] = pixel
@@ -94,5 +94,5 @@ def _walk(
                                 totals[2, c, i, j] += weight * weight
                 # The large diamond moves until its middle wins. The small one is then tried once.
                 if first > 0 or (best_y == from_y and best_x == from_x):
-                    first, last = last, len(_PATTERN)
+                    first, last = last, len(PATTERN)
     return totals

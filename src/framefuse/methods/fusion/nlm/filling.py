@@ -10,7 +10,7 @@ from ....stack.types import Array
 from ...base import Window
 from .candidates import every_move, likely_moves
 from .diamond import diamond_sums
-from .method import FALLBACK, NLM
+from .method import NLM
 from .samples import Source
 from .start import patched_target
 from .weights import Sums
@@ -26,14 +26,14 @@ class FillingNLM(NLM):
     """
 
     def default_radius(self, effort: str, scale: int) -> int:
-        return {"fast": 2, "normal": 5, "best": 10}[effort]
+        return {"fast": 2, "normal": 5, "best": 10}[effort] if self.time_reach is None else self.time_reach
 
     def uses_views(self) -> bool:
         return False
 
     def reconstruct(self, window: Window) -> Array:
         target = window.frames[window.target]
-        estimate = first = _interpolated(patched_target(window))
+        estimate = first = self._interpolated(patched_target(window))
         sources = [self._masked_source(window, index) for index in range(len(window.frames))]
         half, falloff = self.patch // 2, 0.5 / self.space_decay**2
         moves = [
@@ -49,13 +49,13 @@ class FillingNLM(NLM):
                 for source, own in zip(sources, moves, strict=True):
                     running.add(source, own, self.preselect)
                 sums = running.result()
-            fused: Array = (sums[0] + FALLBACK * first) / (sums[1] + FALLBACK)
-            estimate = np.where(np.isnan(target), fused, target)
+            fused = self._mean(sums[0], sums[1], first)
+            estimate = np.where(np.isnan(target), fused, target) if self.damped else fused
         return fused
 
     def _masked_source(self, window: Window, index: int) -> Source:
         source = self._source(window, index, 0)
-        looks = _interpolated(source.values)
+        looks = self._interpolated(source.values)
         if self.sigma is not None:
             return replace(source, looks=looks)
         wide = np.pad(looks, ((0, 0), (2, 2), (0, 0)), mode="reflect")
@@ -63,6 +63,5 @@ class FillingNLM(NLM):
         aliasing = _ALIASING * np.stack([smooth(plane**2, 3) for plane in curvature])
         return replace(source, looks=looks, tolerance=source.tolerance + aliasing)
 
-
-def _interpolated(frame: Array) -> Array:
-    return np.stack([interpolate_gaps(plane) for plane in frame])
+    def _interpolated(self, frame: Array) -> Array:
+        return np.stack([interpolate_gaps(plane, cubic=self.missing_rows == "cubic") for plane in frame])

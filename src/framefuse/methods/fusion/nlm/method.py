@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Self
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ...base import Setup, Still, Window
 from ...options import option
 from ...priors.variation import TV
 from ...restoration.deblur import deblur
-from ..base import Fusion
+from ..base import KeyFrameFusion
 from .candidates import every_move, likely_moves, subdivided
 from .diamond import diamond_sums
 from .footprint import patch_weights
@@ -30,7 +30,7 @@ _FILLED = 0.15  # How much such a pixel counts in deblurring.
 
 
 @dataclass(frozen=True, kw_only=True)
-class NLM(Fusion):
+class NLM(KeyFrameFusion):
     """Each fine pixel is the mean of all samples nearby in space and time, weighted by how alike their patches are.
 
     No motion is estimated. After Protter and Elad, "Super-resolution with probabilistic motion estimation";
@@ -84,17 +84,49 @@ class NLM(Fusion):
     )
     registration_only: bool = option(False, "With stills, give them as registered and do not deblur.")
 
+    damped: bool = option(
+        True, "Compare later iterations with a mix of the interpolation and the last result, not with that alone."
+    )
+    interpolation_weight: float = option(
+        FALLBACK,
+        "Weight of the interpolated frame among the samples. At 0 it only fills pixels that have none.",
+        most=1e3,
+    )
+    weighted_deblurring: bool = option(True, "In deblurring, pixels with little support count less.")
+    missing_rows: str = option(
+        "cubic", "How missing rows are interpolated before patches are compared.", choices=("cubic", "linear")
+    )
+    time_reach: int | None = option(
+        None, "Frames on each side that are used unless a radius is given. By default, from the effort.", most=100
+    )
+
+    @classmethod
+    def paper(cls) -> Self:
+        """The method of Protter and Elad, "Super-resolution with probabilistic motion estimation", section 4.4.
+
+        Returns
+        -------
+        NLM
+            Two undamped iterations of eq. 4.17 with 13×13 patches over 15 frames, then eq. 4.9. The chapter
+            gives no `sigma` or `strength` for video, so they are the noise of its experiments and 1.
+        """
+        return cls(
+            sigma=2.0,
+            search=10,
+            growth=0.0,
+            space_decay=1e6,
+            time_decay=1e6,
+            candidates="all",
+            strength=1.0,
+            damped=False,
+            interpolation_weight=0.0,
+            weighted_deblurring=False,
+            missing_rows="linear",
+            time_reach=7,
+        )
+
     def default_radius(self, effort: str, scale: int) -> int:
-        return {"fast": 3, "normal": 10, "best": 15}[effort]
-
-    def uses_motion(self) -> bool:
-        return False
-
-    def uses_views(self) -> bool:
-        return True
-
-    def uses_stills(self) -> bool:
-        return True
+        return {"fast": 3, "normal": 10, "best": 15}[effort] if self.time_reach is None else self.time_reach
 
     def halo(self, setup: Setup) -> int:
         return max(super().halo(setup), self.search + self.patch // setup.scale + 16)
@@ -122,13 +154,13 @@ class NLM(Fusion):
             )
 
         for iteration in range(self.iterations):
-            if iteration:
+            if iteration and self.damped:
                 # Unsmoothed, it would draw the same samples again for their noise; undamped, it gathers blur.
                 estimate = (first + np.stack([smooth(plane, 0.2 * scale) for plane in estimate])) / 2
             is_fine = self.compare == "fine" or (self.compare == "coarse-first" and iteration > 0)
             total, weight, squares = self._sums(window, estimate, anchor, is_fine, moves) + from_stills
-            estimate = (total + FALLBACK * first) / (weight + FALLBACK)
-        support = np.where(weight > FALLBACK, weight**2 / np.maximum(squares, 1e-12), 0)
+            estimate = self._mean(total, weight, first)
+        support = np.where(weight > self.interpolation_weight, weight**2 / np.maximum(squares, 1e-12), 0)
         if fraction:
             estimate = upscale(estimate, 1, fraction)
         unseen = enlarged(wide_gaps(start), scale)
@@ -152,36 +184,27 @@ class NLM(Fusion):
             variance = camera.typical_variance
             # Fusion removes more noise the more there is. The picture plays no part, so that tiles agree.
             strength = 0.65 * (variance + 0.3) ** 0.25 if self.strength is None else self.strength
-            weights = count.clip(_FILLED, 1)
+            weights = count.clip(_FILLED, 1) if self.weighted_deblurring else None
             planes.append(
                 deblur(plane, camera.psf, TV(), strength=strength, variance=variance, weights=weights)
             )
         return np.stack(planes)
 
-    def reconstruct(self, window: Window) -> Array:
-        return self._with_stills(*self.fuse(window), window.setup, window.stills)
-
-    def draft(self, window: Window) -> tuple[Any, Array]:
-        return (window.setup, window.stills), super().draft(window)[1]
-
-    def conclude(self, draft: Any, total: Array) -> Array:
-        setup, stills = draft
-        fused = super().conclude(replace(setup, output="fused"), total)
-        return self._with_stills(fused, total[2], setup, stills)
-
-    def _with_stills(self, fused: Array, support: Array, setup: Setup, stills: Sequence[Still]) -> Array:
-        alone = self._finish(fused, support, setup)
-        if not stills or setup.output != "image":
-            return alone
+    def deblur_with_stills(self, fused: Array, support: Array, setup: Setup, stills: Sequence[Still]) -> Array:
         return sharpened(
             fused,
-            alone,
+            self.deblur(fused, support, setup),
             stills,
             setup.cameras,
             strength=self.still_strength,
             registration_only=self.registration_only,
             diamond=self.candidates == "diamond",
         )
+
+    def _mean(self, total: Array, weight: Array, interpolated: Array) -> Array:
+        """Eq. 4.17, with the interpolation as one more sample."""
+        extra = max(self.interpolation_weight, 1e-12)
+        return (total + extra * interpolated) / (weight + extra)
 
     def _sums(
         self, window: Window, estimate: Array, anchor: int, is_fine: bool, moves: Callable[[int], Array]

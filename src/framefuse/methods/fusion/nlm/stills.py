@@ -43,7 +43,7 @@ def paired(stills: Sequence[Still], image: Array, cameras: Sequence[Camera], shi
     pairs = []
     for still in stills:
         planes = zip(still.image, cameras, strict=True)
-        blurred = np.stack([_blurred(plane, camera.psf, shift) for plane, camera in planes])
+        blurred = np.stack([blurred_plane(plane, camera.psf, shift) for plane, camera in planes])
         field = search_motion(_standardised(image), _standardised(blurred))
         matches = [
             match_brightness(pull(plane, field), ours, camera.typical_variance, _SHADING)
@@ -92,13 +92,16 @@ def registered(
     return (total + UNMATCHED * fallback) / (weight + UNMATCHED)
 
 
-def deblur_towards(image: Array, guess: Array, psf: Array, strength: float | None = None) -> Array:
-    """Eq. 3.15 for one plane, as `guess` plus a correction so that edges do not ring. None chooses by eq. 3.25."""
+def deblur_towards(image: Array, guess: Array, psf: Array, strength: float | None = None, least: float = 0.05) -> Array:
+    """Eq. 3.15 for one plane, as `guess` plus a correction so that edges do not ring.
+
+    A `strength` of None is chosen by eq. 3.25, no lower than `least`: fusion's errors are smooth, unlike the
+    noise that cross-validation expects, so it may go too low.
+    """
     spectrum = Spectrum(image.shape, psf)
-    waves = spectrum.forward(spectrum.extended(np.nan_to_num(image - _blurred(fill_holes(guess), psf))))
+    waves = spectrum.forward(spectrum.extended(np.nan_to_num(image - blurred_plane(fill_holes(guess), psf))))
     if strength is None:
-        # Fusion's errors are smooth, unlike the noise that cross-validation expects, so it may go too low.
-        strength = cross_validate(np.abs(waves) ** 2, spectrum.power, 1.0, least=0.05).best
+        strength = cross_validate(np.abs(waves) ** 2, spectrum.power, 1.0, least=least).best
     correction = spectrum.inverse(np.conj(spectrum.transfer) * waves / (spectrum.power + strength))
     return guess + correction[spectrum.inside]
 
@@ -132,7 +135,7 @@ def _source(values: Array, looks: Array, tolerance: Array, reach: int) -> Source
     return Source(values, looks, tolerance, step=1, anchor=0, centre=centre, reach=reach)
 
 
-def _blurred(plane: Array, psf: Array, shift: float = 0) -> Array:
+def blurred_plane(plane: Array, psf: Array, shift: float = 0) -> Array:
     return expose(plane, psf, 1, (shift, shift), plane.shape).astype(np.float32)
 
 
