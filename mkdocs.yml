@@ -49,6 +49,7 @@ nav:
       - map: methods/map.md
       - catv: methods/catv.md
       - nlm: methods/nlm.md
+      - diamond-nlm: methods/diamond-nlm.md
       - steering: methods/steering.md
       - block, sr-block: methods/block-matching.md
   - Files:

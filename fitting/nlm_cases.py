@@ -83,7 +83,7 @@ def _at(image: Array, places: Array) -> Array:
 def _recorded(rng: Generator, views: Sequence[Array], scale: int | None = None) -> Case:
     scale = scale or int(rng.choice([2, 3]))
     line = cv2.getGaussianKernel(5, scale * rng.uniform(0.28, 0.45))
-    psf, noise = (line @ line.T).astype(np.float32), scenes.log_uniform(rng, 0.7, 5)
+    psf, noise = (line @ line.T).astype(np.float32), scenes.log_uniform(rng, 0.5, 8)
     camera = {"psf": psf, "noise": noise, "offset": scale // 2, "seed": int(rng.integers(1 << 30))}
     shots = np.asarray(ff.degrade(np.concatenate(views), scale, axes="tyx", **camera), np.float32)
     places = [(v, t - len(clip) // 2) for v, clip in enumerate(views) for t in range(len(clip))]

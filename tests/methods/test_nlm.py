@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from framefuse.imaging.resample import upscale
 from framefuse.methods.base import Setup, Window
 from framefuse.methods.fusion.nlm.candidates import every_move
 from framefuse.methods.fusion.nlm.diamond import diamond_sums
-from framefuse.methods.fusion.nlm.method import FALLBACK, NLM
+from framefuse.methods.fusion.nlm.method import NLM
 from framefuse.methods.fusion.nlm.samples import Source
 from framefuse.methods.fusion.nlm.weights import Sums
 
@@ -127,11 +128,12 @@ def test_diamond_weighs_what_the_search_examines():
 def test_fusion_is_the_closed_form_and_support_gives_the_noise_variance():
     frames = np.random.default_rng(0).normal(0, 3, (3, 1, 4, 5)).astype(np.float32)
     method = NLM(patch=5, sigma=3, search=1, iterations=1, candidates="all", space_decay=1, time_decay=2)
-    fused, support = method.fuse(window_of(frames, 2))
+    fused, support = replace(method, competition=0).fuse(window_of(frames, 2))
+    extra = method.interpolation_weight
     first, centre = upscale(frames[0], 2, 0), np.zeros((2, 4, 5))
     sources = [Source(y, y, np.float32([9]), 2, 0, centre, 2, t * t / 8) for t, y in enumerate(frames)]
     total, weight, squares = sum(literal_sums(source, first, 1, 1 / 8) for source in sources)
-    np.testing.assert_allclose(fused, (total + FALLBACK * first) / (weight + FALLBACK), atol=1e-3)
+    np.testing.assert_allclose(fused, (total + extra * first) / (weight + extra), atol=1e-3)
     np.testing.assert_allclose(1 / support, squares / weight**2, rtol=1e-3)
 
 
@@ -203,3 +205,23 @@ def test_scale_one_denoises():
 def test_tiny_frames(shape, candidates):
     fused, _ = NLM(candidates=candidates).fuse(window_of(np.full((2, 1, *shape), 7, np.float32), 3))
     np.testing.assert_allclose(fused, np.full((1, 3 * shape[0], 3 * shape[1]), 7), rtol=1e-4)
+
+
+def test_competition_discounts_a_sample_by_its_best_match_elsewhere():
+    source, estimate = random_case(2, 0, (1, 18, 3), 2)
+    expected = np.zeros(estimate.shape[1:])
+    for sample in np.argwhere(~np.isnan(source.values[0])):
+        pixels = [tuple(2 * sample + move) for move in itertools.product(range(-2, 3), repeat=2)]
+        weights = np.exp([-distance(source, estimate, 1, sample, pixel) - source.penalty for pixel in pixels])
+        for pixel, weight in zip(pixels, weights * (weights / weights.max()) ** 2, strict=True):
+            if 0 <= pixel[0] < 36 and 0 <= pixel[1] < 6:
+                expected[pixel] += weight
+    sums = Sums(estimate, 2, 1, 0, competition=2)
+    sums.add(source, every_move(source))
+    np.testing.assert_allclose(sums.result()[1, 0], expected, atol=2e-4)
+
+
+def test_a_clip_that_does_not_move_beats_the_interpolated_mean():
+    frames = np.asarray(ff.degrade(np.stack([SCENE] * 9), 2, psf="binning", noise=3, seed=0))
+    plain = error(upscale(frames.mean(axis=0), 2), SCENE)
+    assert error(resolve(frames, noise=3)[4], SCENE) < 0.95 * plain

@@ -55,19 +55,31 @@ class KeyFrameFusion(Fusion):
     def uses_stills(self) -> bool:
         return True
 
-    def deblur_with_stills(self, fused: Array, support: Array, setup: Setup, stills: Sequence[Still]) -> Array:
+    def weighted(self, window: Window) -> tuple[Array, Array]:
+        """What `fuse` gives, but with each pixel's weight as `deblur` wants it in place of its support."""
+        return self.fuse(window)
+
+    def deblur_with_stills(
+        self, fused: Array, support: Array, setup: Setup, stills: Sequence[Still]
+    ) -> Array:
         raise NotImplementedError
 
     def reconstruct(self, window: Window) -> Array:
-        return self._with_stills(*self.fuse(window), window.setup, window.stills)
+        return self._with_stills(*self._merged(window), window.setup, window.stills)
 
     def draft(self, window: Window) -> tuple[Any, Array]:
-        return (window.setup, window.stills), super().draft(window)[1]
+        return (window.setup, window.stills), self.tally(None, window)
+
+    def tally(self, draft: Any, window: Window) -> Array:
+        return _sums(*self._merged(window))
 
     def conclude(self, draft: Any, total: Array) -> Array:
         setup, stills = draft
         fused = super().conclude(replace(setup, output="fused"), total)
         return self._with_stills(fused, total[2], setup, stills)
+
+    def _merged(self, window: Window) -> tuple[Array, Array]:
+        return self.fuse(window) if window.setup.output == "support" else self.weighted(window)
 
     def _with_stills(self, fused: Array, support: Array, setup: Setup, stills: Sequence[Still]) -> Array:
         if stills and setup.output == "image":

@@ -90,7 +90,7 @@ class DiamondNLM(KeyFrameFusion):
 
     def deblur(self, fused: Array, support: Array, setup: Setup) -> Array:
         """Eq. 4.5, with the strength of eq. 4.6."""
-        prior = Gradient(diagonals=True)
+        prior = Gradient.paper()
         return np.stack(
             [
                 deblur(plane, camera.psf, prior, strength=self.strength or "gcv", variance=camera.variance)
@@ -98,11 +98,15 @@ class DiamondNLM(KeyFrameFusion):
             ]
         )
 
-    def deblur_with_stills(self, fused: Array, support: Array, setup: Setup, stills: Sequence[Still]) -> Array:
+    def deblur_with_stills(
+        self, fused: Array, support: Array, setup: Setup, stills: Sequence[Still]
+    ) -> Array:
         """Eq. 3.10 and 3.13, and then eq. 3.15 with the strength of eq. 3.25."""
         whole = np.stack([fill_holes(plane) for plane in fused])
         images = (Candidates(still.image, _blurred(still, setup)) for still in stills)
-        guess, count = weighted_mean(images, whole, patch=self.patch, reach=self.search, sigma=self.still_sigma)
+        guess, count = weighted_mean(
+            images, whole, patch=self.patch, reach=self.search, sigma=self.still_sigma
+        )
         guess = np.where(count > 0, guess, whole)
         if self.still_deblurring != "never":
             planes = zip(fused, guess, setup.cameras, strict=True)

@@ -76,7 +76,10 @@ def _accumulate(
     visitor = np.full((rows, cols), -1)  # The last pixel whose search examined each candidate.
     for pixel in range(rows * step * cols * step):
         i, j = pixel // (cols * step), pixel % (cols * step)
-        centre_y, centre_x = i + step * shift[0, i // step, j // step], j + step * shift[1, i // step, j // step]
+        centre_y, centre_x = (
+            i + step * shift[0, i // step, j // step],
+            j + step * shift[1, i // step, j // step],
+        )
         best_y = min(max(round((centre_y - anchor) / step), 0), rows - 1)
         best_x = min(max(round((centre_x - anchor) / step), 0), cols - 1)
         nearest, first, last = np.inf, 0, LARGE_COUNT

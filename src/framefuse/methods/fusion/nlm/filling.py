@@ -53,6 +53,10 @@ class FillingNLM(NLM):
             estimate = np.where(np.isnan(target), fused, target) if self.damped else fused
         return fused
 
+    def _aliasing(self, is_placed: bool) -> float:
+        """Less than in super-resolution, since `_masked_source` adds what missing rows cause."""
+        return 0.03 if is_placed else 0.002
+
     def _masked_source(self, window: Window, index: int) -> Source:
         source = self._source(window, index, 0)
         looks = self._interpolated(source.values)

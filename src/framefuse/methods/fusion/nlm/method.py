@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ....imaging.filters import fill_holes, smooth
+from ....imaging.filters import smooth
 from ....imaging.resample import enlarged, upscale
 from ....stack.types import Array
 from ...base import Setup, Still, Window
@@ -18,15 +18,12 @@ from ..base import KeyFrameFusion
 from .candidates import every_move, likely_moves, subdivided
 from .diamond import diamond_sums
 from .footprint import patch_weights
-from .samples import Source, squared_slopes
+from .samples import Source, tolerance_of
 from .start import patched_target, wide_gaps
 from .stills import fusion_sums, paired, sharpened
+from .tuning import CONSTANTS
 from .views import compensated
 from .weights import Sums
-
-# The weight of the interpolated target, which is what remains where no patch matches.
-FALLBACK = 0.005
-_FILLED = 0.15  # How much such a pixel counts in deblurring.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,20 +81,29 @@ class NLM(KeyFrameFusion):
     )
     registration_only: bool = option(False, "With stills, give them as registered and do not deblur.")
 
+    competition: float = option(
+        CONSTANTS["competition"],
+        "How strongly a sample is kept to the displacements that suit it best. 0 weighs each by itself. "
+        "Not for the diamond search or for filling missing pixels.",
+        most=100,
+    )
     damped: bool = option(
-        True, "Compare later iterations with a mix of the interpolation and the last result, not with that alone."
+        True,
+        "Compare later iterations with a mix of the interpolation and the last result, not with that alone.",
     )
     interpolation_weight: float = option(
-        FALLBACK,
+        CONSTANTS["interpolation_weight"],
         "Weight of the interpolated frame among the samples. At 0 it only fills pixels that have none.",
         most=1e3,
     )
-    weighted_deblurring: bool = option(True, "In deblurring, pixels with little support count less.")
+    weighted_deblurring: bool = option(True, "In deblurring, pixels whose samples match poorly count less.")
     missing_rows: str = option(
         "cubic", "How missing rows are interpolated before patches are compared.", choices=("cubic", "linear")
     )
     time_reach: int | None = option(
-        None, "Frames on each side that are used unless a radius is given. By default, from the effort.", most=100
+        None,
+        "Frames on each side that are used unless a radius is given. By default, from the effort.",
+        most=100,
     )
 
     @classmethod
@@ -118,6 +124,7 @@ class NLM(KeyFrameFusion):
             time_decay=1e6,
             candidates="all",
             strength=1.0,
+            competition=0.0,
             damped=False,
             interpolation_weight=0.0,
             weighted_deblurring=False,
@@ -133,6 +140,15 @@ class NLM(KeyFrameFusion):
 
     def fuse(self, window: Window) -> tuple[Array, Array]:
         """The support is ``sum(w)**2 / sum(w**2)``: the sensor's variance over it is Najafi's eq. 3.6."""
+        fused, weight, squares = self._gathered(window)
+        return fused, np.where(weight > self.interpolation_weight, weight**2 / np.maximum(squares, 1e-12), 0)
+
+    def weighted(self, window: Window) -> tuple[Array, Array]:
+        """The sum of the weights, as in eq. 4.16. The support would count many poor matches as many good ones."""
+        return self._gathered(window)[:2]
+
+    def _gathered(self, window: Window) -> tuple[Array, Array, Array]:
+        """The fused image, and the sums of its weights and of their squares."""
         scale = window.setup.scale
         # Samples must fall on fine pixels, so a fraction of the offset is made up for at the end.
         anchor, fraction = divmod(window.setup.offset, 1)
@@ -156,15 +172,15 @@ class NLM(KeyFrameFusion):
         for iteration in range(self.iterations):
             if iteration and self.damped:
                 # Unsmoothed, it would draw the same samples again for their noise; undamped, it gathers blur.
-                estimate = (first + np.stack([smooth(plane, 0.2 * scale) for plane in estimate])) / 2
+                smoothed = np.stack([smooth(plane, 0.2 * scale) for plane in estimate])
+                estimate = first + CONSTANTS["renewal"] * (smoothed - first)
             is_fine = self.compare == "fine" or (self.compare == "coarse-first" and iteration > 0)
             total, weight, squares = self._sums(window, estimate, anchor, is_fine, moves) + from_stills
             estimate = self._mean(total, weight, first)
-        support = np.where(weight > self.interpolation_weight, weight**2 / np.maximum(squares, 1e-12), 0)
         if fraction:
             estimate = upscale(estimate, 1, fraction)
         unseen = enlarged(wide_gaps(start), scale)
-        return np.where(unseen, np.float32(np.nan), estimate), np.where(unseen, np.float32(0), support)
+        return np.where(unseen, np.float32(np.nan), estimate), weight * ~unseen, squares
 
     def footprint(self, window: Window, pixel: tuple[int, int]) -> tuple[Array, Array]:
         """Every candidate's patch weight against the interpolated target, as in the first iteration."""
@@ -180,17 +196,22 @@ class NLM(KeyFrameFusion):
 
     def deblur(self, fused: Array, support: Array, setup: Setup) -> Array:
         planes = []
-        for plane, count, camera in zip(fused, support, setup.cameras, strict=True):
+        least, most = CONSTANTS["least_weight"], CONSTANTS["most_weight"]
+        for plane, weight, camera in zip(fused, support, setup.cameras, strict=True):
             variance = camera.typical_variance
             # Fusion removes more noise the more there is. The picture plays no part, so that tiles agree.
-            strength = 0.65 * (variance + 0.3) ** 0.25 if self.strength is None else self.strength
-            weights = count.clip(_FILLED, 1) if self.weighted_deblurring else None
+            strength = (
+                CONSTANTS["strength"] * (variance + 0.3) ** 0.25 if self.strength is None else self.strength
+            )
+            weights = least + weight * most / (weight + most) if self.weighted_deblurring else None
             planes.append(
                 deblur(plane, camera.psf, TV(), strength=strength, variance=variance, weights=weights)
             )
         return np.stack(planes)
 
-    def deblur_with_stills(self, fused: Array, support: Array, setup: Setup, stills: Sequence[Still]) -> Array:
+    def deblur_with_stills(
+        self, fused: Array, support: Array, setup: Setup, stills: Sequence[Still]
+    ) -> Array:
         return sharpened(
             fused,
             self.deblur(fused, support, setup),
@@ -219,7 +240,7 @@ class NLM(KeyFrameFusion):
             sources = (source.interpolated() for source in sources)
         if self.candidates == "diamond":
             return np.asarray(sum(diamond_sums(source, estimate, half, falloff) for source in sources))
-        sums = Sums(estimate, step, half, falloff)
+        sums = Sums(estimate, step, half, falloff, self.competition)
         for index, source in enumerate(sources):
             sums.add(source, subdivided(moves(index), scale // step), self.preselect)
         return sums.result()
@@ -232,7 +253,7 @@ class NLM(KeyFrameFusion):
         # tolerance, which lets in the samples that differ most from the interpolation and so tell most.
         is_placed = window.is_other_view(index) and not lag and self.candidates != "diamond"
         tolerance = (
-            _tolerance(frame, window.setup, 0.03 if is_placed else 0.002)
+            tolerance_of(frame, window.setup, self._aliasing(is_placed))
             if self.sigma is None
             else np.array([self.sigma**2])
         )
@@ -246,15 +267,11 @@ class NLM(KeyFrameFusion):
             reach=round(search * scale),
             penalty=0.0 if window.is_still else 0.5 * (lag / self.time_decay) ** 2,
         )
-        return replace(source, penalty=2.0, falloff=12.0) if is_placed else source
+        if is_placed:
+            return replace(source, penalty=-np.log(CONSTANTS["view_weight"]), falloff=12.0)
+        if window.is_other_view(index) and lag:
+            return replace(source, penalty=source.penalty - np.log(CONSTANTS["view_neighbour_weight"]))
+        return source
 
-
-def _tolerance(frame: Array, setup: Setup, aliasing: float = 0.002) -> Array:
-    """The sigma squared for each pixel: true matches differ by noise, and by aliasing where there is detail."""
-    planes = []
-    for plane, camera in zip(frame, setup.cameras, strict=True):
-        plane = fill_holes(plane)
-        noise = camera.noise_variance(smooth(plane, 1.5))
-        # Noise adds much the same to every patch's distance, so only a part of it need be tolerated.
-        planes.append(0.7 + 1.6 * np.sqrt(noise) + 0.17 * noise + aliasing * squared_slopes(plane))
-    return np.stack(planes)
+    def _aliasing(self, is_placed: bool) -> float:
+        return CONSTANTS["view_aliasing" if is_placed else "aliasing"]

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from ....imaging.filters import smooth
+from ....imaging.filters import fill_holes, smooth
 from ....imaging.resample import enlarged, upscale
 from ....stack.types import Array
+from ...base import Setup
 
 CELL = 16  # The samples of a square this wide share one list of displacements.
 
@@ -62,6 +63,17 @@ class Source:
         np.copyto(inner[0], self.looks, where=known)
         np.copyto(inner[1], 0.5 / self.tolerance, where=known)
         return planes[0], planes[1], (count > 0.5) / np.maximum(count, np.float32(1))
+
+
+def tolerance_of(frame: Array, setup: Setup, aliasing: float) -> Array:
+    """The sigma squared for each pixel: true matches differ by noise, and by aliasing where there is detail."""
+    planes = []
+    for plane, camera in zip(frame, setup.cameras, strict=True):
+        plane = fill_holes(plane)
+        noise = camera.noise_variance(smooth(plane, 1.5))
+        # Noise adds much the same to every patch's distance, so only a part of it need be tolerated.
+        planes.append(0.7 + 1.6 * np.sqrt(noise) + 0.17 * noise + aliasing * squared_slopes(plane))
+    return np.stack(planes)
 
 
 def squared_slopes(plane: Array) -> Array:

@@ -92,7 +92,9 @@ def registered(
     return (total + UNMATCHED * fallback) / (weight + UNMATCHED)
 
 
-def deblur_towards(image: Array, guess: Array, psf: Array, strength: float | None = None, least: float = 0.05) -> Array:
+def deblur_towards(
+    image: Array, guess: Array, psf: Array, strength: float | None = None, least: float = 0.05
+) -> Array:
     """Eq. 3.15 for one plane, as `guess` plus a correction so that edges do not ring.
 
     A `strength` of None is chosen by eq. 3.25, no lower than `least`: fusion's errors are smooth, unlike the

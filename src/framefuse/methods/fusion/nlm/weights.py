@@ -14,11 +14,13 @@ class Sums:
     """For each fine pixel, the sums of ``w * y``, ``w`` and ``w ** 2`` over sources of one `step`.
 
     A patch is ``2 * half + 1`` of a source's pixels wide. A displacement `d` from the search centre
-    multiplies a weight by ``exp(-falloff * |d| ** 2)``.
+    multiplies a weight by ``exp(-falloff * |d| ** 2)``. It is also multiplied by its share of the
+    same sample's greatest weight, to the power of `competition`.
     """
 
-    def __init__(self, estimate: Array, step: int, half: int, falloff: float) -> None:
+    def __init__(self, estimate: Array, step: int, half: int, falloff: float, competition: float = 0) -> None:
         self.step, self.half, self.falloff = step, half, falloff
+        self.competition = competition
         self.margin = CELL + half
         self.planes = to_phases(estimate, step, self.margin)
         self.totals = np.zeros((step * step, 3, *self.planes.shape[1:]), np.float32)
@@ -47,11 +49,13 @@ class Sums:
             least,
             np.ascontiguousarray(source.centre, np.float32),
             moves,
+            _cell_starts(moves),
             self.step,
             source.anchor,
             half,
             np.float32(self.falloff + source.falloff),
             np.float32(source.penalty),
+            np.float32(self.competition),
         )
 
     def result(self) -> Array:
@@ -60,6 +64,11 @@ class Sums:
 
     def _patch_means(self, planes: Array) -> Array:
         return np.stack([cv2.blur(plane, (2 * self.half + 1,) * 2) for plane in planes])
+
+
+def _cell_starts(moves: Array) -> Array:
+    """Where each cell's run of moves begins, and where the last one ends."""
+    return np.concatenate([[0], 1 + np.flatnonzero(np.diff(moves[:, :2], axis=0).any(axis=1)), [len(moves)]])
 
 
 @inlined
@@ -86,11 +95,13 @@ def _accumulate(
     least: Array,
     centre: Array,
     moves: Array,
+    starts: Array,
     step: int,
     anchor: int,
     half: int,
     falloff: np.float32,
     penalty: np.float32,
+    competition: np.float32,
 ) -> None:
     # Unsigned indices spare numba the test for negative ones, which would stop it vectorising.
     u = np.uint64
@@ -101,60 +112,77 @@ def _accumulate(
     boxes = np.zeros((CELL, CELL), np.float32)
     weights = np.zeros((CELL, CELL), np.float32)
     flat = weights.reshape(-1)
-    for index in range(len(moves)):
-        top, left, dy, dx = moves[index, 0], moves[index, 1], moves[index, 2], moves[index, 3]
-        height, width = min(CELL, rows - top), min(CELL, cols - left)
-        phase = u((anchor + dy) % step * step + (anchor + dx) % step)
-        row, col = top + (anchor + dy) // step, left + (anchor + dx) // step
-        if min(height, width) <= 0 or row <= -height or row >= rows or col <= -width or col >= cols:
-            continue
-        row, col = row + margin, col + margin
+    longest = 0
+    for cell in range(len(starts) - 1):
+        longest = max(longest, starts[cell + 1] - starts[cell])
+    exponents, places = np.zeros((longest, CELL * CELL), np.float32), np.zeros((longest, 3), np.int64)
+    best = np.zeros(CELL * CELL, np.float32)
+    for cell in range(len(starts) - 1):
+        count = top = left = height = width = 0
+        best.fill(CUTOFF)
+        for index in range(starts[cell], starts[cell + 1]):
+            top, left, dy, dx = moves[index, 0], moves[index, 1], moves[index, 2], moves[index, 3]
+            height, width = min(CELL, rows - top), min(CELL, cols - left)
+            phase = (anchor + dy) % step * step + (anchor + dx) % step
+            row, col = top + (anchor + dy) // step, left + (anchor + dx) // step
+            if min(height, width) <= 0 or row <= -height or row >= rows or col <= -width or col >= cols:
+                continue
+            row, col = row + margin, col + margin
 
-        is_possible = False
-        for y in range(height):
-            for x in range(width):
-                gap = means[u(top + y), u(left + x)] - plane_means[phase, u(row + y), u(col + x)]
-                is_possible |= gap * gap * least[u(top + y), u(left + x)] < np.float32(CUTOFF)
-            if is_possible:
-                break
-        if not is_possible:
-            continue
-
-        for c in range(channels):
-            for y in range(height + 2 * half):
-                for x in range(width + 2 * half):
-                    gap = (
-                        looks[c, u(top + y), u(left + x)]
-                        - planes[phase, c, u(row - half + y), u(col - half + x)]
-                    )
-                    square = gap * gap * factors[c, u(top + y), u(left + x)]
-                    # Capped where it alone empties a weight, or one hot pixel would swamp the sums' digits.
-                    square = min(square, np.float32(2 * CUTOFF * side * side * channels))
-                    down[y + 1, x] = square if c == 0 else down[y + 1, x] + square
-        for y in range(height + 2 * half):
-            for x in range(width + 2 * half):
-                down[y + 1, x] += down[y, x]
-        for y in range(height):
-            running = np.float32(0)
-            for x in range(2 * half):
-                running += down[u(y + side), x] - down[y, x]
-            for x in range(width):
-                running += down[u(y + side), u(x + 2 * half)] - down[y, u(x + 2 * half)]
-                boxes[y, x] = running
-                running -= down[u(y + side), x] - down[y, x]
-
-        for y in range(height):
-            for x in range(width):
-                off_y = np.float32(dy) - centre[0, u(top + y), u(left + x)]
-                off_x = np.float32(dx) - centre[1, u(top + y), u(left + x)]
-                decay = falloff * (off_y * off_y + off_x * off_x) + penalty
-                weights[y, x] = boxes[y, x] * norms[u(top + y), u(left + x)] + decay
-        for n in range(CELL * CELL):
-            flat[n] = _weight(flat[n])
-        for c in range(channels):
+            is_possible = False
             for y in range(height):
                 for x in range(width):
-                    weight = weights[y, x] * known[c, u(top + y), u(left + x)]
-                    totals[phase, 0, c, u(row + y), u(col + x)] += weight * values[c, u(top + y), u(left + x)]
-                    totals[phase, 1, c, u(row + y), u(col + x)] += weight
-                    totals[phase, 2, c, u(row + y), u(col + x)] += weight * weight
+                    gap = means[u(top + y), u(left + x)] - plane_means[u(phase), u(row + y), u(col + x)]
+                    is_possible |= gap * gap * least[u(top + y), u(left + x)] < np.float32(CUTOFF)
+                if is_possible:
+                    break
+            if not is_possible:
+                continue
+
+            for c in range(channels):
+                for y in range(height + 2 * half):
+                    for x in range(width + 2 * half):
+                        gap = (
+                            looks[c, u(top + y), u(left + x)]
+                            - planes[u(phase), c, u(row - half + y), u(col - half + x)]
+                        )
+                        square = gap * gap * factors[c, u(top + y), u(left + x)]
+                        # Capped where it alone empties a weight, or one hot pixel would swamp the sums' digits.
+                        square = min(square, np.float32(2 * CUTOFF * side * side * channels))
+                        down[y + 1, x] = square if c == 0 else down[y + 1, x] + square
+            for y in range(height + 2 * half):
+                for x in range(width + 2 * half):
+                    down[y + 1, x] += down[y, x]
+            for y in range(height):
+                running = np.float32(0)
+                for x in range(2 * half):
+                    running += down[u(y + side), x] - down[y, x]
+                for x in range(width):
+                    running += down[u(y + side), u(x + 2 * half)] - down[y, u(x + 2 * half)]
+                    boxes[y, x] = running
+                    running -= down[u(y + side), x] - down[y, x]
+
+            for y in range(height):
+                for x in range(width):
+                    off_y = np.float32(dy) - centre[0, u(top + y), u(left + x)]
+                    off_x = np.float32(dx) - centre[1, u(top + y), u(left + x)]
+                    decay = falloff * (off_y * off_y + off_x * off_x) + penalty
+                    exponents[count, u(y * CELL + x)] = boxes[y, x] * norms[u(top + y), u(left + x)] + decay
+            for n in range(CELL * CELL):
+                best[n] = min(best[n], exponents[count, n])
+            places[count] = phase, row, col
+            count += 1
+
+        for index in range(count):
+            phase, row, col = places[index, 0], places[index, 1], places[index, 2]
+            for n in range(CELL * CELL):
+                flat[n] = _weight(exponents[index, n] + competition * (exponents[index, n] - best[n]))
+            for c in range(channels):
+                for y in range(height):
+                    for x in range(width):
+                        weight = weights[y, x] * known[c, u(top + y), u(left + x)]
+                        totals[u(phase), 0, c, u(row + y), u(col + x)] += (
+                            weight * values[c, u(top + y), u(left + x)]
+                        )
+                        totals[u(phase), 1, c, u(row + y), u(col + x)] += weight
+                        totals[u(phase), 2, c, u(row + y), u(col + x)] += weight * weight
