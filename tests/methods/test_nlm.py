@@ -224,4 +224,5 @@ def test_competition_discounts_a_sample_by_its_best_match_elsewhere():
 def test_a_clip_that_does_not_move_beats_the_interpolated_mean():
     frames = np.asarray(ff.degrade(np.stack([SCENE] * 9), 2, psf="binning", noise=3, seed=0))
     plain = error(upscale(frames.mean(axis=0), 2), SCENE)
-    assert error(resolve(frames, noise=3)[4], SCENE) < 0.95 * plain
+    ours, leaking = (error(resolve(frames, each, noise=3)[4], SCENE) for each in (NLM(), NLM(competition=0)))
+    assert ours < 0.98 * min(plain, leaking)

@@ -84,7 +84,7 @@ class NLM(KeyFrameFusion):
     competition: float = option(
         CONSTANTS["competition"],
         "How strongly a sample is kept to the displacements that suit it best. 0 weighs each by itself. "
-        "Not for the diamond search or for filling missing pixels.",
+        "Not at scale 1, nor for the diamond search.",
         most=100,
     )
     damped: bool = option(
@@ -183,7 +183,7 @@ class NLM(KeyFrameFusion):
         return np.where(unseen, np.float32(np.nan), estimate), weight * ~unseen, squares
 
     def footprint(self, window: Window, pixel: tuple[int, int]) -> tuple[Array, Array]:
-        """Every candidate's patch weight against the interpolated target, as in the first iteration."""
+        """Every candidate's patch weight against the interpolated target, as in the first iteration, before competition."""
         scale, anchor, window = window.setup.scale, int(window.setup.offset), compensated(window)
         estimate = upscale(patched_target(window), scale, anchor)
         half, falloff = max(self.patch // (2 * scale), self.patch > 1), 0.5 / (self.space_decay * scale) ** 2
@@ -240,7 +240,8 @@ class NLM(KeyFrameFusion):
             sources = (source.interpolated() for source in sources)
         if self.candidates == "diamond":
             return np.asarray(sum(diamond_sums(source, estimate, half, falloff) for source in sources))
-        sums = Sums(estimate, step, half, falloff, self.competition)
+        # At scale 1 there are no pixels between the samples to leak into.
+        sums = Sums(estimate, step, half, falloff, self.competition if scale > 1 else 0)
         for index, source in enumerate(sources):
             sums.add(source, subdivided(moves(index), scale // step), self.preselect)
         return sums.result()

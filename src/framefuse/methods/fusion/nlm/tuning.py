@@ -5,15 +5,15 @@ CONSTANTS = {
     "competition": 4.0,
     "interpolation_weight": 0.02,
     # The share of the squared gradient by which true matches may differ.
-    "aliasing": 0.008,
+    "aliasing": 0.013,
     # The share of the last result in what a damped iteration compares with.
-    "renewal": 0.35,
+    "renewal": 0.14,
     # In deblurring: what a pixel without samples counts, the most that samples add, and the prior's strength.
     "least_weight": 0.1,
     "most_weight": 3.0,
     "strength": 0.33,
     # Another camera's aliasing, and the factors on its weights at the target's moment and at others.
     "view_aliasing": 0.03,
-    "view_weight": 0.14,
-    "view_neighbour_weight": 0.2,
+    "view_weight": 0.56,
+    "view_neighbour_weight": 0.32,
 }
