@@ -29,7 +29,7 @@ def generated(folder: Path, count: int, held_out: bool) -> dict[str, list[Case]]
 
 
 def score(cases: list[Case]) -> float:
-    method = NLM(**{name: CONSTANTS[name] for name in ("competition", "interpolation_weight")})
+    method = NLM(competition=CONSTANTS["competition"])
     return float(np.mean([case.gain(method.reconstruct(case.window)) for case in cases]))
 
 

@@ -15,6 +15,7 @@ from framefuse.methods.fusion.nlm.candidates import every_move
 from framefuse.methods.fusion.nlm.diamond import diamond_sums
 from framefuse.methods.fusion.nlm.method import NLM
 from framefuse.methods.fusion.nlm.samples import Source
+from framefuse.methods.fusion.nlm.tuning import CONSTANTS
 from framefuse.methods.fusion.nlm.weights import Sums
 
 SCENE = data.camera()[90:186, 190:286].astype(np.float32)
@@ -129,7 +130,7 @@ def test_fusion_is_the_closed_form_and_support_gives_the_noise_variance():
     frames = np.random.default_rng(0).normal(0, 3, (3, 1, 4, 5)).astype(np.float32)
     method = NLM(patch=5, sigma=3, search=1, iterations=1, candidates="all", space_decay=1, time_decay=2)
     fused, support = replace(method, competition=0).fuse(window_of(frames, 2))
-    extra = method.interpolation_weight
+    extra = CONSTANTS["interpolation_weight"]
     first, centre = upscale(frames[0], 2, 0), np.zeros((2, 4, 5))
     sources = [Source(y, y, np.float32([9]), 2, 0, centre, 2, t * t / 8) for t, y in enumerate(frames)]
     total, weight, squares = sum(literal_sums(source, first, 1, 1 / 8) for source in sources)

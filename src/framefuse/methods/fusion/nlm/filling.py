@@ -1,6 +1,7 @@
 """Non-local means for missing pixels (Protter and Elad, section 4.3.6)."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .diamond import diamond_sums
 from .method import NLM
 from .samples import Source
 from .start import patched_target
+from .tuning import FILLING
 from .weights import Sums
 
 _ALIASING = 0.3  # The share of the squared vertical curvature by which true matches may differ.
@@ -24,6 +26,8 @@ class FillingNLM(NLM):
 
     Patches are compared on interpolated frames, but only measured pixels are averaged.
     """
+
+    _constants: ClassVar[dict[str, float]] = FILLING
 
     def default_radius(self, effort: str, scale: int) -> int:
         return {"fast": 2, "normal": 5, "best": 10}[effort] if self.time_reach is None else self.time_reach
@@ -52,10 +56,6 @@ class FillingNLM(NLM):
             fused = self._mean(sums[0], sums[1], first)
             estimate = np.where(np.isnan(target), fused, target) if self.damped else fused
         return fused
-
-    def _aliasing(self, is_placed: bool) -> float:
-        """Less than in super-resolution, since `_masked_source` adds what missing rows cause."""
-        return 0.03 if is_placed else 0.002
 
     def _masked_source(self, window: Window, index: int) -> Source:
         source = self._source(window, index, 0)

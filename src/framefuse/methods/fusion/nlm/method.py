@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -38,6 +38,8 @@ class NLM(KeyFrameFusion):
     >>> NLM(patch=9, candidates="diamond").iterations
     2
     """
+
+    _constants: ClassVar[dict[str, float]] = CONSTANTS
 
     patch: int = option(13, "Side of the compared patches, in fine pixels.", least=1, most=101)
     sigma: float | None = option(
@@ -91,9 +93,10 @@ class NLM(KeyFrameFusion):
         True,
         "Compare later iterations with a mix of the interpolation and the last result, not with that alone.",
     )
-    interpolation_weight: float = option(
-        CONSTANTS["interpolation_weight"],
-        "Weight of the interpolated frame among the samples. At 0 it only fills pixels that have none.",
+    interpolation_weight: float | None = option(
+        None,
+        "Weight of the interpolated frame among the samples. At 0 it only fills pixels that have none. "
+        "By default it is slight.",
         most=1e3,
     )
     weighted_deblurring: bool = option(True, "In deblurring, pixels whose samples match poorly count less.")
@@ -141,7 +144,7 @@ class NLM(KeyFrameFusion):
     def fuse(self, window: Window) -> tuple[Array, Array]:
         """The support is ``sum(w)**2 / sum(w**2)``: the sensor's variance over it is Najafi's eq. 3.6."""
         fused, weight, squares = self._gathered(window)
-        return fused, np.where(weight > self.interpolation_weight, weight**2 / np.maximum(squares, 1e-12), 0)
+        return fused, np.where(weight > self._fallback(), weight**2 / np.maximum(squares, 1e-12), 0)
 
     def weighted(self, window: Window) -> tuple[Array, Array]:
         """The sum of the weights, as in eq. 4.16. The support would count many poor matches as many good ones."""
@@ -183,7 +186,7 @@ class NLM(KeyFrameFusion):
         return np.where(unseen, np.float32(np.nan), estimate), weight * ~unseen, squares
 
     def footprint(self, window: Window, pixel: tuple[int, int]) -> tuple[Array, Array]:
-        """Every candidate's patch weight against the interpolated target, as in the first iteration, before competition."""
+        """Every candidate's patch weight against the interpolated target, as at first, before competition."""
         scale, anchor, window = window.setup.scale, int(window.setup.offset), compensated(window)
         estimate = upscale(patched_target(window), scale, anchor)
         half, falloff = max(self.patch // (2 * scale), self.patch > 1), 0.5 / (self.space_decay * scale) ** 2
@@ -222,9 +225,13 @@ class NLM(KeyFrameFusion):
             diamond=self.candidates == "diamond",
         )
 
+    def _fallback(self) -> float:
+        given = self.interpolation_weight
+        return self._constants["interpolation_weight"] if given is None else given
+
     def _mean(self, total: Array, weight: Array, interpolated: Array) -> Array:
         """Eq. 4.17, with the interpolation as one more sample."""
-        extra = max(self.interpolation_weight, 1e-12)
+        extra = max(self._fallback(), 1e-12)
         return (total + extra * interpolated) / (weight + extra)
 
     def _sums(
@@ -254,7 +261,7 @@ class NLM(KeyFrameFusion):
         # tolerance, which lets in the samples that differ most from the interpolation and so tell most.
         is_placed = window.is_other_view(index) and not lag and self.candidates != "diamond"
         tolerance = (
-            tolerance_of(frame, window.setup, self._aliasing(is_placed))
+            tolerance_of(frame, window.setup, self._constants["view_aliasing" if is_placed else "aliasing"])
             if self.sigma is None
             else np.array([self.sigma**2])
         )
@@ -269,10 +276,7 @@ class NLM(KeyFrameFusion):
             penalty=0.0 if window.is_still else 0.5 * (lag / self.time_decay) ** 2,
         )
         if is_placed:
-            return replace(source, penalty=-np.log(CONSTANTS["view_weight"]), falloff=12.0)
+            return replace(source, penalty=-np.log(self._constants["view_weight"]), falloff=12.0)
         if window.is_other_view(index) and lag:
-            return replace(source, penalty=source.penalty - np.log(CONSTANTS["view_neighbour_weight"]))
+            return replace(source, penalty=source.penalty - np.log(self._constants["view_neighbour_weight"]))
         return source
-
-    def _aliasing(self, is_placed: bool) -> float:
-        return CONSTANTS["view_aliasing" if is_placed else "aliasing"]

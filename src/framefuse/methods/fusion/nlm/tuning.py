@@ -17,3 +17,12 @@ CONSTANTS = {
     "view_weight": 0.56,
     "view_neighbour_weight": 0.32,
 }
+
+# For missing pixels, which that search does not cover. What missing rows alias is added to the tolerance apart.
+FILLING = {
+    "interpolation_weight": 0.005,
+    "aliasing": 0.002,
+    "view_aliasing": 0.03,
+    "view_weight": 0.135,
+    "view_neighbour_weight": 1.0,
+}
