@@ -1,0 +1,1 @@
+"""A microscope's PSF in three dimensions: computed from the optics, measured on beads, or resampled."""
