@@ -35,6 +35,7 @@ nav:
       - Registration: registration.md
       - Motion: motion.md
       - Restoring: restoring.md
+      - Deconvolving volumes: deconvolution.md
       - Assessing: assessing.md
       - Deinterlacing: deinterlacing.md
       - Retiming: retiming.md

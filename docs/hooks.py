@@ -70,7 +70,12 @@ def _options() -> Iterator[str]:
     served: dict[type, tuple[str, list[str]]] = {}
     for name, _, stages in registry._BUILT_IN:
         served[registry.lookup(stages.split()[0], name)] = name, stages.split()
-    groups = {"Reconstruction": None, "Motion": "estimate_motion", "Priors": "prior"}
+    groups = {
+        "Reconstruction": None,
+        "Restoration": "restore",
+        "Motion": "estimate_motion",
+        "Priors": "prior",
+    }
     for title, wanted in groups.items():
         yield f"## {title}"
         for method, (name, stages) in served.items():

@@ -312,3 +312,29 @@ def test_dark_and_flat_layers_reach_the_stage_and_the_copied_texts(bench, burst)
             getattr(widget.sensor, name).value = value
         bench.click(widget, widget.run_button)
         bench.check(widget, bench.viewer.layers[-1].data, expected[title])
+
+
+def test_restore_deconvolves_a_volume_with_a_layer_of_beads_or_a_psf_file(bench):
+    import xarray as xr
+    from scipy import ndimage
+
+    points = np.zeros((9, 40, 40), "float32")
+    points[4, 12, 12] = points[4, 28, 27] = 1e4
+    coords = {
+        axis: (axis, 0.2 * np.arange(n), {"units": "µm"}) for axis, n in zip("zyx", points.shape, strict=True)
+    }
+    volume = xr.DataArray(ndimage.gaussian_filter(points, 1) + 10, coords, tuple("zyx"))
+    beads = bench.viewer.add_image(volume.values, scale=(0.1, 0.2, 0.2), units="µm", axis_labels=tuple("zyx"))
+    widget = bench.widget("Restore", bench.open(volume), method="richardson-lucy", psf_layer=beads, noise="1")
+    widget.psf_layer.holds_beads.value = True
+    widget.method.option("iterations").value = "3"
+    assert not widget.prior.enabled
+    psf = ff.measure_psf(volume.assign_coords(z=volume.z.copy(data=volume.z.values / 2)))
+    expected = ff.restore(volume, method=ff.methods.RichardsonLucy(iterations=3), psf=psf, noise=1)
+    bench.click(widget, widget.run_button)
+    bench.check(widget, bench.viewer.layers[-1].data, expected)
+
+    ff.write(bench.folder / "measured.tif", psf)
+    widget.psf_layer.value, widget.psf.value = None, str(bench.folder / "measured.tif")
+    bench.click(widget, widget.run_button)
+    bench.check(widget, bench.viewer.layers[-1].data, expected)

@@ -12,6 +12,12 @@ def channel(text: str) -> int | str:
 
 def psf(text: str) -> Any:
     """A Gaussian sigma, the pixels of an image file, or a description that the stage checks."""
+    found = labelled_psf(text)
+    return found if isinstance(found, float | str) else found.to_numpy()
+
+
+def labelled_psf(text: str) -> Any:
+    """As `psf`, but a file keeps its axes and its spacing."""
     try:
         return float(text)
     except ValueError:
@@ -21,7 +27,7 @@ def psf(text: str) -> Any:
     if not path.suffix or (":" in text and not path.exists()):
         return text
     try:
-        return ff.read(text).to_numpy()
+        return ff.read(text).load()
     except OSError as error:
         raise ValueError(str(error)) from error
 

@@ -54,12 +54,18 @@ def positive(value: Any, factor: float = 1) -> float | None:
 
 
 def with_channels(
-    layout: Layout, channels: Sequence[Channel], aperture: Any = None, refractive_index: Any = None
+    layout: Layout,
+    channels: Sequence[Channel],
+    aperture: Any = None,
+    refractive_index: Any = None,
+    modes: Sequence[str | None] = (),
 ) -> Layout:
-    """`layout` with what a file says of its channels, in their order, and of its objective."""
+    """`layout` with what a file says of its channels, in their order, of its objective, and of its imaging `modes`."""
     attrs, coords, count = dict(layout.attrs), dict(layout.coords), layout.sizes.get("c", 1)
     lens = {"numerical_aperture": positive(aperture), "refractive_index": positive(refractive_index)}
     optics: dict[str, Any] = {name: value for name, value in lens.items() if value}
+    if any("confocal" in (mode or "").lower() for mode in modes):
+        optics["modality"] = "confocal"
     if len(channels) == count:
         names = channel_names(layout)
         if names is None and any(each.name for each in channels):

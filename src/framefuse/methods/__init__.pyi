@@ -21,3 +21,5 @@ from .priors.quadratic import Tikhonov as Tikhonov
 from .priors.variation import BTV as BTV
 from .priors.variation import TV as TV
 from .priors.wavelet import Wavelet as Wavelet
+from .restoration.regularized import Regularized as Regularized
+from .restoration.richardson_lucy import RichardsonLucy as RichardsonLucy

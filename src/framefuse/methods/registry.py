@@ -19,6 +19,8 @@ _BUILT_IN = [
     ("nlm", "fusion.nlm:NLM", "deinterlace inpaint fuse layered stereo super_resolve"),
     ("diamond-nlm", "fusion.diamond_nlm:DiamondNLM", "fuse layered super_resolve"),
     ("line-average", "line_average:LineAverage", "deinterlace"),
+    ("regularized", "restoration.regularized:Regularized", "restore"),
+    ("richardson-lucy", "restoration.richardson_lucy:RichardsonLucy", "restore"),
     ("flow", "motion.flow:Flow", "estimate_motion"),
     ("lucas-kanade", "motion.lucas_kanade:LucasKanade", "estimate_motion"),
     ("block", "motion.block:Block", "estimate_motion"),

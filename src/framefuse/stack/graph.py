@@ -149,7 +149,7 @@ class Frames:
             if self.stack.valid is not None:
                 mask = self.graph.region(f"mask-{self.name}", index, self.stack.valid, where)
             self._made[index] = self.graph.task(
-                self.name, index, _usable, stored, mask, self._nodata, self.levels
+                self.name, index, with_nan, stored, mask, self._nodata, self.levels
             )
         return self._made[index]
 
@@ -170,11 +170,7 @@ class Frames:
         stack, blocks = self.stack, {}
         count = self.count if count is None else count
         total = len(tiles) * max(count, self.count) * stack.size("p") * stack.size("z") * stack.size("v")
-        if total > MAX_BLOCKS:
-            raise ValueError(
-                f"this job has {total:,} tiles over all its frames, past the limit of {MAX_BLOCKS:,}; "
-                "process a range of frames or a region at a time"
-            )
+        check_block_count(total)
         levels = self.levels if convert else None
         name = f"finish-{uuid.uuid4().hex[:8]}"
         for site, view, time in itertools.product(sites(stack, tiles), range(stack.size("v")), range(count)):
@@ -186,6 +182,14 @@ class Frames:
         cols = [(tile.cols.last - tile.cols.first) * scale for tile in tiles if tile.index[0] == 0]
         leading = [(1,) * size for size in (stack.size("p"), stack.size("z"), stack.size("v"), count)]
         return self.graph.array(blocks, [*leading, (channels or stack.size("c"),), rows, cols], np.float32)
+
+
+def check_block_count(total: int) -> None:
+    if total > MAX_BLOCKS:
+        raise ValueError(
+            f"this job has {total:,} tiles over all its frames, past the limit of {MAX_BLOCKS:,}; "
+            "process a range of frames or a region at a time"
+        )
 
 
 def _argument(value: Any) -> Any:
@@ -220,7 +224,7 @@ def _assemble(blocks: Sequence[Array], cuts: Sequence[Sequence[int | slice]]) ->
     return pieces[0]
 
 
-def _usable(stored: Array, mask: Array | None, nodata: float | None, levels: Levels | None) -> Array:
+def with_nan(stored: Array, mask: Array | None, nodata: float | None, levels: Levels | None) -> Array:
     frame = stored.astype(np.result_type(stored.dtype, np.float32), order="C")
     missing = ~np.isfinite(frame)
     if nodata is not None:

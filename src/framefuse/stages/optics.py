@@ -1,9 +1,10 @@
 """``psf="optics"``: the wavelength, numerical aperture and pixel size that a stack's labels give."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ..stack.channels import per_channel
 from ..stack.labelled import Stack
@@ -19,8 +20,8 @@ def with_optics(spec: Any, stack: Stack, channel: int, binning: int) -> Any:
     given += [""] * (3 - len(given))
     if name.strip().lower() != "optics" or len(given) > 3 or all(given):
         return spec
-    optics = stack.attrs["optics"] if isinstance(stack.attrs.get("optics"), Mapping) else {}
-    names = _channel_names(stack)
+    optics = optics_of(stack)
+    names = channel_names(stack)
     nanometres = per_channel(optics.get("emission_nm"), names, stack.size("c"))[channel]
     pixel = None if given[2] else _pixel_size(stack)
     known = (nanometres and nanometres / 1000, optics.get("numerical_aperture"), pixel and pixel * binning)
@@ -40,22 +41,31 @@ def with_optics(spec: Any, stack: Stack, channel: int, binning: int) -> Any:
     )
 
 
-def _channel_names(stack: Stack) -> list[str] | None:
+def channel_names(stack: Stack) -> list[str] | None:
     if stack.labels is None or stack.dim("c") not in stack.labels.coords:
         return None
     return [str(name) for name in np.atleast_1d(stack.labels[stack.dim("c")].values)]
 
 
+def optics_of(stack: Stack) -> Mapping[str, Any]:
+    optics = stack.attrs.get("optics")
+    return optics if isinstance(optics, Mapping) else {}
+
+
+def step_in_microns(labels: xr.DataArray | None, dim: Hashable) -> float | None:
+    if labels is None or dim not in labels.coords:
+        return None
+    values, units = labels[dim].values, labels[dim].attrs.get("units")
+    if units not in _MICRONS_IN or values.size < 2:
+        return None
+    return abs(float(values[-1]) - float(values[0])) / (len(values) - 1) * _MICRONS_IN[units]
+
+
 def _pixel_size(stack: Stack) -> float | None:
     """In µm."""
-    steps = []
-    for dim in map(stack.dim, "yx"):
-        if stack.labels is None or dim not in stack.labels.coords:
-            return None
-        values, units = stack.labels[dim].values, stack.labels[dim].attrs.get("units")
-        if units not in _MICRONS_IN or len(values) < 2:
-            return None
-        steps.append(abs(float(values[-1] - values[0])) / (len(values) - 1) * _MICRONS_IN[units])
+    steps = [step for axis in "yx" if (step := step_in_microns(stack.labels, stack.dim(axis)))]
+    if len(steps) < 2:
+        return None
     if max(steps) > 1.05 * min(steps):
         raise ValueError(
             f"the pixels are {steps[0]:.4g} by {steps[1]:.4g} µm, but the psf 'optics' needs square ones; "

@@ -1,42 +1,22 @@
-"""`restore`: each frame deblurred and denoised on its own. `strength_curve` shows how it picks the strength."""
+"""`restore`: each frame or volume deblurred on its own. `strength_curve` shows how it picks the strength."""
 
-import contextlib
-import dataclasses
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
-import numpy as np
-from dask.task_spec import TaskRef
-
-from ..imaging.camera import Camera
 from ..imaging.cross_validation import StrengthCurve
-from ..imaging.psf import spread
 from ..methods import registry
-from ..methods.base import Still
-from ..methods.fusion.nlm.stills import sharpened
-from ..methods.priors.base import Prior
-from ..methods.restoration.constrained import deblur_constrained
-from ..methods.restoration.deblur import deblur
-from ..methods.restoration.gcv import gcv_curve, linear_prior
-from ..methods.restoration.strength import strength_curve_of
-from ..stack import checks
-from ..stack.graph import Frames, Graph, Site
+from ..methods.restoration.richardson_lucy import RichardsonLucy
 from ..stack.labelled import Stack
-from ..stack.survey import Survey, survey
-from ..stack.tiles import cut
-from ..stack.types import Array, StackLike
-from . import camera
-from .reconstruction.given_stills import Stills
-from .sensor import corrected
-
-# Stages that leave both the blur and the size of a pixel as they were.
-_KEEP_THE_BLUR = ("register", "inpaint", "retime")
+from ..stack.types import StackLike
+from .camera import is_auto
+from .restoration.deconvolving import deconvolved
+from .restoration.regularized import calibrated, regularized
 
 
 def restore(
     stack: StackLike,
     *,
+    method: Any = "regularized",
     psf: Any = "auto",
     prior: Any = "tv",
     strength: float | str | Sequence[float | str] = "auto",
@@ -50,19 +30,24 @@ def restore(
     line_offset: float | str | None = None,
     axes: str | None = None,
 ) -> StackLike:
-    """Deblur and denoise each frame and channel on its own.
+    """Deblur and denoise each frame or volume, and each channel, on its own.
 
-    It minimises ``sum((blur(result) - frame)**2) / 2 + strength * prior(result)``. A prior takes flux from
+    By default it minimises ``sum((blur(result) - frame)**2) / 2 + strength * prior(result)``. A prior takes flux from
     faint things and rings beside bright ones, so by default that minimiser is then `constrained`.
 
     Parameters
     ----------
     stack
-        Frames, or one image.
+        Frames, volumes, or one image.
+    method
+        ``"regularized"``; or ``"richardson-lucy"`` or a `methods.RichardsonLucy`, for counted photons. That
+        takes no `prior`, `strength`, `constrained` or `stills`, and chooses its iterations now.
     psf
         The blur, in the stack's own pixels: an array centred on its middle, a Gaussian sigma, or a name such
         as ``"box:3"``; or one for each channel. ``"auto"`` takes the PSF that `fuse` recorded if the stack
-        is its result, and otherwise measures it.
+        is its result, and otherwise measures it. Richardson-Lucy works in 3-D if this is a (z, y, x) array,
+        such as `measure_psf` gives, or ``"optics"`` or ``"confocal"``. Those take what the stack's labels
+        lack as ``"optics:WAVELENGTH,NA,PIXEL,STEP,INDEX"``. A labelled array is resampled to the stack's spacing.
     prior
         ``"tv"``, ``"btv"``, ``"wavelet"``, ``"double-exponential"``, ``"huber"``, ``"catv"``, the quadratic
         ``"tikhonov"``, ``"gradient"`` or ``"gaussian"``, or an instance from `framefuse.methods`.
@@ -76,6 +61,7 @@ def restore(
     noise
         A standard deviation in the stack's units, a `Noise`, or ``"auto"``. It serves the constraints and the
         choice of strength. For that choice it is raised if the frames plainly hold more, as after fusion.
+        Richardson-Lucy takes the camera's offset from it, and gives nothing darker.
     stills
         ``{frame index: sharp image}``, each of a frame's size. The nearest on each side are registered by
         their patches, and the frame is deblurred towards them. `prior` then serves where they do not match.
@@ -88,7 +74,8 @@ def restore(
 
     Returns
     -------
-    Lazy float32 of the stack's shape and units. A `DataArray`'s history records the PSF and the strength.
+    Lazy float32 of the stack's shape and units. A `DataArray`'s history records the PSF, and the strength
+    or the iterations.
 
     Examples
     --------
@@ -98,33 +85,21 @@ def restore(
     >>> ff.restore(blurred, psf=1.2).compute().shape
     (120, 120)
     """
-    prior = registry.resolve("prior", prior)
-    source = Stack.of(stack, axes, valid)
-    given = _channel_strengths(strength, source.size("c"))
-    if "gcv" in given:
-        linear_prior(prior)
-    held = _channel_constraints(constrained, given)
-    sharp = Stills.checked(stills, source, 1)
-    source, found = _calibrated(source, psf, noise, dark, flat, defects, line_offset)
-    strengths = [found.strength(channel, prior, value) for channel, value in enumerate(given)]
-    frames = Frames(Graph("restore"), source, found.seen.levels)
-    solve = partial(_restore_frame, found.cameras, prior, strengths, held)
-
-    def produce(site: Site, view: int, time: int) -> TaskRef:
-        frame, nearest = frames.at(site, view, time), sharp.around(frames, site, view, time)
-        return frames.graph.task("solve", (*site.key, view, time), solve, frame, nearest)
-
-    # The inverse of a blur reaches much further than the blur.
-    halo = 48 + round(32 * max(spread(each.psf) for each in found.cameras))
-    options = {
-        "prior": registry.name_of("prior", prior),
-        "prior_options": dataclasses.asdict(prior),
-        "strength": strengths[0] if len(set(strengths)) == 1 else strengths,
-        "constrained": held[0] if len(set(held)) == 1 else held,
-        "psf": found.recorded_psf,
-        **({"stills": sharp.times} if sharp.times else {}),
+    method, prior = registry.resolve("restore", method), registry.resolve("prior", prior)
+    source, sensor = Stack.of(stack, axes, valid), (dark, flat, defects, line_offset)
+    if not isinstance(method, RichardsonLucy):
+        return regularized(source, prior, strength, constrained, stills, psf, noise, *sensor)
+    unused = {
+        "prior": prior != registry.resolve("prior", "tv"),
+        "strength": not is_auto(strength),
+        "constrained": constrained is not None,
+        "stills": bool(stills),
     }
-    return source.result(frames.gather(cut(source.frame_shape, halo=halo), produce), "restore", options)
+    if names := [name for name, is_given in unused.items() if is_given]:
+        raise ValueError(
+            f"richardson-lucy takes no {' or '.join(names)}; leave that out, and set its iterations instead"
+        )
+    return deconvolved(source, method, psf, noise, *sensor)
 
 
 def strength_curve(
@@ -165,96 +140,4 @@ def strength_curve(
     prior = registry.resolve("prior", prior)
     source = Stack.of(stack, axes, valid)
     index = source.channel_index(channel) or 0
-    return _calibrated(source, psf, noise, dark, flat, defects, line_offset)[1].curve(index, prior)
-
-
-def _channel_strengths(strength: Any, channels: int) -> list[float | str | None]:
-    """None stands for "auto"."""
-    each = checks.each_channel("strength", strength, channels)
-    for value in each:
-        if isinstance(value, str) and value not in ("auto", "gcv"):
-            raise ValueError(f"strength is {value!r}; give a number or 'auto' or 'gcv'")
-    each = [
-        value if isinstance(value, str) else checks.number("strength", value, 1e-12, 1e12) for value in each
-    ]
-    return [None if camera.is_auto(value) else value for value in each]
-
-
-def _channel_constraints(constrained: Any, strengths: Sequence[float | str | None]) -> list[bool]:
-    each = checks.each_channel("constrained", constrained, len(strengths))
-    for value in each:
-        checks.one_of("constrained", value, (None, False, True))
-    return [
-        strength is None if value is None else bool(value)
-        for value, strength in zip(each, strengths, strict=True)
-    ]
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class _Calibration:
-    seen: Survey
-    cameras: list[Camera]
-    noises_are_given: list[bool]
-    recorded_psf: Any
-
-    def curve(self, channel: int, prior: Prior) -> StrengthCurve:
-        planes = [run[0, channel] for run in self.seen.runs]
-        return strength_curve_of(
-            planes, self.cameras[channel], prior, noise_is_given=self.noises_are_given[channel]
-        )
-
-    def strength(self, channel: int, prior: Prior, given: float | str | None) -> float:
-        if isinstance(given, str):
-            planes = [run[0, channel] for run in self.seen.runs]
-            return gcv_curve(planes, self.cameras[channel].psf, prior).best
-        return self.curve(channel, prior).best if given is None else given
-
-
-def _calibrated(source: Stack, psf: Any, noise: Any, *sensor: Any) -> tuple[Stack, _Calibration]:
-    """The stack corrected for its `sensor`, and its camera. Bad arguments are refused before any frame is read."""
-    channels = source.size("c")
-    given_psfs, given_noises = camera.channel_psfs(psf, 1, source), camera.channel_noises(noise, channels)
-    known = [
-        fused if own is None else own for own, fused in zip(given_psfs, _fused_psfs(source), strict=True)
-    ]
-    source = corrected(source, *sensor)
-    seen = survey(source)
-    psfs, noises = camera.complete(seen, 1, known, given_noises, known_blurry=True)
-    return source, _Calibration(
-        seen,
-        camera.cameras(source, seen, 1, 0, psfs, noises),
-        [each is not None for each in given_noises],
-        camera.recorded(psfs, noises)["psf"],
-    )
-
-
-def _fused_psfs(source: Stack) -> list[Array | None]:
-    """The PSFs that `fuse` recorded, if they still describe the stack."""
-    for entry in reversed(source.history):
-        stage = entry.get("stage") if isinstance(entry, Mapping) else None
-        if stage == "fuse":
-            # The history comes from a file, and channels may have been dropped since.
-            with contextlib.suppress(KeyError, TypeError, ValueError):
-                return camera.channel_psfs(entry["options"]["psf"], 1, source.size("c"))
-        if stage not in _KEEP_THE_BLUR:
-            break
-    return [None] * source.size("c")
-
-
-def _restore_frame(
-    cameras: Sequence[Camera],
-    prior: Prior,
-    strengths: Sequence[float],
-    held: Sequence[bool],
-    frame: Array,
-    stills: Sequence[Still],
-) -> Array:
-    alone = np.stack(
-        [
-            deblur_constrained(plane, each, prior, strength)
-            if is_held
-            else deblur(plane, each.psf, prior, strength=strength, variance=each.typical_variance)
-            for plane, each, strength, is_held in zip(frame, cameras, strengths, held, strict=True)
-        ]
-    )
-    return sharpened(frame, alone, stills, cameras) if stills else alone
+    return calibrated(source, psf, noise, dark, flat, defects, line_offset)[1].curve(index, prior)

@@ -17,6 +17,7 @@ COMMANDS = (
     "layered",
     "degrade",
     "calibrate",
+    "measure-psf",
     "assess",
     "compare",
     "info",

@@ -1,12 +1,14 @@
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
 
 import framefuse as ff
 
+from ...methods import registry
 from .. import options, values
-from ..method_options import method_options
+from ..method_options import configure, method_options
 from ..run import input_files, run_stage
 
 
@@ -20,15 +22,37 @@ def _strength(text: str) -> Any:
     return each[0] if len(each) == 1 else each
 
 
+def _with_algorithm(function: Callable[..., None]) -> Callable[..., None]:
+    """--set goes to the prior, unless the method has none."""
+
+    @functools.wraps(function)
+    def call(*, algorithm: Any, settings: Sequence[str], **others: Any) -> None:
+        if algorithm != "regularized":
+            algorithm, settings = configure(registry.lookup("restore", algorithm), settings), ()
+        function(algorithm=algorithm, settings=settings, **others)
+
+    return call
+
+
 @click.command("restore")
 @click.option(
+    "--method",
+    "algorithm",
+    type=click.Choice(registry.names("restore")),
+    default="regularized",
+    show_default=True,
+    help="regularized uses a prior. richardson-lucy suits counted photons, also in 3-D, and takes "
+    "--set iterations=N and --set edges=open.",
+)
+@click.option(
     "--psf",
-    type=values.psf,
+    type=values.labelled_psf,
     metavar="BLUR",
     default="auto",
     show_default=True,
     help="The blur, in the input's pixels: box:WIDTH, gaussian:SIGMA, airy:RADIUS, a bare sigma, or an image file. "
-    "auto takes what fuse recorded, or else measures it.",
+    "auto takes what fuse recorded, or else measures it. For richardson-lucy in 3-D: a file with a volume, "
+    "optics[:WAVELENGTH,NA,PIXEL,STEP,INDEX] or confocal[:...,PINHOLE].",
 )
 @options.noise(default="auto")
 @click.option(
@@ -49,17 +73,25 @@ def _strength(text: str) -> Any:
 @options.sensor
 @options.stills
 @click.option("--plot", metavar="FILE", help="Also save a .png chart of how the strength was chosen.")
+@_with_algorithm
 @method_options("prior", default="tv", noun="prior")
 @options.files
-def command(method: Any, strength: Any, constrained: bool | None, plot: str | None, **shared: Any) -> None:
-    """Deblur and denoise each frame on its own.
+def command(
+    algorithm: Any, method: Any, strength: Any, constrained: bool | None, plot: str | None, **shared: Any
+) -> None:
+    """Deblur and denoise each frame or volume on its own.
 
     \b
     Examples:
       framefuse restore fused.tif sharp.tif
       framefuse restore cells.tif sharp.tif --psf gaussian:1.4 --prior tikhonov --plot strength.png
+      framefuse restore stack.nd2 sharp.tif --method richardson-lucy --psf optics
     """
     if plot is not None:
+        if algorithm != "regularized":
+            raise click.UsageError(
+                f"--plot shows how a prior's strength is chosen, and {registry.name_of('restore', algorithm)} has none"
+            )
         if strength != "auto":
             raise click.UsageError("--plot shows how the strength is chosen, so leave out --strength")
         _check_plot(plot, shared)
@@ -74,12 +106,14 @@ def command(method: Any, strength: Any, constrained: bool | None, plot: str | No
             _save_plot(plot, curves)
             if not shared["quiet"]:
                 click.echo(f"Wrote {plot}")
-        result = ff.restore(stack, prior=method, strength=chosen, constrained=held, stills=stills, **known)
+        result = ff.restore(
+            stack, method=algorithm, prior=method, strength=chosen, constrained=held, stills=stills, **known
+        )
         if not shared["quiet"]:
-            used = result.attrs["history"][-1]["options"]["strength"]
-            click.echo(
-                "Strength " + ",".join(f"{n:.4g}" for n in (used if isinstance(used, list) else [used]))
-            )
+            name = "strength" if algorithm == "regularized" else "iterations"
+            used = result.attrs["history"][-1]["options"][name]
+            each = used if isinstance(used, list) else [used]
+            click.echo(f"{name.capitalize()} {','.join(f'{n:.4g}' for n in each)}")
         return result
 
     run_stage(restored, **shared)

@@ -181,4 +181,5 @@ def _labelled(layout: Layout, xml: ElementTree.Element, seconds: Any, steps: dic
         channels,
         lens.findtext("LensNA"),
         index or lens.findtext("ImmersionRefractiveIndex"),
+        [each.findtext("AcquisitionMode") for each in described],
     )

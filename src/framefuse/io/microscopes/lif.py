@@ -109,9 +109,11 @@ def _image(path: Path, image: Any) -> Image:
     if "t" in named:
         layout.coords.update(clock(layout.sizes, named["t"].step * np.arange(named["t"].size)))
     settings = element.findall("./Data/Image//*[@NumericalAperture]")
-    lens = settings[0].attrib if settings else {}
+    lens, modes = settings[0].attrib if settings else {}, [each.tag for each in settings[:1]]
     channels = [] if is_colour else _channels(element, described, spectral, bands)
-    layout = with_channels(layout, channels, lens.get("NumericalAperture"), lens.get("RefractionIndex"))
+    layout = with_channels(
+        layout, channels, lens.get("NumericalAperture"), lens.get("RefractionIndex"), modes
+    )
     return Image(image.path, layout, read, in_parts=True)
 
 

@@ -97,4 +97,6 @@ def _labelled(layout: Layout, file: Any, seconds: list[float]) -> Layout:
         )
         for own in (each.channel for each in described)
     ]
-    return with_channels(layout, channels, lens.objectiveNumericalAperture, lens.immersionRefractiveIndex)
+    return with_channels(
+        layout, channels, lens.objectiveNumericalAperture, lens.immersionRefractiveIndex, lens.modalityFlags
+    )

@@ -34,7 +34,8 @@ def with_ome_display(layout: Layout, root: ElementTree.Element, image: ElementTr
     objectives = root.findall("{*}Instrument/{*}Objective")
     objectives = [each for each in objectives if each.get("ID") == used.get("ID")] or objectives
     aperture = objectives[0].get("LensNA") if len(objectives) == 1 else None
-    return with_channels(layout, channels, aperture, used.get("RefractiveIndex"))
+    modes = [each.get("AcquisitionMode") for each in image.findall("{*}Pixels/{*}Channel")]
+    return with_channels(layout, channels, aperture, used.get("RefractiveIndex"), modes)
 
 
 def ome_channels(layout: Layout) -> list[dict[str, Any]]:

@@ -7,9 +7,10 @@ import numpy as np
 from magicgui.widgets import ComboBox, LineEdit
 
 from ..recipe import Recipe
-from .controls import Blur, Noise
+from .controls import Noise
 from .layer_controls import Mask, Stills
 from .method_chooser import MethodChooser
+from .psf_choice import LabelledBlur, PsfLayer
 from .sensor import Sensor
 from .stage import StageWidget
 
@@ -18,8 +19,12 @@ class RestoreWidget(StageWidget):
     stage = "restore"
 
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
-        self.psf, self.prior = Blur(), MethodChooser("prior", "tv", "Prior")
-        self.psf.tooltip = str(self.psf.tooltip).replace("fine pixels", "the layer's pixels")
+        self.method, self.prior = (
+            MethodChooser("restore", "regularized"),
+            MethodChooser("prior", "tv", "Prior"),
+        )
+        self.psf = LabelledBlur()
+        self.psf_layer = PsfLayer(self.psf)
         self.strength = LineEdit(
             label="Smoothing",
             tooltip="The prior's strength: auto, gcv for a quadratic prior, or a number, where more is smoother. "
@@ -35,21 +40,27 @@ class RestoreWidget(StageWidget):
         super().__init__(
             viewer,
             "Restore",
-            [self.psf, self.prior, self.strength],
+            [self.method, self.psf, self.psf_layer, self.psf_layer.holds_beads, self.prior, self.strength],
             [self.constrained, self.noise, self.mask, *self.sensor.controls, self.stills],
         )
-        for control in (self.source, self.psf, self.prior, self.noise):
+        for control in (self.source, self.psf, self.psf_layer, self.prior, self.noise):
             control.changed.connect(self._forget_strength)
+        self.method.changed.connect(self._enable_prior)
 
     def arguments(self) -> dict[str, Any]:
-        return {
-            "psf": self.psf.argument(),
-            "prior": self.prior.argument(),
-            "strength": _strength(self.strength.value),
-            "constrained": self.constrained.value,
+        shared = {
+            "psf": self.psf_layer.argument(),
             "noise": self.noise.argument(),
             "valid": self.mask.argument(),
             **self.sensor.arguments(),
+        }
+        if self.method.value != "regularized":
+            return {"method": self.method.argument(), **shared}
+        return {
+            **shared,
+            "prior": self.prior.argument(),
+            "strength": _strength(self.strength.value),
+            "constrained": self.constrained.value,
             "stills": self.stills.argument(),
         }
 
@@ -58,10 +69,17 @@ class RestoreWidget(StageWidget):
 
     def show_result(self, recipe: Recipe, name: str) -> None:
         super().show_result(recipe, name)
-        if "strength" not in recipe.arguments:
+        used = recipe.result.attrs["history"][-1]["options"]
+        if "iterations" in used:
+            self.report.tell([f"Iterations: {', '.join(map(str, np.atleast_1d(used['iterations'])))}."])
+        elif "strength" not in recipe.arguments:
             # The chosen strength is where to start from by hand.
-            chosen = np.atleast_1d(recipe.result.attrs["history"][-1]["options"]["strength"])
+            chosen = np.atleast_1d(used["strength"])
             self.strength.native.setPlaceholderText(f"auto: {', '.join(f'{each:.3g}' for each in chosen)}")
+
+    def _enable_prior(self) -> None:
+        for control in (self.prior, self.prior.option_controls, self.strength, self.constrained, self.stills):
+            control.enabled = self.method.value == "regularized"
 
     def _forget_strength(self) -> None:
         self.strength.native.setPlaceholderText("auto")

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import xarray as xr
 from magicgui.widgets import Widget
 from napari.layers import Labels
 
@@ -13,6 +14,7 @@ from ..recipe import Recipe
 from .controls import Blur
 from .layer_controls import Mask, Stills, Views
 from .motion_choice import MotionChoice
+from .psf_choice import PsfLayer, with_spacing
 from .sensor import SensorFrames
 
 
@@ -28,6 +30,10 @@ def traced(recipe: Recipe, controls: Sequence[Widget]) -> Call:
             arguments["stills"] = _stills(control.layers.value, arguments["stills"])
         elif isinstance(control, MotionChoice) and "motion" in arguments:
             arguments["motion"] = control.step()
+        elif isinstance(control, PsfLayer):
+            source = with_spacing(source) if "method" in arguments else source
+            if isinstance(recipe.arguments["psf"], xr.DataArray):
+                arguments["psf"] = control.step(recipe.arguments["psf"])
         elif isinstance(control, Blur) and not control.value.strip() and "psf" in arguments:
             arguments["psf"] = _briefly(arguments["psf"], source)
     if recipe.unpack is not None:

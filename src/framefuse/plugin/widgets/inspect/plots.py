@@ -82,6 +82,10 @@ def strength(place: dict[str, int], subject: Subject, job: Job) -> dict[str, Plo
     stack, what = (subject.frames, "the input") if stage == "super_resolve" else (subject.image, "this layer")
     given: dict[str, Any] = {"prior": "tikhonov"}
     note = f"How Restore would choose the strength of a Tikhonov prior for {what}. Lower is better."
+    if stage == "restore" and subject.given("method"):
+        raise ValueError(
+            "Richardson-Lucy has no strength to choose; its iterations are in the layer's history"
+        )
     if stage == "restore":
         stack, given = subject.frames, subject.given("psf", "prior", "noise", "valid", *ARGUMENTS)
         note = "The scores from which Restore chooses its strength when that is auto. Lower is better."

@@ -1,0 +1,1 @@
+"""What `restore` runs: a prior on each plane, or Richardson-Lucy on planes or volumes."""
