@@ -86,10 +86,15 @@ def test_it_stops_near_the_best_count_and_keeps_flux(noise):
         result = restore(stack, noise=noise).compute()
         best = min(error(restore(stack, Lucy(iterations=n), noise=noise), truth) for n in (4, 8, 16, 32))
         assert error(result, truth) < min(1.25 * best, 0.8 * error(stack, truth))
-        assert result.min() >= options(result)["noise"]["offset"] > 80
+        assert result.min() >= options(result)["noise"]["offset"]
         assert float((result - 100).sum()) == pytest.approx(float((stack - 100).sum()), rel=0.03)
         counts.append(options(result)["iterations"])
     assert counts[0] < counts[1]
+
+
+def test_the_offset_is_measured_from_the_shot_noise():
+    photons = np.random.default_rng(0).poisson(np.linspace(10, 200, 128), (4, 96, 128))
+    assert 85 < options(restore(labelled(100.0 + 2 * photons), noise="auto"))["noise"]["offset"] < 115
 
 
 def test_read_noise_adds_no_flux_to_a_dim_volume():
@@ -202,7 +207,7 @@ def test_beads_give_their_psf():
     psf = ff.measure_psf(beads())
     assert options(psf)["beads"] == [8]
     assert float(psf.z[1] - psf.z[0]) == pytest.approx(0.3)
-    np.testing.assert_allclose(psf, gaussian(shape=psf.shape), atol=0.03 * gaussian().max())
+    np.testing.assert_allclose(psf, gaussian(shape=psf.shape), atol=0.05 * gaussian().max())
     with pytest.raises(ValueError, match="no bead"):
         ff.measure_psf(np.random.default_rng(0).normal(100, 3, (9, 32, 32)))
 

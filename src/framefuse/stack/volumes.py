@@ -24,7 +24,7 @@ Place = tuple[int, int, int, int]  # Position, view, time and channel.
 def read_volume(graph: Graph, stack: Stack, place: Place, box: Sequence[slice]) -> TaskRef:
     """(z, y, x) floats, NaN where missing."""
     index = (*place, *(end for cut in box for end in (cut.start, cut.stop)))
-    where = (place[0], box[0], *place[1:], *box[1:])
+    where: list[int | slice] = [place[0], box[0], *place[1:], *box[1:]]
     stored, mask = graph.region("read-volume", index, stack.data, where), None
     if stack.valid is not None:
         fitted = [

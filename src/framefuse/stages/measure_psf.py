@@ -18,7 +18,7 @@ def measure_psf(beads: StackLike, *, radius: int | None = None, axes: str | None
     """Measure the PSF on beads that are smaller than the microscope resolves, for `restore`.
 
     In each channel the background is subtracted, and the beads are found, centred to a fraction of a voxel
-    and averaged. Clumps, saturated beads, and those close to another or to an edge are left out.
+    and combined by their median. Clumps, saturated beads, and those close to another or to an edge are left out.
 
     Parameters
     ----------
@@ -26,8 +26,8 @@ def measure_psf(beads: StackLike, *, radius: int | None = None, axes: str | None
         A volume or one image, with any channels. Of several times or positions the first is used.
         If there is no `z`, a time axis is taken for it, since that is how a plain TIFF is read.
     radius
-        How many pixels the PSF reaches from its centre along y and x. By default five times its width at
-        half maximum, or less if the beads are crowded.
+        How many pixels the PSF reaches from its centre along y and x. By default as far as leaves half of
+        the beads clear of each other and of the edges, up to 64.
     axes
         For a bare array, its axes, such as ``"zcyx"``.
 

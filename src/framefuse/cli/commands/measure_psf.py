@@ -16,7 +16,7 @@ from ..run import describe_shape
     "--radius",
     type=int,
     metavar="PIXELS",
-    help="How far the PSF reaches along y and x. [default: five times its width, or less among crowded beads]",
+    help="How far the PSF reaches along y and x. [default: as far as the beads' spacing allows]",
 )
 @options.axes
 @options.overwrite

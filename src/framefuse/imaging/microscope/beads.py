@@ -1,14 +1,15 @@
-"""The PSF as the mean of the single beads in a (z, y, x) volume."""
+"""The PSF as the median of the single beads in a (z, y, x) volume."""
 
 import numpy as np
 from scipy import ndimage, spatial
 
 from ...stack.types import Array
 
-_MOST_BEADS = 200
-# How far the PSF reaches, in its own full widths at half maximum. Crowded beads get the narrower ones.
-_DEPTH, _RADII = 4, (5, 3.5, 2)
-_ENOUGH_BEADS = 3
+_MOST_BEADS = 100
+# How far the PSF reaches, in its own full widths at half maximum. A widefield cone needs a wide radius,
+# so it gets the widest that leaves half of the beads clear of each other.
+_DEPTH, _RADII = 4, (24, 16, 10, 5, 3.5, 2)
+_WIDEST = 64
 
 
 def average_beads(volume: Array, radius: int | None = None) -> tuple[Array, int]:
@@ -22,22 +23,24 @@ def average_beads(volume: Array, radius: int | None = None) -> tuple[Array, int]
     peaks = peaks[_are_brightest(peaks / widths, 1.0)]
     are_single = _are_single(light, smooth, peaks)
     depth = min(int(np.ceil(_DEPTH * widths[0])), len(volume) - 1)
-    for reach in [radius] if radius else [int(np.ceil(each * widths[1:].max())) for each in _RADII]:
-        chosen = peaks[are_single & _are_clear(peaks, volume.shape, depth, reach, widths)][:_MOST_BEADS]
-        if len(chosen) >= _ENOUGH_BEADS:
-            break
+    reaches = [radius] if radius else [min(int(np.ceil(n * widths[1:].max())), _WIDEST) for n in _RADII]
+    clear = {each: are_single & _are_clear(peaks, volume.shape, depth, each, widths) for each in reaches}
+    reach = next(each for each in reaches if 2 * clear[each].sum() >= clear[reaches[-1]].sum())
+    chosen = peaks[clear[reach]][:_MOST_BEADS]
     if not len(chosen):
         raise ValueError(
-            f"none of the {len(peaks)} beads found is unsaturated, in focus within the stack, and {reach} pixels "
+            f"none of the {len(peaks)} beads found is unsaturated, in focus within the stack, and {reaches[-1]} pixels "
             "clear of the edges and of the others; give a smaller radius, or record sparser beads"
         )
     offsets = np.mgrid[-depth : depth + 1, -reach : reach + 1, -reach : reach + 1]
-    total, weight = np.zeros(offsets.shape[1:]), np.zeros(offsets.shape[1:])
-    for peak in chosen:
-        bead = _cut_out(light, _centre(smooth, peak), offsets)
-        total += np.nan_to_num(bead)
-        weight += np.isfinite(bead) * smooth[tuple(peak)]
-    psf = _without_noise(total / np.where(weight > 0, weight, np.inf))
+    beads = np.stack(
+        [_cut_out(light, _centre(smooth, peak), offsets) / smooth[tuple(peak)] for peak in chosen]
+    )
+    psf = np.zeros(offsets.shape[1:])
+    for z, planes in enumerate(beads.swapaxes(0, 1)):
+        if len(recorded := planes[~np.isnan(planes[:, 0, 0])]):
+            psf[z] = np.median(recorded, axis=0)  # A mean would keep hot pixels and faint neighbours.
+    psf = _without_noise(psf)
     return psf / psf.sum(), len(chosen)
 
 

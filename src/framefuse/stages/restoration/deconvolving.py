@@ -79,8 +79,10 @@ def _camera_noise(seen: Survey, channel: int, given: Noise | None) -> Noise:
         read, gain = unit * curve.noise.read, unit * curve.noise.gain
         silent = low + unit * curve.noise.offset - read**2 / gain if gain else 0
         noise = Noise(0, gain, max(min(silent, darkest), 0))
-        if silent <= 0:
-            noise = Noise(np.sqrt(-silent * gain) if gain else read, gain)
+        if gain and silent < 0:
+            noise = Noise(np.sqrt(-silent * gain), gain)
+        elif not gain and low < 0:  # Only values below zero need read noise to explain them.
+            noise = Noise(read)
     if darkest < noise.offset - 2 * max(noise.read, unit):
         warnings.warn(
             f"parts of channel {channel} lie at {darkest:.4g}, below the camera's offset of {noise.offset:.4g}, "

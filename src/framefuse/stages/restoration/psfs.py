@@ -49,7 +49,7 @@ def is_volume(psf: Any, stack: Stack) -> bool:
     """Whether it cannot be meant as a 2-D PSF, or as one for each channel."""
     if isinstance(psf, xr.DataArray) and any(letter_for(dim) == "z" for dim in psf.squeeze().dims):
         return True
-    shape = getattr(psf, "shape", ())
+    shape: tuple[int, ...] = getattr(psf, "shape", ())
     return len(shape) > 3 or (len(shape) == 3 and shape[0] != stack.size("c") and stack.size("z") > 1)
 
 
