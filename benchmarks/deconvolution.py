@@ -111,7 +111,7 @@ def compare(kind: str, lens: str, photons: int) -> str:
 
 if __name__ == "__main__":
     dask.config.set(scheduler="synchronous")
-    restored(np.random.default_rng(0).poisson(9, (8, 32, 32)), np.ones((3, 3, 3)))  # Imports are not timed.
+    restored(np.random.default_rng(0).poisson(200, (8, 32, 32)), np.ones((3, 3, 3)))  # Imports are not timed.
     print(
         "| Specimen | Peak photons | scikit-image | `restore` | Time ratio | To match | Flux kept |\n"
         + "|---" * 7

@@ -23,12 +23,13 @@ def _strength(text: str) -> Any:
 
 
 def _with_algorithm(function: Callable[..., None]) -> Callable[..., None]:
-    """--set goes to the prior, unless the method has none."""
+    """--set and --preset go to the prior, unless the method has none."""
 
     @functools.wraps(function)
     def call(*, algorithm: Any, settings: Sequence[str], **others: Any) -> None:
         if algorithm != "regularized":
-            algorithm, settings = configure(registry.lookup("restore", algorithm), settings), ()
+            algorithm = configure(registry.lookup("restore", algorithm), settings, others["preset"])
+            settings = ()
         function(algorithm=algorithm, settings=settings, **others)
 
     return call

@@ -27,7 +27,7 @@ class RichardsonLucy(Options):
     Each iteration multiplies the estimate by ``adjoint(image / blur(estimate))``, as in Richardson,
     "Bayesian-based iterative method of image restoration", and Lucy, "An iterative technique for the
     rectification of observed distributions". It is accelerated by extrapolation, so `n` iterations go
-    about as far as ``n**2 / 8 + n`` plain ones.
+    about as far as ``n**2 / 8 + n / 2`` plain ones.
     """
 
     iterations: int | None = option(
