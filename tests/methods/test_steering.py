@@ -11,7 +11,7 @@ from framefuse.methods import Steering
 from framefuse.methods.base import Setup, Window
 from framefuse.methods.fusion.steering.cube import Cube
 from framefuse.methods.fusion.steering.kernels import NARROWEST, classic_kernels, steering_kernels
-from framefuse.methods.fusion.steering.method import fine_points
+from framefuse.methods.fusion.steering.points import fine_points
 from framefuse.methods.fusion.steering.regression import RIDGE, Regression
 
 SCENE = data.camera()[100:196, 200:296].astype(np.float32)
@@ -175,3 +175,12 @@ def test_steering_beats_classic_regression_on_video():
         for method in (Steering(), Steering(iterations=0))
     )
     assert steered < classic < error(upscale(np.asarray(video[2]), 2), SCENE)
+
+
+def test_video_that_stands_still_beats_interpolation():
+    video = np.asarray(ff.degrade(np.stack([SCENE] * 5), 3, psf="binning", noise=2, seed=0))
+    default, bilateral = (
+        error(ff.super_resolve(video, 3, method=method, psf="binning", noise=2)[2], SCENE)
+        for method in (Steering(), Steering(prior="btv", strength=0.19))
+    )
+    assert default < min(0.98 * bilateral, error(upscale(video[2], 3), SCENE))

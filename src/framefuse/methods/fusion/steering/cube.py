@@ -19,11 +19,14 @@ class Cube:
     sources: Array  # (t, y, x, 2): the sample's pixel in its own frame.
 
     @classmethod
-    def of(cls, window: Window, *, subpixel: bool) -> "Cube":
+    def of(cls, window: Window, *, subpixel: bool, steps: int | None = None) -> "Cube":
+        """With `steps`, motion is rounded to that many steps to a cell."""
         moved = [_move(frame, motion) for frame, motion in zip(window.frames, window.motion, strict=True)]
         values, places, sources = (
             np.ascontiguousarray(np.moveaxis(np.stack(part), 1, -1)) for part in zip(*moved, strict=True)
         )
+        if steps:
+            places = np.rint(places * steps) / np.float32(steps)
         times = np.zeros(len(moved)) if window.is_still else np.array(window.times, float)
         return cls(values, places if subpixel else np.zeros_like(places), times, sources)
 

@@ -23,21 +23,37 @@ def classic_kernels(shape: tuple[int, ...], smoothing: float) -> Array:
     return kernels
 
 
-def steering_kernels(gradients: Array, size: int, smoothing: float, sensitivity: float) -> Array:
+def in_cells(kernels: Array, unit: int) -> Array:
+    """Kernels that count `unit` pixels to a cell, rewritten for offsets in cells."""
+    return kernels * np.array([unit**2, unit**2, 1, unit**2, unit, unit, 1], np.float32)
+
+
+def steering_kernels(
+    gradients: Array, size: int, smoothing: float, sensitivity: float, *, balanced: bool = True
+) -> Array:
     """From the gradients (t, y, x, 3) within a box of `size` around each sample. One frame gives 2-D kernels."""
     axes = 3 if len(gradients) > 1 else 2
     products = np.stack([gradients[..., i] * gradients[..., j] for i, j in _PAIRS], axis=-1)
     means = ndimage.uniform_filter(products, (size, size, size, 1), mode="reflect")
-    kernels = _steer(means.reshape(-1, 6), size**axes, axes, smoothing, sensitivity)
+    kernels = _steer(means.reshape(-1, 6), size**axes, axes, smoothing, sensitivity, balanced, NARROWEST)
     return kernels.reshape(*gradients.shape[:3], 7)
 
 
 @kernel
-def _steer(means: Array, count: int, axes: int, smoothing: float, sensitivity: float) -> Array:
+def _steer(
+    means: Array,
+    count: int,
+    axes: int,
+    smoothing: float,
+    sensitivity: float,
+    balanced: bool,
+    narrowest: float,
+) -> Array:
     """Eq. 3.24 to 3.27. The singular values and vectors of J come from the eigenvectors of J'J.
 
-    As printed, the elongations of eq. 3.25 fall with contrast, which widens kernels on detail. So each
-    divides by the geometric mean of the other singular values, and together they keep the kernel's volume.
+    As printed, the elongations of eq. 3.25 fall with contrast, which widens kernels on detail. If `balanced`,
+    each divides by the geometric mean of the other singular values, together they keep the kernel's volume,
+    and no kernel is narrower than `narrowest`.
     """
     kernels = np.empty((len(means), 7), np.float32)
     tensor, vectors = np.empty((3, 3)), np.empty((3, 3))
@@ -50,13 +66,17 @@ def _steer(means: Array, count: int, axes: int, smoothing: float, sensitivity: f
             singular[q] = math.sqrt(max(tensor[q, q], 0))
         volume = 1.0
         for q in range(axes):
-            others = (singular[(q + 1) % 3] * singular[(q + 2) % 3]) if axes == 3 else singular[1 - q] ** 2
-            stretch[q] = (singular[q] + ELONGATION_FLOOR) / (math.sqrt(others) + ELONGATION_FLOOR)
+            others = singular[(q + 1) % 3] * singular[(q + 2) % 3] if axes == 3 else singular[1 - q]
+            if balanced and axes == 3:
+                others = math.sqrt(others)
+            stretch[q] = (singular[q] + ELONGATION_FLOOR) / (others + ELONGATION_FLOOR)
             volume *= stretch[q]
         scaling = ((singular[0] * singular[1] * singular[2] + SCALING_FLOOR) / count) ** sensitivity
         kernels[n, 6] = 0
         for q in range(axes):
-            stretch[q] = 1 / (volume ** (1 / axes) / (scaling * stretch[q]) + NARROWEST**2)
+            stretch[q] *= scaling
+            if balanced:
+                stretch[q] = 1 / (volume ** (1 / axes) / stretch[q] + narrowest**2)
             kernels[n, 6] += 0.5 * math.log(stretch[q])
         for term, (i, j) in enumerate(_PAIRS):
             entry = 0.0

@@ -1,5 +1,6 @@
 """The options of steering kernel regression, and its steps in order (section 3.2.5)."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,27 +8,31 @@ import numpy as np
 from scipy import signal
 
 from ....imaging import psf
-from ....imaging.filters import dilate, fill_holes
+from ....imaging.filters import dilate
 from ....imaging.resample import enlarged
 from ....stack.types import Array
+from ... import registry
 from ...base import EFFORTS, Setup, Window
+from ...inverse.strength import typical_cost
 from ...options import option
+from ...priors.base import Prior
 from ...priors.variation import BTV
-from ...restoration.deblur import deblur
+from ...restoration.deconvolution import Deconvolution
 from ..base import Fusion, without_target
 from .cube import Cube
-from .kernels import classic_kernels, steering_kernels
-from .regression import Regression
+from .kernels import classic_kernels, in_cells, steering_kernels
+from .points import channel_groups, fine_points, guide_channel, sample_points
+from .regression import RIDGE, Regression
 
-# The pilot's kernel width, as a share of the steering kernels'.
-PILOT = 0.6
 # Frames on each side of a sample that enter its gradient.
 GRADIENT_FRAMES = 2
+# From fitting/steering.py: the regression's own blur as a share of h, and the factors of the strengths.
+BLUR, VIDEO_STRENGTH, STILL_STRENGTH = 0.18, 0.19, 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
 class Steering(Fusion):
-    """Steering kernel regression in space and time, then deblurring with bilateral total variation.
+    """Steering kernel regression in space and time, then deblurring with total variation.
 
     Takeda and Milanfar, "Locally Adaptive Kernel Regression for Space-Time Super-Resolution".
 
@@ -42,7 +47,7 @@ class Steering(Fusion):
 
     order: int = option(2, "Order of the polynomial fitted around each pixel.", most=2)
     smoothing: float | None = option(
-        None, "Kernel width h, in coarse pixels. By default it follows the noise.", least=0.05, most=100
+        None, "Kernel width h, in `kernel_units`. By default it follows the noise.", least=0.05, most=100
     )
     sensitivity: float = option(0.1, "How far kernels shrink where there is detail (alpha).", most=0.5)
     iterations: int | None = option(
@@ -54,15 +59,75 @@ class Steering(Fusion):
     )
     compensation: str = option(
         "subpixel",
-        "Move samples to their exact places, by whole pixels, or not at all.",
-        choices=("subpixel", "whole", "none"),
+        "Move samples to their exact places, by whole pixels of the result's grid or of their own, or not at all.",
+        choices=("subpixel", "grid", "whole", "none"),
     )
     blur: float | None = option(None, "Sigma of the regression's own blur, in fine pixels.", most=20)
     strength: float | None = option(
-        None, "The strength of BTV in deblurring. By default it follows the noise."
+        None,
+        "The strength of BTV in deblurring; other priors are scaled to match it. By default it follows the noise.",
     )
+    prior: str | Prior = option("tv", "The prior for deblurring, by name or with its options.")
+    elongation: str = option(
+        "balanced",
+        "Divide each singular value by the others' geometric mean, at a fixed volume, or by their product.",
+        choices=("balanced", "product"),
+    )
+    kernel_units: str = option(
+        "low-resolution",
+        "The pixels in which `smoothing` and the gradients are measured.",
+        choices=("low-resolution", "high-resolution"),
+    )
+    pilot: float = option(0.6, "Width of the first, round kernels, as a share of h.", least=0.05, most=10)
+    time_reach: int | None = option(
+        None, "Frames on each side that enter a fit. By default the whole window does.", least=1, most=50
+    )
+    damping: float = option(RIDGE, "Ridge penalty on every term of the polynomial but the constant.", most=1)
+    total_blur: float | None = option(
+        None,
+        "Sigma of one Gaussian, in high-resolution pixels, to deblur with in place of the PSF and `blur`.",
+        most=20,
+    )
+    deblurring_steps: int = option(12, "Steps of the solver that deblurs.", least=1, most=10000)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        registry.resolve("prior", self.prior)
+
+    @classmethod
+    def paper(cls) -> "Steering":
+        """The algorithm as published.
+
+        Returns
+        -------
+        Steering
+            Eq. 3.25 as printed, with the parameters of section 3.3.1, which were chosen for a scale of 3.
+            The chapter gives no strength for deblurring, and does not say which pixels it counts in.
+
+        References
+        ----------
+        Takeda and Milanfar, "Locally Adaptive Kernel Regression for Space-Time Super-Resolution",
+        sections 3.2.3 to 3.2.5, 3.3.1 and 3.5.3.
+        """
+        return cls(
+            smoothing=1.5,
+            iterations=6,
+            compensation="grid",
+            strength=0.2,
+            prior="btv",
+            elongation="product",
+            kernel_units="high-resolution",
+            pilot=1,
+            time_reach=2,
+            damping=0,
+            total_blur=1.3,
+            deblurring_steps=300,
+        )
 
     def default_radius(self, effort: str, scale: int) -> int:
+        if self.time_reach is not None:
+            # The outermost samples of a fit need gradients on both sides too.
+            return self.time_reach + self.gradient_reach
         return _by_effort(effort, 2, 4, 6)
 
     def uses_motion(self) -> bool:
@@ -76,18 +141,25 @@ class Steering(Fusion):
 
     def regression(self, window: Window) -> Regression:
         """The samples with their final kernels, ready to be evaluated anywhere."""
-        cube = Cube.of(window, subpixel=self.compensation != "whole")
+        steps = window.setup.scale if self.compensation == "grid" else None
+        cube = Cube.of(window, subpixel=self.compensation != "whole", steps=steps)
         shape = cube.values.shape[1:3]
         smoothing = self._suited(window)._smoothing(window.setup)
         rounds = _by_effort(window.setup.effort, 1, 2, 6) if self.iterations is None else self.iterations
-        guide, points = _guide(cube, window.setup), _sample_points(cube)
-        kernels = classic_kernels(shape, PILOT * smoothing)
+        guide, points = guide_channel(cube, window.setup), sample_points(cube)
+        unit = self._unit(window.setup)
+        kernels = in_cells(classic_kernels(shape, self.pilot * smoothing), unit)
+        frames = self.time_reach or GRADIENT_FRAMES
         for _ in range(rounds):
             # Order 0 has no gradient to steer by.
-            fit = Regression(cube, kernels, max(self.order, 1), self.reach, GRADIENT_FRAMES)
+            fit = Regression(cube, kernels, max(self.order, 1), self.reach, frames, self.damping)
             gradients = fit.fit(guide, points)[1].reshape(-1, *shape, 3)
-            kernels = steering_kernels(gradients, 2 * self.gradient_reach + 1, smoothing, self.sensitivity)
-        return Regression(cube, kernels, self.order, self.reach)
+            gradients[..., :2] /= unit
+            size, balanced = 2 * self.gradient_reach + 1, self.elongation == "balanced"
+            kernels = in_cells(
+                steering_kernels(gradients, size, smoothing, self.sensitivity, balanced=balanced), unit
+            )
+        return Regression(cube, kernels, self.order, self.reach, self.time_reach or math.inf, self.damping)
 
     def footprint(self, window: Window, pixel: tuple[int, int]) -> tuple[Array, Array]:
         regression = self.regression(window)
@@ -100,7 +172,7 @@ class Steering(Fusion):
         points = fine_points(np.indices(shape).reshape(2, -1).T, window.setup)
         fused, support = np.empty((2, values.shape[3], *shape), np.float32)
         missing = np.isnan(values)
-        for channels in _alike(missing):
+        for channels in channel_groups(missing):
             fitted, _, worth = regression.fit(values[..., channels], points)
             seen = np.asarray(~missing[..., channels[0]].all(axis=0))
             sampled, near = (enlarged(mask, scale) for mask in (seen, dilate(seen, 1)))
@@ -109,15 +181,15 @@ class Steering(Fusion):
         return fused, support
 
     def deblur(self, fused: Array, support: Array, setup: Setup) -> Array:
-        # The regression blurs too, so the camera's PSF alone would be too narrow (footnote 5).
-        blur = 0.18 * setup.scale * self._smoothing(setup) if self.blur is None else self.blur
-        planes = []
-        for plane, camera in zip(fused, setup.cameras, strict=True):
-            variance = camera.typical_variance
-            strength = 0.13 * (1 + variance) ** 0.22 if self.strength is None else self.strength
-            wider = signal.convolve2d(camera.psf, psf.gaussian(blur))
-            planes.append(deblur(plane, wider, BTV(), strength=strength, variance=variance))
-        return np.stack(planes)
+        prior, sharp = registry.resolve("prior", self.prior), fused.astype(np.float32)
+        relative = typical_cost(BTV()) / typical_cost(prior)
+        for plane, camera in zip(sharp, setup.cameras, strict=True):
+            usual = VIDEO_STRENGTH * (1 + camera.typical_variance) ** 0.22
+            strength = relative * (usual if self.strength is None else self.strength)
+            if (known := ~np.isnan(plane)).any():
+                problem = Deconvolution(plane, self._blur(camera.psf, setup))
+                plane[known] = problem.solve(prior, strength, self.deblurring_steps)[known]
+        return sharp
 
     def reconstruct(self, window: Window) -> Array:
         return Fusion.reconstruct(self._suited(window), window)
@@ -134,13 +206,22 @@ class Steering(Fusion):
         method, setup = draft
         return Fusion.conclude(method, setup, total)
 
+    def _blur(self, camera_psf: Array, setup: Setup) -> Array:
+        """The regression blurs too, so the camera's PSF alone would be too narrow (footnote 5)."""
+        if self.total_blur is not None:
+            return psf.gaussian(self.total_blur)
+        usual = BLUR * setup.scale * self._smoothing(setup) / self._unit(setup)
+        return np.asarray(
+            signal.convolve2d(camera_psf, psf.gaussian(usual if self.blur is None else self.blur))
+        )
+
     def _suited(self, window: Window) -> "Steering":
         """Without time, every frame counts in full: the more there are, the less smoothing is needed."""
         count = len(window.frames)
         if count > 1 and not window.is_still:
             return self
         narrower = 0.68 * count**-0.15 * self._smoothing(window.setup)
-        strength = 0.2 * (1 + _variance(window.setup)) ** 0.5 / count**0.75
+        strength = STILL_STRENGTH * (1 + _variance(window.setup)) ** 0.5 / count**0.75
         return replace(
             self,
             smoothing=narrower if self.smoothing is None else self.smoothing,
@@ -148,7 +229,13 @@ class Steering(Fusion):
         )
 
     def _smoothing(self, setup: Setup) -> float:
-        return 0.9 * (1 + _variance(setup)) ** 0.09 if self.smoothing is None else self.smoothing
+        if self.smoothing is not None:
+            return self.smoothing
+        return float(0.9 * (1 + _variance(setup)) ** 0.09 * self._unit(setup))
+
+    def _unit(self, setup: Setup) -> int:
+        """How many of the kernels' pixels make one of the frames'."""
+        return setup.scale if self.kernel_units == "high-resolution" else 1
 
 
 def _variance(setup: Setup) -> float:
@@ -157,32 +244,3 @@ def _variance(setup: Setup) -> float:
 
 def _by_effort(effort: str, *values: int) -> int:
     return values[EFFORTS.index(effort)]
-
-
-def fine_points(pixels: Array, setup: Setup) -> Array:
-    """The points (n, 3) at which a regression gives the result's pixels (n, 2)."""
-    return np.column_stack([(pixels - setup.offset) / setup.scale, np.zeros(len(pixels))])
-
-
-def _sample_points(cube: Cube) -> Array:
-    """Where gradients are needed: at every sample or, without time, once for each cell."""
-    cells = np.moveaxis(np.indices(cube.values.shape[1:3]), 0, -1)
-    points = np.zeros((len(cube.times) if cube.has_time else 1, *cells.shape[:2], 3))
-    points[..., :2] = cells + cube.places if cube.has_time else cells
-    points[..., 2] = cube.times[: len(points), None, None]
-    return points.reshape(-1, 3)
-
-
-def _guide(cube: Cube, setup: Setup) -> Array:
-    """The one channel (t, y, x, 1) that steers them all, known wherever any of them is."""
-    frames = np.moveaxis(cube.values, -1, 1)
-    guide = np.stack([setup.guide([fill_holes(plane) for plane in frame]) for frame in frames])
-    return np.where(np.isnan(frames).all(axis=1), np.nan, guide)[..., None]
-
-
-def _alike(missing: Array) -> list[list[int]]:
-    """Groups of channels that lack the same samples, and so can share one fit."""
-    groups: dict[bytes, list[int]] = {}
-    for channel in range(missing.shape[-1]):
-        groups.setdefault(missing[..., channel].tobytes(), []).append(channel)
-    return list(groups.values())

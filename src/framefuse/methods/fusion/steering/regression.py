@@ -30,6 +30,7 @@ class Regression:
     order: int
     reach: int  # Cells on each side of a point.
     time_reach: float = math.inf
+    damping: float = RIDGE
 
     def fit(self, values: Array, points: Array) -> tuple[Array, Array, Array]:
         """Value (n, c), gradient (n, 3) of the first channel, and worth in samples (n,) at (n, 3) points.
@@ -58,6 +59,7 @@ class Regression:
             np.array(terms),
             self.reach,
             float(self.time_reach),
+            float(self.damping),
         )
 
 
@@ -71,6 +73,7 @@ def _regress(
     terms: Array,
     reach: int,
     time_reach: float,
+    damping: float,
 ) -> tuple[Array, Array, Array, Array, Array]:
     """Also gives the last point's samples and their weights."""
     frames, channels = len(values), values.shape[3]
@@ -112,7 +115,7 @@ def _regress(
                 normal[i, j] = total
             if i:
                 # The second part outweighs float32's rounding, however far away the samples are.
-                normal[i, i] += RIDGE * normal[0, 0] + 3e-6 * normal[i, i]
+                normal[i, i] += damping * normal[0, 0] + 3e-6 * normal[i, i]
         _solve(normal, sides)
         for n in range(padded):
             shares[n] = 0
