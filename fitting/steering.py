@@ -87,6 +87,21 @@ def score(cases: list[Case], settings: dict[str, object]) -> float:
     return float(gains.mean())
 
 
+def published_strength(paths: list[Path]) -> float:
+    """The chapter gives no lambda. This is the best one for moving scenes through its camera."""
+    rng, paper, strengths = np.random.default_rng(0), ff.methods.Steering.paper(), (0.1, 0.2, 0.4, 0.8, 1.6)
+    totals, camera = np.zeros(len(strengths)), {"psf": "binning", "noise": 2}
+    for _ in range(6):
+        scene = scenes.layers(rng, FRAMES, SIDE, 3, paths)
+        video = np.asarray(ff.degrade(scene, 3, seed=0, **camera))
+        for index, strength in enumerate(strengths):
+            result = ff.super_resolve(video, 3, method=replace(paper, strength=strength), **camera)
+            totals[index] += ff.metrics.psnr(
+                np.asarray(result[FRAMES // 2]), scene[FRAMES // 2], peak=255, border=8
+            )
+    return strengths[totals.argmax()]
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("photographs", type=Path)
@@ -101,3 +116,4 @@ if __name__ == "__main__":
         if max(scores.values()) > highest + MARGIN:
             best[name], highest = max(scores.items(), key=lambda item: item[1])
     print("Best:", best)
+    print("Strength for the preset:", published_strength(paths))
