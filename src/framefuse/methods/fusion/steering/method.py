@@ -113,7 +113,7 @@ class Steering(Fusion):
             smoothing=1.5,
             iterations=6,
             compensation="grid",
-            strength=0.2,
+            strength=0.4,  # From fitting/steering.py.
             prior="btv",
             elongation="product",
             kernel_units="high-resolution",
