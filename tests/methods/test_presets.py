@@ -30,3 +30,16 @@ def test_the_command_runs_the_preset_with_a_change(framefuse_command):
     method = dataclasses.replace(ff.methods.BTVL1.paper(), iterations=3)
     expected = ff.super_resolve(frames, 2, psf="binning", noise=2, method=method)
     np.testing.assert_allclose(ff.read("out.tif"), expected, atol=1e-3)
+
+
+def test_a_preset_applies_its_constants_to_the_stored_grey_levels():
+    dim = np.random.default_rng(0).integers(100, 120, (3, 40, 40), np.uint8)
+    full = dim.copy()
+    full[:, :2, :6], full[:, :2, 6:12] = 0, 255
+
+    def difference(method):
+        first, second = (ff.fuse(each, 2, method=method, noise=2)[1, 50:, 50:] for each in (dim, full))
+        return float(np.nanmax(np.abs(first - second)))
+
+    assert difference(ff.methods.NLM.paper()) < 0.01
+    assert difference(dataclasses.replace(ff.methods.NLM.paper(), stretch=True)) > 0.5

@@ -41,3 +41,12 @@ class Options:
                 object.__setattr__(
                     self, field.name, checks.number(name, value, limits["least"], limits["most"])
                 )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Published(Options):
+    """A method from a paper, whose constants were meant for 8-bit values."""
+
+    stretch: bool = option(
+        True, "Stretch the stack's own range to 0 to 255. If off, 8-bit values are taken as they are."
+    )

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,13 @@ class Survey:
     is_colour: bool = False  # Whether the channels are the colours of one picture, and so share their blur.
     white: float | None = None  # Only for frames that may come from a video or a picture file.
     is_video: bool = False  # Whether they are as a video file held them.
+
+    def for_method(self, method: object, stack: Stack) -> "Survey":
+        """In the stack's own units, if those are 8-bit and the method's constants are to apply to them."""
+        if getattr(method, "stretch", True) or stack.stored_dtype != np.uint8:
+            return self
+        stored = Levels(np.zeros_like(self.levels.low), np.ones_like(self.levels.unit))
+        return replace(self, runs=list(map(self.levels.from_working, self.runs)), levels=stored)
 
 
 def survey(stack: Stack, run_length: int = 2) -> Survey:

@@ -66,7 +66,7 @@ def estimate_motion(
     chosen = registry.resolve("estimate_motion", method)
     guiding = source.channel_index(channel)
     source = corrected(source, dark, flat, defects, line_offset)
-    frames, guide = guided_frames("estimate_motion", source, guiding)
+    frames, guide = guided_frames("estimate_motion", source, guiding, chosen)
 
     def produce(site: Site, view: int, time: int) -> Any:
         pair = [frames.at(site, view, time + n) for n in range(2)]

@@ -36,7 +36,7 @@ def fuse(
     Parameters
     ----------
     method
-        ``"shift-add"``, ``"nlm"`` or ``"steering"``, or an instance from `framefuse.methods`.
+        ``"shift-add"``, ``"nlm"``, ``"diamond-nlm"`` or ``"steering"``, or an instance from `framefuse.methods`.
     output
         ``"image"``, or ``"support"`` for a map of how many samples each fine pixel got.
     stack, scale, psf, noise, offset, radius, reference, valid, motion, channel, axes

@@ -9,14 +9,16 @@ from ..stack.survey import survey
 from ..stack.types import StackLike
 
 
-def guided_frames(stage: str, source: Stack, channel: int | None) -> tuple[Frames, Guide]:
+def guided_frames(
+    stage: str, source: Stack, channel: int | None, method: object = None
+) -> tuple[Frames, Guide]:
     """The frames in working units, and the blend of their channels that motion is measured on."""
     if source.size("t") < 2:
         raise ValueError(
             f"motion needs at least 2 frames, but the stack, taken as {source.axes!r}, has 1; "
             "give more frames, or pass axes= if one of its axes is time"
         )
-    seen = survey(source)
+    seen = survey(source).for_method(method, source)
     return Frames(Graph(stage), source, seen.levels), Guide.choose([run[0] for run in seen.runs], channel)
 
 

@@ -82,7 +82,7 @@ def super_resolve(
         to measure that. They are moved back. By default an offset only gives a warning.
     stills
         ``{frame index: fine image}``, each with the stack's axes less ``t``. The nearest on each side
-        sharpens a frame, whatever the `radius`. For ``"joint"`` and ``"nlm"``.
+        sharpens a frame, whatever the `radius`. For ``"joint"``, ``"nlm"`` and ``"diamond-nlm"``.
     motion
         A `Registration`, the result of `estimate_motion`, or a motion method. It is used as it is.
         By default the method measures the motion itself.

@@ -13,7 +13,7 @@ from ...imaging.search import search_motion, steadied
 from ...stack.types import Array
 from .. import registry
 from ..base import Setup, Window
-from ..options import option
+from ..options import Published, option
 from ..priors.base import Prior
 from ..priors.quadratic import Gradient
 from ..restoration.deblur import deblur
@@ -22,7 +22,7 @@ from .base import Fusion, without_target
 
 
 @dataclass(frozen=True, kw_only=True)
-class ShiftAdd(Fusion):
+class ShiftAdd(Published, Fusion):
     """Each fine pixel is the mean or the median of the samples that land on it.
 
     Section 2.3 of Najafi's thesis (2012). It trusts the motion, so it suits scenes that move as a whole.
@@ -48,7 +48,7 @@ class ShiftAdd(Fusion):
         -----
         That section leaves the prior and its strength open. They are those of his own deblurring, eq. 4.5 and 4.6.
         """
-        return cls(statistic="mean", prior=Gradient.paper(), strength="gcv")
+        return cls(stretch=False, statistic="mean", prior=Gradient.paper(), strength="gcv")
 
     def default_radius(self, effort: str, scale: int) -> int:
         return 3

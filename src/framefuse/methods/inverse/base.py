@@ -16,7 +16,7 @@ from ...stack.types import Array
 from .. import registry
 from ..base import Reconstruction, Setup, Window
 from ..motion.base import MotionMethod
-from ..options import option
+from ..options import Published, option
 from ..priors.base import Prior
 from .strength import typical_cost
 
@@ -57,7 +57,7 @@ class Fit:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Inverse(Reconstruction):
+class Inverse(Published, Reconstruction):
     """Minimises a misfit to all samples plus ``strength * prior``, for each channel."""
 
     prior: str | Prior = option("none", PRIOR_HELP)

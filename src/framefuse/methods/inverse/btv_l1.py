@@ -53,7 +53,12 @@ class BTVL1(Inverse):
         They use OpenCV's implementation on five frames and name no settings, so these are its defaults.
         """
         return cls(
-            prior=BTV(reach=3, decay=0.7), strength=0.03, step=1.3, rounds=180, interpolation="bicubic"
+            stretch=False,
+            prior=BTV(reach=3, decay=0.7),
+            strength=0.03,
+            step=1.3,
+            rounds=180,
+            interpolation="bicubic",
         )
 
     def motion_method(self) -> LucasKanade:

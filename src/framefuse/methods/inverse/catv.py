@@ -87,6 +87,7 @@ class CATV(Inverse):
         takes for frames without noise, and do not follow the noise.
         """
         return cls(
+            stretch=False,
             prior=ContentAdaptiveTV.paper(),
             strength=0.2,
             tolerance=3.0,

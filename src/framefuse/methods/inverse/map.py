@@ -48,7 +48,12 @@ class MAP(Inverse):
         His ``c_D`` is 0.5, as in figure 3.20. Change `prior` to ``"none"`` for his maximum likelihood.
         """
         return cls(
-            prior=DoubleExponential.paper(), strength=0.25, robust=False, iterations=5, interpolation="6-tap"
+            stretch=False,
+            prior=DoubleExponential.paper(),
+            strength=0.25,
+            robust=False,
+            iterations=5,
+            interpolation="6-tap",
         )
 
     def default_radius(self, effort: str, scale: int) -> int:

@@ -10,7 +10,7 @@ from ...imaging.blocks.full_search import block_columns
 from ...imaging.blocks.grid import as_blocks, match_blocks
 from ...imaging.blocks.quadratic_search import quadratic_search
 from ...stack.types import Array
-from ..options import option
+from ..options import Published, option
 from .base import MotionMethod
 
 _WEIGHTS = {"gaussian": 0.02, "double-exponential": 0.2, "none": 0.0}
@@ -18,7 +18,7 @@ _BATCH = 2**16  # Pixels that descend together, to stay in the cache.
 
 
 @dataclass(frozen=True, kw_only=True)
-class SRBlock(MotionMethod):
+class SRBlock(Published, MotionMethod):
     """Two blocks match if one block twice as fine explains both, which aliasing does not disturb.
 
     After Debes, "High-Precision Motion Estimation for Video Sequences Considering Disturbing Factors",
@@ -47,7 +47,7 @@ class SRBlock(MotionMethod):
         -----
         He tries ten weights. This one does best without noise in both of his tables, C.3 and C.4.
         """
-        return cls(size=4, search=2, prior="double-exponential", weight=0.05, iterations=3)
+        return cls(stretch=False, size=4, search=2, prior="double-exponential", weight=0.05, iterations=3)
 
     def estimate(self, first: Array, second: Array) -> Array:
         return match_blocks(first, second, self.size, self._match)

@@ -120,5 +120,6 @@ def result_word(stage: str) -> str:
         "estimate_motion": "motion",
         "stereo.unpack": "views",
         "inpaint": "filled",
+        "measure_psf": "psf",
     }
     return words.get(stage, stage.removesuffix("e") + "ed")

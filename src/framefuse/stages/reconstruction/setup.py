@@ -46,12 +46,13 @@ def prepare(
     stills = Stills.checked(stills, stack, scale)
     if stills.times and not method.uses_stills():
         raise ValueError(
-            f"the method {registry.name_of(stage, method)!r} takes no stills; use 'joint' or 'nlm'"
+            f"the method {registry.name_of(stage, method)!r} takes no stills; use 'joint', 'nlm' or 'diamond-nlm'"
         )
     guiding = stack.channel_index(channel)
     given = camera.channel_psfs(psf, scale, stack), camera.channel_noises(noise, stack.size("c"))
     seen = survey(stack, LONG_RUN)
     psfs, noises = camera.complete(seen, scale, *given)
+    seen = seen.for_method(method, stack)
     guide = Guide.choose([run[0] for run in seen.runs], guiding).favouring_steady(seen.runs[0])
     setup = Setup(camera.cameras(stack, seen, scale, offset, psfs, noises), guide, effort)
     options = {

@@ -11,7 +11,7 @@ from ....imaging.filters import fill_holes
 from ....imaging.resample import enlarged, upscale
 from ....stack.types import Array
 from ...base import Setup, Still, Window
-from ...options import option
+from ...options import Published, option
 from ...priors.quadratic import Gradient
 from ...restoration.deblur import deblur
 from ..base import KeyFrameFusion
@@ -21,7 +21,7 @@ from .search import Candidates, weighted_mean
 
 
 @dataclass(frozen=True, kw_only=True)
-class DiamondNLM(KeyFrameFusion):
+class DiamondNLM(Published, KeyFrameFusion):
     """Non-local means over the pixels that a diamond search examines in other frames, views and key frames.
 
     This is Najafi's method as published, to compare against. `NLM` builds on it and usually does better.
@@ -63,7 +63,7 @@ class DiamondNLM(KeyFrameFusion):
         DiamondNLM
             The defaults, since they are the thesis's.
         """
-        return cls()
+        return cls(stretch=False)
 
     def for_decoding(self) -> Self:
         """Section 4.4.2: no blur relates compressed frames to the scene, so the data term is dropped."""

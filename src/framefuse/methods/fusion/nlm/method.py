@@ -11,7 +11,7 @@ from ....imaging.filters import smooth
 from ....imaging.resample import enlarged, upscale
 from ....stack.types import Array
 from ...base import Setup, Still, Window
-from ...options import option
+from ...options import Published, option
 from ...priors.variation import TV
 from ...restoration.deblur import deblur
 from ..base import KeyFrameFusion
@@ -27,7 +27,7 @@ from .weights import Sums
 
 
 @dataclass(frozen=True, kw_only=True)
-class NLM(KeyFrameFusion):
+class NLM(Published, KeyFrameFusion):
     """Each fine pixel is the mean of all samples nearby in space and time, weighted by how alike their patches are.
 
     No motion is estimated. After Protter and Elad, "Super-resolution with probabilistic motion estimation";
@@ -120,6 +120,7 @@ class NLM(KeyFrameFusion):
             gives no `sigma` or `strength` for video, so they are the noise of its experiments and 1.
         """
         return cls(
+            stretch=False,
             sigma=2.0,
             search=10,
             growth=0.0,

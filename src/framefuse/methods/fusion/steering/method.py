@@ -14,7 +14,7 @@ from ....stack.types import Array
 from ... import registry
 from ...base import EFFORTS, Setup, Window
 from ...inverse.strength import typical_cost
-from ...options import option
+from ...options import Published, option
 from ...priors.base import Prior
 from ...priors.variation import BTV
 from ...restoration.deconvolution import Deconvolution
@@ -31,7 +31,7 @@ BLUR, VIDEO_STRENGTH, STILL_STRENGTH = 0.18, 0.19, 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
-class Steering(Fusion):
+class Steering(Published, Fusion):
     """Steering kernel regression in space and time, then deblurring with total variation.
 
     Takeda and Milanfar, "Locally Adaptive Kernel Regression for Space-Time Super-Resolution".
@@ -110,6 +110,7 @@ class Steering(Fusion):
         sections 3.2.3 to 3.2.5, 3.3.1 and 3.5.3.
         """
         return cls(
+            stretch=False,
             smoothing=1.5,
             iterations=6,
             compensation="grid",
