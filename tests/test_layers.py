@@ -111,8 +111,14 @@ def test_every_library_that_is_imported_is_declared():
     assert undeclared == []
 
 
-def test_the_whole_public_api_loads_no_qt():
-    loaded = loaded_by("from framefuse import *")
+def test_the_default_method_loads_no_slow_library_and_the_whole_public_api_no_qt():
+    slow = {"matplotlib", "scipy.signal", "scipy.stats", "scipy.optimize", "scipy.interpolate"}
+    loaded = loaded_by(
+        "import sys, framefuse.stages.super_resolve, framefuse.samples, framefuse.plots.comparison\n"
+        "assert 'framefuse.methods.joint' in sys.modules\n"
+        f"assert not (found := {slow} & set(sys.modules)), found\n"
+        "from framefuse import *"
+    )
     assert "framefuse.stages.super_resolve" in loaded
     assert not loaded & GUI
 

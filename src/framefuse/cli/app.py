@@ -1,5 +1,7 @@
 """The command group, and how errors and warnings reach the terminal."""
 
+import atexit
+import gc
 import importlib
 import signal
 import sys
@@ -86,4 +88,5 @@ def app(debug: bool) -> None:
 def main() -> None:
     # Batch systems stop a job with SIGTERM: unwind as for Ctrl-C, so that the writer cleans up.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    atexit.register(gc.freeze)  # Or Python searches all the libraries' objects for garbage as it leaves.
     app(prog_name="framefuse")

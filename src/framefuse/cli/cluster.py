@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
@@ -18,7 +19,8 @@ _PATIENCE = 10  # seconds
 def cluster(workers: int | None, scheduler: str | None) -> Iterator[Any]:
     """While entered, dask computes on new local processes or on a running cluster. Gives the client, if any."""
     if workers is None and scheduler is None:
-        yield None
+        with on_threads():
+            yield None
         return
     if workers is not None and scheduler is not None:
         raise click.UsageError("--workers starts a cluster and --scheduler joins one; give only one of them")
@@ -60,6 +62,16 @@ def cluster(workers: int | None, scheduler: str | None) -> Iterator[Any]:
             raise OSError(
                 f"the dask cluster dropped the job; check that it is still running ({error})"
             ) from error
+
+
+@contextmanager
+def on_threads() -> Iterator[None]:
+    """Names dask's usual scheduler. Left to choose, dask imports all of distributed to look for a client."""
+    import dask.threaded
+
+    may_be_chosen = "distributed" in sys.modules or dask.config.get("scheduler", None)
+    with dask.config.set({} if may_be_chosen else {"scheduler": dask.threaded.get}):
+        yield
 
 
 def _watch(client: Any, over: threading.Event) -> None:

@@ -2,9 +2,9 @@
 
 import cv2
 import numpy as np
-from scipy import signal
 
 from ..stack.types import Array
+from .psf import widened
 from .separable import correlate
 
 
@@ -21,7 +21,7 @@ class Blur:
         self.shift = tuple(0.5 * (size % 2 == 0) for size in psf.shape)
         psf = np.pad(psf, [(1 - size % 2, 0) for size in psf.shape])
         if prefilter is not None:
-            psf = _trimmed(signal.convolve2d(psf, np.outer(prefilter, prefilter)))
+            psf = _trimmed(widened(psf, prefilter))
         self.taps = psf.astype(np.float32)
         self.reach = max(psf.shape) // 2
         left, strengths, right = np.linalg.svd(psf)

@@ -2,7 +2,7 @@
 
 import cv2
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from ..stack.types import Array
 from .filters import fill_holes
@@ -41,7 +41,8 @@ def _expose(
     scene: Array, psf: Array, scale: int, start: tuple[float, float], shape: tuple[int, int], order: int
 ) -> Array:
     padded = np.pad(scene.astype(float), [(size // 2,) * 2 for size in psf.shape], mode="symmetric")
-    image = signal.convolve(padded, psf, mode="valid")
+    rows, cols = np.subtract(padded.shape, psf.shape) + 1
+    image = cv2.filter2D(padded, -1, psf[::-1, ::-1].astype(float), anchor=(0, 0))[:rows, :cols]
     for axis in (0, 1):
         # An even-sized PSF leaves its result half a pixel before the scene's grid.
         first = start[axis] + 0.5 * (psf.shape[axis] % 2 == 0)

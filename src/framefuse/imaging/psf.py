@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import ndimage, signal, special
+from scipy import ndimage, special
 
 from ..stack.types import Array
 
@@ -56,8 +56,16 @@ def airy(radius: float, scale: int) -> Array:
     reach = math.ceil(4 * radius)
     distance = np.hypot(*np.mgrid[-reach : reach + 1, -reach : reach + 1])
     phase = np.maximum(distance * special.jn_zeros(1, 1)[0] / max(radius, 1e-3), 1e-9)
-    pattern = signal.convolve2d((special.j1(phase) / phase) ** 2, box(scale))
+    pattern = widened((special.j1(phase) / phase) ** 2, np.ones(scale))
     return pattern / pattern.sum()
+
+
+def widened(psf: Array, line: Array) -> Array:
+    """The full convolution with `line` along both axes. scipy.signal has one, but is very slow to import."""
+    out = np.pad(psf.astype(float), (len(line) // 2, (len(line) - 1) // 2))
+    for axis in (0, 1):
+        out = ndimage.convolve1d(out, line, axis, mode="constant")
+    return out
 
 
 def spread(psf: Array) -> float:

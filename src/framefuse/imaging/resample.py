@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import cv2
 import numpy as np
-from scipy import interpolate, ndimage
+from scipy import ndimage
 
 from ..stack.types import Array
 from .filters import fill_holes
@@ -40,9 +40,8 @@ def _filter(plane: Array, taps: Array) -> Array:
 def _phase_filters(scale: int, offset: float) -> Array:
     """For each fine pixel within a coarse one, the weights of the coarse pixels around it."""
     impulse = np.eye(1, 4 * _REACH + 1, 2 * _REACH)[0]
-    knots = np.arange(-2 * _REACH - 2, 2 * _REACH + 3)
-    cardinal = interpolate.BSpline(knots, ndimage.spline_filter1d(impulse), 3)
-    taps = cardinal((np.arange(scale)[:, None] - offset) / scale - np.arange(-_REACH, _REACH + 1))
+    distances = (np.arange(scale)[:, None] - offset) / scale - np.arange(-_REACH, _REACH + 1)
+    taps = ndimage.map_coordinates(impulse, [2 * _REACH + distances], order=3, mode="mirror")
     return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
 
 

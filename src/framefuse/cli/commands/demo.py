@@ -6,6 +6,7 @@ import click
 import framefuse as ff
 
 from .. import options
+from ..cluster import on_threads
 from ..screen import check_viewer
 
 _SCALE = 3
@@ -26,7 +27,7 @@ def command(output: str | None, view: bool, overwrite: bool) -> None:
     The recovery is told only the scale: it estimates motion, blur and noise from the frames.
     Nothing is downloaded, and only --view needs a screen.
     """
-    from skimage.metrics import peak_signal_noise_ratio
+    import numpy as np
 
     from ...imaging.resample import upscale
     from ...io import check_destination
@@ -40,17 +41,18 @@ def command(output: str | None, view: bool, overwrite: bool) -> None:
     if output is not None:
         check_destination(output, overwrite=overwrite, sources=[])
 
+    click.get_current_context().with_resource(on_threads())
     truth = ff.samples.scene().astype("float32")
     burst = ff.samples.burst(_SCALE).compute()
     click.echo(f"Recovering one ×{_SCALE} still from {len(burst)} shifted, noisy frames.")
     still = ff.super_resolve(burst, _SCALE, reference=0)
     with Progress(still):
         still = still.compute()
-    interpolated = still.copy(data=upscale(burst[0].to_numpy(), _SCALE))
+    interpolated = still.copy(data=upscale(burst.data[0], _SCALE))
 
     panels = {f"One of {len(burst)} input frames": burst[0]}
     for name, image in (("Cubic interpolation", interpolated), ("framefuse", still)):
-        psnr = peak_signal_noise_ratio(truth.to_numpy(), image.to_numpy(), data_range=255)
+        psnr = 10 * np.log10(255**2 / np.mean((truth.data - image.data) ** 2))
         click.echo(f"{name:<20} PSNR {psnr:.2f} dB")
         panels[f"{name}: {psnr:.1f} dB"] = image
     panels["Truth"] = truth

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from ...stack.types import Array
 
@@ -55,5 +54,9 @@ def _sampled_sigma(sigma: float) -> float:
     """The sigma whose samples spread by `sigma`. Those of a Gaussian narrower than a pixel spread too little."""
     if not 0.01 < sigma < 1:
         return max(sigma, 0.01)
-    squares = np.arange(-5, 6) ** 2
-    return optimize.brentq(lambda s: np.exp(-squares / (2 * s**2)) @ (squares - sigma**2), 0.05, 1.1)
+    low, high = 0.05, 1.1
+    while high - low > 1e-11:  # By bisection, since importing scipy.optimize would slow every start.
+        middle = (low + high) / 2
+        excess = sum(math.exp(-0.5 * (x / middle) ** 2) * (x * x - sigma**2) for x in range(-5, 6))
+        low, high = (low, middle) if excess > 0 else (middle, high)
+    return low
