@@ -9,6 +9,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
+
+from . import compile_ahead
+from .lanes import ARE_PLAIN
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,6 +22,7 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},
+    "no_cfunc_wrapper": True,  # Nothing calls a kernel from C.
 }
 
 
@@ -37,10 +42,30 @@ class _Announcer(event.Listener):
         pass
 
 
+class _FirstRun(event.Listener):
+    """Gets help from another core when the default method's first kernel has never been cached."""
+
+    has_started = False
+
+    def on_start(self, started: event.Event) -> None:
+        compiled = started.data["dispatcher"]
+        if not self.has_started and compiled.py_func.__module__ == f"{__package__}.separable":
+            self.has_started = True
+            with suppress(AttributeError, OSError):  # Without a cache, there is no way to share the work.
+                if not compiled._cache._cache_file._load_index():
+                    compile_ahead.start()
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
 event.register("numba:compile", _Announcer())
+event.register("numba:compile", _FirstRun())
 
 
 def kernel(function: Function) -> Function:
+    if ARE_PLAIN:
+        function.__qualname__ += "_plain"  # numba names the cache's files after it.
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except (RuntimeError, OSError):  # No writable folder for the cache.
@@ -58,13 +83,19 @@ def _forgiving(step: Callable[..., Any], index: Path) -> Callable[..., Any]:
 
     def attempt(*arguments: Any) -> Any:
         try:
-            return step(*arguments)
+            with compile_ahead.cache_lock:
+                return step(*arguments)
         except (OSError, EOFError, UnpicklingError):
             with suppress(OSError):
                 index.unlink()  # it may now point to the code of an older version
             return None
 
     return attempt
+
+
+def inner(function: Function) -> Function:
+    """A large helper that only kernels call. Without an entry from Python, it compiles sooner."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
