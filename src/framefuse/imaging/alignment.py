@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..stack.types import Array
-from .compiled import kernel
+from .compiled import inner, kernel
 from .slow_mean import cells_for, slow_mean
 
 # How each model's parameters move the first eight entries of a 3 x 3 matrix.
@@ -72,9 +72,7 @@ def fit_motion(
     matrix, gain = start.matrix, start.gain
     for _ in range(steps):
         moved = displacement(matrix, frame.shape)
-        moments = _step_moments(
-            frame, predict(moved), moved, roots, float(gain), bool(slow), *cells_for(slow or 1)
-        )
+        moments = _step_moments(frame, predict(moved), moved, roots, float(gain), slow)
         if not moments.any():
             return Fit(matrix, gain)
         normal, right_side = basis @ moments[:10, :10] @ basis.T, basis @ moments[:10, 10]
@@ -95,49 +93,75 @@ def fit_motion(
     return Fit(matrix, gain)
 
 
-@kernel
-def _step_moments(
-    frame: Array, seen: Array, moved: Array, roots: Array, gain: float, is_slow: bool, side: int, taps: Array
-) -> Array:
+def _step_moments(frame: Array, seen: Array, moved: Array, roots: Array, gain: float, slow: float) -> Array:
     """`_moments` of the residual less its mean brightness; zero if the two hardly overlap."""
-    rows, cols = frame.shape
-    residual, level = np.empty((rows, cols), np.float32), seen[0].copy()
-    for y in range(rows):
-        for x in range(cols):
-            residual[y, x] = frame[y, x] - np.float32(gain) * level[y, x]
-    picked, count, brightness = np.empty((3, (rows // 3 + 1) * (cols // 3 + 1)), np.float32), 0, 0.0
-    slow_residual, slow_level = (
-        (slow_mean(residual, side, taps), slow_mean(level, side, taps)) if is_slow else (residual, level)
-    )
+    residual, level = frame - np.float32(gain) * seen[0], seen[0].copy()
+    if slow:
+        cells = cells_for(slow)
+        residual -= slow_mean(residual, *cells)
+        level -= slow_mean(level, *cells)
+    spread = _centre(residual, level, seen, roots, bool(slow))
+    return _moments(residual, level, seen, moved, roots, spread, gain) if spread else np.zeros((11, 11))
+
+
+@kernel
+def _centre(residual: Array, level: Array, seen: Array, roots: Array, is_centred: bool) -> float:
+    """Takes the brightness out of `residual` and `level`. Gives the residual's deviation, or 0 if too few are known."""
+    rows, cols = residual.shape
+    picked = np.empty((4, (rows // 3 + 1) * (cols // 3 + 1)), np.float32)
+    errors, ranked, weights, slopes = picked[0], picked[1], picked[2], picked[3]
+    count, brightness, total_slope = np.intp(0), 0.0, 0.0
     for y in range(0, rows, 3):
         for x in range(0, cols, 3):
             if np.isfinite(residual[y, x]):
-                picked[0, count] = residual[y, x] - (slow_residual[y, x] if is_slow else np.float32(0))
-                picked[1, count], picked[2, count] = (
-                    roots[y, x],
-                    np.sqrt(seen[1, y, x] ** 2 + seen[2, y, x] ** 2),
-                )
-                count, brightness = count + 1, brightness + level[y, x]
+                errors[count] = ranked[count] = residual[y, x]
+                slope = np.sqrt(seen[1, y, x] * seen[1, y, x] + seen[2, y, x] * seen[2, y, x])
+                weights[count], slopes[count] = roots[y, x], slope
+                count, brightness, total_slope = count + 1, brightness + level[y, x], total_slope + slope
     if count < 8:
-        return np.zeros((11, 11))
-    offset, mean = np.float32(0 if is_slow else np.median(picked[0, :count])), np.float32(brightness / count)
-    for y in range(rows):
-        for x in range(cols):
-            residual[y, x] -= slow_residual[y, x] if is_slow else offset
-            level[y, x] -= slow_level[y, x] if is_slow else mean
+        return 0.0
+    offset = np.float32(0)
+    if not is_centred:
+        offset, mean = _median(ranked, count), np.float32(brightness / count)
+        for y in range(rows):
+            for x in range(cols):
+                residual[y, x] -= offset
+                level[y, x] -= mean
     # A robust deviation of the residuals where there is structure, since an empty background says nothing.
-    typical, textured = picked[2, :count].mean(), 0
+    typical, textured = np.float32(total_slope / count), np.intp(0)
     for n in range(count):
-        if picked[2, n] >= typical:
-            picked[0, textured], textured = abs(picked[0, n] - offset) * picked[1, n], textured + 1
-    spread = 1.48 * np.median(picked[0, :textured]) + 1e-6 if textured else 1.0
-    return _moments(residual, level, seen, moved, roots, spread, gain)
+        if slopes[n] >= typical:
+            ranked[textured], textured = abs(errors[n] - offset) * weights[n], textured + 1
+    return 1.48 * float(_median(ranked, textured)) + 1e-6 if textured else 1.0
+
+
+@inner
+def _median(values: Array, count: int | np.intp) -> np.float32:
+    """Of the first `count`, which it reorders, by Hoare's selection. numba's own takes seconds to compile."""
+    middle, low, high = count // 2, 0, count - 1
+    while low < high:
+        pivot, i, j = values[middle], low, high
+        while i <= j:
+            while values[i] < pivot:
+                i += 1
+            while pivot < values[j]:
+                j -= 1
+            if i <= j:
+                values[i], values[j] = values[j], values[i]
+                i, j = i + 1, j - 1
+        low, high = i if j < middle else low, j if middle < i else high
+    below = values[middle if count % 2 else 0]
+    for n in range(middle):
+        below = values[n] if values[n] > below else below
+    return np.float32(0.5) * (below + values[middle])
 
 
 @kernel
 def _displacement(matrix: Array, rows: int, cols: int) -> Array:
     out = np.empty((2, rows, cols), np.float32)
-    (a, b, c), (d, e, f), (g, h, i) = matrix[0], matrix[1], matrix[2]
+    a, b, c = matrix[0, 0], matrix[0, 1], matrix[0, 2]
+    d, e, f = matrix[1, 0], matrix[1, 1], matrix[1, 2]
+    g, h, i = matrix[2, 0], matrix[2, 1], matrix[2, 2]
     for row in range(rows):
         y, down, across = float(row), out[0, row], out[1, row]
         for col in range(cols):

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from ..stack.types import Array
-from .compiled import inlined, kernel
+from .compiled import inlined, inner, kernel
 from .filters import gaussian_taps
 from .lanes import WIDTH, load, load_within, prefetch, scratch, spread, store, store_within, unzipped, zipped
 from .stencil import LAGS
@@ -101,7 +101,7 @@ def _fill(
     stencil[:, _EDGE + 2 * cells + 1 :] = 0
 
 
-@kernel
+@inner
 def _multiply_steps(image: Array, cell: int, reach: int, products: Array) -> None:
     """Each cell's mean products of the steps from centre to ring, with `reach` copies at both ends."""
     cols, stride = image.shape[1], products.shape[1]
@@ -129,7 +129,7 @@ def _multiply_steps(image: Array, cell: int, reach: int, products: Array) -> Non
             products[pair, reach + count + k] = products[pair, reach + count - 1]
 
 
-@kernel
+@inner
 def _average_across(products: Array, taps: Array, out: Array) -> None:
     """`out` holds all the pairs of sixteen cells together."""
     stride = products.shape[1]
@@ -143,7 +143,7 @@ def _average_across(products: Array, taps: Array, out: Array) -> None:
             store(out, n * _PAIRS + (pair + 1) * WIDTH, other)
 
 
-@kernel
+@inner
 def _invert(
     covariances: Array,
     taps: Array,
@@ -214,7 +214,7 @@ def _store_twice(precisions: Array, entry: int, cell: int, values: Array) -> Non
     store(precisions, at + WIDTH, high)
 
 
-@kernel
+@inner
 def _add_up_patches(precisions: Array, cell: int, stencil: Array) -> None:
     """The two rows of the stencil that this row of cells completes."""
     rows, cols = stencil.shape[1:]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..stack.types import Array
-from .compiled import kernel
+from .compiled import inner, kernel
 from .lanes import WIDTH, load, store, unzipped, zipped
 
 # The planes of the linear system. A pixel is tied to the one on its right, and to the one below.
@@ -48,7 +48,7 @@ def relax(
     return out
 
 
-@kernel
+@inner
 def _tie(field: Array, system: Array, stride: int, firm: np.float32, soft: np.float32) -> None:
     rows, cols = field.shape[1:]
     for y in range(rows):
@@ -67,7 +67,7 @@ def _tie(field: Array, system: Array, stride: int, firm: np.float32, soft: np.fl
                 tie[x] = firm / np.sqrt(dv * dv + du * du + soft)
 
 
-@kernel
+@inner
 def _linearise(
     frame: Array, seen: Array, variance: Array, aliasing: np.float32, system: Array, stride: int
 ) -> None:
@@ -103,7 +103,7 @@ def _linearise(
         store(system, _PER_TIE * length + at, 1 / ties)
 
 
-@kernel
+@inner
 def _solve(system: Array, stride: int, rows: int, sweeps: int) -> None:
     """Red-black over-relaxation, with each colour gathered into its own half of a plane."""
     length = system.shape[1]

@@ -155,7 +155,6 @@ def _transpose(sums: Array, planes: Array) -> None:
                 store(block, target + 2 * k + WIDTH, high)
         for k in range(SLOTS):
             store(planes, k * size + at, load(block, k * WIDTH))
-    flat_planes, flat_sums = planes.reshape(SLOTS, size), sums.reshape(size, SLOTS)
     for at in range(whole, size):
         for k in range(SLOTS):
-            flat_planes[k, at] = flat_sums[at, k]
+            planes.flat[k * size + at] = sums.flat[at * SLOTS + k]

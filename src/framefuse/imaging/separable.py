@@ -18,7 +18,9 @@ def correlate(image: Array, down: Array, across: Array, mirror: bool | np.bool_)
     line = np.zeros(padded + 2 * reach, np.float32)
     # The latest filtered rows, and then one of zeros.
     recent = np.zeros((down.size + 1, padded), np.float32)
-    columns, starts = np.arange(across.size), np.empty(down.size, np.intp)
+    columns, starts = np.empty(across.size, np.intp), np.empty(down.size, np.intp)
+    for k in range(across.size):
+        columns[k] = k
     for row in range(rows + above if cols else 0):
         if row < rows:
             for x in range(cols):

@@ -28,12 +28,13 @@ def add_product(stencil: Array, image: Array, out: Array) -> None:
             ahead += load(stencil, own) * load(image, at + step)
             behind += load(stencil, own - step) * load(image, at - step)
         store(out, at, ahead + behind)
-    entries, values, totals = stencil.reshape(13, size), image.reshape(size), out.reshape(size)
+    entries, values, totals = stencil.flat, image.flat, out.flat
     for at in range(max(stop, start), size - start):
-        totals[at] += entries[0, at] * values[at]
+        total = totals[at] + entries[at] * values[at]
         for k in range(1, 13):
-            step = LAGS[k, 0] * cols + LAGS[k, 1]
-            totals[at] += entries[k, at] * values[at + step] + entries[k, at - step] * values[at - step]
+            step, own = LAGS[k, 0] * cols + LAGS[k, 1], k * size + at
+            total += entries[own] * values[at + step] + entries[own - step] * values[at - step]
+        totals[at] = total
 
 
 def product(stencil: Array, image: Array) -> Array:
