@@ -49,9 +49,10 @@ def complete(
     noises: Sequence[Noise | None],
     *,
     known_blurry: bool = False,
+    rough_noise: bool = False,
 ) -> tuple[list[Array], list[Noise]]:
     """The PSFs and noises, with those that are None measured on the surveyed frames."""
-    found = measure(seen, scale, psfs, noises, known_blurry=known_blurry)
+    found = measure(seen, scale, psfs, noises, known_blurry=known_blurry, rough_noise=rough_noise)
     return [each.psf for each in found], [each.noise for each in found]
 
 

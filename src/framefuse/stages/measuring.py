@@ -63,10 +63,16 @@ def measure(
     noises: Sequence[Noise | None],
     *,
     known_blurry: bool = False,
+    rough_noise: bool = False,
 ) -> list[Measured]:
-    """Those that are None. What the frames cannot show is guessed, with a warning."""
+    """Those that are None. What the frames cannot show is guessed, with a warning.
+
+    `rough_noise` takes the noise from the frames' differences alone, which is far quicker.
+    """
     pairs = registered_pairs(seen.runs) if None in noises else []
-    wanted = [psf is None or noise is None for psf, noise in zip(psfs, noises, strict=True)]
+    wanted = [
+        psf is None or (noise is None and not rough_noise) for psf, noise in zip(psfs, noises, strict=True)
+    ]
     readings = _readings(seen, scale, wanted, known_blurry)
     found = []
     for channel, (psf, noise, reading) in enumerate(zip(psfs, noises, readings, strict=True)):

@@ -7,7 +7,9 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
+from ...methods import registry
 from ...methods.base import Reconstruction, Setup, Window
+from ...methods.fields.model import RADIUS
 from ...methods.fusion.nlm import NLM
 from ...methods.fusion.nlm.filling import FillingNLM
 from ...methods.joint import Joint
@@ -16,6 +18,7 @@ from ...stack import checks
 from ...stack.graph import Frames, Graph
 from ...stack.labelled import Stack
 from ...stack.types import Array
+from .fields import from_fields, suits_fields
 from .reaching import inpainted
 from .setup import prepare
 from .upscaling import LARGEST_RADIUS
@@ -34,18 +37,31 @@ def filled(
     checks.one_of("denoise", denoise, (False, True))
     if radius is not None:
         radius = checks.whole_number("radius", radius, 0, LARGEST_RADIUS)
-    job = prepare(stage, sample, method, scale=1, offset=0, psf=np.ones((1, 1)), **camera)
+    by_fields = (
+        stage == "deinterlace"
+        and type(registry.resolve(stage, method)) is Joint
+        and not denoise
+        and sample.valid is None
+        and suits_fields(radius, gappy.frame_shape)
+    )
+    # The solver for fields reads the noise from its own residuals.
+    job = prepare(
+        stage, sample, method, scale=1, offset=0, psf=np.ones((1, 1)), rough_noise=by_fields, **camera
+    )
     method = job.method
     if denoise and job.options["method"] == "line-average":
         raise ValueError("the method 'line-average' cannot denoise; use 'joint' or 'nlm'")
     if type(method) in _ADAPTED:
         method = _ADAPTED[type(method)](**dataclasses.asdict(method))
     reaches = radius is None
-    radius = method.default_radius(job.setup.effort, job.setup.scale) if radius is None else radius
+    if radius is None:
+        radius = RADIUS if by_fields else method.default_radius(job.setup.effort, job.setup.scale)
     job = replace(job, method=method, frames=Frames(Graph(stage), gappy, job.frames.levels))
     motion = own_motion(job)
     if stage == "inpaint":
         result = inpainted(job, radius, motion, reaches=reaches, denoise=denoise)
+    elif by_fields:
+        result = from_fields(job, radius)
     else:
         result = video(job if denoise else replace(job, method=_WhereNeeded(method=method)), radius, motion)
     if not denoise:

@@ -39,6 +39,7 @@ def prepare(
     effort: str = "normal",
     channel: int | str | None = None,
     stills: Any = None,
+    rough_noise: bool = False,
 ) -> Job:
     """Check these arguments, then read a few frames to learn the value range and the camera."""
     method = registry.resolve(stage, method)
@@ -51,7 +52,7 @@ def prepare(
     guiding = stack.channel_index(channel)
     given = camera.channel_psfs(psf, scale, stack), camera.channel_noises(noise, stack.size("c"))
     seen = survey(stack, LONG_RUN)
-    psfs, noises = camera.complete(seen, scale, *given)
+    psfs, noises = camera.complete(seen, scale, *given, rough_noise=rough_noise)
     seen = seen.for_method(method, stack)
     guide = Guide.choose([run[0] for run in seen.runs], guiding).favouring_steady(seen.runs[0])
     setup = Setup(camera.cameras(stack, seen, scale, offset, psfs, noises), guide, effort)
