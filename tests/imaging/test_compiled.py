@@ -1,8 +1,11 @@
 import errno
+import gc
 import importlib.util
 
 import numba.core.caching
 import pytest
+
+from framefuse.imaging.compiled import inlined
 
 SOURCE = "from framefuse.imaging.compiled import kernel\n\n@kernel\ndef twice(x):\n    return 2 * x\n"
 
@@ -22,6 +25,24 @@ def test_a_full_disk_under_the_cache_does_not_stop_the_job(fresh_kernel, monkeyp
     monkeypatch.setattr(numba.core.caching.IndexDataCacheFile, "_save_data", full)
     assert fresh_kernel()(21) == 42
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+@pytest.mark.parametrize("collects", [True, False])
+def test_compiling_leaves_the_garbage_collector_as_it_was_even_if_it_fails(collects):
+    def negative(x):
+        return -x
+
+    negative.__module__ = "framefuse.imaging.compiled"
+    negative = inlined(negative)
+    (gc.enable if collects else gc.disable)()
+    try:
+        assert negative(1) == -1
+        assert gc.isenabled() == collects
+        with pytest.raises(numba.TypingError):
+            negative(None)
+        assert gc.isenabled() == collects
+    finally:
+        gc.enable()
 
 
 def test_a_damaged_cache_is_made_again(fresh_kernel, tmp_path):

@@ -95,7 +95,8 @@ def fit_motion(
 
 def _step_moments(frame: Array, seen: Array, moved: Array, roots: Array, gain: float, slow: float) -> Array:
     """`_moments` of the residual less its mean brightness; zero if the two hardly overlap."""
-    residual, level = frame - np.float32(gain) * seen[0], seen[0].copy()
+    residual, level = np.float32(-gain) * seen[0], seen[0].copy()
+    residual += frame
     if slow:
         cells = cells_for(slow)
         residual -= slow_mean(residual, *cells)

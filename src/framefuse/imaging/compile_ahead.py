@@ -25,6 +25,7 @@ cache_lock = threading.Lock()
 _LINE, _PLANE, _PLANES = float32[::1], float32[:, ::1], float32[:, :, ::1]
 # In the order in which the default method needs them, from about the middle of its compiling on.
 _LATE_KERNELS = [
+    ("sampling", "_transpose", (_PLANES, _PLANES)),
     ("stencil", "add_product", (_PLANES, _PLANE, _PLANE)),
     ("solvers", "descend", (_PLANE, _PLANE, _PLANE, _PLANE, _PLANE, float64)),
     ("alignment", "_displacement", (float64[:, ::1], intp, intp)),

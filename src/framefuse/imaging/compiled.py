@@ -1,5 +1,6 @@
 """How every numba kernel is compiled."""
 
+import gc
 import logging
 from collections.abc import Callable
 from contextlib import suppress
@@ -26,13 +27,18 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+def _is_ours(started: event.Event) -> bool:
+    # A function that was made by `exec` may have no module.
+    return str(started.data["dispatcher"].py_func.__module__).startswith("framefuse.")
+
+
 class _Announcer(event.Listener):
     """Says once why the first run is slow. Kernels that load from the cache raise no such event."""
 
     has_spoken = False
 
     def on_start(self, started: event.Event) -> None:
-        if not self.has_spoken and started.data["dispatcher"].py_func.__module__.startswith("framefuse."):
+        if not self.has_spoken and _is_ours(started):
             self.has_spoken = True
             logging.getLogger("framefuse").warning(
                 "Compiling kernels. Each is compiled only once after installing."
@@ -59,7 +65,24 @@ class _FirstRun(event.Listener):
         pass
 
 
+class _CollectorPause(event.Listener):
+    """Compiling makes so many objects that searching them for garbage takes a twentieth of its time."""
+
+    paused_for = None
+
+    def on_start(self, started: event.Event) -> None:
+        if gc.isenabled() and _is_ours(started):
+            self.paused_for = started.data
+            gc.disable()
+
+    def on_end(self, ended: event.Event) -> None:
+        if ended.data is self.paused_for:
+            self.paused_for = None
+            gc.enable()
+
+
 event.register("numba:compile", _Announcer())
+event.register("numba:compile", _CollectorPause())
 event.register("numba:compile", _FirstRun())
 
 
