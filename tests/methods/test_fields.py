@@ -88,3 +88,16 @@ def test_neither_tiles_nor_the_order_of_requests_matter(monkeypatch):
     tiled = ff.deinterlace(np.concatenate([woven, woven[..., ::-1]], axis=-1), order="tff")
     assert tiled.numblocks[-1] > 1
     assert np.abs(tiled[4].compute()[:, :170] - whole[:, :170]).mean() < 0.1
+
+
+def test_a_hot_pixel_in_another_field_leaves_no_mark():
+    scene = moving(0, 1)
+    scene[3, 31, 40] = 1e6
+    result = ff.deinterlace(weave(scene), order="tff")[4].compute()
+    assert np.abs(result - scene[4])[22:42, 30:50].max() < 40
+
+
+def test_snow_is_not_amplified():
+    snow = np.random.default_rng(0).random((2, 16, 300))
+    result = ff.deinterlace(snow, order="tff").compute()
+    assert np.abs(result - 0.5).max() < 1.1

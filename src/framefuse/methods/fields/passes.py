@@ -54,7 +54,7 @@ def whole_frame(
         planes, {lag: own[turned] * signs for lag, own in motion.items()}, guide, passes, smoothness
     ):
         pass
-    return np.stack([plane.image for plane in planes])[turned][:, :rows, :cols]
+    return np.stack([plane.bounded() for plane in planes])[turned][:, :rows, :cols]
 
 
 def refine(

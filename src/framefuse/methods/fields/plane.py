@@ -16,6 +16,7 @@ from .weights import Weights, energies, log_means, weigh
 
 _STRENGTH = 0.04  # Only its ratio to the weights counts, and those are fitted.
 _STEPS = 5
+_OVERSHOOT = np.float32(0.2)  # Of the range of the nearby samples. A thin line may peak between them.
 INNER = np.s_[MARGIN // 2 : -MARGIN // 2, MARGIN:-MARGIN]  # Of the padded frame's odd rows.
 
 
@@ -103,6 +104,15 @@ class Plane:
         self._last, self._logs = self._padded, weights.logs
         self._refresh()
         return Step(weights, system, change)
+
+    def bounded(self) -> Array:
+        """The image, held near the range of the samples: one that lies next to a measured row amplifies noise."""
+        values, near = self._samples.reshape(-1, *self.offsets.shape[1:]), np.ones((3, 3), np.uint8)
+        low, high = cv2.erode(np.fmin.reduce(values), near), cv2.dilate(np.fmax.reduce(values), near)
+        slack, image = _OVERSHOOT * (high - low), self.image.copy()
+        missing = as_cells(image[1::2])
+        np.clip(missing, low - slack, high + slack, out=missing)
+        return image
 
 
 def solve(system: Array, right_side: Array) -> Array:

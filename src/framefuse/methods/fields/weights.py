@@ -13,6 +13,7 @@ from .model import INTERPOLATED, SOURCES, WOVEN, Pass
 
 _NARROW, _WIDE = 0.7, 2.0  # In cells.
 _UNKNOWN = np.float32(200)  # A sample that is missing looks like one with this squared error.
+_LARGEST = np.float32(255)  # Of a difference. The regressor has seen none larger, as at a hot pixel.
 _LEAST_ENERGY = np.float32(0.05)
 LOG_SCALE = np.float32(0.3)  # Brings logarithms to about the size of 1.
 LOG_WEIGHT_RANGE = -30, 6
@@ -32,10 +33,11 @@ class Weights:
 
 def weigh(residuals: Array, offsets: Array, context: Sequence[Array], last: Array, tuning: Pass) -> Weights:
     """`residuals` are (sources, 2, y, x), NaN where missing. `context` is more evidence, and `last` the last logs."""
+    residuals = residuals.clip(-_LARGEST, _LARGEST)
     # Opposite fields are compared too, since the estimate's own error then cancels.
     own, opposed = energies(residuals), energies(residuals[:WOVEN:2] - residuals[1:WOVEN:2])
     is_missing = np.isnan(residuals[:, 0] + residuals[:, 1])
-    residuals = np.where(is_missing[:, None], np.float32(0), residuals)
+    np.copyto(residuals, np.float32(0), where=is_missing[:, None])
     changes = _smoothed(residuals[:INTERPOLATED, 0] + residuals[:INTERPOLATED, 1], gaussian_taps(1.0))
     changes *= np.float32(0.5)
     evidence = [
@@ -73,7 +75,7 @@ def energies(differences: Array) -> Array:
             left, right, line = differences[number, 0, y], differences[number, 1, y], out[number, y]
             for x in range(cols):
                 energy = np.float32(0.5) * (left[x] * left[x] + right[x] * right[x])
-                line[x] = energy if energy == energy else _UNKNOWN
+                line[x] = min(energy, _LARGEST * _LARGEST) if energy == energy else _UNKNOWN
     return out
 
 
