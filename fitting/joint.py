@@ -24,7 +24,6 @@ from framefuse.methods.joint import tuning
 JOBS: dict[str, tuple[Callable[..., Case], list[str]]] = {
     "video": (joint_cases.video, ["video", "video per doubling", "camera"]),
     "fast": (partial(joint_cases.video, effort="fast"), ["fast", "fast per doubling"]),
-    "best": (partial(joint_cases.video, effort="best"), ["best"]),
     "still": (joint_cases.still, ["still", "still per doubling"]),
 }
 _PROBE = 0.2  # In the logarithm of each constant.

@@ -10,7 +10,8 @@ from framefuse.methods import registry
 PUBLISHED = [
     (stages.split()[-1], name)
     for name, _, stages in registry._BUILT_IN
-    if name not in ("joint", "line-average", "flow", "lucas-kanade", "huber", "regularized", "richardson-lucy")
+    if name
+    not in ("joint", "line-average", "flow", "lucas-kanade", "huber", "regularized", "richardson-lucy")
 ]
 
 

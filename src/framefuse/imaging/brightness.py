@@ -24,6 +24,11 @@ class Brightness:
     def remove(self, frame: Array) -> Array:
         return (frame - self.offset) * np.float32(1 / self.gain)
 
+    def over(self, other: "Brightness") -> "Brightness":
+        """With the other frame in place of the scene."""
+        gain = self.gain / other.gain
+        return Brightness(gain, self.offset - np.float32(gain) * other.offset)
+
 
 def match_brightness(frame: Array, scene: Array, variance: float, width: float) -> Brightness:
     """From cell means, robustly. The offset follows differences wider than `width` pixels, if above the noise."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property, lru_cache
 
 import cv2
 import numpy as np
@@ -35,19 +36,18 @@ class Canvas:
         origin = self.margin + camera.offset + np.reshape(self.blur.shift, (2, 1, 1))
         self._grid = (np.indices(shape) * camera.scale + origin).astype(np.float32)
 
-    @classmethod
-    def for_channels(cls, cameras: Sequence[Camera], shape: tuple[int, ...]) -> list["Canvas"]:
+    @staticmethod
+    def for_channels(cameras: Sequence[Camera], shape: tuple[int, ...]) -> Sequence["Canvas"]:
         """All of one size, though their PSFs differ."""
-        canvases = [cls(camera, shape) for camera in cameras]
-        reach = max(canvas.blur.reach for canvas in canvases)
-        return [each if each.blur.reach == reach else cls(each.camera, shape, reach) for each in canvases]
+        return _canvases(tuple(cameras), shape)
 
     def embed(self, fine: Array) -> Array:
-        pads = [
-            (self.margin, whole - size - self.margin)
-            for whole, size in zip(self.shape, fine.shape, strict=True)
-        ]
-        return np.pad(fine, pads, mode="symmetric")
+        below, right = (
+            whole - size - self.margin for whole, size in zip(self.shape, fine.shape, strict=True)
+        )
+        if fine.dtype == bool:
+            return self.embed(fine.view(np.uint8)).view(bool)
+        return cv2.copyMakeBorder(fine, self.margin, below, self.margin, right, cv2.BORDER_REFLECT)
 
     def interpolate(self, frame: Array) -> Array:
         return self.embed(upscale(frame, self.camera.scale, self.camera.offset))
@@ -58,9 +58,20 @@ class Canvas:
 
     def as_blurred(self, image: Array) -> Array:
         """For `predict`, an image that needs no more blur, such as an interpolated frame."""
+        return self._no_blur.forward(image)
+
+    @cached_property
+    def _no_blur(self) -> Blur:
         # Two taps move it by the half pixel that an even-sized PSF would.
         taps = np.ones([1 + (shift > 0) for shift in self.blur.shift])
-        return Blur(taps / taps.size, sampling.PREFILTER).forward(image)
+        return Blur(taps / taps.size, sampling.PREFILTER)
+
+    def places(self, displacement: Array) -> tuple[Array, Array]:
+        """The row and the column to which a displacement takes each pixel of the canvas."""
+        rows, cols = (self.enlarge(part * np.float32(self.camera.scale)) for part in displacement)
+        rows += np.arange(self.shape[0], dtype=np.float32)[:, None]
+        cols += np.arange(self.shape[1], dtype=np.float32)
+        return rows, cols
 
     def crop(self, image: Array) -> Array:
         rows, cols = self.fine_shape
@@ -88,6 +99,13 @@ class Canvas:
         if moves.shape != self._grid.shape:
             moves = np.broadcast_to(moves, self._grid.shape).copy()
         return self._grid, np.ascontiguousarray(moves, np.float32), np.float32(self.camera.scale), self.guard
+
+
+@lru_cache(maxsize=4)  # All windows of a job have the same.
+def _canvases(cameras: tuple[Camera, ...], shape: tuple[int, ...]) -> Sequence[Canvas]:
+    canvases = [Canvas(camera, shape) for camera in cameras]
+    reach = max(canvas.blur.reach for canvas in canvases)
+    return [each if each.blur.reach == reach else Canvas(each.camera, shape, reach) for each in canvases]
 
 
 @inlined

@@ -18,6 +18,7 @@ from dask import local, threaded
 from dask.core import flatten
 from dask.task_spec import DataNode, Task
 
+from ..methods.joint.sharing import Solved
 from ..stack.types import Array
 from ..stages.registration.origins import keep_origin
 
@@ -165,7 +166,7 @@ class Store:
 
     def put(self, key: Any, value: Any) -> None:
         parts = value if isinstance(value, list | tuple) else [value]
-        if not parts or not all(isinstance(part, np.ndarray) for part in parts):
+        if not parts or not all(isinstance(part, np.ndarray | Solved) for part in parts):
             return
         size = sum(part.nbytes for part in parts)
         with self._lock:

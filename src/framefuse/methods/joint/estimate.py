@@ -65,7 +65,7 @@ class Estimate:
 
     def solved(self, sums: Array, stages: Sequence[float]) -> "Estimate":
         """After one round for each of `stages`, which run from 0 (a cautious prior) to 1 (the final one)."""
-        return self._with([self._solve(channel, own, stages) for channel, own in enumerate(sums)])
+        return self.showing([self._solve(channel, own, stages) for channel, own in enumerate(sums)])
 
     def _solve(self, channel: int, sums: Array, stages: Sequence[float]) -> Array:
         tuning, canvas = self.tuning, self.canvases[channel]
@@ -110,7 +110,7 @@ class Estimate:
             images.append(self.images[channel] + canvas.interpolate(lacking))
         for image, (lower, upper) in zip(images, self.bounds, strict=False):
             np.minimum(np.maximum(image, lower, out=image), upper, out=image)
-        return self._with(images)
+        return self.showing(images)
 
     def pooled(self, sums: Array) -> tuple[Array, Array]:
         """The frame that the samples' weighted mean residual implies, and its variance."""
@@ -125,15 +125,14 @@ class Estimate:
             variances.append(1 / (weight * scale**2))
         return np.stack(frames), np.stack(variances)
 
-    def _with(self, images: Sequence[Array]) -> "Estimate":
+    def showing(self, images: Sequence[Array]) -> "Estimate":
         blurred = [canvas.blur.forward(image) for canvas, image in zip(self.canvases, images, strict=True)]
         return replace(self, images=images, blurred=blurred)
 
+    def cropped(self) -> Array:
+        return np.stack([own.crop(image) for own, image in zip(self.canvases, self.images, strict=True)])
+
     def result(self, sums: Array) -> Array:
-        parts = zip(self.canvases, self.images, sums, strict=True)
-        return np.stack(
-            [
-                np.where(canvas.seen(own), canvas.crop(image), np.float32(np.nan))
-                for canvas, image, own in parts
-            ]
-        )
+        """With NaN where no sample lies."""
+        seen = np.stack([canvas.seen(own) for canvas, own in zip(self.canvases, sums, strict=True)])
+        return np.where(seen, self.cropped(), np.float32(np.nan))

@@ -63,14 +63,16 @@ class Fit:
         if self.is_still:
             # All frames together measure faint things far better than the target alone.
             estimate = estimate.agreeing_with(*estimate.pooled(sums.samples), NARROW)
-        if self.target is not None:
-            variances = [
-                own + np.float32(estimate.tuning.target_error_variance) for own in self.target.variances
-            ]
-            estimate = estimate.agreeing_with(
-                self.target.frame, variances, WIDE if self.is_still else NARROW, not self.is_still
-            )
-        return estimate.result(sums.samples)
+        return replace(self, estimate=estimate).held_to_target().result(sums.samples)
+
+    def held_to_target(self) -> Estimate:
+        estimate, target = self.estimate, self.target
+        if target is None:
+            return estimate
+        variances = [own + np.float32(estimate.tuning.target_error_variance) for own in target.variances]
+        return estimate.agreeing_with(
+            target.frame, variances, WIDE if self.is_still else NARROW, not self.is_still
+        )
 
 
 def fit(

@@ -31,7 +31,8 @@ class Track:
         self.samples = list(frame)  # What is fitted: levelled, and less what the scene has changed by.
         self.weights = [np.ones_like(frame[0])] * len(frame)  # From 0 to 1, beside the inverse of the noise.
         self._errors: list[Array] = []
-        self._remembered: list[Array] = []
+        self.first_errors: list[Array] = []
+        self.odds: list[Array] = []  # See `outlyingness`.
 
     def expect_noise(self, estimate: Estimate, seen: list[Array]) -> None:
         """Shot noise follows the smoothed estimate: weighting a sample by itself would darken the result."""
@@ -44,12 +45,18 @@ class Track:
             self.variances.append(variance * np.float32(1 / brightness.gain**2))
 
     def level(self, estimate: Estimate, seen: list[Array]) -> None:
-        self.brightness = [
-            match_brightness(plane, own[0], camera.typical_variance, _BRIGHTNESS_WIDTH)
-            for plane, own, camera in zip(self.frame, seen, estimate.setup.cameras, strict=True)
-        ]
+        parts = zip(self.frame, seen, estimate.setup.cameras, strict=True)
+        self.set_brightness(
+            [
+                match_brightness(plane, own[0], camera.typical_variance, _BRIGHTNESS_WIDTH)
+                for plane, own, camera in parts
+            ]
+        )
+
+    def set_brightness(self, brightness: list[Brightness]) -> None:
+        self.brightness = brightness
         self.levelled = np.stack(
-            [brightness.remove(plane) for brightness, plane in zip(self.brightness, self.frame, strict=True)]
+            [own.remove(plane) for own, plane in zip(brightness, self.frame, strict=True)]
         )
 
     def move(self, estimate: Estimate, seen: list[Array], is_first: bool) -> None:
@@ -65,25 +72,27 @@ class Track:
             tuning.first_aliasing if is_first else tuning.aliasing,
             tuning.flow_regularization,
             tuning.flow_huber_delta,
-            _FLOW_SWEEPS if tuning.passes > 1 else _FLOW_SWEEPS // 2,
+            _FLOW_SWEEPS // 2 if tuning.passes * tuning.rounds <= 2 else _FLOW_SWEEPS,
             1.0 if is_first else 1 + tuning.overshoot,
         )
 
     def compare(self, estimate: Estimate) -> list[Misfit]:
-        pairs = zip(self.levelled, estimate.predict(self.motion), strict=True)
+        predicted = estimate.predict(self.motion)
+        if not self.variances:
+            self.expect_noise(estimate, predicted)
+        pairs = zip(self.levelled, predicted, strict=True)
         misfits = [Misfit.measure(plane, seen, estimate.tuning) for plane, seen in pairs]
         self._errors = [misfit.error for misfit in misfits]
-        if not (self._remembered and self.remembers):
-            self._remembered = self._errors
+        if not (self.first_errors and self.remembers):
+            self.first_errors = self._errors
         return misfits
 
     def weigh(self, estimate: Estimate, misfits: list[Misfit], is_first: bool) -> None:
         """Set the weights and the samples."""
         tuning = estimate.tuning
         roughness = flow_roughness(self.motion) if tuning.roughness_share else np.zeros_like(self.motion[0])
-        parts = zip(
-            misfits, self._remembered, self.variances, self.outlyingness(estimate, misfits), strict=True
-        )
+        self.odds = self.outlyingness(estimate, misfits)
+        parts = zip(misfits, self.first_errors, self.variances, self.odds, strict=True)
         self.weights = [
             relative_weights(misfit, first, variance, roughness, odd, self.distance, tuning, is_first)
             for misfit, first, variance, odd in parts
@@ -94,11 +103,11 @@ class Track:
         ]
 
     def outlyingness(self, estimate: Estimate, misfits: list[Misfit]) -> list[Array]:
-        parts = zip(misfits, self._remembered, self.variances, strict=True)
+        parts = zip(misfits, self.first_errors, self.variances, strict=True)
         return [misfit.outlyingness(first, variance, estimate.tuning) for misfit, first, variance in parts]
 
     def add_disagreement(self, totals: Array, share: float) -> None:
-        for parts in zip(totals, self._errors, self._remembered, self.variances, self.weights, strict=True):
+        for parts in zip(totals, self._errors, self.first_errors, self.variances, self.weights, strict=True):
             add_disagreement(*parts, share)
 
     def add_as_target(self, estimate: Estimate, sums: Array) -> None:

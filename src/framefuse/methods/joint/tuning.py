@@ -72,13 +72,13 @@ def strength_for(camera: Camera) -> float:
 
 
 def video_tuning(effort: str, scale: int) -> Tuning:
-    size, groups = min(max(scale - 2, 0), 2), {"video per doubling": _doublings(scale), effort: 1.0}
+    size, groups = min(max(scale - 2, 0), 2), {"video per doubling": _doublings(scale)}
     if effort == "fast":
-        groups["fast per doubling"] = _doublings(scale)
-        return _tuning(groups, radius=max(scale, 2), passes=1, rounds=1 + (scale > 2), steps=3)
-    if effort == "best":
-        return _tuning(groups, radius=16, passes=(5, 7, 8)[size], rounds=2, steps=4)
-    return _tuning(groups, radius=(6, 12, 14)[size], passes=3 + size, rounds=2, steps=3 + (scale > 2))
+        groups |= {"fast": 1, "fast per doubling": _doublings(scale)}
+        return _tuning(groups, radius=max(scale, 3), passes=2, rounds=1, steps=3)
+    # More passes would add nothing. What "best" adds is more frames, and more estimates to start from.
+    radius = (12, 14, 16)[size] if effort == "best" else (6, 12, 14)[size]
+    return _tuning(groups, radius=radius, passes=3 + size, rounds=2, steps=3 + (scale > 2))
 
 
 def still_tuning(effort: str, scale: int) -> Tuning:

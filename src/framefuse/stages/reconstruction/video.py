@@ -1,7 +1,8 @@
 """One fine frame for each coarse one, from the window of frames around it."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
+from operator import attrgetter
 
 import dask.array as da
 from dask.task_spec import TaskRef
@@ -9,7 +10,8 @@ from dask.task_spec import TaskRef
 from ...imaging import disparity
 from ...imaging.fields import follow
 from ...imaging.guide import Guide
-from ...methods.base import Reconstruction, Setup, Still, Window
+from ...methods.base import Setup, Still, Window
+from ...methods.joint import Joint, sharing
 from ...stack.graph import Site
 from ...stack.tiles import cut
 from ...stack.types import Array
@@ -19,6 +21,7 @@ from .setup import Job
 
 # How many views on each side join a window, each with its frames within this radius.
 _VIEW_REACH, _VIEW_RADIUS = 4, 2
+Producer = Callable[[Site, int, int], TaskRef]  # From a site, a view and a time.
 
 
 def own_motion(job: Job) -> MotionSource:
@@ -55,12 +58,12 @@ def _halo(job: Job) -> int:
     return int(job.method.halo(job.setup)) + (disparity.REACH if _view_reach(job) else 0)
 
 
-def _producer(job: Job, radius: int, motion: MotionSource) -> Callable[[Site, int, int], TaskRef]:
+def _producer(job: Job, radius: int, motion: MotionSource) -> Producer:
     frames, graph = job.frames, job.frames.graph
-    solve = partial(_reconstruct, job.method, job.setup, motion.is_given)
     reach = _view_reach(job)
 
-    def produce(site: Site, view: int, target: int) -> TaskRef:
+    @cache
+    def window(site: Site, view: int, target: int) -> TaskRef:
         places, moves = [], []
         for other in range(max(view - reach, 0), min(view + reach + 1, frames.stack.size("v"))):
             near = radius if other == view else min(radius, _VIEW_RADIUS)
@@ -74,21 +77,49 @@ def _producer(job: Job, radius: int, motion: MotionSource) -> Callable[[Site, in
                 moved = graph.task("across", index, _across, job.setup.guide, pair, moved)
             places += [(other, time) for time in times]
             moves.append(moved)
-        window = [frames.at(site, *place) for place in places]
         offsets = tuple((other - view, time - target) for other, time in places)
-        stills = job.stills.around(frames, site, view, target)
         return graph.task(
-            "solve",
+            "window",
             (*site.key, view, target),
-            solve,
-            window,
+            partial(_window, job.setup, motion.is_given),
+            [frames.at(site, *place) for place in places],
             moves,
             offsets,
-            stills,
+            job.stills.around(frames, site, view, target),
             (target, *site.tile.origin),
         )
 
+    def alone(site: Site, view: int, target: int) -> TaskRef:
+        return graph.task(
+            "solve", (*site.key, view, target), job.method.reconstruct, window(site, view, target)
+        )
+
+    # Frames that start from each other reach further than a radius, and use no motion but their own.
+    shares = type(job.method) is Joint and not (reach or job.stills.times or motion.is_given)
+    shares = shares and radius == job.method.default_radius(job.setup.effort, job.setup.scale)
+    return _from_neighbours(job, window) if shares else alone
+
+
+def _from_neighbours(job: Job, window: Producer) -> Producer:
+    graph, effort = job.frames.graph, job.setup.effort
+
+    @cache
+    def solved(site: Site, view: int, target: int, from_nothing: bool) -> TaskRef:
+        times = () if from_nothing else sharing.parents_of(target, job.frames.count, effort)
+        parents = [solved(site, view, time, effort == "best") for time in times]
+        index = (*site.key, view, target, from_nothing)
+        return graph.task("solve", index, _solved, job.method, window(site, view, target), parents)
+
+    def produce(site: Site, view: int, target: int) -> TaskRef:
+        return graph.task(
+            "solved", (*site.key, view, target), attrgetter("result"), solved(site, view, target, False)
+        )
+
     return produce
+
+
+def _solved(method: Joint, window: Window, parents: Sequence[sharing.Solved]) -> sharing.Solved:
+    return sharing.solved(window, method.tuning(window), parents)
 
 
 def _across(guide: Guide, pair: Sequence[Array], motion: Sequence[Array]) -> list[Array]:
@@ -96,8 +127,7 @@ def _across(guide: Guide, pair: Sequence[Array], motion: Sequence[Array]) -> lis
     return [follow(field, between) for field in motion]
 
 
-def _reconstruct(
-    method: Reconstruction,
+def _window(
     setup: Setup,
     given: bool,
     frames: Sequence[Array],
@@ -105,10 +135,8 @@ def _reconstruct(
     offsets: Sequence[tuple[int, int]],
     stills: Sequence[Still],
     place: tuple[int, int, int],
-) -> Array:
+) -> Window:
     views, times = zip(*offsets, strict=True)
     fields = [field for own in motion for field in own]
     target = offsets.index((0, 0))
-    return method.reconstruct(
-        Window(setup, frames, target, times, fields, given, views=views, stills=stills, place=place)
-    )
+    return Window(setup, frames, target, times, fields, given, views=views, stills=stills, place=place)
