@@ -21,7 +21,7 @@ from .strength import unexplained_maps
 from .track import Track
 from .tuning import Tuning
 
-_PERIOD = 4  # One frame in so many is solved from nothing.
+_PERIODS = {"fast": 7, "normal": 4}  # One frame in so many is solved from nothing.
 _BEST_REACH = 2
 _LEAST_SHOWN = 0.7  # A neighbour that shows less of the frame than this is of no use, as across a cut.
 
@@ -52,17 +52,17 @@ def parents_of(target: int, count: int, effort: str) -> Sequence[int]:
     """The frames that a frame starts from. For "best" they are each solved from nothing, itself among them."""
     if effort == "best":
         return range(max(target - _BEST_REACH, 0), min(target + _BEST_REACH + 1, count))
-    if target % _PERIOD == 0 or target == count - 1:
+    if target % _PERIODS[effort] == 0 or target == count - 1:
         return ()
     # A frame that has a pass of its own can be a parent in turn, so the period is halved as video codecs do.
-    span = _PERIOD if effort == "fast" else 2 * (target & -target)
+    span = _PERIODS[effort] if effort == "fast" else 2 * (target & -target)
     before = target - target % span
     return before, min(before + span, count - 1)
 
 
 def solved(window: Window, tuning: Tuning, parents: Sequence[Solved] = ()) -> Solved:
     now, frame, effort = window.place[0], window.frames[window.target], window.setup.effort
-    shown = [(each, _shown(each.relations[now])) for each in parents]
+    shown = [(each, _shown(each.relations[now])) for each in parents if now in each.relations]
     shown = [(each, shares) for each, shares in shown if np.mean(shares) > _LEAST_SHOWN]
     if not shown or np.isnan(frame).any():
         tracks = tracks_of(window)

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ...imaging.fields import follow
+from ...imaging.fields import follow, invert
 from ...imaging.guide import Guide
 from ...stack.graph import Frames, Site
 from ...stack.types import Array
@@ -32,11 +32,22 @@ class NoMotion:
 
 
 class Chained:
-    """Motion between adjacent frames is found once, and joined up for each window."""
+    """Motion between adjacent frames is found once, and joined up for each window.
+
+    For a method that refines it, the motion one way is enough (`one_way`): the way back is its inverse.
+    """
 
     is_given = False
 
-    def __init__(self, frames: Frames, guide: Guide, estimate: Callable[[Array, Array], Array]) -> None:
+    def __init__(
+        self,
+        frames: Frames,
+        guide: Guide,
+        estimate: Callable[[Array, Array], Array],
+        *,
+        one_way: bool = False,
+    ) -> None:
+        self._one_way = one_way
         self._frames, self._estimate = frames, partial(on_guides, estimate, guide)
         self._links: dict[tuple[int, ...], TaskRef] = {}
 
@@ -53,7 +64,11 @@ class Chained:
     def _shared(self, site: Site, view: int, start: int, end: int) -> TaskRef:
         index = (*site.key, view, start, end)
         if index not in self._links:
-            self._links[index] = self.link(site, view, start, end)
+            self._links[index] = (
+                self._frames.graph.task("back", index, invert, self._shared(site, view, end, start))
+                if self._one_way and start > end
+                else self.link(site, view, start, end)
+            )
         return self._links[index]
 
 

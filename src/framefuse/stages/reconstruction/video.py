@@ -28,7 +28,8 @@ def own_motion(job: Job) -> MotionSource:
     """The motion that the method itself would find."""
     if not job.method.uses_motion():
         return NoMotion(job.frames)
-    return Chained(job.frames, job.setup.guide, partial(job.method.link, effort=job.setup.effort))
+    link = partial(job.method.link, effort=job.setup.effort)
+    return Chained(job.frames, job.setup.guide, link, one_way=type(job.method) is Joint)
 
 
 def video(job: Job, radius: int, motion: MotionSource) -> da.Array:
