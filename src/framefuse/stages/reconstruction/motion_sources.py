@@ -38,6 +38,7 @@ class Chained:
     """
 
     is_given = False
+    _one_way = False
 
     def __init__(
         self,
