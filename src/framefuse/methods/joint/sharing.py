@@ -49,7 +49,7 @@ class Solved:
 
 
 def parents_of(target: int, count: int, effort: str) -> Sequence[int]:
-    """The frames that a frame starts from. For "best" they are each solved from nothing, itself among them."""
+    """The frames that a frame starts from. For "best" they are solved from nothing, and it is among them."""
     if effort == "best":
         return range(max(target - _BEST_REACH, 0), min(target + _BEST_REACH + 1, count))
     if target % _PERIODS[effort] == 0 or target == count - 1:

@@ -64,7 +64,7 @@ def _producer(job: Job, radius: int, motion: MotionSource) -> Producer:
     reach = _view_reach(job)
 
     @cache
-    def window(site: Site, view: int, target: int) -> TaskRef:
+    def window(site: Site, view: int, target: int, radius: int = radius) -> TaskRef:
         places, moves = [], []
         for other in range(max(view - reach, 0), min(view + reach + 1, frames.stack.size("v"))):
             near = radius if other == view else min(radius, _VIEW_RADIUS)
@@ -81,7 +81,7 @@ def _producer(job: Job, radius: int, motion: MotionSource) -> Producer:
         offsets = tuple((other - view, time - target) for other, time in places)
         return graph.task(
             "window",
-            (*site.key, view, target),
+            (*site.key, view, target, radius),
             partial(_window, job.setup, motion.is_given),
             [frames.at(site, *place) for place in places],
             moves,
@@ -98,22 +98,30 @@ def _producer(job: Job, radius: int, motion: MotionSource) -> Producer:
     # Frames that start from each other reach further than a radius, and use no motion but their own.
     shares = type(job.method) is Joint and not (reach or job.stills.times or motion.is_given)
     shares = shares and radius == job.method.default_radius(job.setup.effort, job.setup.scale)
-    return _from_neighbours(job, window) if shares else alone
+    return _from_neighbours(job, window, radius) if shares else alone
 
 
-def _from_neighbours(job: Job, window: Producer) -> Producer:
+def _from_neighbours(job: Job, window: Callable[[Site, int, int, int], TaskRef], radius: int) -> Producer:
     graph, effort = job.frames.graph, job.setup.effort
+    # For "best". A long window helps where the scene is rigid and harms where it changes, so both kinds are mixed.
+    short = job.method.default_radius("normal", job.setup.scale)
+
+    def task(site: Site, view: int, target: int, radius: int, parents: list[TaskRef]) -> TaskRef:
+        index = (*site.key, view, target, radius, len(parents))
+        return graph.task("solve", index, _solved, job.method, window(site, view, target, radius), parents)
 
     @cache
-    def solved(site: Site, view: int, target: int, from_nothing: bool) -> TaskRef:
-        times = () if from_nothing else sharing.parents_of(target, job.frames.count, effort)
-        parents = [solved(site, view, time, effort == "best") for time in times]
-        index = (*site.key, view, target, from_nothing)
-        return graph.task("solve", index, _solved, job.method, window(site, view, target), parents)
+    def solved(site: Site, view: int, target: int) -> TaskRef:
+        times = sharing.parents_of(target, job.frames.count, effort)
+        if effort == "best":
+            parents = [task(site, view, time, radius if time == target else short, []) for time in times]
+        else:
+            parents = [solved(site, view, time) for time in times]
+        return task(site, view, target, radius, parents)
 
     def produce(site: Site, view: int, target: int) -> TaskRef:
         return graph.task(
-            "solved", (*site.key, view, target), attrgetter("result"), solved(site, view, target, False)
+            "solved", (*site.key, view, target), attrgetter("result"), solved(site, view, target)
         )
 
     return produce
