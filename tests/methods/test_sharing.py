@@ -68,4 +68,4 @@ def test_what_the_neighbours_lack_is_kept_and_what_they_alone_show_is_not(effort
     result = np.asarray(ff.super_resolve(frames, 2, effort=effort, **CAMERA))
     assert np.all(error(result, scene) < 1.02 * error(upscale(frames, 2), scene))
     if change == "patch in one frame":
-        assert result[2, 25:35, 25:35].std() < 2
+        assert result[2, 25:35, 25:35].std() < 1.5

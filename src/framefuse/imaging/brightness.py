@@ -27,7 +27,7 @@ class Brightness:
     def over(self, other: "Brightness") -> "Brightness":
         """With the other frame in place of the scene."""
         gain = self.gain / other.gain
-        return Brightness(gain, self.offset - np.float32(gain) * other.offset)
+        return Brightness(gain, self.offset - gain * other.offset)
 
 
 def match_brightness(frame: Array, scene: Array, variance: float, width: float) -> Brightness:

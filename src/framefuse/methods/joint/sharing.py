@@ -24,6 +24,7 @@ from .tuning import Tuning
 _PERIODS = {"fast": 7, "normal": 4}  # One frame in so many is solved from nothing.
 _BEST_REACH = 2
 _LEAST_SHOWN = 0.7  # A neighbour that shows less of the frame than this is of no use, as across a cut.
+_STRICTNESS = 2  # A moved image has no other frames to outvote it, so it is doubted sooner than a sample.
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,20 +63,20 @@ def parents_of(target: int, count: int, effort: str) -> Sequence[int]:
 
 def solved(window: Window, tuning: Tuning, parents: Sequence[Solved] = ()) -> Solved:
     now, frame, effort = window.place[0], window.frames[window.target], window.setup.effort
-    shown = [(each, _shown(each.relations[now])) for each in parents if now in each.relations]
-    shown = [(each, shares) for each, shares in shown if np.mean(shares) > _LEAST_SHOWN]
-    if not shown or np.isnan(frame).any():
+    known = [each for each in parents if now in each.relations]
+    parents = [each for each in known if np.mean(_shown(each.relations[now], 1)) > _LEAST_SHOWN]
+    if not parents or np.isnan(frame).any():
         tracks = tracks_of(window)
         return _kept(
             *fit(window, tuning, tracks=tracks), window, dict(zip(window.times, tracks, strict=True))
         )
     target = Track(frame, window.motion[window.target], 1)
-    start = _start(window, replace(tuning, steps=4), shown)
+    start = _start(window, replace(tuning, steps=4), parents)
     target.expect_noise(start, start.predict())
     start = Fit(start.bounded(frame, target.variances), target, None, False).held_to_target()
     if effort == "fast":
         return Solved(start.cropped(), (), {})
-    others, sums = _related(window, [each for each, _ in shown]), Sums(start.empty_sums(), np.zeros(0))
+    others, sums = _related(window, parents), Sums(start.empty_sums(), np.zeros(0))
     for track in others.values():
         # The joined motion of far frames is as good as another step would make it.
         if track.distance == 1 or effort == "best":
@@ -103,29 +104,34 @@ def _kept(state: Fit, sums: Sums, window: Window, tracks: Mapping[float, Track])
     return Solved(state.result(sums), state.estimate.images, relations)
 
 
-def _shown(relation: Relation) -> list[Array]:
+def _shown(relation: Relation, strictness: float) -> list[Array]:
     """From 0 to 1: whether the solved frame shows what this one does."""
     if not relation.outlyingness:
         return [np.ones_like(relation.motion[0])] * len(relation.brightness)
-    return [1 / (1 + np.square(np.square(odd.clip(max=100)))) for odd in relation.outlyingness]
+    return [1 / (1 + np.square(np.square((strictness * odd).clip(max=100)))) for odd in relation.outlyingness]
 
 
-def _start(window: Window, tuning: Tuning, parents: Sequence[tuple[Solved, Sequence[Array]]]) -> Estimate:
+def _start(window: Window, tuning: Tuning, parents: Sequence[Solved]) -> Estimate:
     """The mean of the parents' images, and interpolation where none of them shows the same."""
     now, frame = window.place[0], window.frames[window.target]
     canvases = Canvas.for_channels(window.setup.cameras, frame.shape[1:])
-    places = [canvases[0].places(each.relations[now].motion) for each, _ in parents]
+    places = [canvases[0].places(each.relations[now].motion) for each in parents]
+    shown = np.array([_shown(each.relations[now], _STRICTNESS) for each in parents])
     images, interpolation = [], cv2.INTER_CUBIC if window.setup.effort == "fast" else cv2.INTER_LANCZOS4
     for channel, canvas in enumerate(canvases):
-        shares = np.stack([shown[channel] for _, shown in parents])
+        shares = shown[:, channel]
         shares *= shares.max(axis=0) / (shares.sum(axis=0) + np.float32(1e-9))
         image = plain = canvas.interpolate(frame[channel])
-        for (parent, _), (rows, cols), share in zip(parents, places, shares, strict=True):
+        for parent, (rows, cols), share in zip(parents, places, shares, strict=True):
             moved = cv2.remap(
                 parent.images[channel], cols, rows, interpolation, borderMode=cv2.BORDER_REPLICATE
             )
             brightness = parent.relations[now].brightness[channel]
-            offset = canvas.enlarge(brightness.offset) if np.ndim(brightness.offset) else brightness.offset
+            offset = (
+                canvas.enlarge(brightness.offset)
+                if isinstance(brightness.offset, np.ndarray)
+                else brightness.offset
+            )
             image = image + canvas.enlarge(share) * (moved * np.float32(brightness.gain) + offset - plain)
         images.append(image)
     return Estimate(window.setup, tuning, canvases, (), ()).showing(images)
@@ -143,7 +149,7 @@ def _related(window: Window, parents: Sequence[Solved]) -> dict[float, Track]:
         ]
         if not known:
             continue
-        motion = sum(follow(other.motion, back) for other, _, back in known) * np.float32(1 / len(known))
+        motion = np.mean([follow(other.motion, back) for other, _, back in known], axis=0)
         track = tracks[time] = Track(frame, motion, abs(time))
         other, own, _ = known[-1 if time > 0 else 0]
         track.set_brightness(list(map(Brightness.over, other.brightness, own.brightness)))
