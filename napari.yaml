@@ -5,49 +5,49 @@ contributions:
   commands:
     - id: framefuse.read
       title: Open a stack lazily
-      python_name: framefuse.plugin.reader:get_reader
+      python_name: framefuse.plugin.contributions.reader:get_reader
     - id: framefuse.write
       title: Save a layer, a few frames at a time
-      python_name: framefuse.plugin.writer:write_layer
+      python_name: framefuse.plugin.contributions.writer:write_layer
     - id: framefuse.write_ome_tiff
       title: Save a layer as OME-TIFF
-      python_name: framefuse.plugin.writer:write_ome_tiff
+      python_name: framefuse.plugin.contributions.writer:write_ome_tiff
     - id: framefuse.write_cog
       title: Save a layer as Cloud-optimized GeoTIFF
-      python_name: framefuse.plugin.writer:write_cog
+      python_name: framefuse.plugin.contributions.writer:write_cog
     - id: framefuse.write_zarr
       title: Save a layer as OME-Zarr
-      python_name: framefuse.plugin.writer:write_zarr
+      python_name: framefuse.plugin.contributions.writer:write_zarr
     - id: framefuse.write_netcdf
       title: Save a layer as NetCDF
-      python_name: framefuse.plugin.writer:write_netcdf
+      python_name: framefuse.plugin.contributions.writer:write_netcdf
     - id: framefuse.write_video
       title: Save a layer as Video
-      python_name: framefuse.plugin.writer:write_video
+      python_name: framefuse.plugin.contributions.writer:write_video
     - id: framefuse.write_picture
       title: Save a layer as Picture
-      python_name: framefuse.plugin.writer:write_picture
+      python_name: framefuse.plugin.contributions.writer:write_picture
     - id: framefuse.write_array
       title: Save a layer as NumPy array or flow field
-      python_name: framefuse.plugin.writer:write_array
+      python_name: framefuse.plugin.contributions.writer:write_array
     - id: framefuse.sample_cells
       title: Drifting cells
-      python_name: framefuse.plugin.sample_data:cells
+      python_name: framefuse.plugin.contributions.sample_data:cells
     - id: framefuse.sample_moving
       title: Local motion
-      python_name: framefuse.plugin.sample_data:moving
+      python_name: framefuse.plugin.contributions.sample_data:moving
     - id: framefuse.sample_interlaced
       title: Interlaced clip
-      python_name: framefuse.plugin.sample_data:interlaced
+      python_name: framefuse.plugin.contributions.sample_data:interlaced
     - id: framefuse.sample_stereo
       title: Stereo pair
-      python_name: framefuse.plugin.sample_data:stereo
+      python_name: framefuse.plugin.contributions.sample_data:stereo
     - id: framefuse.sample_clouds
       title: Series with clouds
-      python_name: framefuse.plugin.sample_data:clouds
+      python_name: framefuse.plugin.contributions.sample_data:clouds
     - id: framefuse.sample_burst
       title: Open a shaky, coarse burst
-      python_name: framefuse.plugin.sample_data:burst
+      python_name: framefuse.plugin.contributions.sample_data:burst
     - id: framefuse.super_resolve
       title: Super-resolve
       python_name: framefuse.plugin.widgets.super_resolve:SuperResolveWidget

@@ -8,7 +8,7 @@ from scipy import ndimage
 from skimage import color, data
 
 import framefuse as ff
-from framefuse.imaging.resample import upscale
+from framefuse.imaging.warps.resample import upscale
 
 
 def load(path: str | Path, count: int = 21) -> np.ndarray:

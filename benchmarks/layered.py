@@ -16,8 +16,8 @@ import numpy as np
 from stereo import rigs
 
 import framefuse as ff
-from framefuse.imaging.resample import upscale
-from framefuse.io.video.frames import VideoFrames
+from framefuse.imaging.warps.resample import upscale
+from framefuse.io.formats.video.frames import VideoFrames
 from framefuse.layered.archive import read_header
 from framefuse.layered.decoding import layers
 from framefuse.layered.h264 import planes_of, write_h264

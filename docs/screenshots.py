@@ -13,8 +13,8 @@ import napari
 from PIL import Image
 from qtpy.QtWidgets import QApplication
 
-from framefuse.plugin.jobs import any_running
 from framefuse.plugin.show import open_workbench
+from framefuse.plugin.work.jobs import any_running
 
 IMAGES = Path(__file__).with_name("images")
 

@@ -14,7 +14,7 @@ from scenes import Array, log_uniform
 from scipy import ndimage, signal
 
 from framefuse.imaging.calibration.blur_model import BlurModel
-from framefuse.imaging.psf import airy
+from framefuse.imaging.camera.psf import airy
 
 KINDS = {"photograph": 0.36, "layers": 0.3, "land": 0.12, "spots": 0.06, "filaments": 0.04, "cells": 0.04}
 KINDS["blurry"] = 1 - sum(KINDS.values())  # What `restore` is given.

@@ -11,7 +11,7 @@ from scipy import ndimage
 from framefuse.imaging.calibration.features import features
 from framefuse.imaging.calibration.fusion import fuse
 from framefuse.imaging.calibration.patches import detailed_patches
-from framefuse.imaging.psf import spread
+from framefuse.imaging.camera.psf import spread
 
 FREQUENCIES = np.arange(-16, 17) / 16  # In cycles per low-resolution pixel.
 

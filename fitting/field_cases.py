@@ -9,9 +9,9 @@ import numpy as np
 from numpy.random import Generator
 from scenes import Array, Path2D, _moving, _read, field, log_uniform, picture
 
-from framefuse.imaging.fields import invert
-from framefuse.imaging.guide import Guide
-from framefuse.imaging.search import search_motion
+from framefuse.imaging.motion.guide import Guide
+from framefuse.imaging.motion.search import search_motion
+from framefuse.imaging.warps.fields import invert
 from framefuse.methods.fields.model import LAGS, RADIUS
 from framefuse.methods.fields.passes import chained, half_size
 

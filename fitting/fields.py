@@ -17,7 +17,7 @@ import scenes
 from field_cases import GREY, Case, cases
 from scenes import Array
 
-from framefuse.imaging.field_samples import MARGIN, as_cells, at_offsets
+from framefuse.imaging.temporal.field_samples import MARGIN, as_cells, at_offsets
 from framefuse.methods.fields import model
 from framefuse.methods.fields.model import INTERPOLATED, SOURCES, Pass
 from framefuse.methods.fields.passes import refine

@@ -11,7 +11,7 @@ from numpy.random import Generator
 from scenes import Array
 
 import framefuse as ff
-from framefuse.imaging.resample import upscale
+from framefuse.imaging.warps.resample import upscale
 from framefuse.methods.base import Window
 from framefuse.methods.joint import Joint
 from framefuse.methods.joint.tuning import video_tuning

@@ -11,10 +11,10 @@ from numpy.random import Generator
 from scenes import Array
 
 import framefuse as ff
-from framefuse.imaging.camera import Camera
-from framefuse.imaging.disparity import search_disparity
-from framefuse.imaging.guide import Guide
-from framefuse.imaging.resample import upscale
+from framefuse.imaging.camera.model import Camera
+from framefuse.imaging.motion.disparity import search_disparity
+from framefuse.imaging.motion.guide import Guide
+from framefuse.imaging.warps.resample import upscale
 from framefuse.methods.base import Setup, Window
 
 _SIDE, _FRAMES = 144, 15

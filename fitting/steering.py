@@ -17,7 +17,7 @@ from scenes import Array
 from scipy import ndimage
 
 import framefuse as ff
-from framefuse.imaging.resample import upscale
+from framefuse.imaging.warps.resample import upscale
 from framefuse.methods.base import Window
 from framefuse.methods.fusion.steering import method as steering
 

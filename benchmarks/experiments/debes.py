@@ -8,7 +8,7 @@ import clips
 import numpy as np
 
 import framefuse as ff
-from framefuse.imaging.blocks.interpolation import enlarge
+from framefuse.imaging.motion.blocks.interpolation import enlarge
 from framefuse.methods import MAP, Block, SRBlock
 
 from . import BOX_2, Experiment

@@ -4,13 +4,13 @@ from . import metrics as metrics
 from . import samples as samples
 from . import stereo as stereo
 from ._version import __version__ as __version__
-from .imaging.cross_validation import StrengthCurve as StrengthCurve
-from .imaging.noise import Noise as Noise
+from .imaging.camera.noise import Noise as Noise
+from .imaging.optimize.cross_validation import StrengthCurve as StrengthCurve
 from .io import read as read
 from .io import write as write
 from .plots.calibration import plot_calibration as plot_calibration
 from .stages.assess import assess as assess
-from .stages.assessment import Assessment as Assessment
+from .stages.assessing.assessment import Assessment as Assessment
 from .stages.calibrate import Calibration as Calibration
 from .stages.calibrate import calibrate as calibrate
 from .stages.degrade import degrade as degrade

@@ -4,7 +4,7 @@ import pytest
 from skimage import data
 
 import framefuse as ff
-from framefuse.cli.cluster import cluster
+from framefuse.cli.running.cluster import cluster
 
 pytest.importorskip("distributed")
 

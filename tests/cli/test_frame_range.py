@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import framefuse as ff
-from framefuse.cli.frame_range import FrameRange
+from framefuse.cli.arguments.frame_range import FrameRange
 
 FINE = np.random.default_rng(0).integers(1, 255, (6, 64, 64), dtype="uint8")
 COARSE = FINE[:, ::2, ::2]

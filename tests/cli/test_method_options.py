@@ -4,7 +4,7 @@ from typing import Literal
 import click
 import pytest
 
-from framefuse.cli.method_options import configure
+from framefuse.cli.arguments.method_options import configure
 from framefuse.methods import registry
 
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from framefuse.cli.progress import Progress
+from framefuse.cli.running.progress import Progress
 
 
 @pytest.fixture

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import framefuse as ff
-from framefuse.cli.region import Region
-from framefuse.cli.run import run_stage
+from framefuse.cli.arguments.region import Region
+from framefuse.cli.running.run import run_stage
 
 FINE = np.random.default_rng(0).integers(0, 255, (2, 40, 48), dtype="uint8")
 COARSE = FINE[:, ::2, ::2]

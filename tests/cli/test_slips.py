@@ -8,7 +8,7 @@ import xarray as xr
 
 import framefuse as ff
 from framefuse.cli.commands.info import _describe_crs
-from framefuse.cli.progress import Progress
+from framefuse.cli.running.progress import Progress
 
 FRAMES = np.random.default_rng(0).integers(1, 255, (3, 32, 32), dtype="uint8")
 SCENES = "S2A_01_B4.tif S2A_11_B4.tif S2B_06_B4.tif"

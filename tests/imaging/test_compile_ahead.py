@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import framefuse as ff
-from framefuse.imaging import compile_ahead, compiled, separable, solvers, stencil
+from framefuse.imaging.filters import separable, stencil
+from framefuse.imaging.jit import compile_ahead, compiled
+from framefuse.imaging.optimize import solvers
 
 
 def test_the_list_holds_only_what_the_default_method_uses():

@@ -5,9 +5,9 @@ import importlib.util
 import numba.core.caching
 import pytest
 
-from framefuse.imaging.compiled import inlined
+from framefuse.imaging.jit.compiled import inlined
 
-SOURCE = "from framefuse.imaging.compiled import kernel\n\n@kernel\ndef twice(x):\n    return 2 * x\n"
+SOURCE = "from framefuse.imaging.jit.compiled import kernel\n\n@kernel\ndef twice(x):\n    return 2 * x\n"
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def test_compiling_leaves_the_garbage_collector_as_it_was_even_if_it_fails(colle
     def negative(x):
         return -x
 
-    negative.__module__ = "framefuse.imaging.compiled"
+    negative.__module__ = "framefuse.imaging.jit.compiled"
     negative = inlined(negative)
     (gc.enable if collects else gc.disable)()
     try:

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from framefuse.imaging import alignment, exposure, psf
 from framefuse.imaging.calibration.blur_model import _sampled_sigma
+from framefuse.imaging.camera import exposure, psf
+from framefuse.imaging.registration import alignment
 
 
 @pytest.mark.parametrize("length", [1, 2, 3, 4, 7])

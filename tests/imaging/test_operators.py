@@ -3,18 +3,20 @@ import pytest
 from scenes import texture
 from scipy import ndimage, signal
 
-from framefuse.imaging import psf, sampling, stencil
-from framefuse.imaging.blur import Blur
-from framefuse.imaging.camera import Camera
-from framefuse.imaging.canvas import Canvas
-from framefuse.imaging.fields import follow, invert
-from framefuse.imaging.normal_equations import NormalEquations
-from framefuse.imaging.patch_prior import patch_stencil
-from framefuse.imaging.relax import relax
-from framefuse.imaging.resample import upscale
-from framefuse.imaging.separable import correlate
-from framefuse.imaging.slow_mean import smooth_slowly
-from framefuse.imaging.solvers import conjugate_gradient
+from framefuse.imaging.camera import psf
+from framefuse.imaging.camera.blur import Blur
+from framefuse.imaging.camera.model import Camera
+from framefuse.imaging.filters import stencil
+from framefuse.imaging.filters.separable import correlate
+from framefuse.imaging.filters.slow_mean import smooth_slowly
+from framefuse.imaging.motion.relax import relax
+from framefuse.imaging.operators.canvas import Canvas
+from framefuse.imaging.operators.normal_equations import NormalEquations
+from framefuse.imaging.operators.patch_prior import patch_stencil
+from framefuse.imaging.optimize.solvers import conjugate_gradient
+from framefuse.imaging.warps import sampling
+from framefuse.imaging.warps.fields import compose_flows, invert
+from framefuse.imaging.warps.resample import upscale
 
 
 def noise(*shape, seed=0):
@@ -139,7 +141,7 @@ def test_upscale_is_the_cubic_spline(scale, offset):
 
 def test_a_field_followed_by_its_inverse_goes_nowhere():
     field = np.stack([texture((40, 40), 8, seed) / 70 for seed in (0, 1)])
-    assert np.abs(follow(invert(field), field)).max() < 0.01
+    assert np.abs(compose_flows(invert(field), field)).max() < 0.01
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (3, 50), (61, 83), (64, 64)])

@@ -10,9 +10,9 @@ import xarray as xr
 import zarr
 
 import framefuse as ff
-from framefuse.io import formats
-from framefuse.io.layout import Coordinate, Layout, spaced
-from framefuse.io.record import to_record, with_record
+from framefuse.io.formats import table as formats
+from framefuse.io.labels.layout import Coordinate, Layout, spaced
+from framefuse.io.labels.record import to_record, with_record
 
 PICTURE = np.random.default_rng(0).integers(0, 255, (96, 128), np.uint8)
 SUFFIXES = [suffix for each in formats.FORMATS for suffix in each.writes.split()]

@@ -7,7 +7,8 @@ from click.testing import CliRunner
 
 import framefuse as ff
 from framefuse.cli.app import app
-from framefuse.io import geotiff, strips
+from framefuse.io.formats import geotiff
+from framefuse.io.output import strips
 
 rasterio = pytest.importorskip("rasterio")
 TEN_METRES = rasterio.Affine(10, 0, 500_000, 0, -10, 4_000_000)

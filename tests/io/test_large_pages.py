@@ -4,7 +4,8 @@ import pytest
 import tifffile
 import xarray as xr
 
-from framefuse.io import block_writing, read, write
+from framefuse.io import read, write
+from framefuse.io.output import block_writing
 
 PIXELS = np.random.default_rng(0).integers(0, 60_000, (2, 90, 101, 3), dtype="uint16")
 

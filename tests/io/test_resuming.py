@@ -9,8 +9,8 @@ import zarr
 from skimage import data
 
 import framefuse as ff
-from framefuse.io.blocks import Blocks
-from framefuse.io.ome_zarr.fingerprint import fingerprint
+from framefuse.io.formats.ome_zarr.fingerprint import fingerprint
+from framefuse.io.output.blocks import Blocks
 
 DATA = Path(__file__).parent / "data"
 COUNTING = np.arange(20 * 64, dtype="<u2").reshape(20, 8, 8)
@@ -32,7 +32,7 @@ def interrupt(path, stack):
 
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_stored_journal_is_taken_up(tmp_path, monkeypatch, version):
-    monkeypatch.setattr("framefuse.io.record.__version__", "0.1.0")
+    monkeypatch.setattr("framefuse.io.labels.record.__version__", "0.1.0")
     interrupt(tmp_path / "a.zarr", COUNTING)
     journal = tmp_path / "a.zarr.partial/job.json"
     if version == 1:  # A later one holds the digest of code, which changes with Python and dask.
@@ -47,7 +47,7 @@ def test_a_stored_journal_is_taken_up(tmp_path, monkeypatch, version):
 
 
 def test_all_the_work_of_a_first_version_journal_is_checked(tmp_path, monkeypatch):
-    monkeypatch.setattr("framefuse.io.record.__version__", "0.1.0")
+    monkeypatch.setattr("framefuse.io.labels.record.__version__", "0.1.0")
     interrupt(tmp_path / "a.zarr", COUNTING)
     shutil.copy(DATA / "journal_v1.json", tmp_path / "a.zarr.partial/job.json")
     zarr.open_array(tmp_path / "a.zarr.partial/store/0", mode="r+")[5] = 7

@@ -6,7 +6,8 @@ import pytest
 import tifffile
 import xarray as xr
 
-from framefuse.io import read, tiff, write
+from framefuse.io import read, write
+from framefuse.io.formats import tiff
 
 SIZES = {"p": 2, "v": 2, "t": 5, "z": 3, "c": 3, "y": 10, "x": 11}
 

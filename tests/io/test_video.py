@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from framefuse.io import read, write
-from framefuse.io.video import frames as video_frames
+from framefuse.io.formats.video import frames as video_frames
 
 COUNT = 50
 

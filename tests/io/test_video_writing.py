@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from framefuse.io import read, video, write
-from framefuse.io.labelling import unlabelled
-from framefuse.io.outgoing import Outgoing
+from framefuse.io import read, write
+from framefuse.io.formats import video
+from framefuse.io.labels.labelling import unlabelled
+from framefuse.io.output.outgoing import Outgoing
 
 UNEVEN = np.array([0, 0.04, 0.07, 0.12, 0.4, 0.44])
 

@@ -10,7 +10,7 @@ import xarray as xr
 from scenes import panning, psnr
 
 import framefuse as ff
-from framefuse.imaging.resample import upscale
+from framefuse.imaging.warps.resample import upscale
 from framefuse.layered.archive import read_header
 from framefuse.layered.decoding import layers
 

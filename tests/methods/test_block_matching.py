@@ -6,8 +6,8 @@ import pytest
 from scipy import fft, ndimage, optimize
 from skimage import data, transform
 
-from framefuse.imaging.blocks import pair_model
-from framefuse.imaging.blocks.interpolation import phases
+from framefuse.imaging.motion.blocks import pair_model
+from framefuse.imaging.motion.blocks.interpolation import phases
 from framefuse.methods import Block, SRBlock
 
 METHODS = [Block(size=4, search=2, pattern=pattern) for pattern in ("full", "three-step", "diamond")] + [

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from framefuse.imaging.structure_tensor import nonlocal_tensor
+from framefuse.imaging.filters.structure_tensor import nonlocal_tensor
 from framefuse.methods import ContentAdaptiveTV
 
 IMAGE = np.random.default_rng(0).uniform(0, 40, (6, 7)).astype(np.float32)

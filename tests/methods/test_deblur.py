@@ -4,8 +4,8 @@ from scenes import photo, psnr
 from scipy import ndimage, signal
 
 import framefuse as ff
-from framefuse.imaging.cross_validation import cross_validate
-from framefuse.imaging.psf import box, gaussian
+from framefuse.imaging.camera.psf import box, gaussian
+from framefuse.imaging.optimize.cross_validation import cross_validate
 from framefuse.methods.restoration.deblur import deblur
 from framefuse.methods.restoration.deconvolution import Deconvolution
 

@@ -4,8 +4,8 @@ from scipy import ndimage
 from skimage import data
 
 import framefuse as ff
-from framefuse.imaging.field_samples import MARGIN, add_samples, as_cells, at_offsets, sample_field
-from framefuse.imaging.stencil import product
+from framefuse.imaging.filters.stencil import product
+from framefuse.imaging.temporal.field_samples import MARGIN, add_samples, as_cells, at_offsets, sample_field
 from framefuse.stack import tiles
 
 

@@ -6,9 +6,9 @@ from scenes import photo, psnr
 from scipy import ndimage
 
 import framefuse as ff
-from framefuse.imaging.camera import Camera
-from framefuse.imaging.guide import Guide
-from framefuse.imaging.psf import gaussian
+from framefuse.imaging.camera.model import Camera
+from framefuse.imaging.camera.psf import gaussian
+from framefuse.imaging.motion.guide import Guide
 from framefuse.methods import Gradient, ShiftAdd, Tikhonov
 from framefuse.methods.base import Setup, Window
 from framefuse.methods.restoration.deblur import deblur

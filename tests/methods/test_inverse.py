@@ -6,11 +6,11 @@ from scipy import ndimage, optimize
 from skimage import data
 
 import framefuse as ff
-from framefuse.imaging.camera import Camera
-from framefuse.imaging.canvas import Canvas
-from framefuse.imaging.guide import Guide
-from framefuse.imaging.normal_equations import NormalEquations
-from framefuse.imaging.resample import upscale
+from framefuse.imaging.camera.model import Camera
+from framefuse.imaging.motion.guide import Guide
+from framefuse.imaging.operators.canvas import Canvas
+from framefuse.imaging.operators.normal_equations import NormalEquations
+from framefuse.imaging.warps.resample import upscale
 from framefuse.methods import BTV, BTVL1, CATV, MAP, DoubleExponential, Gaussian, registry
 from framefuse.methods.base import Setup, Window
 from framefuse.methods.inverse import minimise
@@ -93,11 +93,11 @@ def test_tiny_flat_frames_stay_flat(method, shape):
 @pytest.mark.parametrize("method", [MAP(), BTVL1(), CATV()])
 def test_a_still_in_batches_counts_each_frame_once(method):
     frames = shoot()
-    draft, total = method.draft(dataclasses.replace(window_of(frames[:2], SHIFTS[:2]), is_still=True))
+    draft, total = method.initialize(dataclasses.replace(window_of(frames[:2], SHIFTS[:2]), is_still=True))
     batch = dataclasses.replace(window_of(frames[[0, 2, 3]], [SHIFTS[n] for n in (0, 2, 3)]), is_still=True)
     alone = error(draft.result(total)[0])
-    assert not method.tally(draft, window_of(frames[:1], SHIFTS[:1])).any()
-    together = error(method.conclude(draft, total + method.tally(draft, batch))[0])
+    assert not method.accumulate(draft, window_of(frames[:1], SHIFTS[:1])).any()
+    together = error(method.finalize(draft, total + method.accumulate(draft, batch))[0])
     assert together < 0.9 * alone
 
 

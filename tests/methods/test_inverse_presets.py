@@ -12,9 +12,9 @@ from scenes import photo
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from framefuse.imaging.blocks.interpolation import enlarge
-from framefuse.imaging.camera import Camera
-from framefuse.imaging.guide import Guide
+from framefuse.imaging.camera.model import Camera
+from framefuse.imaging.motion.blocks.interpolation import enlarge
+from framefuse.imaging.motion.guide import Guide
 from framefuse.methods import BTV, BTVL1, CATV, MAP
 from framefuse.methods.base import Setup, Window
 from framefuse.methods.inverse.base import Fit
@@ -135,7 +135,7 @@ def test_map_minimises_equation_3_22():
         slope = 0.5 / np.maximum(np.abs(rough @ image), 0.5)  # c_D, with the corner rounded.
         system = 2 * problem.camera.T @ problem.camera + rough.T @ sparse.diags_array(slope) @ rough
         image = spsolve(system.tocsc(), 2 * problem.camera.T @ problem.seen)
-    found = method.draft(problem.window)[0].images[0].ravel()
+    found = method.initialize(problem.window)[0].images[0].ravel()
 
     def cost(x):
         return np.sum((problem.camera @ x - problem.seen) ** 2) + 0.5 * np.abs(rough @ x).sum()

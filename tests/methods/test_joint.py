@@ -4,7 +4,7 @@ from scenes import panning, photo, psnr
 from skimage import data
 
 import framefuse as ff
-from framefuse.imaging.resample import upscale
+from framefuse.imaging.warps.resample import upscale
 
 CAMERA = {"psf": "binning", "noise": 2}
 INSIDE = np.s_[..., 8:-8, 8:-8]

@@ -7,9 +7,9 @@ from scipy import ndimage
 from skimage import data
 
 import framefuse as ff
-from framefuse.imaging.camera import Camera
-from framefuse.imaging.guide import Guide
-from framefuse.imaging.resample import upscale
+from framefuse.imaging.camera.model import Camera
+from framefuse.imaging.motion.guide import Guide
+from framefuse.imaging.warps.resample import upscale
 from framefuse.methods.base import Setup, Window
 from framefuse.methods.fusion.nlm.candidates import every_move
 from framefuse.methods.fusion.nlm.diamond import diamond_sums

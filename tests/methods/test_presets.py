@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import framefuse as ff
-from framefuse.cli.method_options import configure
+from framefuse.cli.arguments.method_options import configure
 from framefuse.methods import registry
 
 PUBLISHED = [

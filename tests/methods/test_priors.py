@@ -11,9 +11,9 @@ NAMES = ["tikhonov", "gradient", "tv", "btv", "wavelet", "gaussian", "double-exp
 IMAGE = photo(7, 9, top=150, left=240)
 
 
-def rounded(size, corner):
+def rounded(size, huber_delta):
     size = np.abs(size)
-    return np.where(size < corner, size**2 / (2 * corner), size - corner / 2).sum()
+    return np.where(size < huber_delta, size**2 / (2 * huber_delta), size - huber_delta / 2).sum()
 
 
 def differences(image, down, right):

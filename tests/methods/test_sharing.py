@@ -6,7 +6,7 @@ from scipy import ndimage
 from skimage import data
 
 import framefuse as ff
-from framefuse.imaging.resample import upscale
+from framefuse.imaging.warps.resample import upscale
 from framefuse.methods.joint.sharing import parents_of
 
 CAMERA = {"psf": "binning", "noise": 1}

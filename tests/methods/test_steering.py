@@ -4,9 +4,9 @@ from scipy import ndimage
 from skimage import data
 
 import framefuse as ff
-from framefuse.imaging.camera import Camera
-from framefuse.imaging.guide import Guide
-from framefuse.imaging.resample import upscale
+from framefuse.imaging.camera.model import Camera
+from framefuse.imaging.motion.guide import Guide
+from framefuse.imaging.warps.resample import upscale
 from framefuse.methods import Steering
 from framefuse.methods.base import Setup, Window
 from framefuse.methods.fusion.steering.cube import Cube
@@ -144,9 +144,9 @@ def test_a_few_distant_samples_give_a_sane_fit():
 
 def test_batches_of_a_still_count_the_target_once():
     window = window_of([np.full((8, 8), value) for value in (10, 40, 10)], is_still=True)
-    draft, first = Steering().draft(window)
-    batch = Steering().tally(draft, window)
-    np.testing.assert_allclose(Steering().conclude(draft, first + batch), (3 * 10 + 10 + 40) / 5, atol=0.01)
+    draft, first = Steering().initialize(window)
+    batch = Steering().accumulate(draft, window)
+    np.testing.assert_allclose(Steering().finalize(draft, first + batch), (3 * 10 + 10 + 40) / 5, atol=0.01)
 
 
 @pytest.mark.parametrize("shape", [(1, 1, 1), (2, 1, 5), (3, 2, 2)])

@@ -6,9 +6,9 @@ from scipy import ndimage, optimize, signal
 from skimage import data
 
 import framefuse as ff
-from framefuse.imaging.camera import Camera
-from framefuse.imaging.guide import Guide
-from framefuse.imaging.resample import upscale
+from framefuse.imaging.camera.model import Camera
+from framefuse.imaging.motion.guide import Guide
+from framefuse.imaging.warps.resample import upscale
 from framefuse.methods import Steering
 from framefuse.methods.base import Setup, Window
 

@@ -5,7 +5,7 @@ import dask.array as da
 import numpy as np
 import pytest
 
-from framefuse.plugin.computing import Cancelled, Store, Watch, remembering, watching
+from framefuse.plugin.work.computing import Cancelled, Store, Watch, remembering, watching
 
 
 def counted(calls, seconds=0):

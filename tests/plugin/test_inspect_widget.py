@@ -8,8 +8,8 @@ from skimage import data
 from waiting import wait_for
 
 import framefuse as ff
-from framefuse.imaging.resample import upscale
-from framefuse.stages.inspection import explaining_map, probe
+from framefuse.imaging.warps.resample import upscale
+from framefuse.stages.assessing.inspection import explaining_map, probe
 
 SCENE = data.camera()[100:180, 200:296]
 SHIFTS = [(0, 0), (1.5, -0.5), (-0.5, 2), (1, 0.5), (0.25, 0.25), (-0.75, 0.25)]
@@ -22,7 +22,7 @@ def frames():
 
 
 def settle():
-    from framefuse.plugin.jobs import any_running
+    from framefuse.plugin.work.jobs import any_running
 
     wait_for(lambda: not any_running())
 
@@ -33,9 +33,9 @@ def click(button):
 
 
 def fused(viewer, source, axes="", **more):
-    from framefuse.plugin.layers import layer_stack
-    from framefuse.plugin.recipe import Recipe
-    from framefuse.plugin.results import add_result
+    from framefuse.plugin.layers.conversion import layer_stack
+    from framefuse.plugin.layers.results import add_result
+    from framefuse.plugin.work.recipe import Recipe
 
     stack, arguments = layer_stack(source, axes), {**ARGUMENTS, **more}
     recipe = Recipe("fuse", stack, arguments, source, ff.fuse(stack, **arguments))
@@ -247,7 +247,7 @@ def test_a_truth_that_does_not_fit_is_a_notification(viewer, frames):
 
 def test_the_baseline_of_a_still_lies_at_the_frames_mean_position():
     pytest.importorskip("napari")
-    from framefuse.plugin.comparisons import baseline
+    from framefuse.plugin.work.comparisons import baseline
 
     shifts = [(-1, 0), (-1, 0), (2, 0), (0, 0)]
     stack = ff.degrade(xr.DataArray(SCENE, dims=list("yx")), 2, psf="binning", noise=0, shifts=shifts)

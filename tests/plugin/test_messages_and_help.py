@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import framefuse as ff
-from framefuse.plugin.messages import in_widget_words, labels_of
+from framefuse.plugin.work.messages import in_widget_words, labels_of
 
 LABELS = {"Axes", "Blur", "Noise", "Radius", "Leave out", "Align to", "Borders", "Find hot pixels and dust"}
 

@@ -10,24 +10,24 @@ import xarray as xr
 from scenes import counted
 
 import framefuse as ff
-from framefuse.io.formats import FORMATS
+from framefuse.io.formats.table import FORMATS
 
 pytest.importorskip("napari", reason="needs the gui extra")
 from napari.components import ViewerModel
 from napari.layers import Layer
 from npe2 import PluginManager, PluginManifest
 
-from framefuse.plugin import writer
-from framefuse.plugin.computing import Cancelled
+from framefuse.plugin.contributions import writer
+from framefuse.plugin.contributions.reader import read_layers
 from framefuse.plugin.copying.command import as_command
 from framefuse.plugin.copying.origins import step_of
 from framefuse.plugin.copying.python import as_python
 from framefuse.plugin.copying.steps import Call
-from framefuse.plugin.display import finish_layers
-from framefuse.plugin.layers import layer_axes, layer_data, layer_stack, original_stack
-from framefuse.plugin.reader import read_layers
-from framefuse.plugin.results import add_result
-from framefuse.plugin.saving import save, suggested_path
+from framefuse.plugin.layers.conversion import layer_axes, layer_data, layer_stack, original_stack
+from framefuse.plugin.layers.display import finish_layers
+from framefuse.plugin.layers.results import add_result
+from framefuse.plugin.work.computing import Cancelled
+from framefuse.plugin.work.saving import save, suggested_path
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 WRITTEN = [suffix for each in FORMATS for suffix in each.writes.split()]

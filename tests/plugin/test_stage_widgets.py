@@ -97,7 +97,7 @@ def bench(viewer, tmp_path, framefuse_command, monkeypatch):
     from qtpy.QtWidgets import QFileDialog
 
     bench = Bench(viewer, tmp_path, framefuse_command)
-    monkeypatch.setattr("framefuse.plugin.jobs.show_error", bench.errors.append)
+    monkeypatch.setattr("framefuse.plugin.work.jobs.show_error", bench.errors.append)
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path))
     yield bench
     viewer.window.remove_dock_widget("all")
@@ -122,7 +122,7 @@ def test_degrade_fuse_and_restore_as_a_chain(bench):
 
 
 def test_motion_is_shown_and_can_be_given_to_fuse(bench, burst):
-    from framefuse.plugin.recipe import recipe_of
+    from framefuse.plugin.work.recipe import recipe_of
 
     source = bench.open(burst)
     widget = bench.widget("Estimate motion", source, method="lucas-kanade")
@@ -278,8 +278,8 @@ def test_a_layer_keeps_its_videos_field_flags(burst):
     import xarray as xr
     from napari.layers import Layer
 
-    from framefuse.imaging.interlacing import COORDINATE, FLAGS
-    from framefuse.plugin.layers import layer_data, layer_stack
+    from framefuse.imaging.temporal.interlacing import COORDINATE, FLAGS
+    from framefuse.plugin.layers.conversion import layer_data, layer_stack
 
     # Frames at rest cannot tell their own order, so only the flags can.
     flags = [FLAGS["bff"]] * 2

@@ -18,7 +18,7 @@ def widget(viewer):
 
 
 def settle(widget=None):
-    from framefuse.plugin.jobs import any_running
+    from framefuse.plugin.work.jobs import any_running
 
     wait_for(lambda: not any_running() and not (widget is not None and widget.busy))
 
@@ -262,7 +262,7 @@ def test_the_preview_covers_the_rectangle_and_follows_the_options(viewer, widget
 
 
 def test_the_camera_and_metadata_are_carried_along(viewer, widget):
-    from framefuse.plugin.layers import layer_data
+    from framefuse.plugin.layers.conversion import layer_data
 
     scene = xr.DataArray(small_burst()[:2], {"c": ["red", "far red"]}, ("c", "y", "x"), attrs={"crs": "x"})
     coarse = ff.degrade(scene, 2, psf=0.9, noise=2, offset=0, shifts=3)

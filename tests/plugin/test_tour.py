@@ -38,7 +38,7 @@ class User:
         self.wait()
 
     def wait(self):
-        from framefuse.plugin.jobs import any_running
+        from framefuse.plugin.work.jobs import any_running
 
         for _ in range(5):
             self.qt.QApplication.processEvents()

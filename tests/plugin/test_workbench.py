@@ -53,7 +53,7 @@ def settle():
     from qtpy.QtCore import QEvent
     from qtpy.QtWidgets import QApplication
 
-    from framefuse.plugin.jobs import any_running
+    from framefuse.plugin.work.jobs import any_running
 
     wait_for(lambda: not any_running())
     for _ in range(5):
@@ -86,7 +86,7 @@ def choose_in_menu(viewer, title):
 
 
 def test_all_widgets_share_a_laptops_window_and_the_menu_never_hides_one(viewer):
-    from framefuse.plugin.recipe import stage_function
+    from framefuse.plugin.work.recipe import stage_function
 
     viewer.add_image(np.zeros((2, 8, 8)), name="a long name " * 12)
     viewer.window.resize(1366, 700)
@@ -201,7 +201,7 @@ def test_warnings_of_any_thread_and_frame_reach_the_report_in_the_widgets_words(
         return stack.copy(data=da.from_array(burst, (1, -1, -1)).map_blocks(frame, meta=burst[:0]))
 
     monkeypatch.setattr(ff, "degrade", degrade)
-    monkeypatch.setattr("framefuse.plugin.jobs.show_error", (errors := []).append)
+    monkeypatch.setattr("framefuse.plugin.work.jobs.show_error", (errors := []).append)
     viewer.add_image(burst)
     viewer.dims.set_point(0, 0)
     widget = opened(viewer, "Degrade")
@@ -238,8 +238,8 @@ def test_the_bar_says_when_kernels_compile(screen, viewer):
 @pytest.mark.parametrize("hooks", ["_VIEWER_HOOKS", "_LAYER_HOOKS"])
 def test_a_run_is_right_in_a_napari_without_the_private_hooks(viewer, burst, monkeypatch, hooks):
     from framefuse.plugin import private
-    from framefuse.plugin.removal import guard_removal
-    from framefuse.plugin.slicing import loader_of
+    from framefuse.plugin.layers.removal import guard_removal
+    from framefuse.plugin.layers.slicing import loader_of
 
     source = viewer.add_image(burst)
     assert private.can_divert_slicing(viewer, source)

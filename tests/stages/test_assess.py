@@ -7,8 +7,8 @@ from skimage import data
 
 import framefuse as ff
 from framefuse.cli.commands.assess import command
-from framefuse.imaging.held_out import BANDS
-from framefuse.imaging.ring_correlation import cutoff, ring_correlation
+from framefuse.imaging.assessment.held_out import BANDS
+from framefuse.imaging.assessment.ring_correlation import cutoff, ring_correlation
 from framefuse.stages.assess import _objection
 
 SCENE = data.camera()[100:220, 200:320]

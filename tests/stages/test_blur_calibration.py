@@ -7,9 +7,9 @@ from scipy import ndimage
 from skimage import data
 
 import framefuse as ff
-from framefuse.imaging.blur import Blur
 from framefuse.imaging.calibration.blur_model import BlurModel
-from framefuse.imaging.psf import box, contrast_kept, lens, spread
+from framefuse.imaging.camera.blur import Blur
+from framefuse.imaging.camera.psf import box, contrast_kept, lens, spread
 
 SCENE = data.camera()[60:316, 140:396].astype(float)
 

@@ -6,7 +6,7 @@ from skimage import data
 
 import framefuse as ff
 from framefuse.cli.app import app
-from framefuse.imaging.psf import as_psf
+from framefuse.imaging.camera.psf import as_psf
 
 
 def test_read_and_shot_noise_are_told_apart():

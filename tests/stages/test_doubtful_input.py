@@ -8,7 +8,7 @@ import framefuse as ff
 from framefuse.stack.labelled import Stack
 from framefuse.stack.survey import survey
 from framefuse.stages.assess import _objection
-from framefuse.stages.excerpt import excerpt
+from framefuse.stages.assessing.excerpt import excerpt
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -8,7 +8,7 @@ from scenes import photo, texture
 from scipy import ndimage, special
 
 import framefuse as ff
-from framefuse.imaging.resample import upscale
+from framefuse.imaging.warps.resample import upscale
 from framefuse.stages.reconstruction import still as still_stage
 
 SIDE, SCALE, COUNT, TARGET = 48, 2, 9, 4

@@ -5,7 +5,7 @@ from scenes import photo, texture
 
 import framefuse as ff
 from framefuse.stack import tiles
-from framefuse.stages.inspection import explaining_map, probe
+from framefuse.stages.assessing.inspection import explaining_map, probe
 
 SHIFTS = np.array([(0, 0), (0, 2), (0, 0), (3, 0), (0.5, 0.5)])
 ARGUMENTS = {"scale": 2, "psf": "binning", "noise": 1}

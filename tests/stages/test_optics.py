@@ -3,9 +3,9 @@ import pytest
 import xarray as xr
 
 import framefuse as ff
-from framefuse.imaging.psf import as_psf
+from framefuse.imaging.camera.psf import as_psf
 from framefuse.stack.labelled import Stack
-from framefuse.stages.camera import channel_psfs
+from framefuse.stages.calibration.camera import channel_psfs
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@ import pytest
 from scenes import panning, photo, psnr, texture
 
 import framefuse as ff
-from framefuse.imaging.disparity import search_disparity
+from framefuse.imaging.motion.disparity import search_disparity
 from framefuse.stack import tiles
 
 CAMERA = {"psf": 1.0, "noise": 1}

@@ -8,7 +8,7 @@ import xarray as xr
 from scenes import counted, panning, photo, psnr, texture
 
 import framefuse as ff
-from framefuse.imaging.resample import upscale
+from framefuse.imaging.warps.resample import upscale
 from framefuse.stack import tiles
 from framefuse.stages.reconstruction import still
 

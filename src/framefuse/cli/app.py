@@ -14,10 +14,10 @@ from typing import Any
 import click
 
 from .._version import __version__
-from ..io.inputs import one_job
-from .batch import for_each_stack
+from ..io.input.inputs import one_job
 from .commands import COMMANDS
 from .messages import USER_ERRORS, explained, one_line
+from .running.batch import for_each_stack
 
 _INTERRUPTED = 130
 

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from .formats import format_to_write, recognised, without_suffix
-from .inputs import one_job
+from .formats.table import format_to_write, recognised, without_suffix
+from .input.inputs import one_job
 from .paths import as_path, is_numbered, is_store, numbered_files
 from .reading import read
 

@@ -10,16 +10,16 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ..imaging.interlacing import COORDINATE
+from ..imaging.temporal.interlacing import COORDINATE
 from ..stack.axes import check_axes
-from .formats import ZARR, format_to_read, open_file, recognised
-from .interleaved import split_pages
-from .labelling import labelled
-from .layout import Coordinate, Layout, renamed
+from .formats.table import ZARR, format_to_read, open_file, recognised
+from .input.interleaved import split_pages
+from .input.source import Reader, Request, lazy_array
+from .labels.labelling import labelled
+from .labels.layout import Coordinate, Layout, renamed
 from .names.dates import date_in_name
 from .paths import PathLike, as_path, find_files, is_store
 from .sequence import open_sequence
-from .source import Reader, Request, lazy_array
 
 
 def read(
@@ -55,7 +55,7 @@ def read(
     names = [path] if isinstance(path, str | os.PathLike) or not isinstance(path, Iterable) else list(path)
     files, request = find_files(names), Request(axes, image)
     if any(is_store(file) for file in files if format_to_read(file) in (ZARR, None)):
-        from .ome_zarr.reading import open_store  # zarr is slow to import
+        from .formats.ome_zarr.reading import open_store  # zarr is slow to import
 
         if len(files) > 1:
             raise ValueError("OME-Zarr stores are read one at a time; join them with xarray.concat")

@@ -12,18 +12,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
-from ..imaging.interlacing import COORDINATE
-from .capacity import DARK_VIDEO, Brightest, check_encoding, check_holds, is_video
-from .conversion import choose_conversion, converted, needs_peak
-from .destination import check_destination, check_room, flush_to_disk, naming_a_full_disk
-from .foreign import foreign_files
-from .formats import ZARR, format_to_write
-from .labelling import unlabelled
-from .layout import Layout
-from .outgoing import Outgoing
+from ..imaging.temporal.interlacing import COORDINATE
+from .formats.table import ZARR, format_to_write
+from .input.foreign import foreign_files
+from .input.source import files_behind
+from .labels.labelling import unlabelled
+from .labels.layout import Layout
+from .output.capacity import DARK_VIDEO, Brightest, check_encoding, check_holds, is_video
+from .output.conversion import choose_conversion, converted, needs_peak
+from .output.destination import check_destination, check_room, flush_to_disk, naming_a_full_disk
+from .output.outgoing import Outgoing
 from .paths import PathLike, as_path, is_numbered
 from .sequence import publish_sequence, save_sequence
-from .source import files_behind
 
 
 def write(
@@ -100,7 +100,7 @@ def write(
 
     with naming_a_full_disk(place):
         if file_format is ZARR:
-            from .ome_zarr.writing import write_store  # zarr is slow to import
+            from .formats.ome_zarr.writing import write_store  # zarr is slow to import
 
             counter.report(0)
             write_store(place, outgoing, conversion, version=ome_version, overwrite=overwrite, resume=resume)

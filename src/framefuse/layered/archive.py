@@ -11,9 +11,9 @@ import av
 import dask.array as da
 import numpy as np
 
-from ..io.layout import Layout
-from ..io.source import Reader, damaged, lazy_array
-from ..io.video.frames import VideoFrames
+from ..io.formats.video.frames import VideoFrames
+from ..io.input.source import Reader, damaged, lazy_array
+from ..io.labels.layout import Layout
 from ..stack.types import Array
 from .h264 import planes_of
 from .header import Header, foreign

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..io.layout import Layout
+from ..io.input.source import damaged
+from ..io.labels.layout import Layout
+from ..io.labels.record import with_record
 from ..io.paths import PathLike, as_path
-from ..io.record import with_record
-from ..io.source import damaged
 from ..methods import registry
 from ..methods.fusion.diamond_nlm import DiamondNLM
 from ..stages.super_resolve import super_resolve

@@ -12,19 +12,19 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from ..io.destination import check_plain_file, flush_to_disk
-from ..io.layout import Coordinate, Layout
-from ..io.outgoing import Outgoing
+from ..io.formats.video.frames import VideoFrames
+from ..io.input.source import files_behind
+from ..io.labels.layout import Coordinate, Layout
+from ..io.labels.record import to_record
+from ..io.output.destination import check_plain_file, flush_to_disk
+from ..io.output.outgoing import Outgoing
 from ..io.paths import PathLike, as_path
-from ..io.record import to_record
-from ..io.source import files_behind
-from ..io.video.frames import VideoFrames
 from ..stack import checks
 from ..stack.coordinates import Regrid
 from ..stack.labelled import Stack
 from ..stack.survey import spaced_indices
 from ..stack.types import Array, StackLike
-from ..stages.camera import channel_psfs
+from ..stages.calibration.camera import channel_psfs
 from ..stages.degrade import degrade
 from ..stages.reconstruction.given_stills import Stills
 from .archive import BASE, STILLS, write_archive

@@ -9,7 +9,7 @@ import av
 import numpy as np
 from av.video.reformatter import ColorRange
 
-from ..io.video.planes import plane_samples
+from ..io.formats.video.planes import plane_samples
 from ..stack.types import Array
 
 LARGEST_QP = 51

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..imaging.resample import upscale
-from ..io.source import damaged
+from ..imaging.warps.resample import upscale
+from ..io.input.source import damaged
 from ..stack import checks
 from ..stack.types import Array
 

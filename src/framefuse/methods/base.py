@@ -7,13 +7,20 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ..imaging.camera import Camera
-from ..imaging.guide import Guide
-from ..imaging.search import search_motion
+from ..imaging.camera.model import Camera
+from ..imaging.motion.guide import Guide
+from ..imaging.motion.search import search_motion
 from ..stack.types import Array
 from .options import Options
 
 EFFORTS = ("fast", "normal", "best")
+_RELEASED_HOOKS = {
+    "link": "pairwise_flow",
+    "weighing": "sample_weights",
+    "draft": "initialize",
+    "tally": "accumulate",
+    "conclude": "finalize",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +86,7 @@ class Window:
 
 
 @dataclass(frozen=True, eq=False)
-class Weighing:
+class SampleWeights:
     """For each frame of a window, the motion that a method ends with, and its trust (y, x) from 0 to 1."""
 
     motion: Sequence[Array]
@@ -90,6 +97,11 @@ class Weighing:
 @dataclass(frozen=True, kw_only=True)
 class Reconstruction(Options):
     """A method that makes one fine frame from a window of coarse ones."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Add-ons may override, and call, each hook by its released name."""
+        super().__init_subclass__(**options)
+        _name_hooks_twice(cls)
 
     def default_radius(self, effort: str, scale: int) -> int:
         return 2
@@ -116,7 +128,7 @@ class Reconstruction(Options):
         """Multiplies the smoothing of such an interpolated frame where its motion is in doubt."""
         return 1.0
 
-    def link(self, first: Array, second: Array, effort: str) -> Array:
+    def pairwise_flow(self, first: Array, second: Array, effort: str) -> Array:
         """The motion (2, y, x) between the guide images of adjacent frames. Windows chain and share these."""
         return search_motion(first, second)
 
@@ -128,36 +140,49 @@ class Reconstruction(Options):
         """The fine frame, (c, scale * y, scale * x), in working units."""
         raise NotImplementedError
 
-    def weighing(self, window: Window) -> Weighing:
-        return Weighing(window.motion, [np.ones_like(frame[0]) for frame in window.frames])
+    def sample_weights(self, window: Window) -> SampleWeights:
+        return SampleWeights(window.motion, [np.ones_like(frame[0]) for frame in window.frames])
 
     def footprint(self, window: Window, pixel: tuple[int, int]) -> tuple[Array, Array]:
         """The samples behind a fine pixel, (n, 3) as frame, row and column, and their weights.
 
         By default, a sample's trust times the share of the pixel in what that sample sees.
         """
-        weighing, psf = self.weighing(window), window.setup.cameras[0].psf
-        places = (np.indices(window.frames[0].shape[1:]) + np.stack(weighing.motion)) * window.setup.scale
+        sample_weights, psf = self.sample_weights(window), window.setup.cameras[0].psf
+        places = (
+            np.indices(window.frames[0].shape[1:]) + np.stack(sample_weights.motion)
+        ) * window.setup.scale
         within = (
             places
             + window.setup.offset
             - np.reshape(np.subtract(pixel, np.subtract(psf.shape, 1) / 2), (2, 1, 1))
         )
         shares = ndimage.map_coordinates(psf, np.moveaxis(within, 1, 0), order=1, mode="grid-constant")
-        weights = shares * np.stack(weighing.trust) * ~np.isnan(window.frames).all(axis=1)
+        weights = shares * np.stack(sample_weights.trust) * ~np.isnan(window.frames).all(axis=1)
         return np.argwhere(weights > 0), weights[weights > 0]
 
     # A still of many frames is made in flat memory: a draft from some of them, a tally of each batch of
     # the others, and a conclusion from the sum of the tallies. By default it is the mean of the batches' results.
 
-    def draft(self, window: Window) -> tuple[Any, Any]:
-        """What `tally` and `conclude` need, and the tally of this window's own frames."""
-        return None, self.tally(None, window)
+    def initialize(self, window: Window) -> tuple[Any, Any]:
+        """What `accumulate` and `finalize` need, and the tally of this window's own frames."""
+        return None, self.accumulate(None, window)
 
-    def tally(self, draft: Any, window: Window) -> Any:
+    def accumulate(self, draft: Any, window: Window) -> Any:
         """What a batch adds, as anything that `sum` takes. Its window holds the target, which is already counted."""
         result = self.reconstruct(window)
         return np.stack([np.nan_to_num(result), np.isfinite(result)]) * np.float32(len(window.frames))
 
-    def conclude(self, draft: Any, total: Any) -> Array:
+    def finalize(self, draft: Any, total: Any) -> Array:
         return total[0] / np.where(total[1] > 0, total[1], np.float32(np.nan))
+
+
+def _name_hooks_twice(kind: type) -> None:
+    for names in _RELEASED_HOOKS.items():
+        for defined, other in (names, names[::-1]):
+            if defined in vars(kind) and other not in vars(kind):
+                setattr(kind, other, vars(kind)[defined])
+
+
+_name_hooks_twice(Reconstruction)
+Weighing = SampleWeights  # Its released name.

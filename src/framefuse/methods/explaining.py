@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..imaging.canvas import Canvas
-from ..imaging.filters import fill_holes, smooth
-from ..imaging.resample import enlarged
-from ..imaging.sampling import NEAREST
-from ..imaging.warping import onto_target
+from ..imaging.filters.smoothing import fill_holes, smooth
+from ..imaging.operators.canvas import Canvas
+from ..imaging.warps.resample import enlarged
+from ..imaging.warps.sampling import NEAREST
+from ..imaging.warps.warping import onto_target
 from ..stack.types import Array
 from .base import Reconstruction, Setup, Window
 from .fusion.base import Fusion
@@ -33,19 +33,19 @@ class StandIn(Reconstruction):
     def needs_anchor(self) -> bool:
         return self.method.needs_anchor()
 
-    def link(self, first: Array, second: Array, effort: str) -> Array:
-        return self.method.link(first, second, effort)
+    def pairwise_flow(self, first: Array, second: Array, effort: str) -> Array:
+        return self.method.pairwise_flow(first, second, effort)
 
     def halo(self, setup: Setup) -> int:
         return self.method.halo(setup)
 
-    def draft(self, window: Window) -> tuple[Array, Array]:
+    def initialize(self, window: Window) -> tuple[Array, Array]:
         return self.reconstruct(window), np.zeros(1)
 
-    def tally(self, draft: Any, window: Window) -> Array:
+    def accumulate(self, draft: Any, window: Window) -> Array:
         return np.zeros(1)
 
-    def conclude(self, draft: Any, total: Array) -> Array:
+    def finalize(self, draft: Any, total: Array) -> Array:
         return np.asarray(draft)
 
 
@@ -61,20 +61,23 @@ class Mapper(StandIn):
 def _support(method: Reconstruction, window: Window) -> Array:
     if isinstance(method, Fusion):
         return method.fuse(window)[1]
-    canvas, weighing = Canvas(window.setup.cameras[0], window.frames[0].shape[1:]), method.weighing(window)
+    canvas, sample_weights = (
+        Canvas(window.setup.cameras[0], window.frames[0].shape[1:]),
+        method.sample_weights(window),
+    )
     sums = canvas.empty_sums(len(window.frames[0]))
-    for frame, motion, trust in zip(window.frames, weighing.motion, weighing.trust, strict=True):
+    for frame, motion, trust in zip(window.frames, sample_weights.motion, sample_weights.trust, strict=True):
         for own, plane in zip(sums, frame, strict=True):
             canvas.add(own, plane, motion, trust)
     return np.stack([canvas.crop(own[..., NEAREST]) for own in sums])
 
 
 def _reliability(method: Reconstruction, window: Window) -> Array:
-    weighing = method.weighing(window)
+    sample_weights = method.sample_weights(window)
     each = [
         np.nan_to_num(onto_target(np.where(np.isnan(frame), 0, np.sqrt(trust)), motion)).clip(0, 1)
         for n, (frame, motion, trust) in enumerate(
-            zip(window.frames, weighing.motion, weighing.trust, strict=True)
+            zip(window.frames, sample_weights.motion, sample_weights.trust, strict=True)
         )
         if n != window.target or not window.is_anchored
     ]
@@ -85,9 +88,9 @@ def _reliability(method: Reconstruction, window: Window) -> Array:
 
 def _residual(method: Reconstruction, window: Window) -> Array:
     """The target less the camera's view of the result, in standard deviations of the noise."""
-    frame, weighing = window.frames[window.target], method.weighing(window)
-    result = method.reconstruct(window) if weighing.result is None else weighing.result
-    motion, planes = weighing.motion[window.target], []
+    frame, sample_weights = window.frames[window.target], method.sample_weights(window)
+    result = method.reconstruct(window) if sample_weights.result is None else sample_weights.result
+    motion, planes = sample_weights.motion[window.target], []
     for camera, plane, image in zip(window.setup.cameras, frame, result, strict=True):
         canvas = Canvas(camera, plane.shape)
         seen = canvas.predict(canvas.blur.forward(canvas.embed(fill_holes(image))), motion)[0]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..imaging.gaps import interpolate_gaps
+from ..imaging.filters.gaps import interpolate_gaps
 from ..stack.types import Array
 from .base import Reconstruction, Window
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..imaging.gaps import interpolate_gaps
+from ..imaging.filters.gaps import interpolate_gaps
 from ..stack.types import Array
 from .base import Window
 from .fusion.nlm.filling import FillingNLM

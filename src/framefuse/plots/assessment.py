@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..imaging.ring_correlation import THRESHOLD
+from ..imaging.assessment.ring_correlation import THRESHOLD
 from ..stack.types import Array
-from ..stages.assessment import Assessment
+from ..stages.assessing.assessment import Assessment
 from .style import AMBER, BLUE, GREEN, RED, start_afresh, style_panel
 
 

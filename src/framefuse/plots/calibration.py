@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..imaging.noise import Noise
-from ..imaging.psf import contrast_kept
+from ..imaging.camera.noise import Noise
+from ..imaging.camera.psf import contrast_kept
 from ..stack.types import Array
 from ..stages.calibrate import Calibration
 from .style import AMBER, BLUE, start_afresh, style_panel

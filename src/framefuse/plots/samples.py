@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from ..stages.inspection import Samples
+from ..stages.assessing.inspection import Samples
 from .style import BLUE, count_frames, start_afresh, style_panel
 
 _ROWS, _COLUMNS = 2, 4

@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from ..imaging.cross_validation import StrengthCurve
+from ..imaging.optimize.cross_validation import StrengthCurve
 from .style import AMBER, BLUE, start_afresh, style_panel
 
 _VIEW = 20  # Strengths further than this factor from the chosen one would flatten the curve around it.

@@ -7,8 +7,8 @@ import napari
 import xarray as xr
 from qtpy.QtWidgets import QApplication
 
-from .layers import layer_data
-from .reader import read_layers
+from .contributions.reader import read_layers
+from .layers.conversion import layer_data
 
 
 def show_files(paths: Sequence[str], axes: str | None, **reading: Any) -> None:

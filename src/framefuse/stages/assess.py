@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ..imaging.held_out import BANDS, Predictor, known_mean, moved
-from ..imaging.phases import even_halves, phase_coverage, phase_spread, sample_phases
-from ..imaging.ring_correlation import cutoff, ring_correlation
+from ..imaging.assessment.held_out import BANDS, Predictor, known_mean, moved
+from ..imaging.assessment.phases import even_halves, phase_coverage, phase_spread, sample_phases
+from ..imaging.assessment.ring_correlation import cutoff, ring_correlation
 from ..stack import checks
 from ..stack.labelled import Stack
 from ..stack.types import Array, StackLike
-from . import camera
-from .assessment import Assessment
+from .assessing.assessment import Assessment
+from .assessing.excerpt import excerpt, pixel_size
 from .calibrate import calibrate
-from .excerpt import excerpt, pixel_size
-from .field_order import warn_if_interlaced
+from .calibration import camera
 from .fuse import fuse
+from .reconstruction.field_order import warn_if_interlaced
 from .register import register
 from .registration.originals import original_samples
 from .registration.result import MODELS, Registration

@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..imaging.noise import Noise
-from ..imaging.psf import equivalent_sigma, spread
+from ..imaging.camera.noise import Noise
+from ..imaging.camera.psf import equivalent_sigma, spread
 from ..methods.joint.tuning import strength_for
 from ..stack import checks
 from ..stack.labelled import Stack
 from ..stack.survey import LONG_RUN, survey
 from ..stack.types import Array, StackLike
-from . import camera
-from .measuring import measure
+from .calibration import camera
+from .calibration.measuring import measure
 from .sensor import corrected
 
 

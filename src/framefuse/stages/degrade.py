@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..imaging.exposure import SPLINE_REACH, add_impulses, add_noise, expose
-from ..imaging.noise import Noise
+from ..imaging.camera.exposure import SPLINE_REACH, add_impulses, add_noise, expose
+from ..imaging.camera.noise import Noise
 from ..stack import checks
 from ..stack.coordinates import Regrid
 from ..stack.graph import Frames, Graph, Site
@@ -17,8 +17,8 @@ from ..stack.levels import Levels
 from ..stack.survey import survey
 from ..stack.tiles import Tile, cut
 from ..stack.types import Array, StackLike
-from .camera import channel_noises, channel_psfs, recorded
-from .field_order import without_flags, woven
+from .calibration.camera import channel_noises, channel_psfs, recorded
+from .reconstruction.field_order import without_flags, woven
 
 
 def degrade(

@@ -7,7 +7,7 @@ from ..stack import checks
 from ..stack.coordinates import Regrid
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
-from .field_order import split_fields, without_flags
+from .reconstruction.field_order import split_fields, without_flags
 from .reconstruction.filling import filled
 
 

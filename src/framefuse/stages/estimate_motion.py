@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..imaging.guide import Guide
+from ..imaging.motion.guide import Guide
 from ..methods import registry
 from ..methods.motion.base import MotionMethod
 from ..stack.graph import Site
 from ..stack.labelled import Stack
 from ..stack.tiles import Span, cut
 from ..stack.types import Array, StackLike
-from .pairs import guided_frames, of_pairs, pair_axes
+from .reconstruction.pairs import guided_frames, of_pairs, pair_axes
 from .reconstruction.setup import described
 from .sensor import corrected
 

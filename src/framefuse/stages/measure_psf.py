@@ -4,14 +4,14 @@ import numpy as np
 import xarray as xr
 
 from .._version import __version__
+from ..imaging.camera.psf import LARGEST
 from ..imaging.microscope.beads import average_beads
-from ..imaging.psf import LARGEST
 from ..stack import checks
 from ..stack.graph import Graph
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
 from ..stack.volumes import read_volume
-from .optics import channel_names, step_in_microns
+from .calibration.optics import channel_names, step_in_microns
 
 
 def measure_psf(beads: StackLike, *, radius: int | None = None, axes: str | None = None) -> xr.DataArray:

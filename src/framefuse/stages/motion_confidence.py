@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..imaging.confidence import confidence
-from ..imaging.guide import Guide
+from ..imaging.motion.confidence import confidence
+from ..imaging.motion.guide import Guide
 from ..stack.graph import Frames, Site
 from ..stack.labelled import Stack
 from ..stack.tiles import cut
 from ..stack.types import Array, StackLike
-from .pairs import fields_of, guided_frames, of_pairs, pair_axes
+from .reconstruction.pairs import fields_of, guided_frames, of_pairs, pair_axes
 from .sensor import corrected
 
 _HALO = 128

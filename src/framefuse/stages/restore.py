@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..imaging.cross_validation import StrengthCurve
+from ..imaging.optimize.cross_validation import StrengthCurve
 from ..methods import registry
 from ..methods.restoration.richardson_lucy import RichardsonLucy
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
-from .camera import is_auto
+from .calibration.camera import is_auto
 from .restoration.deconvolving import deconvolved
 from .restoration.regularized import calibrated, regularized
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ..imaging.cuts import likeness
+from ..imaging.motion.cuts import likeness
 from ..stack.graph import Frames, Graph, Site
 from ..stack.labelled import Stack
 from ..stack.levels import Levels

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
-from ..stages.output_size import resized
+from ..stages.reconstruction.output_size import resized
 from .arrangement import PACK_STAGE, Arrangement
 
 

@@ -5,13 +5,13 @@ import click
 
 import framefuse as ff
 
-from .. import options, values
-from ..files import read_sources
-from ..frame_range import FrameRange
-from ..masks import read_valid
-from ..region import Region
-from ..run import input_files
-from ..sensor import sensor_files, with_sensor_read
+from ..arguments import options, values
+from ..arguments.files import read_sources
+from ..arguments.frame_range import FrameRange
+from ..arguments.masks import read_valid
+from ..arguments.region import Region
+from ..arguments.sensor import sensor_files, with_sensor_read
+from ..running.run import input_files
 
 
 def _frames(text: str) -> int | FrameRange:
@@ -75,9 +75,9 @@ def command(
     from matplotlib.figure import Figure
 
     from ...plots.assessment import draw_assessment
-    from ..plot_files import check_plot, save_plot
-    from ..progress import reporting
-    from ..stray_names import check_names
+    from ..arguments.stray_names import check_names
+    from ..running.plot_files import check_plot, save_plot
+    from ..running.progress import reporting
 
     check_names(destination, sources, valid, sensor_files(settings))
     check_plot(destination, input_files(sources, valid, options=settings), overwrite=overwrite)

@@ -5,11 +5,11 @@ import click
 
 import framefuse as ff
 
-from .. import options
-from ..files import read_sources
-from ..masks import read_valid
-from ..run import input_files
-from ..sensor import with_sensor_read
+from ..arguments import options
+from ..arguments.files import read_sources
+from ..arguments.masks import read_valid
+from ..arguments.sensor import with_sensor_read
+from ..running.run import input_files
 
 
 @click.command("calibrate")
@@ -40,7 +40,7 @@ def command(
 
     from ...io import check_destination
     from ...io.paths import as_path
-    from ..plot_files import check_plot, save_plot
+    from ..running.plot_files import check_plot, save_plot
 
     inputs = input_files(sources, valid, options=camera)
     if save_psf:

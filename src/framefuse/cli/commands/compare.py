@@ -4,8 +4,8 @@ import click
 
 import framefuse as ff
 
-from .. import options
-from ..files import read_sources
+from ..arguments import options
+from ..arguments.files import read_sources
 
 
 @click.command("compare")

@@ -4,9 +4,9 @@ import click
 
 import framefuse as ff
 
-from .. import options, values
-from ..kept_stills import still_files, write_stills
-from ..run import run_stage
+from ..arguments import options, values
+from ..running.kept_stills import still_files, write_stills
+from ..running.run import run_stage
 
 
 @click.command("degrade")

@@ -5,9 +5,9 @@ import click
 
 import framefuse as ff
 
-from .. import options
-from ..cluster import on_threads
-from ..screen import check_viewer
+from ..arguments import options
+from ..running.cluster import on_threads
+from ..running.screen import check_viewer
 
 _SCALE = 3
 
@@ -29,10 +29,10 @@ def command(output: str | None, view: bool, overwrite: bool) -> None:
     """
     import numpy as np
 
-    from ...imaging.resample import upscale
+    from ...imaging.warps.resample import upscale
     from ...io import check_destination
     from ...plots.comparison import draw_comparison
-    from ..progress import Progress
+    from ..running.progress import Progress
 
     if view:
         check_viewer("--view")

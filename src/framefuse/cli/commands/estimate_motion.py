@@ -4,9 +4,9 @@ import click
 
 import framefuse as ff
 
-from .. import options
-from ..method_options import method_options
-from ..run import input_files, run_stage
+from ..arguments import options
+from ..arguments.method_options import method_options
+from ..running.run import input_files, run_stage
 
 
 @click.command("estimate-motion")
@@ -34,7 +34,7 @@ def command(confidence: str | None, method: Any, **shared: Any) -> None:
       framefuse estimate-motion clip.avi motion_%04d.flo --method lucas-kanade
     """
     from ...io import check_destination
-    from ...io.formats import format_to_write
+    from ...io.formats.table import format_to_write
     from ...io.paths import as_path
 
     out = shared["destination"]

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .. import options
-from ..files import read_sources
-from ..run import describe_shape
+from ..arguments import options
+from ..arguments.files import read_sources
+from ..running.run import describe_shape
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 @options.axes
 def command(sources: Sequence[str], axes: str | None) -> None:
     """Show a stack's axes, type, pixel size and history, or list the images of a file that holds several."""
-    from ...io.images import SeveralImages
+    from ...io.input.images import SeveralImages
 
     try:
         stack = read_sources(sources, axes)

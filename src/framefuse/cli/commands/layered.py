@@ -6,10 +6,10 @@ import click
 
 import framefuse as ff
 
-from .. import options
-from ..files import read_sources, remembered
-from ..method_options import method_options
-from ..run import describe_shape
+from ..arguments import options
+from ..arguments.files import read_sources, remembered
+from ..arguments.method_options import method_options
+from ..running.run import describe_shape
 
 
 @click.group("layered")
@@ -49,8 +49,8 @@ def encode(
     """
     from tqdm import tqdm
 
-    from ..stray_names import check_names
-    from ..views import with_views
+    from ..arguments.stray_names import check_names
+    from ..arguments.views import with_views
 
     check_names(destination, sources, others=[*views, *dict(stills).values()])
     stack = with_views(read_sources(sources, axes), views, axes)
@@ -97,8 +97,8 @@ def decode(
       framefuse layered decode pair.ffl left.mp4 --only-view 0
     """
     from ...io import check_destination
-    from ..progress import Progress
-    from ..views import one_view
+    from ..arguments.views import one_view
+    from ..running.progress import Progress
 
     check_destination(destination, overwrite=overwrite, sources=source)
     video = one_view(ff.layered.decode(source, **chosen), only_view)

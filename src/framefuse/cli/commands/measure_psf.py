@@ -4,9 +4,9 @@ import click
 
 import framefuse as ff
 
-from .. import options
-from ..files import read_sources
-from ..run import describe_shape
+from ..arguments import options
+from ..arguments.files import read_sources
+from ..running.run import describe_shape
 
 
 @click.command("measure-psf")
@@ -36,7 +36,7 @@ def command(
       framefuse measure-psf beads.tif psf.tif
     """
     from ...io import check_destination
-    from ..stray_names import check_names
+    from ..arguments.stray_names import check_names
 
     check_names(destination, sources)
     check_destination(destination, overwrite=overwrite, sources=sources)

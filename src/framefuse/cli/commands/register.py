@@ -7,11 +7,11 @@ from click.core import ParameterSource
 
 import framefuse as ff
 
-from .. import options
-from ..files import read_sources
-from ..frame_range import reference
-from ..run import input_files, run_stage
-from ..sensor import sensor_options
+from ..arguments import options
+from ..arguments.files import read_sources
+from ..arguments.frame_range import reference
+from ..arguments.sensor import sensor_options
+from ..running.run import input_files, run_stage
 
 _MEASURING = ("model", "reference", "group", "channel", "valid")
 _MOST_LISTED = 10
@@ -110,14 +110,14 @@ def command(
 def _check_extra_files(
     save: Sequence[str], plot: str | None, load: str | None, shared: dict[str, Any]
 ) -> None:
+    from ...io.output.sidecar import check_sidecar
     from ...io.paths import as_path
-    from ...io.sidecar import check_sidecar
     from ...stages.registration.saving import SUFFIXES
 
     for path in save:
         check_sidecar(path, SUFFIXES, overwrite=shared["overwrite"])
     if plot is not None:
-        from ..plot_files import check_plot
+        from ..running.plot_files import check_plot
 
         inputs = input_files(shared["sources"], shared["valid"], options=shared)
         check_plot(plot, inputs, overwrite=shared["overwrite"])
@@ -137,7 +137,7 @@ def _load(path: str, shared: dict[str, Any]) -> "ff.Registration":
 
 
 def _measure(stack: Any, quiet: bool, measuring: dict[str, Any]) -> "ff.Registration":
-    from ..progress import reporting
+    from ..running.progress import reporting
 
     layout = "Measuring {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
     with reporting(layout, quiet=quiet) as progress:
@@ -163,7 +163,7 @@ def _save_plot(path: str, registration: "ff.Registration") -> None:
     from matplotlib.figure import Figure
 
     from ...plots.drift import draw_drift
-    from ..plot_files import save_plot
+    from ..running.plot_files import save_plot
 
     figure = Figure(figsize=(8, 5), facecolor="white")
     draw_drift(figure, registration)

@@ -7,9 +7,9 @@ import click
 import framefuse as ff
 
 from ...methods import registry
-from .. import options, values
-from ..method_options import configure, method_options
-from ..run import input_files, run_stage
+from ..arguments import options, values
+from ..arguments.method_options import configure, method_options
+from ..running.run import input_files, run_stage
 
 
 def _strength(text: str) -> Any:
@@ -122,7 +122,7 @@ def command(
 
 def _check_plot(plot: str, shared: dict[str, Any]) -> None:
     from ...io.paths import as_path
-    from ..plot_files import check_plot
+    from ..running.plot_files import check_plot
 
     inputs = input_files(shared["sources"], shared["valid"], shared["stills"], shared)
     check_plot(plot, inputs, overwrite=shared["overwrite"])
@@ -134,7 +134,7 @@ def _save_plot(path: str, curves: Sequence["ff.StrengthCurve"]) -> None:
     from matplotlib.figure import Figure
 
     from ...plots.strength import draw_strength
-    from ..plot_files import save_plot
+    from ..running.plot_files import save_plot
 
     figure = Figure(figsize=(7, min(1.5 + 2 * len(curves), 200)), facecolor="white")
     draw_strength(figure, *curves)

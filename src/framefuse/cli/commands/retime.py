@@ -4,9 +4,9 @@ import click
 
 import framefuse as ff
 
-from .. import options
-from ..method_options import method_options
-from ..run import run_stage
+from ..arguments import options
+from ..arguments.method_options import method_options
+from ..running.run import run_stage
 
 
 @click.command("retime")

@@ -5,11 +5,11 @@ import click
 
 import framefuse as ff
 
-from .. import options
-from ..frame_range import FrameRange
-from ..method_options import method_options
-from ..region import Region
-from ..run import run_stage
+from ..arguments import options
+from ..arguments.frame_range import FrameRange
+from ..arguments.method_options import method_options
+from ..arguments.region import Region
+from ..running.run import run_stage
 
 _LAYOUTS = click.Choice(["side-by-side", "top-bottom"])
 _SAMPLINGS = click.Choice(["even", "staggered", "average", "filtered"])
@@ -40,8 +40,8 @@ def pack(views: Sequence[str], crop: Region | None, frames: FrameRange | None, *
       framefuse stereo pack left.mp4 --view right.mp4 packed.mkv
     """
     from ...io import check_destination
-    from ..stray_names import check_names
-    from ..views import with_views
+    from ..arguments.stray_names import check_names
+    from ..arguments.views import with_views
 
     check_names(arguments["destination"], arguments["sources"], others=views)
     check_destination(arguments["destination"], overwrite=arguments["overwrite"], sources=views)
@@ -75,7 +75,7 @@ def unpack(only_view: int | None, crop: Region | None, **arguments: Any) -> None
     Example:
       framefuse stereo unpack packed.mkv left.mp4 --only-view 0
     """
-    from ..views import one_view
+    from ..arguments.views import one_view
 
     def stage(stack: Any, **chosen: Any) -> Any:
         # A region of the packed frame would not hold both views, so the region is one of each view.

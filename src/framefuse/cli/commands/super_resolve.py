@@ -4,10 +4,10 @@ import click
 
 import framefuse as ff
 
-from .. import options
-from ..method_options import method_options
-from ..run import run_stage
-from ..sensor import sensor_options
+from ..arguments import options
+from ..arguments.method_options import method_options
+from ..arguments.sensor import sensor_options
+from ..running.run import run_stage
 
 
 @click.command("super-resolve")
@@ -58,7 +58,7 @@ def command(**arguments: Any) -> None:
 
     def stage(stack: Any, **given: Any) -> Any:
         from ...stack.labelled import Stack
-        from ...stages.output_size import chosen_scale
+        from ...stages.reconstruction.output_size import chosen_scale
 
         given["scale"] = chosen_scale(Stack.of(stack), given["scale"], given["size"])
         if not arguments["quiet"] and any(

@@ -2,9 +2,9 @@ from collections.abc import Sequence
 
 import click
 
-from .. import options
-from ..files import remembered
-from ..screen import check_viewer
+from ..arguments import options
+from ..arguments.files import remembered
+from ..running.screen import check_viewer
 
 
 @click.command("view")

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ...stack.types import Array
-from ..noise import Noise
+from ..camera.noise import Noise
 from . import regressor
 from .blur_model import BlurModel
 from .features import FLIPPED, TRANSPOSED, features
@@ -103,10 +103,10 @@ def _outputs(
     planes = [each[FLIPPED, ::-1] if flip else each for each in planes]
     described = [regressor.describe(weights, each[TRANSPOSED].mT if transpose else each) for each in planes]
     alone = [
-        regressor.conclude(weights, [own], origin, each)
+        regressor.finalize(weights, [own], origin, each)
         for own, each in zip(described, contrasts, strict=True)
     ]
-    outputs = np.array([regressor.conclude(weights, described, origin, contrasts.mean()), *alone])
+    outputs = np.array([regressor.finalize(weights, described, origin, contrasts.mean()), *alone])
     outputs[:, regressor.CORRELATION] *= -1 if flip else 1
     outputs[:, regressor.STRETCH] *= -1 if transpose else 1
     return outputs

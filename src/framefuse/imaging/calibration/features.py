@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from ...stack.types import Array
-from ..filters import fill_holes, smooth
+from ..filters.smoothing import fill_holes, smooth
 from .fusion import Fused
 
 SIGNED = 11  # The planes that change sign with the picture come first.

@@ -7,10 +7,10 @@ import cv2
 import numpy as np
 
 from ...stack.types import Array
-from ..filters import dilate, smooth_known
-from ..guide import Guide
-from ..search import search_motion, steadied
-from ..warping import pull
+from ..filters.smoothing import dilate, smooth_known
+from ..motion.guide import Guide
+from ..motion.search import search_motion, steadied
+from ..warps.warping import warp_image
 
 _SIDE = 400
 _ENOUGH_PIXELS = 300_000
@@ -43,7 +43,7 @@ def _moved(first: Array, second: Array, guide: Guide) -> Array:
     # Smoothed, or the motion would follow the noise and hide some of it.
     here, there = (smooth_known(plane, 1) + 0 * plane for plane in (guide(first), guide(second)))
     field = steadied(here, there, search_motion(here, there, finest=int(here.size > 200**2)))
-    moved = np.stack([pull(plane, field, cv2.INTER_LANCZOS4) for plane in second])
+    moved = np.stack([warp_image(plane, field, cv2.INTER_LANCZOS4) for plane in second])
     for plane, before, after in zip(moved, first, second, strict=True):
         # A codec repeats the blocks that change little, noise and all. Sparse photon counts are equal by chance.
         repeated = ~dilate(before != after, 2) & dilate(before != np.roll(before, 1, axis=1), 1)

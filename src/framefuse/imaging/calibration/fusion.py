@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...stack.types import Array
-from ..camera import Camera
-from ..canvas import Canvas
-from ..filters import fill_holes, smooth, smooth_known
-from ..normal_equations import NormalEquations
-from ..psf import box
-from ..relax import relax
-from ..search import search_motion, steadied
-from ..stencil import LAGS
+from ..camera.model import Camera
+from ..camera.psf import box
+from ..filters.smoothing import fill_holes, smooth, smooth_known
+from ..filters.stencil import LAGS
+from ..motion.relax import relax
+from ..motion.search import search_motion, steadied
+from ..operators.canvas import Canvas
+from ..operators.normal_equations import NormalEquations
 
 _CONTRAST = 20.0  # Patches are brought to this, so that the constants below suit them all.
 _REGULARIZATION = 0.02

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from ...stack.types import Array
-from ..noise import Noise
+from ..camera.noise import Noise
 
 _SIDE = 6
 _COSINES = np.kron(*[fft.dct(np.eye(_SIDE), axis=0, norm="ortho")] * 2).astype(np.float32)
@@ -110,9 +110,9 @@ def _quietest(samples: Array) -> tuple[float, float, float, float] | None:
     """The value, the variance, its relative error, and how much the blocks look like white noise, from 0 to 1."""
     if samples.shape[1] < _FEWEST:
         return None
-    unrest = samples[1] + samples[3] / 2
-    ordered = np.sort(unrest)
-    quiet = samples[:, unrest <= max(1.5 * ordered[len(ordered) // 20], ordered[_FEWEST - 1])]
+    model_error_variance = samples[1] + samples[3] / 2
+    ordered = np.sort(model_error_variance)
+    quiet = samples[:, model_error_variance <= max(1.5 * ordered[len(ordered) // 20], ordered[_FEWEST - 1])]
     quiet = quiet[:, quiet[2] <= 6 * quiet[2].mean()]
     value, coarse, fine, _ = quiet.mean(axis=1, dtype=float)
     error = np.sqrt(0.3 / quiet.shape[1] + 0.07**2)

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from ...stack.types import Array
-from ..filters import fill_holes, smooth_known
+from ..filters.smoothing import fill_holes, smooth_known
 
 SIDE = 64
 SMALLEST = 16

@@ -60,7 +60,7 @@ def context(origin: Origin, contrast: float, places: int) -> list[float]:
     return [*origin[:3], fineness, origin.may_be_footage * np.log(contrast / 15), area]
 
 
-def conclude(
+def finalize(
     weights: Mapping[str, Array], described: Sequence[Array], origin: Origin, contrast: float
 ) -> Array:
     """The outputs, from the places of all these patches. Those that say most about the camera count most."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...stack.types import Array
-from ..filters import median_known
+from ..filters.smoothing import median_known
 
 _NEIGHBOURS = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x])
 _LOBES = 3

@@ -12,10 +12,10 @@ from scipy import ndimage
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ...stack.types import Array
-from ..aligner import Aligner
-from ..alignment import displacement
-from ..filters import dilate, fill_holes, smooth, smooth_known
-from ..warping import pull
+from ..filters.smoothing import dilate, fill_holes, smooth, smooth_known
+from ..registration.aligner import Aligner
+from ..registration.alignment import displacement
+from ..warps.warping import warp_image
 
 _FINE, _BROAD = 1.2, 4.0  # The sigmas of the detail that is looked at.
 # The power of a detail's mean over that of its changes: the most that the scene's may have, and how many
@@ -108,14 +108,14 @@ class _Drift:
         shape = images[0].shape
         aligned = np.stack(
             [
-                pull(image, displacement(np.linalg.inv(matrix), shape), cv2.INTER_CUBIC)
+                warp_image(image, displacement(np.linalg.inv(matrix), shape), cv2.INTER_CUBIC)
                 for image, matrix in zip(images, self.matrices, strict=True)
             ]
         )
         scene = _mean(aligned)
         return np.stack(
             [
-                image - pull(scene, displacement(matrix, shape), cv2.INTER_CUBIC)
+                image - warp_image(scene, displacement(matrix, shape), cv2.INTER_CUBIC)
                 for image, matrix in zip(images, self.matrices, strict=True)
             ]
         )

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ...stack.types import Array
-from ..filters import fill_holes
+from ..filters.smoothing import fill_holes
 
 _RINGS = 24
 _LEAST_SIDE = 48

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from ...stack.types import Array
-from ..filters import fill_holes, median_known, smooth
+from ..filters.smoothing import fill_holes, median_known, smooth
 
 REACH = 4  # Of the patch around a suspect.
 _MOST_SUSPECTS = 10_000  # In one tile.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ...stack.types import Array
-from ..filters import fill_holes
+from ..filters.smoothing import fill_holes
 
 MOST_LINE_OFFSET = 32
 _BANDS = 8

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..layout import Coordinate
+from ..labels.layout import Coordinate
 from .dates import parse_date, parse_seconds
 
 _AXES = {

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..layout import Coordinate
+from ..labels.layout import Coordinate
 from .columns import Column, determines
 
 Roles = Mapping[str, Sequence[Column]]

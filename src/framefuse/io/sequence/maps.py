@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..layout import Coordinate, spaced, step_of
+from ..labels.layout import Coordinate, spaced, step_of
 from .parts import Part
 
 SCALING = {"scale_factor": 1, "add_offset": 0}

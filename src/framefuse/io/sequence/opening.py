@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..layout import Coordinate, Layout
+from ..input.source import TILE_SIDE, Reader, Request
+from ..labels.layout import Coordinate, Layout
 from ..names.axes import Given, arrange, arrange_by
 from ..names.grid import Grid
 from ..paths import has_places, split_pattern
-from ..source import TILE_SIDE, Reader, Request
 from .maps import common_extent, common_scaling
 from .parts import Part, survey
 from .reading import Plan, SequenceReader

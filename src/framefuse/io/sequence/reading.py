@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..layout import Layout
-from ..source import Reader
+from ..input.source import Reader
+from ..labels.layout import Layout
 from .maps import Box
 
 

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..capacity import check_holds
-from ..formats import format_to_write
-from ..layout import Coordinate, Layout
+from ..formats.table import format_to_write
+from ..labels.layout import Coordinate, Layout
 from ..names.dates import spell_dates
 from ..names.patterns import fields_in, filled, filling_of, with_places
-from ..outgoing import Outgoing
+from ..output.capacity import check_holds
+from ..output.outgoing import Outgoing
 from ..paths import numbered_axes, numbered_files
 from .maps import SCALING
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 import cv2
 import numpy as np
 
-from ...imaging.fields import follow
-from ...imaging.filters import smooth_known
-from ...imaging.gaps import interpolate_gaps
-from ...imaging.guide import Guide
-from ...imaging.relax import relax
+from ...imaging.filters.gaps import interpolate_gaps
+from ...imaging.filters.smoothing import smooth_known
+from ...imaging.motion.guide import Guide
+from ...imaging.motion.relax import relax
+from ...imaging.warps.fields import compose_flows
 from ...stack.types import Array
 from .model import Pass
 from .plane import Plane, Step
@@ -28,7 +28,9 @@ def chained(links: Mapping[int, Array]) -> dict[int, Array]:
     """The motion from the target to each lag, in pixels. A link leads there from one field nearer, in cells."""
     motion: dict[int, Array] = {}
     for lag in sorted(links, key=abs):
-        motion[lag] = links[lag] if abs(lag) == 1 else follow(motion[lag - lag // abs(lag)], links[lag])
+        motion[lag] = (
+            links[lag] if abs(lag) == 1 else compose_flows(motion[lag - lag // abs(lag)], links[lag])
+        )
     return {lag: 2 * field for lag, field in motion.items()}
 
 

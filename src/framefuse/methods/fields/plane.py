@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ...imaging import stencil
-from ...imaging.field_samples import MARGIN, add_samples, as_cells, at_offsets, sample_field
-from ...imaging.patch_prior import patch_stencil
-from ...imaging.solvers import conjugate_gradient
+from ...imaging.filters import stencil
+from ...imaging.operators.patch_prior import patch_stencil
+from ...imaging.optimize.solvers import conjugate_gradient
+from ...imaging.temporal.field_samples import MARGIN, add_samples, as_cells, at_offsets, sample_field
 from ...stack.types import Array
 from .model import INTERPOLATED, LAGS, SOURCES, WOVEN, Pass
 from .weights import Weights, energies, log_means, weigh

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...imaging.compiled import kernel
-from ...imaging.filters import gaussian_taps
-from ...imaging.separable import smoothed
+from ...imaging.filters.separable import smoothed
+from ...imaging.filters.smoothing import gaussian_taps
+from ...imaging.jit.compiled import kernel
 from ...stack.types import Array
 from .model import INTERPOLATED, SOURCES, WOVEN, Pass
 

@@ -27,14 +27,14 @@ class Fusion(Reconstruction):
     def reconstruct(self, window: Window) -> Array:
         return self._finish(*self.fuse(window), window.setup)
 
-    def draft(self, window: Window) -> tuple[Setup, Array]:
+    def initialize(self, window: Window) -> tuple[Setup, Array]:
         return window.setup, _sums(*self.fuse(window))
 
-    def tally(self, draft: Any, window: Window) -> Array:
+    def accumulate(self, draft: Any, window: Window) -> Array:
         return _sums(*self.fuse(window))
 
-    def conclude(self, draft: Any, total: Array) -> Array:
-        return self._finish(super().conclude(draft, total), total[2], draft)
+    def finalize(self, draft: Any, total: Array) -> Array:
+        return self._finish(super().finalize(draft, total), total[2], draft)
 
     def _finish(self, fused: Array, support: Array, setup: Setup) -> Array:
         if setup.output == "image":
@@ -67,15 +67,15 @@ class KeyFrameFusion(Fusion):
     def reconstruct(self, window: Window) -> Array:
         return self._with_stills(*self._merged(window), window.setup, window.stills)
 
-    def draft(self, window: Window) -> tuple[Any, Array]:
-        return (window.setup, window.stills), self.tally(None, window)
+    def initialize(self, window: Window) -> tuple[Any, Array]:
+        return (window.setup, window.stills), self.accumulate(None, window)
 
-    def tally(self, draft: Any, window: Window) -> Array:
+    def accumulate(self, draft: Any, window: Window) -> Array:
         return _sums(*self._merged(window))
 
-    def conclude(self, draft: Any, total: Array) -> Array:
+    def finalize(self, draft: Any, total: Array) -> Array:
         setup, stills = draft
-        fused = super().conclude(replace(setup, output="fused"), total)
+        fused = super().finalize(replace(setup, output="fused"), total)
         return self._with_stills(fused, total[2], setup, stills)
 
     def _merged(self, window: Window) -> tuple[Array, Array]:
@@ -88,7 +88,7 @@ class KeyFrameFusion(Fusion):
 
 
 def without_target(window: Window) -> Window:
-    """For a `tally`: the draft has already counted the target's samples."""
+    """For a `accumulate`: the draft has already counted the target's samples."""
     frames = list(window.frames)
     frames[window.target] = np.full_like(frames[0], np.nan)
     return replace(window, frames=frames)

@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...imaging.compiled import kernel
-from ...imaging.filters import dilate, fill_holes
-from ...imaging.resample import shifted, upscale
-from ...imaging.search import search_motion, steadied
+from ...imaging.filters.smoothing import dilate, fill_holes
+from ...imaging.jit.compiled import kernel
+from ...imaging.motion.search import search_motion, steadied
+from ...imaging.warps.resample import shifted, upscale
 from ...stack.types import Array
 from .. import registry
 from ..base import Setup, Window
@@ -53,7 +53,7 @@ class ShiftAdd(Published, Fusion):
     def default_radius(self, effort: str, scale: int) -> int:
         return 3
 
-    def link(self, first: Array, second: Array, effort: str) -> Array:
+    def pairwise_flow(self, first: Array, second: Array, effort: str) -> Array:
         return steadied(first, second, search_motion(first, second))
 
     def fuse(self, window: Window) -> tuple[Array, Array]:
@@ -82,8 +82,8 @@ class ShiftAdd(Published, Fusion):
         )
         return np.argwhere(landed), np.ones(landed.sum())
 
-    def tally(self, draft: Any, window: Window) -> Array:
-        return super().tally(draft, without_target(window))
+    def accumulate(self, draft: Any, window: Window) -> Array:
+        return super().accumulate(draft, without_target(window))
 
     def deblur(self, fused: Array, support: Array, setup: Setup) -> Array:
         prior, planes = registry.resolve("prior", self.prior), []

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...imaging.blocks.interpolation import enlarge
-from ...imaging.camera import Camera
-from ...imaging.canvas import Canvas
-from ...imaging.filters import median_known
-from ...imaging.normal_equations import NormalEquations
-from ...imaging.solvers import conjugate_gradient
-from ...imaging.warping import onto_target
+from ...imaging.camera.model import Camera
+from ...imaging.filters.smoothing import median_known
+from ...imaging.motion.blocks.interpolation import enlarge
+from ...imaging.operators.canvas import Canvas
+from ...imaging.operators.normal_equations import NormalEquations
+from ...imaging.optimize.solvers import conjugate_gradient
+from ...imaging.warps.warping import onto_target
 from ...stack.types import Array
 from .. import registry
 from ..base import Reconstruction, Setup, Window
@@ -98,17 +98,17 @@ class Inverse(Published, Reconstruction):
         """How often the samples are weighed and the image solved for."""
         return 1
 
-    def link(self, first: Array, second: Array, effort: str) -> Array:
+    def pairwise_flow(self, first: Array, second: Array, effort: str) -> Array:
         return self.motion_method().estimate(first, second)
 
     def halo(self, setup: Setup) -> int:
         return max(super().halo(setup), self.motion_method().halo())
 
     def reconstruct(self, window: Window) -> Array:
-        fit, sums = self.draft(window)
+        fit, sums = self.initialize(window)
         return fit.result(sums)
 
-    def draft(self, window: Window) -> tuple[Fit, Array]:
+    def initialize(self, window: Window) -> tuple[Fit, Array]:
         window = self._refined(window)
         fit = Fit.interpolating(window, self.interpolation)
         for _ in range(self.reweightings()):
@@ -116,10 +116,10 @@ class Inverse(Published, Reconstruction):
             fit = self._solved(fit, sums)
         return fit, sums
 
-    def tally(self, draft: Fit, window: Window) -> Array:
+    def accumulate(self, draft: Fit, window: Window) -> Array:
         return self._sums(draft, window, skip=window.target)
 
-    def conclude(self, draft: Fit, total: Array) -> Array:
+    def finalize(self, draft: Fit, total: Array) -> Array:
         return self._solved(draft, total).result(total)
 
     def _prior(self) -> Prior | None:

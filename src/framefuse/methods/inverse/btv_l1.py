@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from ...imaging.camera import Camera
-from ...imaging.normal_equations import NormalEquations
+from ...imaging.camera.model import Camera
+from ...imaging.operators.normal_equations import NormalEquations
 from ...stack.types import Array
 from ..base import Window
 from ..motion.lucas_kanade import LucasKanade
@@ -72,13 +72,13 @@ class BTVL1(Inverse):
 
     def weights(self, fit: Fit, window: Window) -> list[Array]:
         """Squares divided by the last absolute errors lie above the absolute errors, and touch them."""
-        corner = np.float32(_CORNER if self.step is None else _SIGN_CORNER)
+        huber_delta = np.float32(_CORNER if self.step is None else _SIGN_CORNER)
         weights = np.empty((len(window.frames), *window.frames[0].shape), np.float32)
         for channel, (canvas, image) in enumerate(zip(fit.canvases, fit.images, strict=True)):
             blurred = canvas.blur.forward(image)
             for own, frame, motion in zip(weights, window.frames, window.motion, strict=True):
                 error = np.abs(canvas.predict(blurred, motion)[0] - frame[channel])
-                own[channel] = 1 / np.maximum(error, corner)
+                own[channel] = 1 / np.maximum(error, huber_delta)
         return list(weights)
 
     def solve(self, equations: NormalEquations, prior: Prior, strength: float, start: Array) -> Array:

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from ...imaging.camera import Camera
-from ...imaging.normal_equations import NormalEquations
+from ...imaging.camera.model import Camera
+from ...imaging.operators.normal_equations import NormalEquations
 from ...stack.types import Array
 from ..base import Window
 from ..motion.sr_block import SRBlock

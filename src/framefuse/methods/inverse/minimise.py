@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...imaging.details import Details
-from ...imaging.normal_equations import NormalEquations
-from ...imaging.solvers import conjugate_gradient
+from ...imaging.operators.details import AnalysisOperator
+from ...imaging.operators.normal_equations import NormalEquations
+from ...imaging.optimize.solvers import conjugate_gradient
 from ...stack.types import Array
 from ..priors.base import Majoriser, Prior, weighted_squares
 
@@ -18,7 +18,7 @@ def majorised(equations: NormalEquations, prior: Prior, strength: float, start: 
 
 def split(
     equations: NormalEquations,
-    details: Details,
+    details: AnalysisOperator,
     gains: Array,
     strength: float,
     beta: float,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...imaging.filters import smooth_known
-from ...imaging.warping import Interpolant
+from ...imaging.filters.smoothing import smooth_known
+from ...imaging.warps.warping import Interpolant
 from ...stack.types import Array
 from ..base import Window
 

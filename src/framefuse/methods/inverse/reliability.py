@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from ...imaging.compiled import kernel
+from ...imaging.jit.compiled import kernel
 from ...stack.types import Array
 from ..base import Window
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...imaging.filters import smooth
+from ...imaging.filters.smoothing import smooth
 from ..priors.base import Prior
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...imaging.details import Differences
-from ...imaging.normal_equations import NormalEquations
+from ...imaging.operators.details import Differences
+from ...imaging.operators.normal_equations import NormalEquations
 from ...stack.types import Array
 from ..priors.base import weighted_squares
 from ..priors.catv import at_far_end, both_ends

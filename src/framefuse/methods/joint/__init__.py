@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...imaging.search import search_motion
+from ...imaging.motion.search import search_motion
 from ...stack.types import Array
-from ..base import Reconstruction, Weighing, Window
+from ..base import Reconstruction, SampleWeights, Window
 from ..options import option
-from .passes import Fit, Sums, conclude, fit, tally, tracks_of
+from .passes import Fit, Sums, accumulate, finalize, fit, tracks_of
 from .tuning import Tuning, still_tuning, video_tuning
 
 
@@ -39,7 +39,7 @@ class Joint(Reconstruction):
     def softening(self) -> float:
         return self.smoothness
 
-    def link(self, first: Array, second: Array, effort: str) -> Array:
+    def pairwise_flow(self, first: Array, second: Array, effort: str) -> Array:
         return search_motion(first, second, finest=int(effort == "fast"))
 
     def tuning(self, window: Window) -> Tuning:
@@ -50,17 +50,17 @@ class Joint(Reconstruction):
         state, sums = fit(window, self.tuning(window))
         return state.result(sums)
 
-    def weighing(self, window: Window) -> Weighing:
+    def sample_weights(self, window: Window) -> SampleWeights:
         tracks = tracks_of(window)
         state, sums = fit(window, self.tuning(window), tracks=tracks)
         weights = [np.mean(track.weights, axis=0) for track in tracks]
-        return Weighing([track.motion for track in tracks], weights, state.result(sums))
+        return SampleWeights([track.motion for track in tracks], weights, state.result(sums))
 
-    def draft(self, window: Window) -> tuple[Fit, Sums]:
+    def initialize(self, window: Window) -> tuple[Fit, Sums]:
         return fit(window, self.tuning(window))
 
-    def tally(self, draft: Fit, window: Window) -> Sums:
-        return tally(draft, window)
+    def accumulate(self, draft: Fit, window: Window) -> Sums:
+        return accumulate(draft, window)
 
-    def conclude(self, draft: Fit, total: Sums) -> Array:
-        return conclude(draft, total)
+    def finalize(self, draft: Fit, total: Sums) -> Array:
+        return finalize(draft, total)

@@ -5,21 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...imaging import stencil
-from ...imaging.bounds import scene_bounds
-from ...imaging.canvas import Canvas
-from ...imaging.consistency import misplaced_part, significant_part
-from ...imaging.filters import smooth
-from ...imaging.normal_equations import NormalEquations
-from ...imaging.patch_prior import patch_stencil
-from ...imaging.sampling import RIGHT_SIDE, WEIGHT, slots_first
+from ...imaging.filters import stencil
+from ...imaging.filters.smoothing import smooth
+from ...imaging.operators.bounds import scene_bounds
+from ...imaging.operators.canvas import Canvas
+from ...imaging.operators.consistency import misplaced_part, significant_part
+from ...imaging.operators.normal_equations import NormalEquations
+from ...imaging.operators.patch_prior import patch_stencil
+from ...imaging.warps.sampling import RIGHT_SIDE, WEIGHT, slots_first
 from ...stack.types import Array
 from ..base import Setup
 from .tuning import Tuning, strength_for
 
 
 @dataclass(frozen=True, eq=False)
-class Tie:
+class QuadraticTerm:
     """A further quadratic cost on the fine image itself: ``x' stencil x - 2 x' right_side``."""
 
     stencil: Array
@@ -35,7 +35,7 @@ class Estimate:
     canvases: Sequence[Canvas]
     images: Sequence[Array]
     blurred: Sequence[Array]  # As the camera sees them, ready to be sampled.
-    ties: Sequence[Tie] = ()
+    quadratic_terms: Sequence[QuadraticTerm] = ()
     regularization_maps: Sequence[Array] = ()  # Low-resolution maps that multiply the prior.
     bounds: Sequence[Array] = ()  # The lower and the upper one, on the canvas.
 
@@ -71,8 +71,8 @@ class Estimate:
         tuning, canvas = self.tuning, self.canvases[channel]
         equations, prior = NormalEquations(canvas, sums), None
         image = last = self.images[channel]
-        if self.ties:
-            equations.right_side = equations.right_side + self.ties[channel].right_side
+        if self.quadratic_terms:
+            equations.right_side = equations.right_side + self.quadratic_terms[channel].right_side
         for stage in stages:
             heading, last = image + np.float32(tuning.momentum) * (image - last), image
             prior = patch_stencil(
@@ -88,8 +88,8 @@ class Estimate:
                 local=self.regularization_maps[channel] if self.regularization_maps else None,
                 out=prior,
             )
-            if self.ties:
-                prior += self.ties[channel].stencil
+            if self.quadratic_terms:
+                prior += self.quadratic_terms[channel].stencil
             bounds = self.bounds[channel] if self.bounds else None
             image = equations.solve(prior, image, tuning.steps * max(self.setup.scale, 2), bounds)
         return image

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...imaging.filters import dilate, fill_holes, median_known, smooth, smooth_known
-from ...imaging.gaps import bridge_gaps
-from ...imaging.warping import onto_target, pull
+from ...imaging.filters.gaps import bridge_gaps
+from ...imaging.filters.smoothing import dilate, fill_holes, median_known, smooth, smooth_known
+from ...imaging.warps.warping import onto_target, warp_image
 from ...stack.types import Array
 from ..base import Window
 from . import Joint
@@ -66,10 +66,12 @@ class FillingJoint(Joint):
     def uses_views(self) -> bool:
         return False
 
-    def link(self, first: Array, second: Array, effort: str) -> Array:
+    def pairwise_flow(self, first: Array, second: Array, effort: str) -> Array:
         first, second = bridge_gaps(first), bridge_gaps(second)
         # Smoothed, since fields alias in opposite ways.
-        motion = super().link(smooth(fill_holes(first), 0.8), smooth(fill_holes(second), 0.8), effort)
+        motion = super().pairwise_flow(
+            smooth(fill_holes(first), 0.8), smooth(fill_holes(second), 0.8), effort
+        )
         holes = np.isnan(first + second)
         if not holes.any():
             return motion
@@ -77,10 +79,10 @@ class FillingJoint(Joint):
         motion = _carried_into(holes if doubtful.all() else doubtful, motion)
         # Again, with each hole patched from the other frame, so that its edge no longer draws the search.
         patched = (
-            smooth(fill_holes(np.where(np.isnan(own), pull(other, towards), own)), 0.8)
+            smooth(fill_holes(np.where(np.isnan(own), warp_image(other, towards), own)), 0.8)
             for own, other, towards in ((first, second, motion), (second, first, -motion))
         )
-        return _carried_into(holes, super().link(next(patched), next(patched), effort))
+        return _carried_into(holes, super().pairwise_flow(next(patched), next(patched), effort))
 
     def tuning(self, window: Window) -> Tuning:
         tuning = _TUNINGS[window.setup.effort]

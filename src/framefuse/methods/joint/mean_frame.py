@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ...imaging.fields import invert
-from ...imaging.filters import fill_holes, smooth_known
-from ...imaging.resample import upscale
-from ...imaging.slow_mean import smooth_slowly
-from ...imaging.warping import onto_target, pull
+from ...imaging.filters.slow_mean import smooth_slowly
+from ...imaging.filters.smoothing import fill_holes, smooth_known
+from ...imaging.warps.fields import invert
+from ...imaging.warps.resample import upscale
+from ...imaging.warps.warping import onto_target, warp_image
 from ...stack.types import Array
 from .estimate import Estimate
 from .series_track import SeriesTrack
@@ -58,7 +58,7 @@ def share_of(track: SeriesTrack, misfits: list[Misfit], estimate: Estimate, view
     area = _moved(_accepted_area(inliers, misfits), back) * np.float32(track.acceptance) + np.float32(1e-4)
     shares = []
     for channel, (misfit, brightness) in enumerate(zip(misfits, track.brightness, strict=True)):
-        residual = pull(misfit.residual, back, cv2.INTER_CUBIC)
+        residual = warp_image(misfit.residual, back, cv2.INTER_CUBIC)
         known = ~np.isnan(residual)
         inlier = np.where(
             known, _moved(inliers[channel] * _typical(track, misfit, channel), back), np.float32(0)
@@ -118,7 +118,7 @@ def _accepted_area(inliers: Sequence[Array], misfits: Sequence[Misfit]) -> Array
 
 
 def _moved(smooth_map: Array, back: Array) -> Array:
-    return fill_holes(pull(smooth_map, back))
+    return fill_holes(warp_image(smooth_map, back))
 
 
 class MeanFrame:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...imaging.consistency import NARROW, WIDE
-from ...imaging.filters import median_known
-from ...imaging.slow_mean import smooth_slowly
-from ...imaging.warping import onto_target
+from ...imaging.filters.slow_mean import smooth_slowly
+from ...imaging.filters.smoothing import median_known
+from ...imaging.operators.consistency import NARROW, WIDE
+from ...imaging.warps.warping import onto_target
 from ...stack.types import Array
 from ..base import Window
 from .estimate import Estimate
@@ -51,7 +51,7 @@ class Fit:
         if self.consensus is not None:
             mean, samples = MeanFrame(sums.mean_frame), samples.copy()
             mean.add_to(estimate, samples)
-            estimate = estimate if estimate.ties else estimate.bounded(mean.frame, mean.variance)
+            estimate = estimate if estimate.quadratic_terms else estimate.bounded(mean.frame, mean.variance)
         return replace(self, estimate=estimate.solved(samples, stages))
 
     def result(self, sums: Sums) -> Array:
@@ -107,18 +107,20 @@ def fit(
         state = replace(state, estimate=estimate).solved(sums, own_stages)
         if window.stills and number == max(tuning.passes - 2, 0):
             # Key frames are judged once, against an estimate that owes them nothing. They know more than the bounds.
-            ties = ties_to_stills(window.stills, state.estimate, sums.samples)
-            state = replace(state, estimate=replace(state.estimate, ties=ties, bounds=()))
+            quadratic_terms = ties_to_stills(window.stills, state.estimate, sums.samples)
+            state = replace(
+                state, estimate=replace(state.estimate, quadratic_terms=quadratic_terms, bounds=())
+            )
             state = state.solved(sums, own_stages[-1:])
     return state, sums
 
 
-def tally(state: Fit, window: Window) -> Sums:
+def accumulate(state: Fit, window: Window) -> Sums:
     others = [track for number, track in enumerate(tracks_of(window)) if number != window.target]
     return _summed(state, window, others, is_first=False, is_batch=True)[1]
 
 
-def conclude(state: Fit, sums: Sums) -> Array:
+def finalize(state: Fit, sums: Sums) -> Array:
     return state.solved(sums, [1.0] * 2 * state.estimate.tuning.rounds).result(sums)
 
 

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...imaging.aligner import SURE, agreement
-from ...imaging.alignment import Fit, displacement, fit_motion, matrix_of
-from ...imaging.fields import follow
-from ...imaging.filters import smooth_known
-from ...imaging.phases import phase_spread
-from ...imaging.search import search_motion
-from ...imaging.solvers import dot
-from ...imaging.warping import pull
+from ...imaging.assessment.phases import phase_spread
+from ...imaging.filters.smoothing import smooth_known
+from ...imaging.motion.search import search_motion
+from ...imaging.optimize.solvers import dot
+from ...imaging.registration.aligner import SURE, agreement
+from ...imaging.registration.alignment import Fit, displacement, fit_motion, matrix_of
+from ...imaging.warps.fields import compose_flows
+from ...imaging.warps.warping import warp_image
 from ...stack.types import Array
 from .estimate import Estimate
 from .track import Track
@@ -56,7 +56,7 @@ class SeriesTrack(Track):
     def expect(self, usual_error: Array) -> None:
         """`usual_error`, (c, y, x) on the result's grid, is no cause to be an outlier."""
         pairs = zip(self.variances, usual_error, strict=True)
-        self.usual_variances = [own + np.nan_to_num(pull(usual, self.motion)) for own, usual in pairs]
+        self.usual_variances = [own + np.nan_to_num(warp_image(usual, self.motion)) for own, usual in pairs]
 
     def outlyingness(self, estimate: Estimate, misfits: list[Misfit]) -> list[Array]:
         pairs = zip(misfits, self.usual_variances or self.variances, strict=True)
@@ -86,7 +86,7 @@ class SeriesTrack(Track):
         if self.whole_pixels is not None and np.abs(whole - self.whole_pixels).max() < _FALSE_SHIFT:
             whole = self.whole_pixels
         if self._local is None:
-            self._local = follow(search_motion(image, as_whole, finest=1), whole)
+            self._local = compose_flows(search_motion(image, as_whole, finest=1), whole)
         self.motion = self._local
         super().move(estimate, estimate.predict(self.motion), is_first)
         self._local = self.motion

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from ...imaging.brightness import Brightness
-from ...imaging.canvas import Canvas
-from ...imaging.fields import follow, invert
+from ...imaging.filters.brightness import Brightness
+from ...imaging.operators.canvas import Canvas
+from ...imaging.warps.fields import compose_flows, invert
 from ...stack.types import Array
 from ..base import Window
 from .estimate import Estimate
@@ -149,7 +149,7 @@ def _related(window: Window, parents: Sequence[Solved]) -> dict[float, Track]:
         ]
         if not known:
             continue
-        motion = np.mean([follow(other.motion, back) for other, _, back in known], axis=0)
+        motion = np.mean([compose_flows(other.motion, back) for other, _, back in known], axis=0)
         track = tracks[time] = Track(frame, motion, abs(time))
         other, own, _ = known[-1 if time > 0 else 0]
         track.set_brightness(list(map(Brightness.over, other.brightness, own.brightness)))

@@ -4,19 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...imaging import stencil
-from ...imaging.brightness import match_brightness
-from ...imaging.filters import fill_holes, smooth, smooth_known
-from ...imaging.relax import relax
-from ...imaging.sampling import RIGHT_SIDE, WEIGHT, slots_first
-from ...imaging.search import search_motion
-from ...imaging.warping import Interpolant
+from ...imaging.filters import stencil
+from ...imaging.filters.brightness import match_brightness
+from ...imaging.filters.smoothing import fill_holes, smooth, smooth_known
+from ...imaging.motion.relax import relax
+from ...imaging.motion.search import search_motion
+from ...imaging.warps.sampling import RIGHT_SIDE, WEIGHT, slots_first
+from ...imaging.warps.warping import Interpolant
 from ...stack.types import Array
 from ..base import Still
-from .estimate import Estimate, Tie
+from .estimate import Estimate, QuadraticTerm
 
 
-def ties_to_stills(stills: Sequence[Still], estimate: Estimate, sums: Array) -> list[Tie]:
+def ties_to_stills(stills: Sequence[Still], estimate: Estimate, sums: Array) -> list[QuadraticTerm]:
     """One for each channel. Only fine detail is tied, so a still's lighting does not matter."""
     total = np.zeros((len(estimate.canvases), *estimate.canvases[0].shape), np.float32)
     weight = np.zeros_like(total[0])
@@ -28,7 +28,9 @@ def ties_to_stills(stills: Sequence[Still], estimate: Estimate, sums: Array) -> 
         )
         weight += trust
     pull = _on_differences(weight)
-    return [Tie(pull, stencil.product(pull, plane / (weight + np.float32(1e-20)))) for plane in total]
+    return [
+        QuadraticTerm(pull, stencil.product(pull, plane / (weight + np.float32(1e-20)))) for plane in total
+    ]
 
 
 def _registered(still: Array, estimate: Estimate) -> list[Array]:

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...imaging.slow_mean import smooth_slowly
-from ...imaging.warping import onto_target
+from ...imaging.filters.slow_mean import smooth_slowly
+from ...imaging.warps.warping import onto_target
 from ...stack.types import Array
 from .estimate import Estimate
 from .track import Track

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...imaging.brightness import Brightness, match_brightness
-from ...imaging.compiled import kernel
-from ...imaging.filters import gaussian_taps, smooth_known
-from ...imaging.relax import relax
-from ...imaging.separable import mean_of_known, smoothed
+from ...imaging.filters.brightness import Brightness, match_brightness
+from ...imaging.filters.separable import mean_of_known, smoothed
+from ...imaging.filters.smoothing import gaussian_taps, smooth_known
+from ...imaging.jit.compiled import kernel
+from ...imaging.motion.relax import relax
 from ...stack.types import Array
 from .estimate import Estimate
 from .weights import Misfit, add_disagreement, flow_roughness, relative_weights

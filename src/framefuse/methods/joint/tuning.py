@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...imaging.camera import Camera
+from ...imaging.camera.model import Camera
 
 # "video" holds every constant at scale 2. The other groups hold the factors by which a few of them differ,
 # and the values of those that it lacks.

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from ...imaging.blocks.full_search import full_search
-from ...imaging.blocks.grid import dct_matrix, match_blocks
-from ...imaging.blocks.interpolation import phases
-from ...imaging.blocks.pattern_search import pattern_search
+from ...imaging.motion.blocks.full_search import full_search
+from ...imaging.motion.blocks.grid import dct_matrix, match_blocks
+from ...imaging.motion.blocks.interpolation import phases
+from ...imaging.motion.blocks.pattern_search import pattern_search
 from ...stack.types import Array
 from ..options import option
 from .base import MotionMethod

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ...imaging.flow import dense_flow
+from ...imaging.motion.flow import dense_flow
 from ...stack.types import Array
 from ..options import option
 from .base import MotionMethod

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ...imaging.lucas_kanade import lucas_kanade
+from ...imaging.motion.lucas_kanade import lucas_kanade
 from ...stack.types import Array
 from ..options import option
 from .base import MotionMethod

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from ...imaging.blocks import pair_model
-from ...imaging.blocks.full_search import block_columns
-from ...imaging.blocks.grid import as_blocks, match_blocks
-from ...imaging.blocks.quadratic_search import quadratic_search
+from ...imaging.motion.blocks import pair_model
+from ...imaging.motion.blocks.full_search import block_columns
+from ...imaging.motion.blocks.grid import as_blocks, match_blocks
+from ...imaging.motion.blocks.quadratic_search import quadratic_search
 from ...stack.types import Array
 from ..options import Published, option
 from .base import MotionMethod

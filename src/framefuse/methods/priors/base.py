@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...imaging.details import Details
+from ...imaging.operators.details import AnalysisOperator
 from ...stack.types import Array
 from ..options import Options
 
@@ -53,14 +53,14 @@ class FilterPrior(Prior):
     # If so, `r` is the length of a pixel's vector of responses, and all filters have a gain of 1.
     is_isotropic: ClassVar[bool] = False
 
-    def details(self) -> Details:
+    def details(self) -> AnalysisOperator:
         raise NotImplementedError
 
     def gains(self) -> Array:
         """The weight of each filter's cost."""
         return np.ones(1, np.float32)
 
-    def corner(self) -> float:
+    def huber_delta(self) -> float:
         return 0.5
 
     def value(self, image: Array) -> float:
@@ -81,7 +81,7 @@ class FilterPrior(Prior):
         return np.asarray(sum(gain * power for gain, power in zip(self.gains(), powers, strict=True)))
 
     def _cost(self, size: Array) -> Array:
-        return size**2 / 2 if self.is_quadratic else rounded_cost(size, self.corner())
+        return size**2 / 2 if self.is_quadratic else rounded_cost(size, self.huber_delta())
 
     def _sizes(self, image: Array) -> Array:
         responses = self.details().forward(image)
@@ -92,11 +92,13 @@ class FilterPrior(Prior):
     def _weights(self, image: Array) -> Array:
         gains = self.gains()[:, None, None]
         return (
-            gains if self.is_quadratic else gains / np.maximum(self._sizes(image), np.float32(self.corner()))
+            gains
+            if self.is_quadratic
+            else gains / np.maximum(self._sizes(image), np.float32(self.huber_delta()))
         )
 
 
-def weighted_squares(details: Details, weights: Array) -> Majoriser:
+def weighted_squares(details: AnalysisOperator, weights: Array) -> Majoriser:
     """The operator of ``sum(weights * details.forward(x)**2) / 2``."""
 
     def apply(image: Array) -> Array:
@@ -107,7 +109,7 @@ def weighted_squares(details: Details, weights: Array) -> Majoriser:
     return Majoriser(apply, details.diagonal(np.ascontiguousarray(weights)))
 
 
-def rounded_cost(size: Array, corner: float) -> Array:
-    """`size` itself, less a constant, but a parabola below `corner`."""
-    rounded = np.minimum(size, corner)
-    return size - rounded + rounded**2 / (2 * corner)
+def rounded_cost(size: Array, huber_delta: float) -> Array:
+    """`size` itself, less a constant, but a parabola below `huber_delta`."""
+    rounded = np.minimum(size, huber_delta)
+    return size - rounded + rounded**2 / (2 * huber_delta)

@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from ...imaging.details import Differences
-from ...imaging.structure_tensor import nonlocal_tensor
+from ...imaging.filters.structure_tensor import nonlocal_tensor
+from ...imaging.operators.details import Differences
 from ...stack.types import Array
 from ..options import option
 from .base import Majoriser, Prior, rounded_cost, weighted_squares
@@ -95,8 +95,8 @@ class WeightedDifferences(Prior):
         return float(np.sum(self.weights * rounded_cost(size, _CORNER), dtype=float))
 
     def majoriser(self, image: Array) -> Majoriser:
-        ties = self.weights / np.maximum(np.abs(self.details.forward(image)), np.float32(_CORNER))
-        return weighted_squares(self.details, ties)
+        quadratic_terms = self.weights / np.maximum(np.abs(self.details.forward(image)), np.float32(_CORNER))
+        return weighted_squares(self.details, quadratic_terms)
 
 
 def both_ends(values: Array, details: Differences) -> Array:

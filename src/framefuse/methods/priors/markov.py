@@ -6,7 +6,7 @@ After Debes, "High-Precision Motion Estimation for Video Sequences Considering D
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
-from ...imaging.details import Curvature
+from ...imaging.operators.details import Curvature
 from ..options import option
 from .base import FilterPrior
 
@@ -85,5 +85,5 @@ class Huber(_MarkovField):
         most=255,
     )
 
-    def corner(self) -> float:
+    def huber_delta(self) -> float:
         return self.threshold

@@ -5,8 +5,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ...imaging.details import Curvature, Details, Differences
-from ...imaging.laplacian import NinePointLaplacian
+from ...imaging.operators.details import AnalysisOperator, Curvature, Differences
+from ...imaging.operators.laplacian import NinePointLaplacian
 from ...stack.types import Array
 from ..options import option
 from .base import FilterPrior
@@ -39,7 +39,7 @@ class Tikhonov(FilterPrior):
         """
         return cls(diagonals=True)
 
-    def details(self) -> Details:
+    def details(self) -> AnalysisOperator:
         return NinePointLaplacian() if self.diagonals else Curvature(1)
 
 

@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ...imaging.details import Differences
+from ...imaging.operators.details import Differences
 from ...stack.types import Array
 from ..options import option
 from .base import FilterPrior

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ...imaging.details import Haar
+from ...imaging.operators.details import Haar
 from ...stack.types import Array
 from ..options import option
 from .base import FilterPrior
@@ -43,5 +43,5 @@ class Wavelet(FilterPrior):
         # At level j an orthonormal coefficient is 2**j responses, and one pixel in 4**j has one.
         return np.repeat(0.5 ** np.arange(1, self.levels + 1), 3).astype(np.float32)
 
-    def corner(self) -> float:
+    def huber_delta(self) -> float:
         return 0.125

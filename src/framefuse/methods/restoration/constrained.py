@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import ndimage
 
-from ...imaging.bounds import scene_bounds
-from ...imaging.camera import Camera
-from ...imaging.consistency import significant_part
-from ...imaging.filters import fill_holes, gaussian_taps, smooth, smooth_known
-from ...imaging.lifting import lifted
-from ...imaging.psf import spread
+from ...imaging.camera.model import Camera
+from ...imaging.camera.psf import spread
+from ...imaging.filters.lifting import lifted
+from ...imaging.filters.smoothing import fill_holes, gaussian_taps, smooth, smooth_known
+from ...imaging.operators.bounds import scene_bounds
+from ...imaging.operators.consistency import significant_part
 from ...stack.types import Array
 from ..priors.base import Prior
 from .deconvolution import Deconvolution

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...imaging.compiled import inlined, kernel
-from ...imaging.details import Details, Differences
-from ...imaging.filters import fill_holes
-from ...imaging.psf import spread
-from ...imaging.solvers import conjugate_gradient
-from ...imaging.spectrum import Spectrum
+from ...imaging.camera.psf import spread
+from ...imaging.filters.smoothing import fill_holes
+from ...imaging.jit.compiled import inlined, kernel
+from ...imaging.operators.details import AnalysisOperator, Differences
+from ...imaging.operators.spectrum import Spectrum
+from ...imaging.optimize.solvers import conjugate_gradient
 from ...stack.types import Array
 from ..priors.base import FilterPrior, Prior
 from ..priors.quadratic import Gradient
@@ -90,11 +90,11 @@ class Deconvolution:
         """
         spectrum, details = self.spectrum, prior.details()
         back = spectrum.transfer.conj()
-        stiffness = np.float32(strength if prior.is_quadratic else strength / _SHRINKAGE)
-        penalty = stiffness * prior.power(*spectrum.frequencies)
+        flow_regularization = np.float32(strength if prior.is_quadratic else strength / _SHRINKAGE)
+        penalty = flow_regularization * prior.power(*spectrum.frequencies)
         trust = np.float32(self.typical_weight * (1 if self._is_complete else 0.3))
         inverse = 1 / (trust * spectrum.power + penalty + _TINY)
-        pulled, kept, pushed = trust * back * inverse, penalty * inverse, stiffness * inverse
+        pulled, kept, pushed = trust * back * inverse, penalty * inverse, flow_regularization * inverse
         fitted = pulled * self.waves
         waves = back * self.waves / (spectrum.power + penalty / np.float32(self.typical_weight) + _TINY)
         share, blurred_state = self.weights / (self.weights + trust), self.image.copy()
@@ -138,28 +138,28 @@ class Deconvolution:
 
 
 def _prior_force(
-    prior: FilterPrior, details: Details, image: Array, state: Array, relaxation: np.float32
+    prior: FilterPrior, details: AnalysisOperator, image: Array, state: Array, relaxation: np.float32
 ) -> Array:
     """Advance `state`, and give the force that it puts on the image.
 
     `state` is the split variable plus its multiplier, and shrinking it parts the two.
     """
-    gains, corner = prior.gains(), np.float32(prior.corner())
+    gains, huber_delta = prior.gains(), np.float32(prior.huber_delta())
     if isinstance(details, Differences) and not prior.is_isotropic:
-        return _shrink_differences(image, details.steps, state, gains, corner, relaxation)
+        return _shrink_differences(image, details.steps, state, gains, huber_delta, relaxation)
     responses, flat = details.forward(image), (len(gains), -1)
     shrink = _shrink_pairs if prior.is_isotropic else _shrink_each
-    shrink(responses.reshape(flat), state.reshape(flat), gains, corner, relaxation)
+    shrink(responses.reshape(flat), state.reshape(flat), gains, huber_delta, relaxation)
     return details.adjoint(responses)
 
 
 @inlined
 def _shrink_line(
-    line: Array, held: Array, gain: np.float32, corner: np.float32, relaxation: np.float32
+    line: Array, held: Array, gain: np.float32, huber_delta: np.float32, relaxation: np.float32
 ) -> None:
     """Responses come in `line`, and their forces go out in it."""
     most = np.float32(_SHRINKAGE)
-    slope = most / (most + corner)
+    slope = most / (most + huber_delta)
     for i in range(line.size):
         now = held[i] + relaxation * (line[i] - held[i] + min(max(slope * held[i], -most), most))
         multiplier = min(max(slope * now, -most), most)
@@ -168,15 +168,15 @@ def _shrink_line(
 
 @kernel
 def _shrink_each(
-    responses: Array, state: Array, gains: Array, corner: np.float32, relaxation: np.float32
+    responses: Array, state: Array, gains: Array, huber_delta: np.float32, relaxation: np.float32
 ) -> None:
     for k in range(len(gains)):
-        _shrink_line(responses[k], state[k], gains[k], corner, relaxation)
+        _shrink_line(responses[k], state[k], gains[k], huber_delta, relaxation)
 
 
 @kernel
 def _shrink_differences(
-    image: Array, steps: Array, state: Array, gains: Array, corner: np.float32, relaxation: np.float32
+    image: Array, steps: Array, state: Array, gains: Array, huber_delta: np.float32, relaxation: np.float32
 ) -> Array:
     """Row by row, since a dozen images of differences would not stay in the cache."""
     rows, cols = image.shape
@@ -190,7 +190,7 @@ def _shrink_differences(
             here, there = image[y, first:], image[y + down, first + right :]
             for x in range(line.size):
                 line[x] = there[x] - here[x]
-            _shrink_line(line, state[k, y, first:], gains[k], corner, relaxation)
+            _shrink_line(line, state[k, y, first:], gains[k], huber_delta, relaxation)
             here, there = force[y, first:], force[y + down, first + right :]
             for x in range(line.size):
                 here[x] -= line[x]
@@ -201,16 +201,16 @@ def _shrink_differences(
 
 @kernel
 def _shrink_pairs(
-    responses: Array, state: Array, gains: Array, corner: np.float32, relaxation: np.float32
+    responses: Array, state: Array, gains: Array, huber_delta: np.float32, relaxation: np.float32
 ) -> None:
     most = np.float32(_SHRINKAGE)
     down, across, held_down, held_across = responses[0], responses[1], state[0], state[1]
     for i in range(down.size):
         y, x = held_down[i], held_across[i]
-        cut = most / max(np.sqrt(y * y + x * x), most + corner)
+        cut = most / max(np.sqrt(y * y + x * x), most + huber_delta)
         y += relaxation * (down[i] - y + cut * y)
         x += relaxation * (across[i] - x + cut * x)
-        cut = (most + most) / max(np.sqrt(y * y + x * x), most + corner)
+        cut = (most + most) / max(np.sqrt(y * y + x * x), most + huber_delta)
         held_down[i], held_across[i] = y, x
         down[i] += cut * y - y
         across[i] += cut * x - x

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from ...imaging.cross_validation import StrengthCurve, cross_validate
-from ...imaging.filters import fill_holes
-from ...imaging.spectrum import Spectrum
+from ...imaging.filters.smoothing import fill_holes
+from ...imaging.operators.spectrum import Spectrum
+from ...imaging.optimize.cross_validation import StrengthCurve, cross_validate
 from ...stack import checks
 from ...stack.types import Array
 from ..priors.base import FilterPrior, Prior

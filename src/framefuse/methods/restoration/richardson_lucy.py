@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, special
 
+from ...imaging.camera.noise import Noise
 from ...imaging.microscope.convolution import Convolution, convolution
-from ...imaging.noise import Noise
 from ...stack.types import Array
 from ..options import Options, option
 

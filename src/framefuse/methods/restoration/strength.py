@@ -7,10 +7,10 @@ from functools import cache
 
 import numpy as np
 
-from ...imaging.camera import Camera
-from ...imaging.cross_validation import StrengthCurve, cross_validate, lowest, sweep
-from ...imaging.filters import smooth, smooth_known
-from ...imaging.spectrum import Spectrum
+from ...imaging.camera.model import Camera
+from ...imaging.filters.smoothing import smooth, smooth_known
+from ...imaging.operators.spectrum import Spectrum
+from ...imaging.optimize.cross_validation import StrengthCurve, cross_validate, lowest, sweep
 from ...stack.types import Array
 from ..priors.base import FilterPrior, Prior
 from ..priors.quadratic import Gradient

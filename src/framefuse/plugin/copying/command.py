@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...imaging.noise import Noise
+from ...imaging.camera.noise import Noise
 from ...methods import registry
 from .steps import (
     Call,

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 from napari.layers import Layer
 
-from ..access import METADATA, axes_text, notes_of
+from ..layers.access import METADATA, axes_text, notes_of
 from .steps import Read, Step, Unsaved
 
 

@@ -8,7 +8,7 @@ from magicgui.widgets import ComboBox, LineEdit
 import framefuse as ff
 
 from ...methods.base import EFFORTS
-from ..camera import carried_camera
+from ..work.camera import carried_camera
 
 if TYPE_CHECKING:
     from .stage import StageWidget

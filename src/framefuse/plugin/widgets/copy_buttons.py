@@ -16,7 +16,7 @@ import framefuse as ff
 from ..copying.command import as_command
 from ..copying.python import as_python
 from ..copying.steps import Keep, Step
-from ..jobs import notify
+from ..work.jobs import notify
 from .job_bar import JobBar
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import napari
 
-from ..access import axes_text
-from ..jobs import Job
-from ..motion_layers import Motion, add_motion
-from ..recipe import Recipe
+from ..layers.access import axes_text
+from ..layers.motion_layers import Motion, add_motion
+from ..work.jobs import Job
+from ..work.recipe import Recipe
 from .controls import Channel
 from .layer_controls import Mask
 from .method_chooser import MethodChooser

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 from qtpy.QtWidgets import QFileDialog
 
-from ..access import axes_text, files_of
 from ..copying.origins import step_of
 from ..copying.steps import Read
-from ..folders import FolderRun, check_portable
-from ..jobs import Job
-from ..layers import layer_axes
+from ..layers.access import axes_text, files_of
+from ..layers.conversion import layer_axes
+from ..work.folders import FolderRun, check_portable
+from ..work.jobs import Job
 from .task_button import TaskButton
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import Any
 import napari
 from magicgui.widgets import CheckBox, Widget
 
-from ..recipe import Recipe
+from ..work.recipe import Recipe
 from .controls import Channel, Effort, Noise, Radius
 from .layer_controls import Mask
 from .method_chooser import MethodChooser

@@ -5,7 +5,7 @@ from typing import Any
 
 from magicgui.widgets import Container, ProgressBar, PushButton, Widget
 
-from ..jobs import Job, compiler
+from ..work.jobs import Job, compiler
 from .note import Note
 
 # Shorter jobs would only make the bar flicker.

@@ -9,10 +9,10 @@ from napari.layers import Image, Labels, Layer, Shapes
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractItemView
 
-from ..access import axes_text, full_data
-from ..layers import layer_stack
-from ..masks import usable
-from ..results import is_preview
+from ..layers.access import axes_text, full_data
+from ..layers.conversion import layer_stack
+from ..layers.masks import usable
+from ..layers.results import is_preview
 from .controls import OfSource
 
 

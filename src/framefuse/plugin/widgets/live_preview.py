@@ -7,11 +7,11 @@ from magicgui.widgets import ComboBox, Container, Label
 from napari.layers import Image, Shapes
 from qtpy.QtCore import Qt, QTimer
 
-from .. import preview
-from ..access import METADATA
-from ..jobs import Job, notify
-from ..placement import current_position, frame_at
-from ..results import PREVIEW, add_result
+from ..layers.access import METADATA
+from ..layers.placement import current_position, frame_at
+from ..layers.results import PREVIEW, add_result
+from ..work import preview
+from ..work.jobs import Job, notify
 from .controls import OfSource
 
 if TYPE_CHECKING:

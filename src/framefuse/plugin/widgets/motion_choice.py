@@ -6,7 +6,7 @@ from magicgui.widgets import ComboBox
 
 from ..copying.origins import recorded
 from ..copying.steps import Call, Step
-from ..recipe import recipe_of
+from ..work.recipe import recipe_of
 from .controls import OfSource
 
 

@@ -11,7 +11,7 @@ import framefuse as ff
 
 from ..copying.origins import step_of
 from ..copying.steps import Call, Read, Step, Unsaved
-from ..layers import layer_stack
+from ..layers.conversion import layer_stack
 from .controls import Blur
 from .layer_controls import LayerChoice
 

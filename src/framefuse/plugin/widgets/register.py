@@ -16,13 +16,13 @@ import framefuse as ff
 
 from ...stages.registration.result import MODELS
 from ...stages.sensor import ARGUMENTS
-from ..access import axes_text
 from ..copying.origins import record, step_of
 from ..copying.steps import Call, Loaded, Step
-from ..layers import layer_stack
-from ..placement import laid_over
-from ..recipe import Recipe
-from ..registered_layers import add_moved, as_image, axes_like, moved_points
+from ..layers.access import axes_text
+from ..layers.conversion import layer_stack
+from ..layers.placement import laid_over
+from ..layers.registered_layers import add_moved, as_image, axes_like, moved_points
+from ..work.recipe import Recipe
 from .controls import Channel
 from .fold import row
 from .layer_controls import Mask

@@ -6,7 +6,7 @@ import napari
 import numpy as np
 from magicgui.widgets import ComboBox, LineEdit
 
-from ..recipe import Recipe
+from ..work.recipe import Recipe
 from .controls import Noise
 from .layer_controls import Mask, Stills
 from .method_chooser import MethodChooser

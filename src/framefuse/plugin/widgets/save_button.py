@@ -8,13 +8,13 @@ from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog
 
-from ..access import files_of
-from ..display import finish_layers
-from ..jobs import Job
-from ..layers import original_stack
-from ..recipe import recipe_of
-from ..results import is_preview
-from ..saving import is_for_viewing, save, stack_to_save, suggested_path, with_suffix
+from ..layers.access import files_of
+from ..layers.conversion import original_stack
+from ..layers.display import finish_layers
+from ..layers.results import is_preview
+from ..work.jobs import Job
+from ..work.recipe import recipe_of
+from ..work.saving import is_for_viewing, save, stack_to_save, suggested_path, with_suffix
 from .task_button import TaskButton
 
 # The first suffix of each is added to a name that has none.

@@ -6,8 +6,8 @@ import xarray as xr
 from magicgui.widgets import CheckBox, LineEdit, Widget
 from napari.layers import Image
 
-from ..access import full_data
-from ..layers import layer_axes, layer_stack
+from ..layers.access import full_data
+from ..layers.conversion import layer_axes, layer_stack
 from .layer_controls import LayerChoice
 
 

@@ -9,10 +9,10 @@ from magicgui.widgets import ComboBox, Container, LineEdit, Widget
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from ..access import axes_text, full_data
-from ..following import advice, input_for, is_stack
-from ..layers import layer_axes, layer_stack
-from ..results import is_preview
+from ..layers.access import axes_text, full_data
+from ..layers.conversion import layer_axes, layer_stack
+from ..layers.results import is_preview
+from ..work.following import advice, input_for, is_stack
 from .controls import OfSource
 from .layer_controls import LayerChoice, LayerList, Stills
 from .note import Note

@@ -10,20 +10,20 @@ from magicgui.widgets import Container, PushButton, Widget
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from ...stages.measuring import noting_measurements
-from ..access import unwrapped
-from ..camera import carried_camera
-from ..computing import remembering
+from ...stages.calibration.measuring import noting_measurements
 from ..copying.origins import record
 from ..copying.steps import Call
-from ..findings import findings
-from ..jobs import Job, notify
-from ..messages import in_widget_words, labels_of
-from ..placement import current_position, frame_at
-from ..recipe import Recipe, recipe_of, stage_function, unpacked
-from ..results import add_result
-from ..slicing import loader_of
-from ..stacking import bring_forward
+from ..layers.access import unwrapped
+from ..layers.placement import current_position, frame_at
+from ..layers.results import add_result
+from ..layers.slicing import loader_of
+from ..layers.stacking import bring_forward
+from ..work.camera import carried_camera
+from ..work.computing import remembering
+from ..work.findings import findings
+from ..work.jobs import Job, notify
+from ..work.messages import in_widget_words, labels_of
+from ..work.recipe import Recipe, recipe_of, stage_function, unpacked
 from .controls import OfSource
 from .copy_buttons import CopyButtons
 from .docking import share_a_panel

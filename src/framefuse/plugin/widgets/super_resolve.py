@@ -7,7 +7,7 @@ import napari
 from magicgui.widgets import ComboBox, LineEdit
 
 from ...stereo.arrangement import LAYOUTS, SAMPLINGS
-from ..recipe import Recipe
+from ..work.recipe import Recipe
 from .controls import Effort
 from .layer_controls import Stills, Views
 from .upscaling import VIDEO, UpscalingWidget

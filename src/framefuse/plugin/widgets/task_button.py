@@ -5,7 +5,7 @@ from collections.abc import Callable
 from magicgui.widgets import Container, PushButton
 from napari.utils.notifications import show_info
 
-from ..jobs import Job, notify
+from ..work.jobs import Job, notify
 from .job_bar import JobBar
 from .note import Note
 

@@ -7,10 +7,10 @@ import xarray as xr
 from magicgui.widgets import Widget
 from napari.layers import Labels
 
-from ..access import full_data
 from ..copying.origins import step_of
 from ..copying.steps import Call, Step, Unmarked, Unsaved
-from ..recipe import Recipe
+from ..layers.access import full_data
+from ..work.recipe import Recipe
 from .controls import Blur
 from .layer_controls import Mask, Stills, Views
 from .motion_choice import MotionChoice

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from qtpy.QtCore import QEventLoop, Qt
 from qtpy.QtWidgets import QApplication, QProgressDialog
 
-from ..jobs import Job
+from ..work.jobs import Job
 
 Progress = Callable[[int, int], object]
 

@@ -8,8 +8,8 @@ import dask.array as da
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ...imaging.fields import follow, invert
-from ...imaging.search import search_motion
+from ...imaging.motion.search import search_motion
+from ...imaging.warps.fields import compose_flows, invert
 from ...methods.base import Reconstruction, Setup, Window
 from ...methods.fields.model import RADIUS, fitted_passes
 from ...methods.fields.passes import chained, half_size, whole_frame
@@ -71,8 +71,8 @@ def _with_holes(method: Reconstruction, setup: Setup, frames: dict[int, Array]) 
     motion = {0: np.zeros((2, *frames[0].shape[1:]), np.float32)}
     for lag in sorted(frames, key=abs)[1:]:
         nearer = lag - lag // abs(lag)
-        link = method.link(setup.guide(frames[lag]), setup.guide(frames[nearer]), setup.effort)
-        motion[lag] = follow(link, motion[nearer])
+        link = method.pairwise_flow(setup.guide(frames[lag]), setup.guide(frames[nearer]), setup.effort)
+        motion[lag] = compose_flows(link, motion[nearer])
     lags = list(frames)
     return method.reconstruct(
         Window(setup, list(frames.values()), lags.index(0), lags, [motion[lag] for lag in lags])

@@ -9,15 +9,15 @@ import dask.array as da
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ...imaging.aligner import Aligner
-from ...imaging.alignment import displacement
-from ...imaging.fields import follow
-from ...imaging.filters import fill_holes
-from ...imaging.floored_mover import FlooredMover
-from ...imaging.mover import Mover
-from ...imaging.warp import Warp
-from ...imaging.warp_chain import joined, scaling, translation, undone
-from ...imaging.warping import pull
+from ...imaging.filters.smoothing import fill_holes
+from ...imaging.registration.aligner import Aligner
+from ...imaging.registration.alignment import displacement
+from ...imaging.warps.fields import compose_flows
+from ...imaging.warps.floored_mover import FlooredMover
+from ...imaging.warps.mover import Mover
+from ...imaging.warps.warp import Warp
+from ...imaging.warps.warp_chain import joined, scaling, translation, undone
+from ...imaging.warps.warping import warp_image
 from ...methods.base import Setup, Window
 from ...methods.motion.base import MotionMethod
 from ...stack.graph import Frames, Graph, Site
@@ -210,8 +210,10 @@ def _relinked(method: Any, setup: Setup, pair: Sequence[Array], warps: Sequence[
     first, second = (setup.guide(frame) for frame in pair)
     (known,) = displacements(warps, tile)
     if not np.abs(known).max() > _EASY_MOTION:
-        return np.asarray(method.link(first, second, setup.effort))
-    return np.asarray(follow(method.link(first, pull(second, known), setup.effort), known))
+        return np.asarray(method.pairwise_flow(first, second, setup.effort))
+    return np.asarray(
+        compose_flows(method.pairwise_flow(first, warp_image(second, known), setup.effort), known)
+    )
 
 
 class _Shifted:
@@ -245,11 +247,11 @@ class _Unanchored(_Wrapped):
     def reconstruct(self, window: Window) -> Any:
         return self.method.reconstruct(replace(window, is_anchored=False))
 
-    def draft(self, window: Window) -> Any:
-        return self.method.draft(replace(window, is_anchored=False))
+    def initialize(self, window: Window) -> Any:
+        return self.method.initialize(replace(window, is_anchored=False))
 
-    def tally(self, draft: Any, window: Window) -> Any:
-        return self.method.tally(draft, replace(window, is_anchored=False))
+    def accumulate(self, draft: Any, window: Window) -> Any:
+        return self.method.accumulate(draft, replace(window, is_anchored=False))
 
 
 class _FromResults(_Wrapped):

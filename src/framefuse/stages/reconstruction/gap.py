@@ -6,13 +6,13 @@ from itertools import accumulate
 
 import numpy as np
 
-from ...imaging.between import between
-from ...imaging.fields import follow
-from ...imaging.filters import fill_holes
-from ...imaging.guide import Guide
-from ...imaging.overlays import Overlay, find_overlay
-from ...imaging.paths import Paths
-from ...imaging.resample import enlarged
+from ...imaging.filters.smoothing import fill_holes
+from ...imaging.motion.guide import Guide
+from ...imaging.temporal.between import between
+from ...imaging.temporal.overlays import Overlay, find_overlay
+from ...imaging.temporal.paths import Paths
+from ...imaging.warps.fields import compose_flows
+from ...imaging.warps.resample import enlarged
 from ...methods.base import Reconstruction, Setup, Window
 from ...stack.levels import Levels
 from ...stack.types import Array
@@ -105,7 +105,9 @@ def _moved(
         links = side.inwards[1 : side.length]
         frames += list(side.frames[: side.length])[::step]
         times += [start + step * n for n in range(side.length)][::step]
-        fields += list(accumulate(links, lambda nearer, link: follow(link, nearer), initial=last))[::step]
+        fields += list(accumulate(links, lambda nearer, link: compose_flows(link, nearer), initial=last))[
+            ::step
+        ]
     target = earlier.length - 1 + int(phase > 0.5)
     window = Window(setup, frames, target, times, fields, True, is_anchored=False)
     return levels.from_working(method.reconstruct(window))

@@ -8,22 +8,22 @@ import dask.array as da
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ...imaging.aligner import Aligner
-from ...imaging.alignment import displacement
-from ...imaging.fields import follow, invert
-from ...imaging.filters import fill_holes
-from ...imaging.guide import Guide
-from ...imaging.warp import Warp
-from ...imaging.warping import pull
+from ...imaging.filters.smoothing import fill_holes
+from ...imaging.motion.guide import Guide
+from ...imaging.registration.aligner import Aligner
+from ...imaging.registration.alignment import displacement
+from ...imaging.warps.fields import compose_flows, invert
+from ...imaging.warps.warp import Warp
+from ...imaging.warps.warping import warp_image
 from ...methods import registry
 from ...methods.motion.base import MotionMethod
 from ...stack.graph import Frames, Site
 from ...stack.labelled import Stack
 from ...stack.tiles import Tile
 from ...stack.types import Array
-from ..pairs import fields_of
 from ..registration.result import Registration, check_fits, frame_warp
 from .motion_sources import Chained, MotionSource
+from .pairs import fields_of
 from .setup import Job, described
 
 # Errors add up along a chain of fields, and so does the work of following it.
@@ -159,5 +159,5 @@ def _direct(method: MotionMethod, guide: Guide, anchor: Array, frames: Sequence[
         match, whole_pixels = aligner.align(guide(frame)), np.eye(3)
         whole_pixels[:2, 2] = match.matrix[:2, 2].round() if match.is_sure else 0
         shift = displacement(whole_pixels, target.shape)
-        found.append(follow(method.estimate(guide(frame), pull(target, shift)), shift))
+        found.append(compose_flows(method.estimate(guide(frame), warp_image(target, shift)), shift))
     return found

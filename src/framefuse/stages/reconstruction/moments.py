@@ -7,7 +7,7 @@ import dask.array as da
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ...imaging.cuts import is_cut, likeness
+from ...imaging.motion.cuts import is_cut, likeness
 from ...methods.motion.flow import Flow
 from ...stack import checks
 from ...stack.graph import Site

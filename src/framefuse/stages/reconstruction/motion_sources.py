@@ -8,8 +8,8 @@ from typing import Protocol
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ...imaging.fields import follow, invert
-from ...imaging.guide import Guide
+from ...imaging.motion.guide import Guide
+from ...imaging.warps.fields import compose_flows, invert
 from ...stack.graph import Frames, Site
 from ...stack.types import Array
 
@@ -86,7 +86,9 @@ def _chain(
 ) -> list[Array]:
     found = {0: _zeros(shape, 1)[0]}
     for sign, links in ((-1, before), (1, after)):
-        for distance, joined in enumerate(accumulate(links, lambda nearer, link: follow(link, nearer)), 1):
+        for distance, joined in enumerate(
+            accumulate(links, lambda nearer, link: compose_flows(link, nearer)), 1
+        ):
             if sign * distance in offsets:
                 found[sign * distance] = joined
     return [found[offset] for offset in offsets]

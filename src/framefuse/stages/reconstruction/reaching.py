@@ -14,9 +14,9 @@ import numpy as np
 from dask.optimization import cull
 from dask.task_spec import TaskRef
 
-from ...imaging.donors import Mosaic, Placer
-from ...imaging.filters import dilate
-from ...imaging.warping import onto_target
+from ...imaging.filters.smoothing import dilate
+from ...imaging.temporal.donors import Mosaic, Placer
+from ...imaging.warps.warping import onto_target
 from ...methods.base import Reconstruction, Setup, Window
 from ...stack.graph import Deferred, Site
 from ...stack.tiles import cut

@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
-from ...imaging.guide import Guide
+from ...imaging.motion.guide import Guide
 from ...methods import registry
 from ...methods.base import EFFORTS, Setup
 from ...methods.joint import Joint
@@ -13,7 +13,7 @@ from ...stack import checks
 from ...stack.graph import Frames, Graph
 from ...stack.labelled import Stack
 from ...stack.survey import LONG_RUN, Survey, survey
-from .. import camera
+from ..calibration import camera
 from .given_stills import Stills
 
 

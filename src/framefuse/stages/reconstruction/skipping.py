@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ...imaging.repeats import CADENCE_REACH, MOST_REPEATS, change, delay, is_repeat
+from ...imaging.temporal.repeats import CADENCE_REACH, MOST_REPEATS, change, delay, is_repeat
 from ...stack.graph import Frames, Site
 from ...stack.tiles import Tile
 

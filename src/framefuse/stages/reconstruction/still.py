@@ -8,12 +8,12 @@ import dask.array as da
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ...imaging.aligner import Aligner
-from ...imaging.alignment import displacement
-from ...imaging.fields import follow, invert
-from ...imaging.saturation import saturated_share, without_ripples, without_saturation
-from ...imaging.sharpness import best_frame
-from ...imaging.warping import move_fine
+from ...imaging.camera.saturation import saturated_share, without_ripples, without_saturation
+from ...imaging.registration.aligner import Aligner
+from ...imaging.registration.alignment import displacement
+from ...imaging.registration.sharpness import best_frame
+from ...imaging.warps.fields import compose_flows, invert
+from ...imaging.warps.warping import move_fine
 from ...methods.base import Reconstruction, Setup, Still, Window
 from ...stack.graph import Deferred, Site
 from ...stack.tiles import cut
@@ -57,14 +57,14 @@ def still(job: Job, reference: int | None, motion: MotionSource | None) -> da.Ar
         own = replace(
             maker, origin=site.tile.origin, centre=None if centres is None else centres[site.position, view]
         )
-        draft = graph.task("draft", index, own.draft, first, tuple(drafted), target, not others, stills)
+        draft = graph.task("draft", index, own.initialize, first, tuple(drafted), target, not others, stills)
         groups = [tuple(others[n : n + BATCH]) for n in range(0, len(others), BATCH)]
         tallies = [
-            graph.task("tally", (*index, times[0]), maker.tally, draft, batch(site, view, times), times)
+            graph.task("tally", (*index, times[0]), maker.accumulate, draft, batch(site, view, times), times)
             for times in groups
         ]
         total = graph.total("total", index, tallies) if tallies else 0
-        return graph.task("conclude", index, maker.conclude, draft, total)
+        return graph.task("conclude", index, maker.finalize, draft, total)
 
     tiles = cut(frames.stack.frame_shape, halo=halo, scale=scale)
     return frames.gather(tiles, produce, count=1, scale=job.setup.scale, convert=not job.setup.is_map)
@@ -77,7 +77,7 @@ class _Draft:
     to_centre: Array | None  # Takes the target's pixels to the frames' mean position.
     saturated: Array | None
     state: Any = None
-    tally: Array | None = None
+    accumulate: Array | None = None
     result: Array | None = None
 
 
@@ -90,7 +90,7 @@ class _Maker:
     origin: tuple[int, int] = (0, 0)
     centre: Array | None = None  # For tiles: the shift from the target to the mean position, which all share.
 
-    def draft(
+    def initialize(
         self, batch: Deferred, times: Sequence[int], time: int, is_all: bool, stills: Sequence[Still]
     ) -> _Draft:
         motion, *frames = batch.load()
@@ -113,9 +113,9 @@ class _Maker:
         saturated = saturated_share(window.frames, window.motion, self._ceilings())
         if is_all:
             return _Draft(anchor, times[target], to_centre, saturated, result=self.method.reconstruct(window))
-        return _Draft(anchor, times[target], to_centre, saturated, *self.method.draft(window))
+        return _Draft(anchor, times[target], to_centre, saturated, *self.method.initialize(window))
 
-    def tally(self, draft: _Draft, batch: Deferred, times: Sequence[int]) -> Array:
+    def accumulate(self, draft: _Draft, batch: Deferred, times: Sequence[int]) -> Array:
         motion, *frames = batch.load()
         anchor = draft.anchor.frames[0]
         motion = motion or self._align(frames, anchor)[0]
@@ -123,11 +123,13 @@ class _Maker:
         window = self._window(
             [anchor, *frames], 0, offsets, [np.zeros_like(motion[0]), *motion], draft.to_centre
         )
-        return self.method.tally(draft.state, window)
+        return self.method.accumulate(draft.state, window)
 
-    def conclude(self, draft: _Draft, total: Array) -> Array:
+    def finalize(self, draft: _Draft, total: Array) -> Array:
         result = (
-            self.method.conclude(draft.state, draft.tally + total) if draft.result is None else draft.result
+            self.method.finalize(draft.state, draft.accumulate + total)
+            if draft.result is None
+            else draft.result
         )
         if draft.saturated is not None and self.setup.output == "image":
             result = without_ripples(result, draft.saturated, self.setup.cameras)
@@ -157,7 +159,7 @@ class _Maker:
         frames = without_saturation(frames, motion, self._ceilings())
         anchored = to_centre is None or self.method.needs_anchor()
         if to_centre is not None and not anchored:
-            motion = [follow(moved, to_centre) for moved in motion]
+            motion = [compose_flows(moved, to_centre) for moved in motion]
         return Window(
             self.setup, frames, target, times, motion, self.given, is_still=True, is_anchored=anchored
         )

@@ -11,7 +11,7 @@ from ...stack.coordinates import Regrid
 from ...stack.dates import as_date
 from ...stack.labelled import Stack
 from ...stack.types import StackLike
-from ..camera import channel_noises, channel_psfs, is_auto
+from ..calibration.camera import channel_noises, channel_psfs, is_auto
 from .from_originals import registered_frames, registered_job, registered_still, registered_video
 from .given_motion import checked_motion, motion_source, recorded_motion
 from .moments import checked_factor

@@ -7,9 +7,9 @@ from operator import attrgetter
 import dask.array as da
 from dask.task_spec import TaskRef
 
-from ...imaging import disparity
-from ...imaging.fields import follow
-from ...imaging.guide import Guide
+from ...imaging.motion import disparity
+from ...imaging.motion.guide import Guide
+from ...imaging.warps.fields import compose_flows
 from ...methods.base import Setup, Still, Window
 from ...methods.joint import Joint, sharing
 from ...stack.graph import Site
@@ -28,7 +28,7 @@ def own_motion(job: Job) -> MotionSource:
     """The motion that the method itself would find."""
     if not job.method.uses_motion():
         return NoMotion(job.frames)
-    link = partial(job.method.link, effort=job.setup.effort)
+    link = partial(job.method.pairwise_flow, effort=job.setup.effort)
     return Chained(job.frames, job.setup.guide, link, one_way=type(job.method) is Joint)
 
 
@@ -133,7 +133,7 @@ def _solved(method: Joint, window: Window, parents: Sequence[sharing.Solved]) ->
 
 def _across(guide: Guide, pair: Sequence[Array], motion: Sequence[Array]) -> list[Array]:
     between = disparity.search_disparity(guide(pair[0]), guide(pair[1]))
-    return [follow(field, between) for field in motion]
+    return [compose_flows(field, between) for field in motion]
 
 
 def _window(

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...imaging.coverage import common_box, common_rectangle
-from ...imaging.mover import Motion, Mover
-from ...imaging.reslice import REACH
+from ...imaging.warps.coverage import common_box, common_rectangle
+from ...imaging.warps.mover import Motion, Mover
+from ...imaging.warps.reslice import REACH
 from ...stack import checks
 from ...stack.coordinates import Regrid
 from ...stack.labelled import Stack

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ...imaging.guide import Guide
-from ...imaging.warp import Warp, project
-from ...methods.registration import series, volumes
-from ...methods.registration.bending import sampled, spacing_for
-from ...methods.registration.sensor import Sensor
-from ...methods.registration.template import Placement, Template
+from ...imaging.motion.guide import Guide
+from ...imaging.registration import series, volumes
+from ...imaging.registration.bending import sampled, spacing_for
+from ...imaging.registration.sensor import Sensor
+from ...imaging.registration.template import Placement, Template
+from ...imaging.warps.warp import Warp, project
 from ...stack.graph import Frames, Graph, Site
 from ...stack.labelled import Stack
 from ...stack.levels import Levels

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from dask.task_spec import TaskRef
 
-from ...imaging.warp import Warp
-from ...methods.registration.template import Placement
+from ...imaging.registration.template import Placement
+from ...imaging.warps.warp import Warp
 from ...stack.graph import Graph
 from ...stack.types import Array
 

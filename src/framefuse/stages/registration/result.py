@@ -10,7 +10,7 @@ import dask.array as da
 import numpy as np
 import numpy.typing as npt
 
-from ...imaging.warp import Warp, project
+from ...imaging.warps.warp import Warp, project
 from ...stack import checks
 from ...stack.labelled import Stack
 from ...stack.tiles import TILE_SIDE

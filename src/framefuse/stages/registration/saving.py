@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ...io.output.sidecar import check_sidecar, write_sidecar
 from ...io.paths import PathLike, as_path
-from ...io.sidecar import check_sidecar, write_sidecar
 from .centre_shifts import centre_shifts
 from .result import Registration
 

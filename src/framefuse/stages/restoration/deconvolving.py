@@ -10,14 +10,14 @@ import numpy as np
 from scipy import ndimage
 
 from ...imaging.calibration.noise_estimate import measure_noise
-from ...imaging.noise import Noise
+from ...imaging.camera.noise import Noise
 from ...methods.restoration.richardson_lucy import Deconvolver, RichardsonLucy
 from ...stack.graph import Graph
 from ...stack.labelled import Stack
 from ...stack.survey import Survey, spaced_indices, survey
 from ...stack.types import Array, StackLike
 from ...stack.volumes import map_volumes, read_volume
-from .. import camera
+from ..calibration import camera
 from ..sensor import corrected
 from .psfs import Psf, volume_psfs
 from .regularized import fused_psfs

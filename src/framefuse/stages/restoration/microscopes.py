@@ -7,7 +7,7 @@ from typing import Any
 from ...imaging.microscope.diffraction import Microscope
 from ...stack.channels import per_channel
 from ...stack.labelled import Stack
-from ..optics import channel_names, optics_of, step_in_microns, with_optics
+from ..calibration.optics import channel_names, optics_of, step_in_microns, with_optics
 
 _FIELDS = ("WAVELENGTH", "NA", "PIXEL", "STEP", "INDEX", "PINHOLE")
 # Each medium with the largest aperture that objectives for it have.

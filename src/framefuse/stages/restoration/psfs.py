@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...imaging.camera.psf import LARGEST, as_psf
 from ...imaging.microscope.resampling import resampled
-from ...imaging.psf import LARGEST, as_psf
 from ...stack import checks
 from ...stack.axes import letter_for
 from ...stack.labelled import Stack
 from ...stack.types import Array
-from ..camera import is_auto
-from ..optics import channel_names, step_in_microns, with_optics
+from ..calibration.camera import is_auto
+from ..calibration.optics import channel_names, step_in_microns, with_optics
 from .microscopes import described_microscope
 
 _MOST_RESAMPLED = 30

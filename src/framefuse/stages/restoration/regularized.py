@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 from dask.task_spec import TaskRef
 
-from ...imaging.camera import Camera
-from ...imaging.cross_validation import StrengthCurve
-from ...imaging.psf import spread
+from ...imaging.camera.model import Camera
+from ...imaging.camera.psf import spread
+from ...imaging.optimize.cross_validation import StrengthCurve
 from ...methods import registry
 from ...methods.base import Still
 from ...methods.fusion.nlm.stills import sharpened
@@ -27,7 +27,7 @@ from ...stack.labelled import Stack
 from ...stack.survey import Survey, survey
 from ...stack.tiles import cut
 from ...stack.types import Array, StackLike
-from .. import camera
+from ..calibration import camera
 from ..reconstruction.given_stills import Stills
 from ..sensor import corrected
 from .psfs import is_volume

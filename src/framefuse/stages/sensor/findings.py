@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ...imaging.filters import fill_holes
+from ...imaging.filters.smoothing import fill_holes
 from ...imaging.sensor import hot_pixels
 from ...imaging.sensor.correction import Correction
 from ...imaging.sensor.dust import Dust, find_dust

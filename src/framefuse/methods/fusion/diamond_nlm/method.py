@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from ....imaging.fields import invert
-from ....imaging.filters import fill_holes
-from ....imaging.resample import enlarged, upscale
+from ....imaging.filters.smoothing import fill_holes
+from ....imaging.warps.fields import invert
+from ....imaging.warps.resample import enlarged, upscale
 from ....stack.types import Array
 from ...base import Setup, Still, Window
 from ...options import Published, option

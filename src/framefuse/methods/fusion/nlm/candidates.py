@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ....imaging.compiled import kernel
-from ....imaging.filters import fill_holes, smooth
+from ....imaging.filters.smoothing import fill_holes, smooth
+from ....imaging.jit.compiled import kernel
 from ....stack.types import Array
 from .samples import CELL, Source
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ....imaging.compiled import kernel
-from ....imaging.fields import invert
+from ....imaging.jit.compiled import kernel
+from ....imaging.warps.fields import invert
 from ....stack.types import Array
 from .samples import Source
 from .weights import CUTOFF

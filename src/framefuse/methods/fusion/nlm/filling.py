@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from ....imaging.filters import smooth
-from ....imaging.gaps import interpolate_gaps
+from ....imaging.filters.gaps import interpolate_gaps
+from ....imaging.filters.smoothing import smooth
 from ....stack.types import Array
 from ...base import Window
 from .candidates import every_move, likely_moves

@@ -7,8 +7,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ....imaging.filters import smooth
-from ....imaging.resample import enlarged, upscale
+from ....imaging.filters.smoothing import smooth
+from ....imaging.warps.resample import enlarged, upscale
 from ....stack.types import Array
 from ...base import Setup, Still, Window
 from ...options import Published, option

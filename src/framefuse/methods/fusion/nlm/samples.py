@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from ....imaging.filters import fill_holes, smooth
-from ....imaging.resample import enlarged, upscale
+from ....imaging.filters.smoothing import fill_holes, smooth
+from ....imaging.warps.resample import enlarged, upscale
 from ....stack.types import Array
 from ...base import Setup
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ....imaging.fields import invert
-from ....imaging.filters import dilate, median_known
+from ....imaging.filters.smoothing import dilate, median_known
+from ....imaging.warps.fields import invert
 from ....stack.types import Array
 from ...base import Window
 

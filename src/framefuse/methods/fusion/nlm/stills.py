@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ....imaging.brightness import match_brightness
-from ....imaging.camera import Camera
-from ....imaging.cross_validation import cross_validate
-from ....imaging.exposure import expose
-from ....imaging.filters import fill_holes, smooth
-from ....imaging.search import search_motion
-from ....imaging.spectrum import Spectrum
-from ....imaging.warping import pull
+from ....imaging.camera.exposure import expose
+from ....imaging.camera.model import Camera
+from ....imaging.filters.brightness import match_brightness
+from ....imaging.filters.smoothing import fill_holes, smooth
+from ....imaging.motion.search import search_motion
+from ....imaging.operators.spectrum import Spectrum
+from ....imaging.optimize.cross_validation import cross_validate
+from ....imaging.warps.warping import warp_image
 from ....stack.types import Array
 from ...base import Still
 from .candidates import every_move
@@ -46,14 +46,16 @@ def paired(stills: Sequence[Still], image: Array, cameras: Sequence[Camera], shi
         blurred = np.stack([blurred_plane(plane, camera.psf, shift) for plane, camera in planes])
         field = search_motion(_standardised(image), _standardised(blurred))
         matches = [
-            match_brightness(pull(plane, field), ours, camera.typical_variance, _SHADING)
+            match_brightness(warp_image(plane, field), ours, camera.typical_variance, _SHADING)
             for plane, ours, camera in zip(blurred, image, cameras, strict=True)
         ]
         unmoved = [
             np.stack([match.remove(plane) for match, plane in zip(matches, part, strict=True)])
             for part in (still.image, blurred)
         ]
-        moved = [np.stack([pull(plane, field, cv2.INTER_LANCZOS4) for plane in part]) for part in unmoved]
+        moved = [
+            np.stack([warp_image(plane, field, cv2.INTER_LANCZOS4) for plane in part]) for part in unmoved
+        ]
         # Where the flow tears, single pixels come from elsewhere, and patches are too wide to notice.
         torn = (
             np.maximum(*(cv2.morphologyEx(part, cv2.MORPH_GRADIENT, np.ones((3, 3))) for part in field)) > 1.5

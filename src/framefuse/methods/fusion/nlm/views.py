@@ -5,10 +5,10 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from ....imaging.brightness import match_brightness
-from ....imaging.filters import smooth_known
-from ....imaging.flow import dense_flow
-from ....imaging.warping import pull
+from ....imaging.filters.brightness import match_brightness
+from ....imaging.filters.smoothing import smooth_known
+from ....imaging.motion.flow import dense_flow
+from ....imaging.warps.warping import warp_image
 from ....stack.types import Array
 from ...base import Window
 
@@ -23,7 +23,7 @@ def compensated(window: Window) -> Window:
         own = [index for index, each in enumerate(window.views) if each == view]
         now = min(own, key=lambda index: abs(window.times[index]))
         matches = [
-            match_brightness(plane, pull(ours, motion[now]), camera.typical_variance, _SHADING)
+            match_brightness(plane, warp_image(ours, motion[now]), camera.typical_variance, _SHADING)
             for plane, ours, camera in zip(frames[now], target, setup.cameras, strict=True)
         ]
         for index in own:
@@ -33,7 +33,7 @@ def compensated(window: Window) -> Window:
         exact = dense_flow(_unaliased(setup.guide(frames[now])), _unaliased(setup.guide(target)), motion[now])
         motion[now] = np.rint(exact * setup.scale) / np.float32(setup.scale)
         frames[now] = np.stack(
-            [pull(plane, motion[now] - exact, cv2.INTER_LANCZOS4) for plane in frames[now]]
+            [warp_image(plane, motion[now] - exact, cv2.INTER_LANCZOS4) for plane in frames[now]]
         )
     return replace(window, frames=frames, motion=motion)
 

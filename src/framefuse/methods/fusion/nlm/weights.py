@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from ....imaging.compiled import inlined, kernel
+from ....imaging.jit.compiled import inlined, kernel
 from ....stack.types import Array
 from .samples import CELL, Source, from_phases, to_phases
 

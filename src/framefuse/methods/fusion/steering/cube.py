@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....imaging.fields import invert
+from ....imaging.warps.fields import invert
 from ....stack.types import Array
 from ...base import Window
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from ....imaging.compiled import kernel
+from ....imaging.jit.compiled import kernel
 from ....stack.types import Array
 
 # The paper's lambda' and lambda'', which keep kernels round and finite where the picture is flat.

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from ....imaging import psf
-from ....imaging.filters import dilate
-from ....imaging.resample import enlarged
+from ....imaging.camera import psf
+from ....imaging.filters.smoothing import dilate
+from ....imaging.warps.resample import enlarged
 from ....stack.types import Array
 from ... import registry
 from ...base import EFFORTS, Setup, Window
@@ -195,17 +195,17 @@ class Steering(Published, Fusion):
     def reconstruct(self, window: Window) -> Array:
         return Fusion.reconstruct(self._suited(window), window)
 
-    def draft(self, window: Window) -> tuple[Any, Array]:
+    def initialize(self, window: Window) -> tuple[Any, Array]:
         method = self._suited(window)
-        return (method, window.setup), Fusion.draft(method, window)[1]
+        return (method, window.setup), Fusion.initialize(method, window)[1]
 
-    def tally(self, draft: Any, window: Window) -> Array:
+    def accumulate(self, draft: Any, window: Window) -> Array:
         method, setup = draft
-        return Fusion.tally(method, setup, without_target(window))
+        return Fusion.accumulate(method, setup, without_target(window))
 
-    def conclude(self, draft: Any, total: Array) -> Array:
+    def finalize(self, draft: Any, total: Array) -> Array:
         method, setup = draft
-        return Fusion.conclude(method, setup, total)
+        return Fusion.finalize(method, setup, total)
 
     def _blur(self, camera_psf: Array, setup: Setup) -> Array:
         """The regression blurs too, so the camera's PSF alone would be too narrow (footnote 5)."""

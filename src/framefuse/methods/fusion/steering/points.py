@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....imaging.filters import fill_holes
+from ....imaging.filters.smoothing import fill_holes
 from ....stack.types import Array
 from ...base import Setup
 from .cube import Cube

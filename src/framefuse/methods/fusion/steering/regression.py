@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....imaging.compiled import kernel
+from ....imaging.jit.compiled import kernel
 from ....stack.types import Array
 from .cube import Cube
 

@@ -12,7 +12,7 @@ from napari.utils.theme import get_theme
 from qtpy.QtCore import QSize, QTimer
 
 from ....plots.style import ink_for
-from ...marks import go_to_frame, place_at
+from ...layers.marks import go_to_frame, place_at
 
 _FONT_POINTS = 8
 _SETTLE_MILLISECONDS = 150

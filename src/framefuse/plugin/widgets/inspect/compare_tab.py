@@ -9,9 +9,9 @@ from napari.layers import Image, Vectors
 from qtpy.QtCore import QTimer
 
 from ....plots.style import AMBER
-from ...comparisons import baseline
-from ...placement import transform_of
-from ...recipe import recipe_of
+from ...layers.placement import transform_of
+from ...work.comparisons import baseline
+from ...work.recipe import recipe_of
 from .subject import Subject, claim, hide_overlays
 from .tab import Tab
 

@@ -9,13 +9,13 @@ from magicgui.widgets import Container, PushButton
 
 import framefuse as ff
 
-from ....stages.inspection import MAPS, explaining_map
+from ....stages.assessing.inspection import MAPS, explaining_map
 from ....stages.sensor import ARGUMENTS
-from ...comparisons import error_map
-from ...computing import remembering
-from ...jobs import Job
-from ...marks import place_at
-from ...motion_layers import Motion, add_motion
+from ...layers.marks import place_at
+from ...layers.motion_layers import Motion, add_motion
+from ...work.comparisons import error_map
+from ...work.computing import remembering
+from ...work.jobs import Job
 from .compare_tab import OFF
 from .subject import ROLE, Subject, claim, hide_overlays
 from .tab import Tab

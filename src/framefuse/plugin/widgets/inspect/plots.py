@@ -24,8 +24,8 @@ from ....plots.style import ink_for
 from ....stack.labelled import Stack
 from ....stack.survey import survey
 from ....stages.sensor import ARGUMENTS, corrected
-from ...comparisons import baseline, matched, scores
-from ...jobs import Job
+from ...work.comparisons import baseline, matched, scores
+from ...work.jobs import Job
 from .subject import Subject
 
 DRIFT = "Drift and quality"

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from magicgui.widgets import ComboBox, Container, PushButton, SpinBox
 
-from ...marks import place_at
+from ...layers.marks import place_at
 from . import plots
 from .chart import Chart
 from .plots import COVERAGE, DRIFT, RINGS, SCORES, STRENGTH, Plot

@@ -11,10 +11,10 @@ from napari.layers import Points
 
 from ....plots.samples import draw_samples
 from ....plots.style import RED
-from ....stages.inspection import Samples, probe
-from ...jobs import Job
-from ...marks import place_at
-from ...placement import transform_of
+from ....stages.assessing.inspection import Samples, probe
+from ...layers.marks import place_at
+from ...layers.placement import transform_of
+from ...work.jobs import Job
 from .chart import Chart
 from .subject import Subject, claim
 from .tab import NEEDS_A_RESULT, Tab

@@ -8,10 +8,10 @@ import xarray as xr
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from ...access import METADATA, axes_text, notes_of, unwrapped
-from ...layers import layer_stack
-from ...recipe import Recipe, recipe_of
-from ...results import add_result, find_result
+from ...layers.access import METADATA, axes_text, notes_of, unwrapped
+from ...layers.conversion import layer_stack
+from ...layers.results import add_result, find_result
+from ...work.recipe import Recipe, recipe_of
 
 ROLE = "inspect"
 

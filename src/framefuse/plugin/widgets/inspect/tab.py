@@ -7,7 +7,7 @@ from magicgui.widgets import Container, Widget
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
-from ...jobs import Job
+from ...work.jobs import Job
 from .subject import Subject
 
 if TYPE_CHECKING:

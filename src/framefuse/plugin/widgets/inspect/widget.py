@@ -11,12 +11,12 @@ from napari.utils.notifications import show_warning
 from qtpy.QtCore import QEvent, QTimer
 from qtpy.QtWidgets import QComboBox, QFrame, QScrollArea, QTabWidget, QVBoxLayout, QWidget
 
-from ...access import notes_of, unwrapped
-from ...jobs import notify
-from ...layers import layer_axes, layer_stack
-from ...messages import in_widget_words
-from ...recipe import recipe_of
-from ...results import is_preview
+from ...layers.access import notes_of, unwrapped
+from ...layers.conversion import layer_axes, layer_stack
+from ...layers.results import is_preview
+from ...work.jobs import notify
+from ...work.messages import in_widget_words
+from ...work.recipe import recipe_of
 from ..docking import share_a_panel
 from ..help_link import HelpLink
 from ..job_bar import JobBar

@@ -1,0 +1,1 @@
+"""Running a stage from files to files."""

@@ -1,0 +1,1 @@
+"""Whether frames hold detail beyond one frame's."""

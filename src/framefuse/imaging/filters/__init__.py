@@ -1,0 +1,1 @@
+"""Filters on one image. Most know that NaN is a missing pixel."""

@@ -1,0 +1,1 @@
+"""Dense motion between frames and between views."""

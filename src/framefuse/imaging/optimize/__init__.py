@@ -1,0 +1,1 @@
+"""Solvers, and choosing a regularization strength."""

@@ -1,0 +1,1 @@
+"""Global motion: where each frame of a series lies."""

@@ -1,0 +1,1 @@
+"""Reading images between their pixels, and moving them."""

@@ -1,0 +1,26 @@
+"""The files behind arrays that other libraries opened."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...stack.labelled import Borrowed
+
+
+def foreign_files(stack: Any) -> list[Path]:
+    """Of a memory map, Zarr, or xarray's own lazy readers."""
+    data = getattr(stack, "data", None) if hasattr(stack, "dims") else stack
+    nodes = dict(graph).values() if (graph := getattr(data, "dask", None)) is not None else [data]
+    places = [stored_at(getattr(node, "value", node)) for node in nodes]
+    source = getattr(stack, "encoding", {}).get("source") if graph is not None else None
+    return [Path(place) for place in {*places, source} if isinstance(place, str | Path)]
+
+
+def stored_at(array: Any) -> Path | None:
+    array = array.array if isinstance(array, Borrowed) else array
+    if isinstance(array, np.memmap):
+        return Path(array.filename) if array.filename else None
+    if type(array).__module__.startswith("zarr.") and (root := getattr(array.store, "root", None)):
+        return Path(root).absolute() / array.path
+    return None

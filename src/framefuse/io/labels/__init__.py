@@ -1,0 +1,1 @@
+"""A stack's labels on their way to and from files."""

@@ -1,0 +1,1 @@
+"""From a lazy array to a finished file."""

@@ -1,0 +1,1 @@
+"""What the widgets compute, and how it runs in the background."""

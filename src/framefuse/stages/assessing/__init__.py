@@ -1,0 +1,1 @@
+"""Judging frames and results."""

@@ -1,0 +1,1 @@
+"""From the `psf` and `noise` arguments to a camera for each channel."""
