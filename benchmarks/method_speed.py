@@ -9,7 +9,7 @@ import time
 import clips
 import numpy as np
 import peers
-from papers import GAUSSIAN_3
+from experiments import GAUSSIAN_3
 
 import framefuse as ff
 from framefuse.methods import registry
