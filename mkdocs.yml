@@ -65,4 +65,5 @@ nav:
       - Command line: cli.md
       - Measures of quality: metrics.md
       - Measured figures: figures.md
+      - Add a method: extending.md
       - Architecture: architecture.md

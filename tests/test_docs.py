@@ -166,7 +166,7 @@ def test_the_readme_links_to_files_that_exist():
 
 
 def test_the_example_method_works_once_installed(tmp_path, monkeypatch):
-    page = "docs/architecture.md"
+    page = "docs/extending.md"
     (tmp_path / "blend.py").write_text(blocks(page, "python")[0])
     [(group, entries)] = tomllib.loads(blocks(page, "toml")[0])["project"]["entry-points"].items()
     record = tmp_path / "blend-1.dist-info"

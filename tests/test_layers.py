@@ -20,7 +20,7 @@ LAYERS = [
     {"imaging"},
     {"methods"},
     {"stages", "io"},
-    {"samples", "metrics", "stereo", "layered"},
+    {"samples", "metrics", "stereo", "layered", "extending"},
     {"plots"},
     {"plugin", "cli", "__main__"},
 ]
