@@ -1,13 +1,45 @@
 site_name: framefuse
-use_directory_urls: false # So that the built pages open from a folder, without a server.
+site_description: Multi-frame super-resolution for microscopy, remote sensing and video
+use_directory_urls: false # So that the built pages open from a folder. Only the search needs a server.
 theme:
-  name: mkdocs
-  highlightjs: false # It would be fetched from another site.
+  name: material
+  font: false # They would be fetched from another site.
+  features: [content.code.copy, navigation.footer, navigation.tabs, search.highlight, toc.follow]
+  palette:
+    - media: "(prefers-color-scheme: light)"
+      scheme: default
+    - media: "(prefers-color-scheme: dark)"
+      scheme: slate
+extra_css: [manual.css]
 hooks: [docs/hooks.py]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            docstring_options: { warnings: false }
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
 exclude_docs: |
   *.py
   __pycache__/
-markdown_extensions: [def_list]
+markdown_extensions:
+  - admonition
+  - def_list
+  - pymdownx.arithmatex: { generic: true } # docs/hooks.py makes MathML of what this finds.
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 3 }
 validation:
   omitted_files: warn
   unrecognized_links: warn

@@ -1,14 +1,15 @@
-"""A mkdocs hook: `<!-- reference: NAME -->` becomes text made from the code, so that it cannot go stale."""
+"""mkdocs hooks. `<!-- reference: NAME -->` becomes text made from the code, and LaTeX becomes MathML."""
 
 import dataclasses
+import html
 import inspect
 import math
 import re
-import textwrap
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import click
+from latex2mathml.converter import convert
 
 import framefuse as ff
 from framefuse.cli.app import app
@@ -21,37 +22,34 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
     return re.sub(r"<!-- reference: (\w+) -->", lambda match: "\n\n".join(parts[match[1]]()), markdown)
 
 
+def on_page_content(content: str, **_: Any) -> str:
+    """Browsers draw MathML themselves, so the manual needs no script from another site."""
+
+    def mathml(match: re.Match[str]) -> str:
+        formula = convert(html.unescape(match[2]), display="block" if match[1] == "div" else "inline")
+        return f'<{match[1]} class="formula">{formula}</{match[1]}>'
+
+    return re.sub(r'(?s)<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', mathml, content)
+
+
 def _api() -> Iterator[str]:
     public = {name: getattr(ff, name) for name in ff.__all__ if not name.startswith("_")}
     for title, is_kind in [("Functions", inspect.isfunction), ("Classes", inspect.isclass)]:
         yield f"## {title}"
-        for name, member in public.items():
-            if is_kind(member):
-                yield from _entry(f"ff.{name}", member)
+        yield from (_entry(name, member) for name, member in public.items() if is_kind(member))
     for name, module in public.items():
         if inspect.ismodule(module) and module is not ff.methods:
             yield f"## `ff.{name}`"
             yield _prose(module)
-            for member in module.__all__:
-                yield from _entry(f"ff.{name}.{member}", getattr(module, member))
+            yield from (_entry(f"{name}.{each}", getattr(module, each)) for each in module.__all__)
 
 
-def _entry(name: str, member: Any, level: str = "###") -> Iterator[str]:
-    yield f"{level} `{name.removeprefix('ff.')}`"
-    if callable(member):
-        yield _fenced(_signature(name, member))
-    yield _prose(member)
-    if inspect.isclass(member):
-        for attribute in vars(member):
-            part = getattr(member, attribute)
-            if not attribute.startswith("_") and (inspect.isroutine(part) or isinstance(part, property)):
-                yield from _entry(f"{member.__name__}.{attribute}", part, "####")
-
-
-def _signature(name: str, member: Any) -> str:
-    parameters = inspect.signature(member).parameters.values()
-    bare = inspect.Signature([p.replace(annotation=p.empty) for p in parameters if p.name != "self"])
-    return textwrap.fill(f"{name}{bare}", 90, subsequent_indent="    ", break_on_hyphens=False)
+def _entry(name: str, member: Any) -> str:
+    """An instruction to mkdocstrings, which reads the source and so must be told where a lazy name lives."""
+    if not (inspect.isfunction(member) or inspect.isclass(member)):
+        return f"### `{name}`"
+    options = f"{{heading: {name}, toc_label: {name}}}"
+    return f"::: {member.__module__}.{member.__qualname__}\n    options: {options}"
 
 
 def _prose(member: Any) -> str:
@@ -85,6 +83,8 @@ def _options() -> Iterator[str]:
 
 def _method(method: type, name: str, stages: list[str]) -> Iterator[str]:
     yield f"### `{method.__name__}`"
+    if "-" in name:  # So that a link may give the method's name as well as its class.
+        yield f'<span id="{name}"></span>'
     users = ", ".join(f"`{stage}`" for stage in stages)
     yield f'`prior="{name}"`.' if stages == ["prior"] else f'`method="{name}"` in {users}.'
     yield _prose(method)
