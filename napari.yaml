@@ -46,7 +46,7 @@ contributions:
       title: Series with clouds
       python_name: framefuse.plugin.contributions.sample_data:clouds
     - id: framefuse.sample_burst
-      title: Open a shaky, coarse burst
+      title: Open a shaky, low-resolution burst
       python_name: framefuse.plugin.contributions.sample_data:burst
     - id: framefuse.super_resolve
       title: Super-resolve

@@ -1,11 +1,13 @@
-"""Imports run down the layers, and heavy libraries stay in the layers that need them."""
+"""Imports run down the layers and their rooms, never in a circle, and heavy libraries stay in the layers that need them."""
 
 import ast
+import graphlib
 import importlib.util
 import re
 import subprocess
 import sys
 import tomllib
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 
@@ -25,6 +27,15 @@ LAYERS = [
     {"plugin", "cli", "__main__"},
 ]
 RANK = {part: rank for rank, parts in enumerate(LAYERS) for part in parts}
+# Within a package, each room imports only those before it. "*" stands for the modules that are not named.
+ROOMS = {
+    "imaging": "jit optimize filters warps camera microscope operators motion calibration registration "
+    "sensor temporal assessment *",
+    "stages": "calibration sensor registration reconstruction restoration * assessing assess",
+    "io": "labels input format_table names paths output formats sequence *",
+    "cli": "messages arguments running commands *",
+    "plugin": "private layers work results copying widgets contributions *",
+}
 GUI = {"napari", "magicgui", "qtpy", "superqt", "PyQt5", "PyQt6", "PySide6"}
 
 
@@ -52,6 +63,52 @@ def forbidden_imports(path, source):
     assert part in RANK, f"give {part} a place in LAYERS"
     package = ".".join(("framefuse", *path.parent.parts))
     return [f"{path}: {name}" for name in imported_names(source, package) if not is_allowed(part, name)]
+
+
+@cache
+def package_imports():
+    files = {
+        ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts): file.read_text("utf-8")
+        for file in PACKAGE.rglob("*.py")
+    }
+    return import_graph(files)
+
+
+def import_graph(sources):
+    """The modules that each one imports, also inside functions and only for types."""
+    modules = {name.removesuffix(".__init__") for name in sources}
+    return {
+        module.removesuffix(".__init__"): modules
+        & {
+            name if name in modules else name.rpartition(".")[0]
+            for name in imported_names(source, module.rpartition(".")[0])
+        }
+        for module, source in sources.items()
+    }
+
+
+def circle_in(graph):
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return []
+
+
+def room_of(module):
+    """Its package, and its place in that package's order of rooms."""
+    _, part, room, *_ = f"{module}..".split(".")
+    order = ROOMS.get(part, "*").split()
+    return part, order.index(room if room in order else "*")
+
+
+def imports_of_later_rooms(graph):
+    return [
+        f"{module} imports {other}"
+        for module, others in graph.items()
+        for other in others
+        if room_of(other)[0] == room_of(module)[0] and room_of(other) > room_of(module)
+    ]
 
 
 def loaded_by(code):
@@ -82,6 +139,36 @@ def test_imports_run_down():
 )
 def test_a_forbidden_import_is_noticed(path, source):
     assert forbidden_imports(Path(path), source)
+
+
+@pytest.mark.parametrize("part", ROOMS)
+def test_every_room_has_its_place(part):
+    named = set(ROOMS[part].split()) - {"*"}
+    assert {file.parent.name for file in (PACKAGE / part).glob("*/__init__.py")} <= named
+    assert named <= {entry.stem for entry in (PACKAGE / part).iterdir()}
+
+
+def test_imports_between_rooms_run_one_way():
+    assert "framefuse.io.format_table" in package_imports()["framefuse.io.paths"]
+    assert imports_of_later_rooms(package_imports()) == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    assert circle_in(package_imports()) == []
+
+
+@pytest.mark.parametrize(
+    "source", ["from ..warps.b import f", "def g():\n    from ..warps import b", "import framefuse.imaging.warps.b"]
+)
+def test_an_import_of_a_later_room_is_noticed(source):
+    graph = import_graph({"framefuse.imaging.filters.a": source, "framefuse.imaging.warps.b": ""})
+    assert imports_of_later_rooms(graph) == ["framefuse.imaging.filters.a imports framefuse.imaging.warps.b"]
+
+
+@pytest.mark.parametrize("source", ["if TYPE_CHECKING:\n    from .a import A", "def f():\n    from . import a"])
+def test_a_circle_is_noticed(source):
+    sources = {"p.a": "from .b import B", "p.b.__init__": "from ..c import C", "p.c": source}
+    assert set(circle_in(import_graph(sources))) == {"p.a", "p.b", "p.c"}
 
 
 def test_every_library_that_is_imported_is_declared():

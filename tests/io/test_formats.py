@@ -10,7 +10,7 @@ import xarray as xr
 import zarr
 
 import framefuse as ff
-from framefuse.io.formats import table as formats
+from framefuse.io import format_table as formats
 from framefuse.io.labels.layout import Coordinate, Layout, spaced
 from framefuse.io.labels.record import to_record, with_record
 

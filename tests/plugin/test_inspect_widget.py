@@ -34,7 +34,7 @@ def click(button):
 
 def fused(viewer, source, axes="", **more):
     from framefuse.plugin.layers.conversion import layer_stack
-    from framefuse.plugin.layers.results import add_result
+    from framefuse.plugin.results.image_layers import add_result
     from framefuse.plugin.work.recipe import Recipe
 
     stack, arguments = layer_stack(source, axes), {**ARGUMENTS, **more}

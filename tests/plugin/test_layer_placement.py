@@ -5,7 +5,7 @@ import xarray as xr
 from PIL import Image
 
 import framefuse as ff
-from framefuse.io.formats.table import FORMATS
+from framefuse.io.format_table import FORMATS
 
 pytest.importorskip("napari", reason="needs the gui extra")
 from napari.components import ViewerModel
@@ -13,7 +13,7 @@ from npe2 import PluginManager, PluginManifest
 
 from framefuse.plugin.contributions.reader import get_reader
 from framefuse.plugin.layers.conversion import layer_axes, layer_data, layer_stack
-from framefuse.plugin.layers.results import add_result
+from framefuse.plugin.results.image_layers import add_result
 
 KNOWN_CAMERA = {"psf": "binning", "noise": 1, "effort": "fast"}
 

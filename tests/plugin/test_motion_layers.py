@@ -9,7 +9,7 @@ import framefuse as ff
 @pytest.mark.parametrize("axes", ["tcyx", "tyxc"])
 def test_colours_and_arrows_show_the_motion_of_the_frame_on_show(viewer, axes):
     from framefuse.plugin.layers.conversion import layer_stack
-    from framefuse.plugin.layers.motion_layers import Motion, add_motion
+    from framefuse.plugin.results.motion_layers import Motion, add_motion
 
     frames = np.stack([data.camera()[100:164, left : left + 64] for left in (200, 198, 200)])
     if "c" in axes:

@@ -10,7 +10,7 @@ import xarray as xr
 from scenes import counted
 
 import framefuse as ff
-from framefuse.io.formats.table import FORMATS
+from framefuse.io.format_table import FORMATS
 
 pytest.importorskip("napari", reason="needs the gui extra")
 from napari.components import ViewerModel
@@ -25,7 +25,7 @@ from framefuse.plugin.copying.python import as_python
 from framefuse.plugin.copying.steps import Call
 from framefuse.plugin.layers.conversion import layer_axes, layer_data, layer_stack, original_stack
 from framefuse.plugin.layers.display import finish_layers
-from framefuse.plugin.layers.results import add_result
+from framefuse.plugin.results.image_layers import add_result
 from framefuse.plugin.work.computing import Cancelled
 from framefuse.plugin.work.saving import save, suggested_path
 

@@ -239,7 +239,7 @@ def test_the_bar_says_when_kernels_compile(screen, viewer):
 def test_a_run_is_right_in_a_napari_without_the_private_hooks(viewer, burst, monkeypatch, hooks):
     from framefuse.plugin import private
     from framefuse.plugin.layers.removal import guard_removal
-    from framefuse.plugin.layers.slicing import loader_of
+    from framefuse.plugin.results.slicing import loader_of
 
     source = viewer.add_image(burst)
     assert private.can_divert_slicing(viewer, source)

@@ -25,7 +25,7 @@ def test_the_interval_is_checked():
 def test_the_command_writes_all_files_or_none(framefuse_command, tmp_path):
     ff.write(tmp_path / "in.tif", CLIP)
     flags = ["--scale", 2, "--keep-stills", 3, "key"]
-    assert "both OUT and a still" in framefuse_command("degrade", "in.tif", "key3.tif", *flags).stderr
+    assert "both OUT and a key frame" in framefuse_command("degrade", "in.tif", "key3.tif", *flags).stderr
     result = framefuse_command("degrade", "in.tif", "out.tif", *flags)
     assert result.exit_code == 0, result.stderr
     np.testing.assert_array_equal(tifffile.imread("key3.tif"), CLIP[3, :32, :40])

@@ -16,7 +16,7 @@ import framefuse as ff
 from framefuse.stack import tiles
 from framefuse.stack.labelled import Stack
 from framefuse.stages.registration import origins
-from framefuse.stages.registration.originals import original_frames, original_samples
+from framefuse.stages.registration.originals import as_registered, original_samples
 from framefuse.stages.sensor import corrected
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -301,7 +301,7 @@ def test_the_camera_is_measured_on_the_originals():
     frames = labelled(FRAMES.round().astype(np.uint8))
     chained, direct = (ff.fuse(stack, 2).history[-1]["options"] for stack in (DRIFT.apply(frames), frames))
     assert (chained["psf"], chained["noise"]) == (direct["psf"], direct["noise"])
-    np.testing.assert_array_equal(original_frames(Stack.of(DRIFT.apply(frames))).data.squeeze(), frames)
+    np.testing.assert_array_equal(as_registered(Stack.of(DRIFT.apply(frames))).unmoved.data.squeeze(), frames)
 
 
 def test_moving_the_result_digs_no_pits_and_keeps_the_flux():

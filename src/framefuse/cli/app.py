@@ -79,7 +79,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 @click.version_option(__version__, message="framefuse %(version)s")
 @click.option("--debug", is_flag=True, help="Show the traceback of an error.")
 def app(debug: bool) -> None:
-    """Multi-frame super-resolution: many coarse frames in, finer frames or one finer still out.
+    """Multi-frame super-resolution: low-resolution frames in, high-resolution video or one still out.
 
     Start with 'framefuse demo'. 'framefuse COMMAND --help' describes each command.
     """

@@ -3,10 +3,14 @@
 import re
 import shlex
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import click
 
 from ..stack.keywords import KEYWORD
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # What the library raises for bad input or a lacking machine. Anything else is a bug, and keeps its traceback.
 USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)
@@ -34,6 +38,10 @@ def explained(message: object) -> str:
     ):
         return f"{type(message).__name__}: {text}"
     return KEYWORD.sub(as_flag, text)
+
+
+def describe_shape(stack: "xr.DataArray") -> str:
+    return " ".join(f"{dim}={size}" for dim, size in stack.sizes.items())
 
 
 def one_line(message: object) -> str:

@@ -13,7 +13,6 @@ import xarray as xr
 from numpy.typing import DTypeLike
 
 from ..imaging.temporal.interlacing import COORDINATE
-from .formats.table import ZARR, format_to_write
 from .input.foreign import foreign_files
 from .input.source import files_behind
 from .labels.labelling import unlabelled
@@ -21,8 +20,9 @@ from .labels.layout import Layout
 from .output.capacity import DARK_VIDEO, Brightest, check_encoding, check_holds, is_video
 from .output.conversion import choose_conversion, converted, needs_peak
 from .output.destination import check_destination, check_room, flush_to_disk, naming_a_full_disk
-from .output.outgoing import Outgoing
 from .paths import PathLike, as_path, is_numbered
+from .output.outgoing import Outgoing
+from .format_table import ZARR, format_to_write
 from .sequence import publish_sequence, save_sequence
 
 
@@ -128,7 +128,7 @@ def _write_files(place: Path, outgoing: Outgoing, overwrite: bool) -> None:
             staged = save_sequence(staging, place, outgoing)
         else:
             staged = [staging / f"{place.name[:48]}.partial"]
-            file_format.save(staged[0], suffix, outgoing)
+            file_format.writer(outgoing.name, suffix, outgoing.layout).save(staged[0], suffix, outgoing)
         for file in staged:
             flush_to_disk(file)
         check_destination(place, overwrite=overwrite)  # the name may have been taken meanwhile

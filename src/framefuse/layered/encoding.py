@@ -17,8 +17,8 @@ from ..io.input.source import files_behind
 from ..io.labels.layout import Coordinate, Layout
 from ..io.labels.record import to_record
 from ..io.output.destination import check_plain_file, flush_to_disk
-from ..io.output.outgoing import Outgoing
 from ..io.paths import PathLike, as_path
+from ..io.output.outgoing import Outgoing
 from ..stack import checks
 from ..stack.coordinates import Regrid
 from ..stack.labelled import Stack
@@ -26,7 +26,7 @@ from ..stack.survey import spaced_indices
 from ..stack.types import Array, StackLike
 from ..stages.calibration.camera import channel_psfs
 from ..stages.degrade import degrade
-from ..stages.reconstruction.given_stills import Stills
+from ..stages.reconstruction.key_frames import KeyFrames
 from .archive import BASE, STILLS, write_archive
 from .h264 import LARGEST_QP, planes_of, write_h264
 from .header import Header
@@ -96,7 +96,7 @@ def encode(
         raise ValueError("interval chooses stills from full-size video; leave it out when giving stills")
     else:
         coarse = source
-        fine = {time: each.data for time, each in Stills.checked(stills, source, scale).stacks.items()}
+        fine = {time: each.data for time, each in KeyFrames.checked(stills, source, scale).stacks.items()}
         height, width = (side * scale for side in source.frame_shape)
     inputs = [file for data in (source.data, *fine.values()) for file in files_behind(data)]
     check_plain_file(place, overwrite=overwrite, sources=inputs)

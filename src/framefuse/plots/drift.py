@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..stack.types import Array
-from ..stages.registration.centre_shifts import centre_shifts
+from ..stages.registration.points import centre_shifts
 from ..stages.registration.result import Registration
 from .style import AMBER, BLUE, GREEN, RED, count_frames, start_afresh, style_panel
 

@@ -48,7 +48,7 @@ def scale_and_offset(scale: Any, offset: Any) -> tuple[int, float]:
 
 def holds_a_coarse_pixel(shape: tuple[int, int], scale: int) -> None:
     if min(shape) < scale:
-        raise ValueError(f"frames of {shape} pixels hold no whole coarse pixel; lower the scale")
+        raise ValueError(f"frames of {shape} pixels hold no whole low-resolution pixel; lower the scale")
 
 
 def each_channel(name: str, value: Any, channels: int, own_dimensions: int = 0) -> list[Any]:

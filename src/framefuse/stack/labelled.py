@@ -125,7 +125,7 @@ class Stack:
         return frame_of_date(name, date, np.atleast_1d(self.labels[self.dim("t")] if dated else 0))  # type: ignore[index]
 
     def companion(self, array: StackLike) -> StackLike:
-        """A mask, still, dark or flat. A Dataset's variables become channels, in the order of the stack's."""
+        """A mask, key frame, dark or flat. A Dataset's variables become channels, in the order of the stack's."""
         if not isinstance(array, xr.Dataset):
             return array
         if self.variables is not None and set(self.variables.names) <= array.data_vars.keys():

@@ -23,7 +23,7 @@ class Span:
         return slice((self.first - self.start) * scale, (self.last - self.start) * scale)
 
     def finer(self, scale: int, size: int) -> "Span":
-        """On a grid of `size` pixels. The last span also takes those that make no whole coarse pixel."""
+        """On a grid of `size` pixels. The last span also takes those that make no whole low-resolution pixel."""
         stop = size if self.stop == size // scale else self.stop * scale
         return Span(self.start * scale, self.first * scale, self.last * scale, stop)
 

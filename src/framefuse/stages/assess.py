@@ -18,11 +18,12 @@ from .assessing.excerpt import excerpt, pixel_size
 from .calibrate import calibrate
 from .calibration import camera
 from .fuse import fuse
-from .reconstruction.field_order import warn_if_interlaced
 from .register import register
 from .registration.originals import original_samples
-from .registration.result import MODELS, Registration
+from .registration.result import Registration
+from .registration.transforms import MODELS
 from .sensor import corrected
+from .sensor.field_order import warn_if_interlaced
 from .super_resolve import super_resolve
 
 _STEPS = 5

@@ -18,7 +18,7 @@ from ..stack.survey import survey
 from ..stack.tiles import Tile, cut
 from ..stack.types import Array, StackLike
 from .calibration.camera import channel_noises, channel_psfs, recorded
-from .reconstruction.field_order import without_flags, woven
+from .sensor.field_order import without_flags, woven
 
 
 def degrade(

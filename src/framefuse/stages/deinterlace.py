@@ -7,8 +7,8 @@ from ..stack import checks
 from ..stack.coordinates import Regrid
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
-from .reconstruction.field_order import split_fields, without_flags
 from .reconstruction.filling import filled
+from .sensor.field_order import split_fields, without_flags
 
 
 def deinterlace(

@@ -6,9 +6,9 @@ from typing import Any
 from ..stack import checks
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
-from .reconstruction.field_order import warn_if_interlaced
 from .reconstruction.upscaling import upscaled
 from .sensor import corrected
+from .sensor.field_order import warn_if_interlaced
 
 
 def fuse(

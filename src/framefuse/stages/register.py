@@ -9,7 +9,8 @@ from ..stack.dates import as_date
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
 from .registration.drift import measure_drift
-from .registration.result import MODELS, Registration
+from .registration.result import Registration
+from .registration.transforms import MODELS
 from .sensor import corrected
 
 

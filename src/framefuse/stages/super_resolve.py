@@ -6,10 +6,10 @@ from typing import Any
 
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
-from .reconstruction.field_order import warn_if_interlaced
 from .reconstruction.output_size import OutputSize, chosen_scale
 from .reconstruction.upscaling import upscaled
 from .sensor import corrected
+from .sensor.field_order import warn_if_interlaced
 
 
 def super_resolve(

@@ -67,7 +67,7 @@ crop = together(
         type=Region.parse,
         metavar="TOP:BOTTOM,LEFT:RIGHT",
         help="Use only these rows and columns of the input, counting from 0. "
-        "Masks, stills, dark and flat are cut to match.",
+        "Masks, key frames, dark and flat are cut to match.",
     ),
     _for_files(
         "--bounds",
@@ -80,8 +80,8 @@ frames = click.option(
     "--frames",
     type=FrameRange.parse,
     metavar="START:STOP",
-    help="Use only these frames, counting from 0, STOP left out. Masks, stills and motion are cut to match. "
-    "Frame numbers in other options still count from the start of the whole input.",
+    help="Use only these frames, counting from 0, STOP left out. Masks, key frames and motion are cut "
+    "to match. Frame numbers in other options still count from the start of the whole input.",
 )
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
 quiet = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
@@ -114,19 +114,20 @@ files = together(
 )
 
 scale = click.option(
-    "-s", "--scale", type=int, metavar="N", required=True, help="Fine pixels per coarse pixel, 1 to 8."
+    "-s", "--scale", type=int, metavar="N", required=True, help="The magnification along each axis, 1 to 8."
 )
 offset = click.option(
     "--offset",
     type=float,
-    help="The fine coordinate of the first coarse pixel's centre. [default: (scale - 1) / 2]",
+    help="Where the first low-resolution pixel's centre lies, in high-resolution pixels. "
+    "[default: (scale - 1) / 2]",
 )
 reference = click.option(
     "--reference",
     type=frame_range.reference,
     metavar="auto|N|DATE",
     help="Make one still from all frames: at their mean position (auto), on frame N, counting from 0, "
-    "or on the frame of a date, such as 2024-06-11. [default: video, one fine frame per frame]",
+    "or on the frame of a date, such as 2024-06-11. [default: video, every frame enlarged]",
 )
 radius = click.option(
     "--radius", type=int, metavar="N", help="For video: how many frames on each side help to make a frame."
@@ -197,7 +198,7 @@ stills = click.option(
     type=(int, str),
     multiple=True,
     metavar="FRAME FILE",
-    help="A full-resolution image taken at this frame, counting from 0. Repeatable.",
+    help="A key frame: a high-resolution image taken at this frame, counting from 0. Repeatable.",
 )
 views = click.option(
     "--view",
@@ -223,7 +224,8 @@ def psf(default: str) -> Decorator:
         metavar="BLUR",
         default=default,
         show_default=True,
-        help="The whole blur, pixel area included, in fine pixels: binning, box:WIDTH, gaussian:SIGMA, "
+        help="The whole blur, pixel area included, in high-resolution pixels: "
+        "binning, box:WIDTH, gaussian:SIGMA, "
         "airy:RADIUS, optics (from the file), optics:WAVELENGTH,NA,PIXEL, a bare sigma, or an image file.",
     )
 

@@ -51,7 +51,7 @@ class Region:
     def matching(
         self, other: "xr.DataArray", whole: "xr.DataArray", name: str, scale: int = 1
     ) -> "xr.DataArray":
-        """The region of a mask, still or motion field that covers the `whole` input."""
+        """The region of a mask, key frame or motion field that covers the `whole` input."""
         found = other.sizes["y"], other.sizes["x"]
         wanted = whole.sizes["y"] * scale, whole.sizes["x"] * scale
         if found != wanted:

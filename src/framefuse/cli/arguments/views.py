@@ -7,7 +7,7 @@ import xarray as xr
 import framefuse as ff
 
 from ...stack import checks
-from ..running.run import describe_shape
+from ..messages import describe_shape
 
 
 def with_views(first: xr.DataArray, paths: Sequence[str], axes: str | None) -> xr.DataArray:

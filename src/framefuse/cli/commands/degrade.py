@@ -5,7 +5,7 @@ import click
 import framefuse as ff
 
 from ..arguments import options, values
-from ..running.kept_stills import still_files, write_stills
+from ..running.key_frame_files import still_files, write_stills
 from ..running.run import run_stage
 
 
@@ -24,7 +24,7 @@ from ..running.run import run_stage
     "--shifts",
     type=values.shifts,
     metavar="N|'Y,X ...'",
-    help="N random sub-pixel shifts, or Y,X pairs in coarse pixels. One image becomes a burst.",
+    help="N random sub-pixel shifts, or Y,X pairs in low-resolution pixels. One image becomes a burst.",
 )
 @click.option(
     "--interlace",
@@ -37,13 +37,13 @@ from ..running.run import run_stage
     "--keep-stills",
     type=(click.IntRange(1), str),
     metavar="N PREFIX",
-    help="Also write every Nth fine frame as a still, to PREFIX0.tif and so on, numbered by frame.",
+    help="Also write every Nth frame of IN as a key frame, to PREFIX0.tif and so on, numbered by frame.",
 )
 @options.files
 def command(keep_stills: tuple[int, str] | None, **arguments: Any) -> None:
-    """Simulate a coarse camera: shift, blur, decimate, add noise.
+    """Simulate a low-resolution camera: shift, blur, decimate, add noise.
 
-    IN is an image or a stack of fine frames. The extension of OUT chooses its format.
+    IN is an image or a stack of high-resolution frames. The extension of OUT chooses its format.
 
     \b
     Example:

@@ -6,7 +6,7 @@ import click
 
 from ..arguments import options
 from ..arguments.files import read_sources
-from ..running.run import describe_shape
+from ..messages import describe_shape
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -9,19 +9,19 @@ import framefuse as ff
 from ..arguments import options
 from ..arguments.files import read_sources, remembered
 from ..arguments.method_options import method_options
-from ..running.run import describe_shape
+from ..messages import describe_shape
 
 
 @click.group("layered")
 def command() -> None:
-    """Code video as a coarse H.264 layer and sparse stills, or decode it."""
+    """Code video as a low-resolution H.264 layer and sparse key frames, or decode it."""
 
 
 @command.command("encode")
-@click.option("-s", "--scale", type=int, default=2, show_default=True, help="Fine pixels per base pixel.")
+@click.option("-s", "--scale", type=int, default=2, show_default=True, help="How many times smaller the base layer is.")
 @click.option("--qp", type=int, default=24, show_default=True, help="The base layer's quantiser, 0 to 51.")
-@click.option("--still-qp", type=int, help="The stills' quantiser. [default: qp + 2]")
-@click.option("--interval", type=int, metavar="N", help="Keep every Nth frame as a still. [default: 9]")
+@click.option("--still-qp", type=int, help="The key frames' quantiser. [default: qp + 2]")
+@click.option("--interval", type=int, metavar="N", help="Keep every Nth frame as a key frame. [default: 9]")
 @options.stills
 @options.psf(default="binning")
 @options.views
@@ -41,7 +41,7 @@ def encode(
 ) -> None:
     """Write one layered file.
 
-    IN is full-size video; or, with --still, the coarse video.
+    IN is full-size video; or, with --still, the low-resolution video.
 
     \b
     Example:

@@ -6,7 +6,7 @@ import framefuse as ff
 
 from ..arguments import options
 from ..arguments.files import read_sources
-from ..running.run import describe_shape
+from ..messages import describe_shape
 
 
 @click.command("measure-psf")

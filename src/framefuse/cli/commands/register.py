@@ -79,7 +79,7 @@ def command(
       framefuse register labels.tif steady_labels.tif --load drift.json --interpolation nearest
     """
     from ...stack.labelled import Stack
-    from ...stages.registration.result import check_fits
+    from ...stages.registration.transforms import check_fits
 
     context = click.get_current_context()
     given = [name for name in _MEASURING if context.get_parameter_source(name) is not ParameterSource.DEFAULT]

@@ -16,7 +16,7 @@ from ..running.run import run_stage
     "--scale",
     type=int,
     metavar="N",
-    help="Fine pixels per coarse pixel, 1 to 8. [default: the smallest that reaches --size]",
+    help="The magnification along each axis, 1 to 8. [default: the smallest that reaches --size]",
 )
 @click.option(
     "--size",
@@ -40,7 +40,7 @@ from ..running.run import run_stage
 @method_options("super_resolve", default="joint")
 @options.files
 def command(**arguments: Any) -> None:
-    """Make finer frames, or one finer still, from coarse frames.
+    """Make high-resolution video, or one still, from low-resolution frames.
 
     IN is a TIFF stack, a video, a folder of images, a glob or several image files.
     The extension of OUT chooses its format. A scale of 1 only denoises and deblurs.
@@ -54,7 +54,7 @@ def command(**arguments: Any) -> None:
     if arguments["scale"] is None and arguments["size"] is None:
         raise click.UsageError("Missing option '-s' / '--scale'. Give it, or --size.")
     if arguments["scale"] is None and arguments["stills"]:
-        raise click.UsageError("--still needs --scale, to say how much finer the stills are.")
+        raise click.UsageError("--still needs --scale, to say how much larger the key frames are.")
 
     def stage(stack: Any, **given: Any) -> Any:
         from ...stack.labelled import Stack

@@ -13,6 +13,7 @@ from ..arguments.frame_range import FrameRange
 from ..arguments.masks import is_empty, read_valid
 from ..arguments.region import Region, chosen_region
 from ..arguments.sensor import sensor_files, with_sensor_read
+from ..messages import describe_shape
 from .cluster import cluster
 
 if TYPE_CHECKING:
@@ -123,7 +124,7 @@ def _cropped(crop: Region, whole: "xr.DataArray", options: dict[str, Any]) -> di
         cut["valid"] = crop.matching(options["valid"], whole, "the mask")
     if "stills" in options:
         cut["stills"] = {
-            time: crop.matching(still, whole, f"the still for frame {time}", options.get("scale", 1))
+            time: crop.matching(still, whole, f"the key frame for frame {time}", options.get("scale", 1))
             for time, still in options["stills"].items()
         }
     return cut
@@ -140,7 +141,3 @@ def _read_motion(text: str, crop: Region | None, whole: "xr.DataArray") -> Any:
     # A field of another size may have been measured on the region itself; the stage checks it.
     covers_whole = all(field.sizes[axis] == whole.sizes[axis] for axis in "yx")
     return crop.of(field) if crop is not None and covers_whole else field
-
-
-def describe_shape(stack: "xr.DataArray") -> str:
-    return " ".join(f"{dim}={size}" for dim, size in stack.sizes.items())

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from ...stack.types import Array
 from ..filters.smoothing import dilate, fill_holes, median_known, smooth
-from ..sensor.fixed_pattern import fixed_pattern
+from .fixed_pattern import fixed_pattern
 
 _AROUND = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], bool)
 

@@ -1,1 +1,1 @@
-"""The file formats, one module or package each, and the table that lists them."""
+"""The file formats, one module or package each. `format_table` lists them."""

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..formats.table import format_to_write
 from ..labels.layout import Coordinate, Layout
 from ..names.dates import spell_dates
 from ..names.patterns import fields_in, filled, filling_of, with_places
 from ..output.capacity import check_holds
-from ..output.outgoing import Outgoing
 from ..paths import numbered_axes, numbered_files
+from ..output.outgoing import Outgoing
+from ..format_table import format_to_write
 from .maps import SCALING
 
 
@@ -36,9 +36,8 @@ def save_sequence(folder: Path, pattern: Path, stack: Outgoing) -> list[Path]:
         }
         files.append(folder / f"{filled(places, values)}.partial")
         single = replace(_labels_at(layout, at), axes=inner, shape=frame.shape, order=None)
-        file_format.save(
-            files[-1], suffix, Outgoing(frame, single, name=pattern.name, codec=stack.codec, crf=stack.crf)
-        )
+        outgoing = Outgoing(frame, single, name=pattern.name, codec=stack.codec, crf=stack.crf)
+        file_format.writer(pattern.name, suffix, single).save(files[-1], suffix, outgoing)
     return files
 
 

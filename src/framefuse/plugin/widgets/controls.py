@@ -1,7 +1,7 @@
 """Controls that several stages share. Each has `argument()`, the value that the stage takes."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from magicgui.widgets import ComboBox, LineEdit
 
@@ -9,18 +9,7 @@ import framefuse as ff
 
 from ...methods.base import EFFORTS
 from ..work.camera import carried_camera
-
-if TYPE_CHECKING:
-    from .stage import StageWidget
-
-
-class OfSource:
-    """A control that depends on the chosen layer. The `StageWidget` that shows it sets `owner`."""
-
-    owner: "StageWidget"
-
-    def source_changed(self) -> None:
-        pass
+from .owner import OfSource
 
 
 class _CameraText(OfSource, LineEdit):
@@ -56,8 +45,8 @@ class Blur(_CameraText):
             "Blur",
             default,
             carried,
-            "The whole blur in fine pixels: auto, a Gaussian sigma, binning, box:WIDTH, airy:RADIUS, "
-            "or the path of an image.",
+            "The whole blur (PSF) in high-resolution pixels: auto, a Gaussian sigma, binning, box:WIDTH, "
+            "airy:RADIUS, or the path of an image.",
         )
 
     def _parse(self, text: str) -> Any:

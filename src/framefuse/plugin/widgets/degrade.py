@@ -19,7 +19,7 @@ class DegradeWidget(StageWidget):
             value=2,
             min=1,
             max=8,
-            tooltip="How many times coarser the simulated camera is.",
+            tooltip="How many times lower the simulated camera's resolution is.",
         )
         self.frames = SpinBox(
             label="Frames",
@@ -31,7 +31,7 @@ class DegradeWidget(StageWidget):
         self.shake = ComboBox(
             label="Camera",
             choices=[("steady", False), ("shaky", True)],
-            tooltip="A shaky camera shifts each frame at random, by up to half a coarse pixel.",
+            tooltip="A shaky camera shifts each frame at random, by up to half a low-resolution pixel.",
         )
         self.psf, self.noise = Blur("binning", carried=False), Noise("0", carried=False)
         self.psf.tooltip = (

@@ -6,7 +6,7 @@ from typing import Any
 import napari
 
 from ..layers.access import axes_text
-from ..layers.motion_layers import Motion, add_motion
+from ..results.motion_layers import Motion, add_motion
 from ..work.jobs import Job
 from ..work.recipe import Recipe
 from .controls import Channel

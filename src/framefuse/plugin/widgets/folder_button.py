@@ -1,7 +1,7 @@
 """The button "Run on a folder…"."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from qtpy.QtWidgets import QFileDialog
 
@@ -11,16 +11,14 @@ from ..layers.access import axes_text, files_of
 from ..layers.conversion import layer_axes
 from ..work.folders import FolderRun, check_portable
 from ..work.jobs import Job
+from .owner import Owner
 from .task_button import TaskButton
-
-if TYPE_CHECKING:
-    from .stage import StageWidget
 
 _LISTED_FAILURES = 5
 
 
 class FolderButton(TaskButton):
-    def __init__(self, owner: "StageWidget") -> None:
+    def __init__(self, owner: Owner) -> None:
         super().__init__(
             "Run on a folder…",
             "Run these settings on every stack in a folder, and write the results to another. "

@@ -7,7 +7,7 @@ from magicgui.widgets import PushButton
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from ..layers.results import is_kept, keep
+from ..results.image_layers import is_kept, keep
 
 
 class KeepButton(PushButton):

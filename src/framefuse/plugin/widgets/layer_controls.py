@@ -12,8 +12,8 @@ from qtpy.QtWidgets import QAbstractItemView
 from ..layers.access import axes_text, full_data
 from ..layers.conversion import layer_stack
 from ..layers.masks import usable
-from ..layers.results import is_preview
-from .controls import OfSource
+from ..results.image_layers import is_preview
+from .owner import OfSource
 
 
 def _others(control: OfSource, kinds: tuple[type[Layer], ...]) -> list[tuple[str, Layer]]:
@@ -78,16 +78,16 @@ class Mask(LayerChoice):
         return usable(self.value, self.owner.source.value, self.owner.source_stack())
 
 
-class Stills(OfSource, Container):
+class KeyFrames(OfSource, Container):
     """Gives `stills`."""
 
     def __init__(self) -> None:
-        self.layers = LayerList("Stills", "Layers with sharp pictures of some frames, at the result's size.")
+        self.layers = LayerList("Key frames", "Layers with high-resolution pictures of some frames, at the result's size.")
         self.frames = LineEdit(
-            tooltip="The frame that each still shows, in the list's order, counting from 0."
+            tooltip="The frame that each key frame shows, in the list's order, counting from 0."
         )
         self.frames.native.setPlaceholderText("at frames, such as 0, 10")
-        super().__init__(label="Stills", widgets=[self.layers, self.frames], labels=False)
+        super().__init__(label="Key frames", widgets=[self.layers, self.frames], labels=False)
         self.margins = (0, 0, 0, 0)
 
     def source_changed(self) -> None:
@@ -105,7 +105,7 @@ class Stills(OfSource, Container):
             return None
         frames = self.frames.value.replace(",", " ").split()
         if len(set(frames)) != len(images) or not all(frame.isdecimal() for frame in frames):
-            raise ValueError(f"under Stills, give {len(images)} different frame numbers, one for each still")
+            raise ValueError(f"under Key frames, give {len(images)} different frame numbers, one for each layer")
         return dict(zip(map(int, frames), images, strict=True))
 
 

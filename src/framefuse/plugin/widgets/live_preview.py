@@ -9,10 +9,10 @@ from qtpy.QtCore import Qt, QTimer
 
 from ..layers.access import METADATA
 from ..layers.placement import current_position, frame_at
-from ..layers.results import PREVIEW, add_result
+from ..results.image_layers import PREVIEW, add_result
 from ..work import preview
 from ..work.jobs import Job, notify
-from .controls import OfSource
+from .owner import OfSource
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel

@@ -7,7 +7,7 @@ from magicgui.widgets import ComboBox
 from ..copying.origins import recorded
 from ..copying.steps import Call, Step
 from ..work.recipe import recipe_of
-from .controls import OfSource
+from .owner import OfSource
 
 
 class MotionChoice(OfSource, ComboBox):

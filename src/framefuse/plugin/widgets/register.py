@@ -14,14 +14,14 @@ from qtpy.QtWidgets import QFileDialog
 
 import framefuse as ff
 
-from ...stages.registration.result import MODELS
+from ...stages.registration.transforms import MODELS
 from ...stages.sensor import ARGUMENTS
 from ..copying.origins import record, step_of
 from ..copying.steps import Call, Loaded, Step
 from ..layers.access import axes_text
 from ..layers.conversion import layer_stack
 from ..layers.placement import laid_over
-from ..layers.registered_layers import add_moved, as_image, axes_like, moved_points
+from ..results.registered_layers import add_moved, as_image, axes_like, moved_points
 from ..work.recipe import Recipe
 from .controls import Channel
 from .fold import row

@@ -8,7 +8,7 @@ from magicgui.widgets import ComboBox, LineEdit
 
 from ..work.recipe import Recipe
 from .controls import Noise
-from .layer_controls import Mask, Stills
+from .layer_controls import Mask, KeyFrames
 from .method_chooser import MethodChooser
 from .psf_choice import LabelledBlur, PsfLayer
 from .sensor import Sensor
@@ -36,7 +36,7 @@ class RestoreWidget(StageWidget):
             choices=[("if Smoothing is auto", None), ("yes", True), ("no", False)],
             tooltip="Give back the flux that the prior took, and keep the result from falling below the background.",
         )
-        self.noise, self.mask, self.stills, self.sensor = Noise(), Mask(), Stills(), Sensor()
+        self.noise, self.mask, self.stills, self.sensor = Noise(), Mask(), KeyFrames(), Sensor()
         super().__init__(
             viewer,
             "Restore",

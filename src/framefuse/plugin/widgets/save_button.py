@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QFileDialog
 from ..layers.access import files_of
 from ..layers.conversion import original_stack
 from ..layers.display import finish_layers
-from ..layers.results import is_preview
+from ..results.image_layers import is_preview
 from ..work.jobs import Job
 from ..work.recipe import recipe_of
 from ..work.saving import is_for_viewing, save, stack_to_save, suggested_path, with_suffix

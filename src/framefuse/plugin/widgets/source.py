@@ -11,11 +11,11 @@ from napari.layers import Image
 
 from ..layers.access import axes_text, full_data
 from ..layers.conversion import layer_axes, layer_stack
-from ..layers.results import is_preview
+from ..results.image_layers import is_preview
 from ..work.following import advice, input_for, is_stack
-from .controls import OfSource
-from .layer_controls import LayerChoice, LayerList, Stills
+from .layer_controls import LayerChoice, LayerList, KeyFrames
 from .note import Note
+from .owner import OfSource
 
 
 class SourceWidget(Container):
@@ -81,8 +81,8 @@ class SourceWidget(Container):
             self.source.value = layer
 
     def _layers_in_use(self) -> list[Any]:
-        """As dark frames, stills and so on."""
-        controls = [each.layers if isinstance(each, Stills) else each for each in self._controls]
+        """As dark frames, key frames and so on."""
+        controls = [each.layers if isinstance(each, KeyFrames) else each for each in self._controls]
         single = [each.value for each in controls if isinstance(each, LayerChoice)]
         return single + [layer for each in controls if isinstance(each, LayerList) for layer in each.value]
 

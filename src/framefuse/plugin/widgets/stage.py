@@ -15,16 +15,15 @@ from ..copying.origins import record
 from ..copying.steps import Call
 from ..layers.access import unwrapped
 from ..layers.placement import current_position, frame_at
-from ..layers.results import add_result
-from ..layers.slicing import loader_of
-from ..layers.stacking import bring_forward
+from ..results.image_layers import add_result
+from ..results.slicing import loader_of
+from ..results.stacking import bring_forward
 from ..work.camera import carried_camera
 from ..work.computing import remembering
 from ..work.findings import findings
 from ..work.jobs import Job, notify
 from ..work.messages import in_widget_words, labels_of
 from ..work.recipe import Recipe, recipe_of, stage_function, unpacked
-from .controls import OfSource
 from .copy_buttons import CopyButtons
 from .docking import share_a_panel
 from .fold import Fold, Scrolling, row, span
@@ -35,6 +34,7 @@ from .keep_button import KeepButton
 from .layer_controls import Views
 from .live_preview import OFF, LivePreview
 from .method_chooser import MethodChooser
+from .owner import OfSource
 from .report import Report
 from .save_button import SaveButton, result_of
 from .source import SourceWidget

@@ -9,7 +9,7 @@ from magicgui.widgets import ComboBox, LineEdit
 from ...stereo.arrangement import LAYOUTS, SAMPLINGS
 from ..work.recipe import Recipe
 from .controls import Effort
-from .layer_controls import Stills, Views
+from .layer_controls import KeyFrames, Views
 from .upscaling import VIDEO, UpscalingWidget
 
 NOT_PACKED = "no"
@@ -36,7 +36,7 @@ class SuperResolveWidget(UpscalingWidget):
             "1920x or x1080 keeps its shape.",
         )
         self.size.native.setPlaceholderText("as Scale gives")
-        self.effort, self.stills, self.views = Effort(), Stills(), Views()
+        self.effort, self.stills, self.views = Effort(), KeyFrames(), Views()
         plain = [self.scale, self.output, self.frame, self.method, self.effort]
         folded = [
             self.psf,

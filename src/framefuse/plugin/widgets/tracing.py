@@ -12,7 +12,7 @@ from ..copying.steps import Call, Step, Unmarked, Unsaved
 from ..layers.access import full_data
 from ..work.recipe import Recipe
 from .controls import Blur
-from .layer_controls import Mask, Stills, Views
+from .layer_controls import Mask, KeyFrames, Views
 from .motion_choice import MotionChoice
 from .psf_choice import PsfLayer, with_spacing
 from .sensor import SensorFrames
@@ -26,7 +26,7 @@ def traced(recipe: Recipe, controls: Sequence[Widget]) -> Call:
     for control in controls:
         if isinstance(control, Mask) and "valid" in arguments:
             arguments["valid"] = _mask(control.value, arguments["valid"])
-        elif isinstance(control, Stills) and "stills" in arguments:
+        elif isinstance(control, KeyFrames) and "stills" in arguments:
             arguments["stills"] = _stills(control.layers.value, arguments["stills"])
         elif isinstance(control, MotionChoice) and "motion" in arguments:
             arguments["motion"] = control.step()

@@ -23,7 +23,7 @@ class UpscalingWidget(StageWidget):
         self.output = ComboBox(
             label="Result",
             choices=[VIDEO, STILL, STILL_ON_FRAME],
-            tooltip="Video is one fine frame per frame, computed as you view it. A still uses all frames.",
+            tooltip="Video enlarges every frame, as you view it. A still uses all frames.",
         )
         self.frame = SpinBox(
             label="Frame", min=0, max=2**31 - 1, tooltip="The frame that the still lies on, counting from 0."

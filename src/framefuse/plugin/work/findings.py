@@ -1,5 +1,6 @@
 """What a stage found out about its frames, in words. Needs no Qt."""
 
+import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -34,7 +35,7 @@ def _blur(found: Measured, scale: int) -> str:
     if found.blur_range is None:
         return "guessed, as it could not be measured"
     words = blur_in_words(found.psf, scale, found.blur_range).removeprefix("blur of ")
-    return words.replace("fine pixels", "result pixels" if scale > 1 else "pixels")
+    return re.sub(r"\S+ pixels", "result pixels" if scale > 1 else "pixels", words, count=1)
 
 
 def _noise(found: Measured) -> str:

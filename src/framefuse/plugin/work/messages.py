@@ -20,6 +20,7 @@ _LABELS = {
     "rate": ("Frame rate",),
     "reference": ("Align to", "Frame"),
     "scale": ("Scale", "Shrink by"),
+    "stills": ("Key frames",),
     "strength": ("Strength", "Smoothing"),
     "time_scale": ("Frame rate ×",),
     "valid": ("Leave out", "Fill under"),

@@ -26,9 +26,10 @@ from ...stack.tiles import Tile
 from ...stack.types import Array
 from ..registration.moving import for_each_frame, moved
 from ..registration.originals import Registered, as_registered, everywhere, moved_exactly
-from ..registration.result import Registration, frame_warp
+from ..registration.result import Registration
+from ..registration.transforms import frame_warp
 from .given_motion import Warped, displacements, motion_source
-from .given_stills import Stills
+from .key_frames import KeyFrames
 from .moments import moments
 from .motion_sources import Chained, MotionSource
 from .setup import Job, prepare
@@ -55,7 +56,7 @@ def registered_frames(source: Stack, motion: Any) -> Registered | None:
 def registered_job(stage: str, registered: Registered, method: Any, **arguments: Any) -> Job:
     """`prepare`, with the samples for frames. The camera is the one that the originals themselves would get."""
     if arguments.get("stills") is not None:
-        # Stills are checked against the frames that are measured, so those must be on their grid.
+        # Key frames are checked against the frames that are measured, so those must be on their grid.
         stills = _stills_for_samples(
             arguments.pop("stills"), registered, arguments["scale"], arguments["offset"]
         )
@@ -109,7 +110,7 @@ def _stills_for_samples(stills: Any, registered: Registered, scale: int, offset:
     if registered.only_shifts:
         return stills
     found = {}
-    for time, image in Stills.checked(stills, source, scale).stacks.items():
+    for time, image in KeyFrames.checked(stills, source, scale).stacks.items():
         back = np.vectorize(undone, [object])(_finer(registered.remainders[:, :, [time]], scale, offset))
         mover = Mover((image.size("z"), *image.frame_shape), "lanczos", np.float32(np.nan), None)
         kept = [range(size) for size in (image.size("z"), *np.multiply(shape, scale))]

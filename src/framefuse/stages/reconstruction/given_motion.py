@@ -21,7 +21,8 @@ from ...stack.graph import Frames, Site
 from ...stack.labelled import Stack
 from ...stack.tiles import Tile
 from ...stack.types import Array
-from ..registration.result import Registration, check_fits, frame_warp
+from ..registration.result import Registration
+from ..registration.transforms import check_fits, frame_warp
 from .motion_sources import Chained, MotionSource
 from .pairs import fields_of
 from .setup import Job, described

@@ -14,7 +14,7 @@ from ...stack.graph import Frames, Graph
 from ...stack.labelled import Stack
 from ...stack.survey import LONG_RUN, Survey, survey
 from ..calibration import camera
-from .given_stills import Stills
+from .key_frames import KeyFrames
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Job:
     method: Any
     setup: Setup
     options: dict[str, Any]  # For the result's history.
-    stills: Stills
+    stills: KeyFrames
     survey: Survey
 
 
@@ -44,10 +44,10 @@ def prepare(
     """Check these arguments, then read a few frames to learn the value range and the camera."""
     method = registry.resolve(stage, method)
     checks.one_of("effort", effort, EFFORTS)
-    stills = Stills.checked(stills, stack, scale)
+    stills = KeyFrames.checked(stills, stack, scale)
     if stills.times and not method.uses_stills():
         raise ValueError(
-            f"the method {registry.name_of(stage, method)!r} takes no stills; use 'joint', 'nlm' or 'diamond-nlm'"
+            f"the method {registry.name_of(stage, method)!r} takes no stills (key frames); use 'joint', 'nlm' or 'diamond-nlm'"
         )
     guiding = stack.channel_index(channel)
     given = camera.channel_psfs(psf, scale, stack), camera.channel_noises(noise, stack.size("c"))

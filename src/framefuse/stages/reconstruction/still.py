@@ -1,4 +1,4 @@
-"""One fine image from a whole series, in memory that does not grow with its length."""
+"""One high-resolution image from a whole series, in memory that does not grow with its length."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""One fine frame for each coarse one, from the window of frames around it."""
+"""One high-resolution frame for each low-resolution one, from the window of frames around it."""
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial

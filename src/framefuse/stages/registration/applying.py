@@ -16,11 +16,11 @@ from ...stack.labelled import Stack
 from ...stack.types import StackLike
 from .moving import for_each_frame, moved
 from .origins import remember_origin
-from .result import Registration, check_fits, frame_index, frame_warp
+from .transforms import Transforms, check_fits, frame_index, frame_warp
 
 
 def apply_registration(
-    registration: Registration, stack: Stack, interpolation: str, border: str, fill: float | None
+    registration: Transforms, stack: Stack, interpolation: str, border: str, fill: float | None
 ) -> StackLike:
     checks.one_of("interpolation", interpolation, tuple(REACH))
     checks.one_of("border", border, ("fill", "crop", "edge"))
@@ -48,13 +48,13 @@ def apply_registration(
     return stack.result(data, "register", options, regrid=regrid)
 
 
-def _motion(registration: Registration, position: int, view: int, time: int) -> Motion:
+def _motion(registration: Transforms, position: int, view: int, time: int) -> Motion:
     if len(registration.shape) == 3:
         return registration.matrices[frame_index(registration, position, view, time)]
     return frame_warp(registration, position, view, time)
 
 
-def _common_part(registration: Registration) -> tuple[range, ...]:
+def _common_part(registration: Transforms) -> tuple[range, ...]:
     good = ~registration.failed
     if not good.any():
         raise ValueError("every frame failed to register, so there is nothing to crop to; use border='fill'")

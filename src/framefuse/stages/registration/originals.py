@@ -21,7 +21,7 @@ from ...stack.tiles import TILE_SIDE
 from ...stack.types import Array
 from .moving import for_each_frame, moved
 from .origins import Origin, origin_of, origins_behind
-from .result import Registration, frame_index, frame_warp
+from .transforms import Transforms, frame_index, frame_warp
 
 # After these stages the pixels are no longer those that registration interpolated.
 _RESAMPLING = ("fuse", "super_resolve", "degrade")
@@ -34,7 +34,7 @@ class Registered:
     warps: Array  # (p, v, t): from each original frame to `stack`.
     quality: Array  # (p, v, t): how well each frame registered; -1 if it failed.
     fill: Any  # What `stack` has where a frame has no data; None if it repeats the frame's edge.
-    applied: Registration
+    applied: Transforms
 
     def corrected(self, correct: Callable[[Stack], Stack]) -> "Registered":
         """A sensor's faults stay with its pixels, so they are corrected before anything is moved."""
@@ -136,12 +136,6 @@ def original_samples(stack: Stack, correct: Callable[[Stack], Stack] = lambda st
     return correct(stack) if registered is None else registered.corrected(correct).samples
 
 
-def original_frames(stack: Stack, correct: Callable[[Stack], Stack] = lambda stack: stack) -> Stack:
-    """To measure the camera on: as `original_samples`, but not moved at all."""
-    registered = as_registered(stack)
-    return correct(stack) if registered is None else registered.corrected(correct).unmoved
-
-
 def everywhere(shape: tuple[int, ...]) -> da.Array:
     """A mask in `LAYOUT` that is true for all of a frame."""
     ones: da.Array = da.ones((1, 1, 1, 1, 1, *shape), dtype=bool, chunks=TILE_SIDE)
@@ -199,7 +193,7 @@ def _level_in_depth(origin: Origin) -> Stack | None:
     return replace(stack, data=moved(stack.data.astype(np.float32), motions, mover, kept, np.float32))
 
 
-def _along_z(registration: Registration, *frame: int) -> Array:
+def _along_z(registration: Transforms, *frame: int) -> Array:
     matrix = np.eye(4)
     matrix[0, 3] = registration.matrices[frame_index(registration, *frame)][0, 3]
     return matrix

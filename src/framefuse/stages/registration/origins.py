@@ -16,13 +16,13 @@ from ...imaging.warps.mover import Box, Mover
 from ...stack.labelled import Stack
 from ...stack.selection import aliases, only_selects, selection
 from ...stack.types import Array
-from .result import Registration
+from .transforms import Transforms
 
 
 @dataclass(frozen=True, eq=False)
 class Origin:
     stack: Stack
-    registration: Registration
+    registration: Transforms
     mover: Mover
     kept: Box
     chunks: Sequence[Sequence[int]]  # Of the registered stack, in `LAYOUT`.
@@ -32,9 +32,7 @@ class Origin:
 _RECORDS: dict[int, Origin | da.Array] = {}
 
 
-def remember_origin(
-    data: da.Array, stack: Stack, registration: Registration, mover: Mover, kept: Box
-) -> None:
+def remember_origin(data: da.Array, stack: Stack, registration: Transforms, mover: Mover, kept: Box) -> None:
     # The user may edit their array or its attributes in place later on.
     labels = None if stack.labels is None else stack.labels.copy(deep=False)
     stack = replace(stack, data=stack.data.copy(), labels=labels)

@@ -1,6 +1,5 @@
 """The result of `register`: where every frame lies in the reference."""
 
-import math
 import os
 from dataclasses import dataclass
 from functools import partial
@@ -10,18 +9,18 @@ import dask.array as da
 import numpy as np
 import numpy.typing as npt
 
-from ...imaging.warps.warp import Warp, project
-from ...stack import checks
 from ...stack.labelled import Stack
 from ...stack.tiles import TILE_SIDE
 from ...stack.types import Array, StackLike
-
-MODELS = ("translation", "rigid", "similarity", "affine", "homography", "dense")
-_COUNTED = {"p": "positions", "v": "views", "t": "frames"}
+from ..sensor import corrected
+from .applying import apply_registration
+from .points import moved_points
+from .saving import load_registration, save_registration
+from .transforms import Transforms, frame_counts, warp_at
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False, init=False)
-class Registration:
+class Registration(Transforms):
     """Where each frame of a stack lies in a reference. `register` makes one.
 
     Parameters
@@ -59,60 +58,8 @@ class Registration:
     [[1.0, 12.0, 7.0]]
     """
 
-    matrices: Array
-    quality: Array
-    failed: Array
-    model: str
-    reference: int | str
-    shape: tuple[int, ...]
-    leading: str
-    grid: Array | None
-    spacing: float | None
-
-    def __init__(
-        self,
-        *,
-        matrices: npt.ArrayLike,
-        quality: npt.ArrayLike | None = None,
-        failed: npt.ArrayLike | None = None,
-        model: str,
-        reference: int | str,
-        shape: tuple[int, ...],
-        leading: str = "",
-        grid: npt.ArrayLike | None = None,
-        spacing: float | None = None,
-    ) -> None:
-        checks.one_of("model", model, MODELS)
-        checks.one_of("leading", leading, ("", "p", "v", "pv"))
-        if np.ndim(shape) != 1 or len(shape) not in (2, 3):
-            raise ValueError(f"shape is {shape!r}; give a frame's (y, x) or (z, y, x)")
-        shape = tuple(checks.whole_number("each size in shape", size, 1) for size in shape)
-        matrices = _checked_matrices(matrices, leading, shape)
-        frames = matrices.shape[:-2]
-        if not isinstance(reference, str):
-            reference = checks.index("reference", reference, frames[-1])
-        if model == "dense":
-            if grid is None or spacing is None or len(shape) == 3:
-                raise ValueError("model='dense' needs grid and spacing, and a shape of (y, x)")
-            spacing = checks.number("spacing", spacing, 1)
-            nodes = [math.ceil((size - 1) / spacing) + 1 for size in shape]
-            grid = _frozen("grid", grid, np.float32, (*frames, 2, *nodes))
-        elif grid is not None or spacing is not None:
-            raise ValueError(f"grid and spacing belong to model='dense', not {model!r}; leave them out")
-        self.__dict__.update(
-            matrices=matrices,
-            quality=_frozen("quality", np.ones(frames) if quality is None else quality, float, frames),
-            failed=_frozen("failed", np.zeros(frames) if failed is None else failed, bool, frames),
-            model=model,
-            reference=reference,
-            shape=shape,
-            leading=leading,
-            grid=grid,
-            spacing=spacing,
-        )
-
     def __repr__(self) -> str:
-        sizes = ", ".join(f"{axis}={size}" for axis, size in _sizes(self).items())
+        sizes = ", ".join(f"{axis}={size}" for axis, size in frame_counts(self).items())
         return (
             f"<Registration: {self.model}, {sizes}, shape={self.shape}, "
             f"reference={self.reference!r}, {self.failed.sum()} failed>"
@@ -174,9 +121,6 @@ class Registration:
         `super_resolve` of the result, or of a slice of it, read the original frames instead, and give their
         result in the registered position. Once it is computed, changed or saved they cannot, and warn.
         """
-        from ..sensor import corrected
-        from .applying import apply_registration
-
         source = corrected(Stack.of(stack, axes), dark, flat, defects, line_offset)
         return apply_registration(self, source, interpolation, border, fill)
 
@@ -196,116 +140,20 @@ class Registration:
         array
             Float64 of the same shape, on the reference's whole, uncropped grid.
         """
-        moved = np.array(points, float, order="C")
-        sizes, space = _sizes(self), len(self.shape)
-        if moved.shape == (0,):
-            return moved
-        if moved.ndim not in (1, 2) or moved.shape[-1] - len(sizes) not in (space, 3):
-            columns = ", ".join([*sizes, *"zyx"[-space:]])
-            raise ValueError(f"points has shape {moved.shape}; give rows of ({columns})")
-        rows = np.atleast_2d(moved)
-        for column, (axis, size) in zip(rows.T, sizes.items(), strict=False):
-            wrong = column[~np.isin(column, np.arange(size))]
-            if wrong.size:
-                raise ValueError(f"a point has {axis}={wrong[0]:g}; give whole numbers from 0 to {size - 1}")
-        frames = np.ravel_multi_index(tuple(rows[:, : len(sizes)].T.astype(int)), self.failed.shape)
-        order = np.argsort(frames)
-        numbers, starts = np.unique(frames[order], return_index=True)
-        for number, chosen in zip(numbers, np.split(order, starts[1:]), strict=False):
-            index = np.unravel_index(number, self.failed.shape)
-            if space == 3:
-                move = partial(
-                    project, np.linalg.inv(self.matrices[index]) if inverse else self.matrices[index]
-                )
-                rows[chosen, -3:] = move(rows[chosen, -3:].T).T
-            else:
-                warp = _warp(self, index)
-                rows[chosen, -2:] = (warp.inverse if inverse else warp.forward)(rows[chosen, -2:].T).T
-        return moved
+        return moved_points(self, points, inverse)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a ``.json`` file that `load` reads, or a ``.csv`` table with a row for each frame."""
-        from .saving import save_registration
-
         save_registration(self, path, overwrite)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Registration":
         """Read a ``.json`` file that `save` wrote."""
-        from .saving import load_registration
-
-        return load_registration(path)
-
-
-def frame_index(registration: Registration, position: int, view: int, time: int) -> tuple[int, ...]:
-    """Where a frame is in the registration's arrays."""
-    return (*({"p": position, "v": view}[axis] for axis in registration.leading), time)
-
-
-def frame_warp(registration: Registration, position: int, view: int, time: int) -> Warp:
-    """One frame's motion in (y, x). Of a volume, that of its middle plane."""
-    return _warp(registration, frame_index(registration, position, view, time))
-
-
-def check_fits(registration: Registration, stack: Stack) -> None:
-    """Raise unless the stack has the frames that were registered."""
-    sizes = _sizes(registration)
-    for axis, name in _COUNTED.items():
-        if stack.size(axis) != sizes.get(axis, 1):
-            raise ValueError(
-                f"the number of {name} ({axis}) is {sizes.get(axis, 1)} in the registration but "
-                f"{stack.size(axis)} in the stack, whose axes are {stack.axes!r}; give the {name} that "
-                "were registered, or pass axes= if those are wrong"
-            )
-    shape = tuple(stack.size(axis) for axis in "zyx"[-len(registration.shape) :])
-    if shape != registration.shape:
-        raise ValueError(
-            f"the registration is for frames of shape {registration.shape} but the stack's have {shape}; "
-            "give frames of the size that was registered"
-        )
-
-
-def _sizes(registration: Registration) -> dict[str, int]:
-    return dict(zip(registration.leading + "t", registration.failed.shape, strict=True))
-
-
-def _warp(registration: Registration, index: tuple[Any, ...]) -> Warp:
-    matrix = registration.matrices[index]
-    if len(matrix) == 4:
-        plane = matrix[1:, 1:].copy()
-        plane[:, 2] += matrix[1:, 0] * (registration.shape[0] - 1) / 2
-        return Warp(plane)
-    return Warp(matrix, None if registration.grid is None else registration.grid[index], registration.spacing)
+        return load_registration(path, Registration)
 
 
 def _field_block(registration: Registration, block_info: Any = None) -> Array:
     *frame, rows, cols, _ = block_info[None]["array-location"]
     pixels = np.mgrid[slice(*rows), slice(*cols)]
-    motion = _warp(registration, tuple(start for start, _ in frame)).forward(pixels) - pixels
+    motion = warp_at(registration, tuple(start for start, _ in frame)).forward(pixels) - pixels
     return np.moveaxis(motion, 0, -1).astype(np.float32, order="C")[(None,) * len(frame)]
-
-
-def _frozen(name: str, values: Any, dtype: Any, shape: tuple[int, ...] | None = None) -> Array:
-    try:
-        array = np.array(values, dtype, order="C")
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} is not an array of numbers: {error}") from error
-    if shape is not None and array.shape != shape:
-        raise ValueError(f"{name} has shape {array.shape}; give an array of shape {shape}")
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} holds NaN or infinity; give finite numbers, and mark bad frames in failed")
-    array.flags.writeable = False
-    return array
-
-
-def _checked_matrices(values: Any, leading: str, shape: tuple[int, ...]) -> Array:
-    matrices, side = _frozen("matrices", values, float), len(shape) + 1
-    if matrices.shape[len(leading) + 1 :] != (side, side) or not matrices.size:
-        raise ValueError(
-            f"matrices has shape {matrices.shape}; for shape={shape} and leading={leading!r} "
-            f"give ({', '.join(leading + 't')}, {side}, {side})"
-        )
-    singular = np.argwhere(np.abs(np.linalg.det(matrices)) < 1e-12)
-    if len(singular):
-        raise ValueError(f"matrices{singular[0].tolist()} has no inverse; give invertible matrices")
-    return matrices

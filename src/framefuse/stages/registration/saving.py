@@ -2,29 +2,30 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ...io.output.sidecar import check_sidecar, write_sidecar
 from ...io.paths import PathLike, as_path
-from .centre_shifts import centre_shifts
-from .result import Registration
+from .points import centre_shifts
+from .transforms import Transforms
 
 SUFFIXES = (".json", ".csv")
 _FORMAT = "framefuse-registration"
 _VERSION = 1
 _FIELDS = ("model", "reference", "shape", "leading", "spacing", "failed", "quality", "matrices", "grid")
 _OPENING_BYTES = 4096
+_Kind = TypeVar("_Kind", bound=Transforms)
 
 
-def save_registration(registration: Registration, path: PathLike, overwrite: bool) -> None:
+def save_registration(registration: Transforms, path: PathLike, overwrite: bool) -> None:
     check_sidecar(path, SUFFIXES, overwrite=overwrite)
     as_text = _as_csv if as_path(path).suffix.lower() == ".csv" else _as_json
     write_sidecar(path, as_text(registration).encode())
 
 
-def load_registration(path: PathLike) -> Registration:
+def load_registration(path: PathLike, kind: type[_Kind]) -> _Kind:
     place = as_path(path)
     record = _read_record(place)
     version = record.get("version")
@@ -38,7 +39,7 @@ def load_registration(path: PathLike) -> Registration:
     if absent := [name for name in _FIELDS if name not in record]:
         raise _damaged(place, f"it lacks {', '.join(absent)}")
     try:
-        return Registration(**{name: record[name] for name in _FIELDS})
+        return kind(**{name: record[name] for name in _FIELDS})
     except (TypeError, ValueError, OverflowError) as error:
         raise _damaged(place, error) from error
 
@@ -70,7 +71,7 @@ def _damaged(place: Path, cause: object) -> ValueError:
     return ValueError(f"{place} is damaged ({cause}); restore it, or register and save again")
 
 
-def _as_json(registration: Registration) -> str:
+def _as_json(registration: Transforms) -> str:
     record = {"format": _FORMAT, "version": _VERSION} | {
         name: getattr(registration, name) for name in _FIELDS
     }
@@ -78,7 +79,7 @@ def _as_json(registration: Registration) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def _as_csv(registration: Registration) -> str:
+def _as_csv(registration: Transforms) -> str:
     space = "zyx"[-len(registration.shape) :]
     entries = [f"m{row}{col}" for row, col in np.ndindex(registration.matrices.shape[-2:])]
     rows: list[list[Any]] = [

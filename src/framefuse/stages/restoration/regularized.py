@@ -28,7 +28,7 @@ from ...stack.survey import Survey, survey
 from ...stack.tiles import cut
 from ...stack.types import Array, StackLike
 from ..calibration import camera
-from ..reconstruction.given_stills import Stills
+from ..reconstruction.key_frames import KeyFrames
 from ..sensor import corrected
 from .psfs import is_volume
 
@@ -50,7 +50,7 @@ def regularized(
     if "gcv" in given:
         linear_prior(prior)
     held = _channel_constraints(constrained, given)
-    sharp = Stills.checked(stills, source, 1)
+    sharp = KeyFrames.checked(stills, source, 1)
     source, found = calibrated(source, psf, noise, *sensor)
     strengths = [found.strength(channel, prior, value) for channel, value in enumerate(given)]
     frames = Frames(Graph("restore"), source, found.seen.levels)

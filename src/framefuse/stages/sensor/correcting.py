@@ -16,9 +16,9 @@ from ...stack.graph import Frames, Graph, Site
 from ...stack.labelled import Corrected, Stack
 from ...stack.tiles import cut
 from ...stack.types import Array
-from ..reconstruction.field_order import is_flagged_interlaced
 from .ceilings import corrected_ceilings
 from .dark_and_flat import dark_level, flat_gains
+from .field_order import is_flagged_interlaced
 from .findings import Findings
 
 ARGUMENTS = ("dark", "flat", "defects", "line_offset")

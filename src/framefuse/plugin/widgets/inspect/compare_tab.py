@@ -1,6 +1,6 @@
 """The result against plain interpolation, by swipe or flicker."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,10 +13,7 @@ from ...layers.placement import transform_of
 from ...work.comparisons import baseline
 from ...work.recipe import recipe_of
 from .subject import Subject, claim, hide_overlays
-from .tab import Tab
-
-if TYPE_CHECKING:
-    from .widget import InspectWidget
+from .tab import Inspector, Tab
 
 OFF, RESULT, BASELINE, SWIPE, FLICKER = "Off", "Result", "Baseline", "Swipe", "Flicker"
 _NOTES = {
@@ -30,7 +27,7 @@ _SHARED = ("colormap", "contrast_limits", "gamma", "interpolation2d")
 
 
 class CompareTab(Tab):
-    def __init__(self, owner: "InspectWidget") -> None:
+    def __init__(self, owner: Inspector) -> None:
         self.mode = RadioButtons(
             label="Show",
             choices=[OFF, RESULT, BASELINE, SWIPE, FLICKER],

@@ -1,7 +1,6 @@
 """Maps over the result, and the motion over its source."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -12,16 +11,12 @@ import framefuse as ff
 from ....stages.assessing.inspection import MAPS, explaining_map
 from ....stages.sensor import ARGUMENTS
 from ...layers.marks import place_at
-from ...layers.motion_layers import Motion, add_motion
+from ...results.motion_layers import Motion, add_motion
 from ...work.comparisons import error_map
 from ...work.computing import remembering
 from ...work.jobs import Job
-from .compare_tab import OFF
 from .subject import ROLE, Subject, claim, hide_overlays
-from .tab import Tab
-
-if TYPE_CHECKING:
-    from .widget import InspectWidget
+from .tab import Inspector, Tab
 
 _NOTES = {
     "support": "Support is how many samples each pixel is worth. Where it is low, the result is a guess.",
@@ -36,7 +31,7 @@ _COLORMAPS = {"support": "viridis", "reliability": "viridis", "residual": "PiYG"
 
 
 class MapsTab(Tab):
-    def __init__(self, owner: "InspectWidget") -> None:
+    def __init__(self, owner: Inspector) -> None:
         self.buttons = {kind: PushButton(text=kind.title(), tooltip=note) for kind, note in _NOTES.items()}
         self.hide_button = PushButton(text="Hide maps", tooltip="Show the layer itself again.")
         buttons = [*self.buttons.values(), self.hide_button]
@@ -99,7 +94,7 @@ class MapsTab(Tab):
         )
 
     def _hide(self) -> None:
-        self.owner.compare.mode.value = OFF
+        self.owner.stop_comparing()
         hide_overlays(self.viewer)
         self.owner.spotlight.off()
 

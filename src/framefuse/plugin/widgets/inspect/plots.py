@@ -55,7 +55,7 @@ def drift(subject: Subject, job: Job) -> dict[str, Plot]:
 
 
 def assessment(scale: int, place: dict[str, int], subject: Subject, job: Job) -> dict[str, Plot]:
-    # A blur is in fine pixels, so it holds only at the scale that it was given for.
+    # A blur is in high-resolution pixels, so it holds only at the scale that it was given for.
     same_camera = subject.is_explainable and subject.arguments.get("scale") == scale
     given = subject.given("valid", "channel", *ARGUMENTS, *(("psf", "noise") if same_camera else ()))
     centre = int(np.clip(place["t"], 0, subject.frames.sizes["t"] - 1)) if "t" in place else None

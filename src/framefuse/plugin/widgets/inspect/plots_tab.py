@@ -1,7 +1,6 @@
 """The choice of plot, and the chart."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 from magicgui.widgets import ComboBox, Container, PushButton, SpinBox
 
@@ -10,10 +9,7 @@ from . import plots
 from .chart import Chart
 from .plots import COVERAGE, DRIFT, RINGS, SCORES, STRENGTH, Plot
 from .subject import Subject
-from .tab import Tab
-
-if TYPE_CHECKING:
-    from .widget import InspectWidget
+from .tab import Inspector, Tab
 
 _QUESTIONS = {
     DRIFT: "How far did each frame move, and did any fail to match? It reads every frame.",
@@ -25,7 +21,7 @@ _QUESTIONS = {
 
 
 class PlotsTab(Tab):
-    def __init__(self, owner: "InspectWidget") -> None:
+    def __init__(self, owner: Inspector) -> None:
         self.kind = ComboBox(label="Plot", choices=list(_QUESTIONS), tooltip="What to measure.")
         self.scale = SpinBox(label="Scale", value=2, min=2, max=8, tooltip="The enlargement to test.")
         self.run_button = PushButton(text="Measure")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -17,10 +17,7 @@ from ...layers.placement import transform_of
 from ...work.jobs import Job
 from .chart import Chart
 from .subject import Subject, claim
-from .tab import NEEDS_A_RESULT, Tab
-
-if TYPE_CHECKING:
-    from .widget import InspectWidget
+from .tab import NEEDS_A_RESULT, Inspector, Tab
 
 _CLICK_SLACK = 4  # Screen pixels. A longer drag pans the view.
 _MOST_POINTS = 5000
@@ -29,7 +26,7 @@ _MOST_POINTS = 5000
 class ProbeTab(Tab):
     """It listens to the canvas while it is the tab on show."""
 
-    def __init__(self, owner: "InspectWidget") -> None:
+    def __init__(self, owner: Inspector) -> None:
         self.marked = CheckBox(
             text="Mark the samples on the image",
             value=True,

@@ -10,7 +10,7 @@ from napari.layers import Image, Layer
 
 from ...layers.access import METADATA, axes_text, notes_of, unwrapped
 from ...layers.conversion import layer_stack
-from ...layers.results import add_result, find_result
+from ...results.image_layers import add_result, find_result
 from ...work.recipe import Recipe, recipe_of
 
 ROLE = "inspect"

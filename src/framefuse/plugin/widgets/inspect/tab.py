@@ -1,27 +1,43 @@
 """What the tabs share."""
 
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Protocol
 
-from magicgui.widgets import Container, Widget
+import xarray as xr
+from magicgui.widgets import ComboBox, Container, Widget
+from napari.layers import Layer
+from napari.viewer import Viewer
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
 from ...work.jobs import Job
+from ..job_bar import JobBar
+from .spotlight import Spotlight
 from .subject import Subject
 
-if TYPE_CHECKING:
-    from .widget import InspectWidget
-
 NEEDS_A_RESULT = "Choose a result of Super-resolve or Fuse."
+
+
+class Inspector(Protocol):
+    """What a tab may ask of the widget that shows it, `InspectWidget`."""
+
+    viewer: Viewer
+    layer: ComboBox
+    jobs: JobBar
+    spotlight: Spotlight
+
+    def subject(self) -> Subject: ...
+    def truth_stack(self) -> xr.DataArray: ...
+    def remove(self, layers: Iterable[Layer]) -> None: ...
+    def complain(self, error: Exception) -> None: ...
+    def later(self, action: Callable[[], object]) -> None: ...
+    def stop_comparing(self) -> None: ...
 
 
 class Tab(QWidget):
     """Controls, then a note that says how to read what they show, then perhaps a chart."""
 
-    def __init__(
-        self, owner: "InspectWidget", controls: Sequence[Widget], chart: QWidget | None = None
-    ) -> None:
+    def __init__(self, owner: Inspector, controls: Sequence[Widget], chart: QWidget | None = None) -> None:
         super().__init__()
         self.owner, self.viewer = owner, owner.viewer
         self.controls = Container(widgets=controls)

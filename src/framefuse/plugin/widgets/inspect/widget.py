@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QComboBox, QFrame, QScrollArea, QTabWidget, QVBoxLayo
 
 from ...layers.access import notes_of, unwrapped
 from ...layers.conversion import layer_axes, layer_stack
-from ...layers.results import is_preview
+from ...results.image_layers import is_preview
 from ...work.jobs import notify
 from ...work.messages import in_widget_words
 from ...work.recipe import recipe_of
@@ -147,6 +147,9 @@ class InspectWidget(QWidget):
                 shown.selection.active = self.layer.value
             shown.remove(layer)
 
+    def stop_comparing(self) -> None:
+        self.compare.mode.value = OFF
+
     def complain(self, error: Exception) -> None:
         if self.compare.mode.value != OFF:
             self._put_back()
@@ -232,7 +235,7 @@ class InspectWidget(QWidget):
         self.remove(overlays_of(self.viewer, event.source))
 
     def _put_back(self) -> None:
-        self.compare.mode.value = OFF
+        self.stop_comparing()
         hide_overlays(self.viewer)
         self.spotlight.off()
 

@@ -1,4 +1,4 @@
-"""The `stills` argument: occasional images at full resolution."""
+"""The `stills` argument: key frames, which are occasional images at full resolution."""
 
 import bisect
 from collections.abc import Mapping
@@ -15,30 +15,30 @@ from ...stack.labelled import Stack
 
 
 @dataclass(frozen=True, eq=False)
-class Stills:
+class KeyFrames:
     stacks: Mapping[int, Stack]  # By frame index, in order.
     scale: int
 
     @classmethod
-    def checked(cls, stills: Any, source: Stack, scale: int) -> "Stills":
+    def checked(cls, stills: Any, source: Stack, scale: int) -> "KeyFrames":
         stills = {} if stills is None else stills
         if not isinstance(stills, Mapping):
-            raise TypeError(f"stills is a {type(stills).__name__}; give {{frame index: fine image}}")
+            raise TypeError(f"stills is a {type(stills).__name__}; give {{frame index: high-resolution image}}")
         axes = source.axes.replace("t", "")
         wanted = tuple(source.size(axis) * (scale if axis in "yx" else 1) for axis in axes)
         stacks = {}
         for time, image in stills.items():
-            index = checks.index("the frame index of a still", time, source.size("t"))
+            index = checks.index("the frame index of a key frame", time, source.size("t"))
             image, dims = source.companion(image), [source.dim(axis) for axis in axes]
             if isinstance(image, xr.DataArray) and set(image.dims) == set(dims):
                 image = image.transpose(*dims)
             if hasattr(image, "shape") and tuple(image.shape) != wanted:
                 raise ValueError(
-                    f"the still for frame {time} has shape {tuple(image.shape)}; at scale {scale} give "
+                    f"the key frame for frame {time} has shape {tuple(image.shape)}; at scale {scale} give "
                     f"{wanted}, with the axes {axes!r}"
                 )
             if index in stacks:
-                raise ValueError(f"two stills are given for frame {index}; keep one")
+                raise ValueError(f"two key frames are given for frame {index}; keep one")
             stacks[index] = Stack.of(image, axes)
         return cls(dict(sorted(stacks.items())), scale)
 

@@ -12,8 +12,8 @@ from napari.components import Dims, ViewerModel
 from napari.layers import Image, Layer
 
 from .. import private
+from ..layers.removal import guard_removal
 from ..work.jobs import Job, notify
-from .removal import guard_removal
 
 
 class FrameLoader:

@@ -9,8 +9,8 @@ from napari.layers import Image, Labels, Layer, Points
 import framefuse as ff
 
 from ...stack.types import Array
-from .access import METADATA, full_data
-from .conversion import layer_axes
+from ..layers.access import METADATA, full_data
+from ..layers.conversion import layer_axes
 
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 

@@ -7,13 +7,10 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING
 
-from ..input.source import Reader, Request, Unrecognised
-from ..labels.georeferencing import is_for_geotiff, is_geotiff
-
-if TYPE_CHECKING:
-    from ..output.outgoing import Outgoing
+from .input.source import Reader, Request, Unrecognised
+from .labels.georeferencing import is_for_geotiff, is_geotiff
+from .labels.layout import Layout
 
 _HEAD_BYTES = 16_384
 
@@ -22,8 +19,8 @@ _HEAD_BYTES = 16_384
 class Format:
     """One row of the table.
 
-    Its module is loaded on first use. It has ``open_file(path, request)``, which gives a `Reader`, and, if
-    the format is written, ``save(path, suffix, stack)``.
+    Its module, in `io.formats`, is loaded on first use. It has ``open_file(path, request)``, which gives a
+    `Reader`, and, if the format is written, ``save(path, suffix, stack)``.
     """
 
     name: str
@@ -56,11 +53,11 @@ class Format:
                 f"{file_name} is {self.name}, which needs {library}; "
                 f"install it with: pip install 'framefuse[{extra}]'"
             )
-        return import_module(self.module, __package__)
+        return import_module(f".formats{self.module}", __package__)
 
-    def save(self, path: Path, suffix: str, stack: "Outgoing") -> None:
-        chosen = GEOTIFF if is_for_geotiff(suffix, stack.layout) else self
-        chosen.load(stack.name).save(path, suffix, stack)
+    def writer(self, file_name: str, suffix: str, layout: Layout) -> ModuleType:
+        """The module whose `save` writes this stack. A georeferenced one makes a GeoTIFF of a plain .tif."""
+        return (GEOTIFF if is_for_geotiff(suffix, layout) else self).load(file_name)
 
 
 def _microscope(name: str, suffixes: str, signature: bytes, library: str) -> Format:

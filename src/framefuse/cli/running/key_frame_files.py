@@ -1,4 +1,4 @@
-"""The files that `degrade --keep-stills` writes."""
+"""The key frames that `degrade --keep-stills` writes."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +12,7 @@ from ..arguments.region import chosen_region
 
 
 def still_files(every: int, prefix: str, shared: Mapping[str, Any]) -> dict[str, Any]:
-    """Each lazy still by its path. Raises if one could not be written, before anything is."""
+    """Each lazy key frame by its path. Raises if one could not be written, before anything is."""
     from ...io import check_destination
     from ...io.paths import as_path, is_numbered
 
@@ -28,7 +28,7 @@ def still_files(every: int, prefix: str, shared: Mapping[str, Any]) -> dict[str,
             raise ValueError(f"the prefix {prefix!r} is a pattern; give plain text, which the number follows")
         check_destination(path, overwrite=shared["overwrite"], sources=shared["sources"])
         if as_path(path).resolve() == as_path(shared["destination"]).resolve():
-            raise ValueError(f"{path} is both OUT and a still; choose another prefix")
+            raise ValueError(f"{path} is both OUT and a key frame; choose another prefix")
     return files
 
 

@@ -16,13 +16,13 @@ from napari.components import ViewerModel
 from napari.layers import Image, Vectors
 
 from ...stack.types import Array
+from ..layers.access import unwrapped
+from ..layers.marks import place_at
+from ..layers.placement import transform_of
 from ..work.computing import remembering
 from ..work.jobs import Job
 from ..work.recipe import Recipe
-from .access import unwrapped
-from .marks import place_at
-from .placement import transform_of
-from .results import add_result
+from .image_layers import add_result
 
 _ARROWS_A_SIDE = 24
 _LEAST_TOP_SPEED = 0.25  # Pixels a frame. In a scene at rest, noise must not get the full colour.

@@ -10,11 +10,11 @@ import xarray as xr
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
+from ..layers.access import METADATA, notes_of, unwrapped
+from ..layers.conversion import stack_metadata
+from ..layers.placement import laid_over
 from ..work.computing import remembering
 from ..work.recipe import Recipe
-from .access import METADATA, notes_of, unwrapped
-from .conversion import stack_metadata
-from .placement import laid_over
 from .stacking import MIXING
 
 PREVIEW = "preview"
