@@ -1,4 +1,4 @@
-"""Imports run down the layers and their rooms, never in a circle, and heavy libraries stay in the layers that need them."""
+"""Imports run down the layers and their rooms, and heavy libraries stay in the layers that need them."""
 
 import ast
 import graphlib
@@ -158,14 +158,17 @@ def test_no_modules_import_each_other_in_a_circle():
 
 
 @pytest.mark.parametrize(
-    "source", ["from ..warps.b import f", "def g():\n    from ..warps import b", "import framefuse.imaging.warps.b"]
+    "source",
+    ["from ..warps.b import f", "def g():\n    from ..warps import b", "import framefuse.imaging.warps.b"],
 )
 def test_an_import_of_a_later_room_is_noticed(source):
     graph = import_graph({"framefuse.imaging.filters.a": source, "framefuse.imaging.warps.b": ""})
     assert imports_of_later_rooms(graph) == ["framefuse.imaging.filters.a imports framefuse.imaging.warps.b"]
 
 
-@pytest.mark.parametrize("source", ["if TYPE_CHECKING:\n    from .a import A", "def f():\n    from . import a"])
+@pytest.mark.parametrize(
+    "source", ["if TYPE_CHECKING:\n    from .a import A", "def f():\n    from . import a"]
+)
 def test_a_circle_is_noticed(source):
     sources = {"p.a": "from .b import B", "p.b.__init__": "from ..c import C", "p.c": source}
     assert set(circle_in(import_graph(sources))) == {"p.a", "p.b", "p.c"}

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from .format_table import format_to_write, recognised, without_suffix
 from .input.inputs import one_job
 from .paths import as_path, is_numbered, is_store, numbered_files
 from .reading import read
-from .format_table import format_to_write, recognised, without_suffix
 
 _FIELD = re.compile(r"\{(name|folder)\}")
 

@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
+from .format_table import ZARR, format_to_read
 from .names.columns import natural
 from .names.patterns import PLACE, as_glob, fields_in, filling_of, matcher, with_places
-from .format_table import ZARR, format_to_read
 
 PathLike = str | os.PathLike[str]
 

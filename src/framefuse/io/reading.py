@@ -12,13 +12,13 @@ import xarray as xr
 
 from ..imaging.temporal.interlacing import COORDINATE
 from ..stack.axes import check_axes
+from .format_table import ZARR, format_to_read, open_file, recognised
 from .input.interleaved import split_pages
 from .input.source import Reader, Request, lazy_array
 from .labels.labelling import labelled
 from .labels.layout import Coordinate, Layout, renamed
 from .names.dates import date_in_name
 from .paths import PathLike, as_path, find_files, is_store
-from .format_table import ZARR, format_to_read, open_file, recognised
 from .sequence import open_sequence
 
 

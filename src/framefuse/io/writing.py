@@ -13,6 +13,7 @@ import xarray as xr
 from numpy.typing import DTypeLike
 
 from ..imaging.temporal.interlacing import COORDINATE
+from .format_table import ZARR, format_to_write
 from .input.foreign import foreign_files
 from .input.source import files_behind
 from .labels.labelling import unlabelled
@@ -20,9 +21,8 @@ from .labels.layout import Layout
 from .output.capacity import DARK_VIDEO, Brightest, check_encoding, check_holds, is_video
 from .output.conversion import choose_conversion, converted, needs_peak
 from .output.destination import check_destination, check_room, flush_to_disk, naming_a_full_disk
-from .paths import PathLike, as_path, is_numbered
 from .output.outgoing import Outgoing
-from .format_table import ZARR, format_to_write
+from .paths import PathLike, as_path, is_numbered
 from .sequence import publish_sequence, save_sequence
 
 

@@ -17,8 +17,8 @@ from ..io.input.source import files_behind
 from ..io.labels.layout import Coordinate, Layout
 from ..io.labels.record import to_record
 from ..io.output.destination import check_plain_file, flush_to_disk
-from ..io.paths import PathLike, as_path
 from ..io.output.outgoing import Outgoing
+from ..io.paths import PathLike, as_path
 from ..stack import checks
 from ..stack.coordinates import Regrid
 from ..stack.labelled import Stack

@@ -34,8 +34,8 @@ def command(confidence: str | None, method: Any, **shared: Any) -> None:
       framefuse estimate-motion clip.avi motion_%04d.flo --method lucas-kanade
     """
     from ...io import check_destination
-    from ...io.paths import as_path
     from ...io.format_table import format_to_write
+    from ...io.paths import as_path
 
     out = shared["destination"]
     if format_to_write(as_path(out))[0].dtypes is not None and not out.lower().endswith(".flo"):

@@ -18,7 +18,9 @@ def command() -> None:
 
 
 @command.command("encode")
-@click.option("-s", "--scale", type=int, default=2, show_default=True, help="How many times smaller the base layer is.")
+@click.option(
+    "-s", "--scale", type=int, default=2, show_default=True, help="How many times smaller the base layer is."
+)
 @click.option("--qp", type=int, default=24, show_default=True, help="The base layer's quantiser, 0 to 51.")
 @click.option("--still-qp", type=int, help="The key frames' quantiser. [default: qp + 2]")
 @click.option("--interval", type=int, metavar="N", help="Keep every Nth frame as a key frame. [default: 9]")

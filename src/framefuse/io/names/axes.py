@@ -13,8 +13,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..labels.layout import Coordinate
 from ..format_table import without_suffix
+from ..labels.layout import Coordinate
 from .advice import Advice, shapes_of
 from .columns import Column, determines, natural
 from .dates import date_in_name

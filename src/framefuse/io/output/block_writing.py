@@ -8,8 +8,8 @@ from typing import BinaryIO
 import dask.array as da
 import numpy as np
 
-from .outgoing import RUN_FRAMES, Outgoing
 from .blocks import RUN_BYTES, Blocks
+from .outgoing import RUN_FRAMES, Outgoing
 
 
 def has_large_frames(stack: Outgoing) -> bool:

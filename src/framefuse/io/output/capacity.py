@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..paths import numbered_axes
 from ..format_table import JPEG, PNG, VIDEO, format_to_write
+from ..paths import numbered_axes
 
 DARK_VIDEO = "will play nearly black"
 _DARKEST_PEAK = 4096  # A sixteenth of white, which takes in 12-bit values.

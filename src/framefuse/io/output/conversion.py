@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..labels.layout import Layout
 from ..format_table import Format
+from ..labels.layout import Layout
 
 
 @dataclass

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ..format_table import ZARR, format_to_read, format_to_write
 from ..input.inputs import opened
 from ..paths import ZARR_MARKERS, PathLike, as_path, find_files, is_numbered, numbered_files
-from ..format_table import ZARR, format_to_read, format_to_write
 
 Sources = Iterable[PathLike | Iterable[PathLike]] | PathLike
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import dask.array as da
 import numpy as np
 
-from .outgoing import Outgoing
 from .blocks import RUN_BYTES
+from .outgoing import Outgoing
 
 
 def strips(stack: Outgoing) -> Iterator[tuple[int, int, np.ndarray]]:

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 from dask.base import tokenize
 
+from ..format_table import open_file
 from ..input.source import Reader, Request
 from ..labels.layout import Coordinate, Layout
-from ..format_table import open_file
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ..format_table import format_to_write
 from ..labels.layout import Coordinate, Layout
 from ..names.dates import spell_dates
 from ..names.patterns import fields_in, filled, filling_of, with_places
 from ..output.capacity import check_holds
-from ..paths import numbered_axes, numbered_files
 from ..output.outgoing import Outgoing
-from ..format_table import format_to_write
+from ..paths import numbered_axes, numbered_files
 from .maps import SCALING
 
 

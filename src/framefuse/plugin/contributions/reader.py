@@ -4,9 +4,9 @@ import warnings
 from collections.abc import Callable, Mapping
 
 from ...io import can_read, read
+from ...io.format_table import without_suffix
 from ...io.input.images import SeveralImages
 from ...io.paths import as_path
-from ...io.format_table import without_suffix
 from ..layers.access import METADATA, axes_text
 from ..layers.contrast import first_look
 from ..layers.conversion import LayerData, layer_data

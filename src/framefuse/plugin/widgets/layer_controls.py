@@ -82,7 +82,9 @@ class KeyFrames(OfSource, Container):
     """Gives `stills`."""
 
     def __init__(self) -> None:
-        self.layers = LayerList("Key frames", "Layers with high-resolution pictures of some frames, at the result's size.")
+        self.layers = LayerList(
+            "Key frames", "Layers with sharp pictures of some frames, at the result's size."
+        )
         self.frames = LineEdit(
             tooltip="The frame that each key frame shows, in the list's order, counting from 0."
         )
@@ -105,7 +107,9 @@ class KeyFrames(OfSource, Container):
             return None
         frames = self.frames.value.replace(",", " ").split()
         if len(set(frames)) != len(images) or not all(frame.isdecimal() for frame in frames):
-            raise ValueError(f"under Key frames, give {len(images)} different frame numbers, one for each layer")
+            raise ValueError(
+                f"under Key frames, give {len(images)} different frame numbers, one for each layer"
+            )
         return dict(zip(map(int, frames), images, strict=True))
 
 

@@ -8,7 +8,7 @@ from magicgui.widgets import ComboBox, LineEdit
 
 from ..work.recipe import Recipe
 from .controls import Noise
-from .layer_controls import Mask, KeyFrames
+from .layer_controls import KeyFrames, Mask
 from .method_chooser import MethodChooser
 from .psf_choice import LabelledBlur, PsfLayer
 from .sensor import Sensor

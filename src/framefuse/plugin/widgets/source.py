@@ -13,7 +13,7 @@ from ..layers.access import axes_text, full_data
 from ..layers.conversion import layer_axes, layer_stack
 from ..results.image_layers import is_preview
 from ..work.following import advice, input_for, is_stack
-from .layer_controls import LayerChoice, LayerList, KeyFrames
+from .layer_controls import KeyFrames, LayerChoice, LayerList
 from .note import Note
 from .owner import OfSource
 

@@ -12,7 +12,7 @@ from ..copying.steps import Call, Step, Unmarked, Unsaved
 from ..layers.access import full_data
 from ..work.recipe import Recipe
 from .controls import Blur
-from .layer_controls import Mask, KeyFrames, Views
+from .layer_controls import KeyFrames, Mask, Views
 from .motion_choice import MotionChoice
 from .psf_choice import PsfLayer, with_spacing
 from .sensor import SensorFrames

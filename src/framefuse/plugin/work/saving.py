@@ -13,10 +13,10 @@ import xarray as xr
 from napari.layers import Image
 
 from ...io import check_destination, write
+from ...io.format_table import JPEG, PNG, VIDEO, format_to_read, format_to_write
 from ...io.output.capacity import check_holds
 from ...io.output.destination import unfinished
 from ...io.paths import as_path
-from ...io.format_table import JPEG, PNG, VIDEO, format_to_read, format_to_write
 from ...stack.arrays import NODATA_NAMES, declared_nodata
 from ..layers.access import files_of
 from ..layers.conversion import original_stack

@@ -23,7 +23,9 @@ class KeyFrames:
     def checked(cls, stills: Any, source: Stack, scale: int) -> "KeyFrames":
         stills = {} if stills is None else stills
         if not isinstance(stills, Mapping):
-            raise TypeError(f"stills is a {type(stills).__name__}; give {{frame index: high-resolution image}}")
+            raise TypeError(
+                f"stills is a {type(stills).__name__}; give {{frame index: high-resolution image}}"
+            )
         axes = source.axes.replace("t", "")
         wanted = tuple(source.size(axis) * (scale if axis in "yx" else 1) for axis in axes)
         stacks = {}

@@ -47,7 +47,8 @@ def prepare(
     stills = KeyFrames.checked(stills, stack, scale)
     if stills.times and not method.uses_stills():
         raise ValueError(
-            f"the method {registry.name_of(stage, method)!r} takes no stills (key frames); use 'joint', 'nlm' or 'diamond-nlm'"
+            f"the method {registry.name_of(stage, method)!r} takes no stills (key frames); "
+            "use 'joint', 'nlm' or 'diamond-nlm'"
         )
     guiding = stack.channel_index(channel)
     given = camera.channel_psfs(psf, scale, stack), camera.channel_noises(noise, stack.size("c"))

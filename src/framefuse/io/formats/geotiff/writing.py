@@ -17,8 +17,8 @@ from ....stack.maps import transform_of
 from ...labels.georeferencing import MAP_ATTRS, for_each_band
 from ...labels.layout import Layout
 from ...labels.record import to_record
-from ...output.strips import strips
 from ...output.outgoing import Outgoing
+from ...output.strips import strips
 from .bands import band_names
 from .checking import check_written, checked_writing
 from .opening import CACHE_BYTES, gdal

@@ -16,8 +16,8 @@ from ....stack.maps import as_geotransform, transform_of
 from ...labels.georeferencing import MAP_ATTRS, for_each_band
 from ...labels.layout import Coordinate, Layout
 from ...labels.record import to_record
-from ...output.strips import strips
 from ...output.outgoing import Outgoing
+from ...output.strips import strips
 from ..cubes import RECORD, UNNAMED
 
 _DIMS = {"p": "position", "v": "view", "t": "time", "z": "depth", "c": "band", "y": "y", "x": "x"}
