@@ -1,1 +1,0 @@
-"""Measuring where the frames of a series lie: the algorithms behind `register`."""
