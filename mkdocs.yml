@@ -46,7 +46,10 @@ validation:
   anchors: warn
 
 nav:
-  - Start: index.md
+  - Start:
+      - framefuse: index.md
+      - The model: model.md
+      - Glossary: glossary.md
   - Guides:
       - Microscopy: guides/microscopy.md
       - Remote sensing: guides/remote-sensing.md
@@ -55,13 +58,15 @@ nav:
       - Which method when: choosing.md
       - When it cannot help: limits.md
       - What can be measured: photometry.md
-      - The model: model.md
   - napari:
       - A tour: napari.md
       - The stages: napari-stages.md
       - Opening and saving: napari-files.md
       - Inspecting a result: inspecting.md
   - Stages:
+      - Super-resolving: super-resolving.md
+      - Fusing: fusing.md
+      - Simulating a camera: degrading.md
       - Calibration: calibration.md
       - The sensor: sensor.md
       - Registration: registration.md
@@ -72,7 +77,7 @@ nav:
       - Deinterlacing: deinterlacing.md
       - Retiming: retiming.md
       - Inpainting: inpainting.md
-      - Stills and more cameras: stills-and-views.md
+      - Key frames and more cameras: stills-and-views.md
       - Frame-packed 3D: stereo.md
       - Layered coding: layered.md
   - Methods:
@@ -97,5 +102,6 @@ nav:
       - Command line: cli.md
       - Measures of quality: metrics.md
       - Measured figures: figures.md
+      - Bibliography: bibliography.md
       - Add a method: extending.md
       - Architecture: architecture.md
