@@ -11,15 +11,15 @@ from qtpy.QtWidgets import QDialog, QHBoxLayout, QPushButton, QTextBrowser, QVBo
 
 # By the name of the widget's stage.
 PAGES = {
-    "super_resolve": "napari.md",
+    "super_resolve": "super-resolving.md",
     "register": "registration.md",
     "estimate_motion": "motion.md",
-    "fuse": "napari-stages.md",
+    "fuse": "fusing.md",
     "restore": "restoring.md",
     "deinterlace": "deinterlacing.md",
     "retime": "retiming.md",
     "inpaint": "inpainting.md",
-    "degrade": "model.md",
+    "degrade": "degrading.md",
     "inspect": "inspecting.md",
 }
 _WIDEST_IMAGE = 680
