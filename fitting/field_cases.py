@@ -11,7 +11,7 @@ from scenes import Array, Path2D, _moving, _read, field, log_uniform, picture
 
 from framefuse.imaging.motion.guide import Guide
 from framefuse.imaging.motion.search import search_motion
-from framefuse.imaging.warps.fields import invert
+from framefuse.imaging.warps.flows import invert
 from framefuse.methods.fields.model import LAGS, RADIUS
 from framefuse.methods.fields.passes import chained, half_size
 

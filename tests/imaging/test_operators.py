@@ -14,8 +14,8 @@ from framefuse.imaging.operators.canvas import Canvas
 from framefuse.imaging.operators.normal_equations import NormalEquations
 from framefuse.imaging.operators.patch_prior import patch_stencil
 from framefuse.imaging.optimize.solvers import conjugate_gradient
-from framefuse.imaging.warps import sampling
-from framefuse.imaging.warps.fields import compose_flows, invert
+from framefuse.imaging.warps import spline
+from framefuse.imaging.warps.flows import compose_flows, invert
 from framefuse.imaging.warps.resample import upscale
 
 
@@ -38,7 +38,7 @@ def test_blur_is_convolution_and_has_its_adjoint(kernel):
 def test_sampling_is_the_quadratic_spline_with_its_slopes():
     image = texture((30, 30))
     at = np.random.default_rng(0).uniform(8, 20, (2, 5, 6)).astype(np.float32)
-    seen = sampling.sample(sampling.spline_coefficients(image), at, 1.0)
+    seen = spline.sample(spline.spline_coefficients(image), at, 1.0)
 
     def exact(dy=0.0, dx=0.0):
         return ndimage.map_coordinates(image.astype(float), at + np.reshape([dy, dx], (2, 1, 1)), order=2)

@@ -13,7 +13,7 @@ from framefuse.imaging.jit import compiled, simd, simd_choice, simd_plain, simd_
 from framefuse.imaging.motion import relax
 from framefuse.imaging.motion.blocks import sparse_rows
 from framefuse.imaging.operators import patch_prior
-from framefuse.imaging.warps import sampling
+from framefuse.imaging.warps import spline
 
 WIDTH = simd.WIDTH
 OPERATIONS = "spread scratch prefetch load load_within store store_within zipped unzipped".split()  # noqa: SIM905
@@ -67,9 +67,9 @@ def stencil_product():
 
 
 def accumulated():
-    sums = np.zeros((7, 7, sampling.SLOTS), np.float32)
-    sampling.accumulate(sums, 4 * noise(2, 3, 4) - 3, noise(3, 4, seed=1), noise(3, 4, seed=2), 1.0)
-    return sampling.slots_first(sums)
+    sums = np.zeros((7, 7, spline.SLOTS), np.float32)
+    spline.accumulate(sums, 4 * noise(2, 3, 4) - 3, noise(3, 4, seed=1), noise(3, 4, seed=2), 1.0)
+    return spline.slots_first(sums)
 
 
 def relaxed():
@@ -94,8 +94,8 @@ def mapped(name, maps, *arguments):
     [
         (stencil, stencil_product),
         (separable, lambda: separable.correlate(noise(5, 19), noise(3), noise(5), True)),
-        (sampling, lambda: sampling.sample(noise(7, 7), 6 * noise(2, 2, 19) - 6, 1.0)),
-        (sampling, accumulated),
+        (spline, lambda: spline.sample(noise(7, 7), 6 * noise(2, 2, 19) - 6, 1.0)),
+        (spline, accumulated),
         (relax, relaxed),
         (patch_prior, prior),
         (sparse_rows, lambda: mapped("linear", noise(2, 3), noise(210), 70)),

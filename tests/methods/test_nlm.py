@@ -27,13 +27,13 @@ def distance(source, estimate, half, sample, pixel):
     squares = []
     for step in itertools.product(range(-half, half + 1), repeat=2):
         y, x = sample[0] + step[0], sample[1] + step[1]
-        if 0 <= y < source.looks.shape[1] and 0 <= x < source.looks.shape[2]:
+        if 0 <= y < source.patches.shape[1] and 0 <= x < source.patches.shape[2]:
             i, j = (
                 min(max(p + source.step * s, 0), n - 1)
                 for p, s, n in zip(pixel, step, estimate.shape[1:], strict=True)
             )
             squares += [
-                gap * gap for gap in (estimate[:, i, j] - source.looks[:, y, x]).tolist() if gap == gap
+                gap * gap for gap in (estimate[:, i, j] - source.patches[:, y, x]).tolist() if gap == gap
             ]
     return sum(squares) / len(squares) / (2 * source.tolerance.item())
 

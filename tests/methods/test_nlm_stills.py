@@ -8,7 +8,7 @@ from scipy import ndimage
 from skimage import data
 
 import framefuse as ff
-from framefuse.methods.fusion.nlm.stills import UNMATCHED, Pair, deblur_towards, registered
+from framefuse.methods.fusion.nlm.key_frames import UNMATCHED, Pair, deblur_towards, registered
 
 PHOTO = data.camera().astype(np.float32)
 CLIP = np.stack([PHOTO[90 + t : 186 + t, 190 + 2 * t : 286 + 2 * t] for t in range(5)])

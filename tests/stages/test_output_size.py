@@ -5,7 +5,7 @@ import xarray as xr
 from scenes import counted, panning, psnr
 
 import framefuse as ff
-from framefuse.imaging.warps.resizing import resample, resizing_matrix
+from framefuse.imaging.warps.resample import resample, resizing_matrix
 from framefuse.stages.reconstruction import output_size
 
 QUICKLY = {"psf": "binning", "noise": 0, "effort": "fast", "radius": 0, "defects": False}

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..imaging.filters.smoothing import fill_holes, smooth
 from ..imaging.operators.canvas import Canvas
+from ..imaging.warps.flows import onto_target
 from ..imaging.warps.resample import enlarged
-from ..imaging.warps.sampling import NEAREST
-from ..imaging.warps.warping import onto_target
+from ..imaging.warps.spline import NEAREST
 from ..stack.types import Array
 from .base import Reconstruction, Setup, Window
 from .fusion.base import Fusion

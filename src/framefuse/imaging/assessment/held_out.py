@@ -1,4 +1,4 @@
-"""Predicting a frame from other frames, with and without detail beyond the coarse grid's band."""
+"""Predicting a frame from other frames, with and without detail beyond the low-resolution grid's band."""
 
 from collections.abc import Sequence
 
@@ -7,10 +7,10 @@ from scipy import fft, ndimage
 
 from ...stack.types import Array
 from ..camera.blur import Blur
-from ..filters.smoothing import fill_holes
-from ..warps.warp import project
+from ..filters.smoothing import fill_holes, smooth_known
+from ..warps.transforms import project
 
-# In cycles per coarse pixel. The first is just past 0.5, so that leakage does not count as detail.
+# In cycles per low-resolution pixel. The first is just past 0.5, so that leakage does not count as detail.
 BANDS = (0.53, 0.65, 0.8, 1.0, 1.4)
 _MARGIN = 3
 
@@ -75,9 +75,8 @@ def known_mean(values: Array) -> Array:
 
 def _unexplained(frame: Array, guess: Array, known: Array) -> Array:
     """The difference, less a change of contrast and slow changes of brightness."""
-    total = np.maximum(ndimage.gaussian_filter(known.astype(float), 4), 1e-9)
     theirs, ours = (
-        np.where(known, image - ndimage.gaussian_filter(np.where(known, image, 0.0), 4) / total, 0)
+        np.where(known, image - smooth_known(np.where(known, image, np.nan).astype(float), 4, truncate=4), 0)
         for image in (frame, guess)
     )
     gain = np.clip(np.sum(theirs * ours) / max(np.sum(ours**2), 1e-300), 0.5, 2)

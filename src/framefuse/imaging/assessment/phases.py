@@ -1,9 +1,9 @@
-"""Where within a coarse pixel the frames' samples fall."""
+"""Where within a low-resolution pixel the frames' samples fall."""
 
 import numpy as np
 
 from ...stack.types import Array
-from ..warps.warp import project
+from ..warps.transforms import project
 
 
 def sample_phases(matrices: Array, shape: tuple[int, ...]) -> Array:
@@ -18,7 +18,7 @@ def phase_spread(phases: Array) -> Array:
 
 
 def phase_coverage(phases: Array, scale: int) -> float:
-    """The share of a coarse pixel that is covered when each sample is one fine pixel wide."""
+    """The share of a low-resolution pixel that is covered when each sample is one high-resolution pixel wide."""
     steps = (np.arange(8 * scale) + 0.5) / (8 * scale)
     near = np.abs((phases[..., None] - steps + 0.5) % 1 - 0.5) <= 0.5 / scale
     return float((near[:, :, 0, :, None] & near[:, :, 1, None, :]).any(axis=0).mean())

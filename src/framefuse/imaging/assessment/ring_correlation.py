@@ -10,7 +10,7 @@ _RINGS_PER_CYCLE = 24
 
 
 def ring_correlation(first: Array, second: Array, scale: int) -> tuple[Array, Array]:
-    """Frequencies in cycles per coarse pixel, and the correlation of two fine images at each."""
+    """Frequencies in cycles per low-resolution pixel, and the correlation of two high-resolution images at each."""
     known = np.isfinite(first + second)
     fade = max(min(first.shape) / 8, 1)
     inside = np.minimum(ndimage.distance_transform_edt(np.pad(known, 1))[1:-1, 1:-1] / fade, 1)
@@ -23,7 +23,7 @@ def ring_correlation(first: Array, second: Array, scale: int) -> tuple[Array, Ar
     fy, fx = np.meshgrid(*(np.abs(fft.fftfreq(size, 1 / scale)) for size in first.shape), indexing="ij")
     radius = np.hypot(fy, fx)
     count = _RINGS_PER_CYCLE * scale // 2
-    # The corners of the coarse grid's own band lie past 0.5, but are nothing new.
+    # The corners of the low-resolution grid's own band lie past 0.5, but are nothing new.
     kept = (radius > 0) & (radius <= scale / 2) & ((radius <= 0.5) | (np.maximum(fy, fx) > 0.5))
     ring = (np.ceil(radius[kept] * _RINGS_PER_CYCLE).astype(int) - 1).clip(0, count - 1)
     both, power_a, power_b = (

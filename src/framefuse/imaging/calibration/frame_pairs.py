@@ -10,7 +10,7 @@ from ...stack.types import Array
 from ..filters.smoothing import dilate, smooth_known
 from ..motion.guide import Guide
 from ..motion.search import search_motion, steadied
-from ..warps.warping import warp_image
+from ..warps.flows import warp_image
 
 _SIDE = 400
 _ENOUGH_PIXELS = 300_000

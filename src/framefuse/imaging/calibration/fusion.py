@@ -19,7 +19,7 @@ from ..operators.normal_equations import NormalEquations
 
 _CONTRAST = 20.0  # Patches are brought to this, so that the constants below suit them all.
 _REGULARIZATION = 0.02
-_ALIASING = (0.05, 0.015, 0.008)  # For each pass: the residual to expect, as a share of the squared slope.
+_ALIASING = (0.05, 0.015, 0.008)  # For each pass: the residual to expect, as a share of the squared gradient.
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +81,8 @@ def _align_and_weigh(canvas: Canvas, blurred: Array, frames: Array, motion: Arra
         field[:] = relax(field, softened, seen, variance, aliasing, 900.0, 0.005, 8, 1.0)
         seen = canvas.predict(blurred, field)
         errors.append(smooth_known((frame - seen[0]) ** 2, 1.2) + 0 * frame)
-    slopes = canvas.predict(blurred)[1:]
-    expected = 3 * _typical(np.stack(errors)) + aliasing * 4 * smooth(np.square(slopes).sum(axis=0), 1.2)
+    gradients = canvas.predict(blurred)[1:]
+    expected = 3 * _typical(np.stack(errors)) + aliasing * 4 * smooth(np.square(gradients).sum(axis=0), 1.2)
     return np.nan_to_num(1 / (1 + (np.stack(errors) / (expected + 0.1)) ** 2))
 
 

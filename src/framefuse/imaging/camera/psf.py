@@ -1,4 +1,4 @@
-"""Point spread functions: arrays in fine pixels, centred on their own middle, that sum to 1."""
+"""Point spread functions: arrays in high-resolution pixels, centred on their own middle, that sum to 1."""
 
 import math
 from typing import Any
@@ -107,7 +107,7 @@ def _named(text: str, scale: int) -> Array:
 
 
 def _airy_radius(text: str) -> float:
-    """In coarse pixels, by Rayleigh's criterion."""
+    """In low-resolution pixels, by Rayleigh's criterion."""
     try:
         wavelength, aperture, pixel = map(float, text.split(","))
     except ValueError:

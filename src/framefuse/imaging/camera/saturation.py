@@ -6,8 +6,8 @@ import numpy as np
 
 from ...stack.types import Array
 from ..filters.smoothing import dilate, smooth_known
+from ..warps.flows import onto_target, warp_image
 from ..warps.resample import upscale
-from ..warps.warping import onto_target, warp_image
 from .model import Camera
 
 

@@ -32,7 +32,7 @@ def resize_field(field: Array, shape: tuple[int, ...]) -> Array:
     )
 
 
-def slopes(image: Array) -> tuple[Array, Array]:
+def gradients(image: Array) -> tuple[Array, Array]:
     """Five-point derivatives along y and x."""
     taps = np.array([[1, -8, 0, 8, -1]], np.float32) / 12
     return (

@@ -37,7 +37,7 @@ def correlate(image: Array, down: Array, across: Array, mirror: bool | np.bool_)
                     starts[k] = slot * padded
                 else:
                     starts[k] = (_reflected(source, rows) % down.size if mirror else down.size) * padded
-            # The last lanes run on into the next rows, and are overwritten.
+            # The last SIMD lanes run on into the next rows, and are overwritten.
             _weighted_sum(recent, starts, down, cols, out, (row - above) * cols)
     return out
 

@@ -1,4 +1,4 @@
-"""A wide local mean, computed on a coarser grid for speed."""
+"""`smooth_known` for wide Gaussians. It stays apart because it only approximates, on binned pixels, for speed."""
 
 import numpy as np
 

@@ -10,28 +10,28 @@ from .separable import correlate, mean_of_known
 
 
 @lru_cache(maxsize=64)
-def gaussian_taps(sigma: float) -> Array:
-    return cv2.getGaussianKernel(2 * int(2.5 * sigma + 0.5) + 1, sigma, cv2.CV_32F).ravel()
+def gaussian_taps(sigma: float, truncate: float = 2.5) -> Array:
+    return cv2.getGaussianKernel(2 * int(truncate * sigma + 0.5) + 1, sigma, cv2.CV_32F).ravel()
 
 
 def _suits_kernels(image: Array) -> bool:
     return image.ndim == 2 and image.dtype == np.float32
 
 
-def smooth(image: Array, sigma: float) -> Array:
-    taps = gaussian_taps(float(sigma))
+def smooth(image: Array, sigma: float, truncate: float = 2.5) -> Array:
+    taps = gaussian_taps(float(sigma), truncate)
     if _suits_kernels(image):
         return correlate(np.ascontiguousarray(image), taps, taps, True)
     return cv2.GaussianBlur(image, (taps.size, taps.size), sigma, borderType=cv2.BORDER_REFLECT)
 
 
-def smooth_known(image: Array, sigma: float) -> Array:
-    """The local mean of the pixels that are not NaN; 0 where there are none."""
+def smooth_known(image: Array, sigma: float, truncate: float = 2.5) -> Array:
+    """The Gaussian mean, out to `truncate` sigmas, of the pixels that are not NaN; 0 where there are none."""
     if _suits_kernels(image):
-        return mean_of_known(np.ascontiguousarray(image), gaussian_taps(float(sigma)))
+        return mean_of_known(np.ascontiguousarray(image), gaussian_taps(float(sigma), truncate))
     known = ~np.isnan(image)
-    total = smooth(np.where(known, image, np.float32(0)), sigma)
-    return total / (smooth(known.astype(np.float32), sigma) + np.float32(1e-12))
+    total = smooth(np.where(known, image, np.float32(0)), sigma, truncate)
+    return total / (smooth(known.astype(np.float32), sigma, truncate) + np.float32(1e-12))
 
 
 def fill_holes(image: Array) -> Array:

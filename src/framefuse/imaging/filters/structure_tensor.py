@@ -1,4 +1,4 @@
-"""The local direction and strength of an image's slopes, pooled over similar patches."""
+"""The local direction and strength of an image's gradients, pooled over similar patches."""
 
 import cv2
 import numpy as np
@@ -8,7 +8,7 @@ from ..jit.compiled import kernel
 
 
 def nonlocal_tensor(image: Array, search: int, patch: int, similarity: float) -> Array:
-    """The (yy, yx, xx) products of slopes, averaged over the pixels within `search` of each pixel.
+    """The (yy, yx, xx) products of gradients, averaged over the pixels within `search` of each pixel.
 
     Each counts ``exp(-d / similarity)``, where `d` is the root mean square difference between the patches
     that reach `patch` pixels around the two. The image is mirrored at its edges.

@@ -25,7 +25,7 @@ cache_lock = threading.Lock()
 _LINE, _PLANE, _PLANES = float32[::1], float32[:, ::1], float32[:, :, ::1]
 # In the order in which the default method needs them, from about the middle of its compiling on.
 _LATE_KERNELS = [
-    ("warps.sampling", "_transpose", (_PLANES, _PLANES)),
+    ("warps.spline", "_transpose", (_PLANES, _PLANES)),
     ("filters.stencil", "add_product", (_PLANES, _PLANE, _PLANE)),
     ("optimize.solvers", "descend", (_PLANE, _PLANE, _PLANE, _PLANE, _PLANE, float64)),
     ("registration.alignment", "_displacement", (float64[:, ::1], intp, intp)),

@@ -5,8 +5,7 @@ import numpy as np
 
 from ...stack.types import Array
 from ..filters.smoothing import fill_holes, smooth
-from ..warps.fields import compose_flows
-from ..warps.warping import warp_image
+from ..warps.flows import compose_flows, warp_image
 from .search import search_motion
 
 _SIDE = 160  # Frames are compared at about this size, where noise and motion blur matter less.

@@ -6,7 +6,7 @@ import numpy as np
 from ...stack.types import Array
 from ..filters.gaps import interpolate_gaps
 from ..filters.smoothing import fill_holes, smooth, smooth_known
-from ..warps.warping import warp_image
+from ..warps.flows import warp_image
 from .search import search_motion
 
 REACH = 128  # The largest disparity, in pixels.

@@ -8,18 +8,18 @@ import cv2
 import numpy as np
 
 from ...stack.types import Array
-from ..filters.pyramid import median_field, pyramid, resize_field, slopes
+from ..filters.pyramid import gradients, median_field, pyramid, resize_field
 from ..filters.smoothing import fill_holes, smooth
-from ..warps.warping import Interpolant
+from ..warps.flows import Interpolant
 from .flow_kernels import add_constraint, over_relax, weighted_median
 from .search import search_motion
 
 _RATIO, _LEVELS, _SWEEPS = 0.6, 9, 8
 _PRESMOOTH = 0.5
-_STIFFNESS = 1.0
+_FLOW_REGULARIZATION = 1.0
 _BEND = 0.02  # Neighbouring vectors that differ by more pixels than this are tied ever more weakly.
 _QUIET = 0.5  # The residual, in working units, of frames with next to no noise.
-_EDGE = 12.0  # The step in brightness across which ties are halved.
+_EDGE = 12.0  # The step in brightness across which couplings are halved.
 
 
 def dense_flow(
@@ -46,10 +46,10 @@ def dense_flow(
 
 
 def _features(image: Array) -> list[Interpolant]:
-    """Fine texture and the two slopes, none of which a change of lighting shifts."""
+    """Fine texture and the two derivatives, none of which a change of lighting shifts."""
     filled = smooth(fill_holes(image), _PRESMOOTH)
     holes = image * np.float32(0)
-    return [Interpolant(part + holes) for part in (filled - smooth(filled, 3), *slopes(filled))]
+    return [Interpolant(part + holes) for part in (filled - smooth(filled, 3), *gradients(filled))]
 
 
 def _typical(values: Array) -> float:
@@ -72,7 +72,7 @@ class _Level:
         self.here = [feature.seen(still) for feature in _features(first)]
         self.there = _features(second)
         self.image = smooth(fill_holes(first), 0.6)
-        self.ties = [0.05 + 1 / (1 + (np.diff(self.image, axis=axis) / _EDGE) ** 2) for axis in range(2)]
+        self.couplings = [0.05 + 1 / (1 + (np.diff(self.image, axis=axis) / _EDGE) ** 2) for axis in range(2)]
 
     def mismatch(self, field: Array) -> Array:
         here, there = self.here[0][0], self.there[0].seen(field)[0]
@@ -93,11 +93,11 @@ class _Level:
         moments = np.zeros((5, rows, cols), np.float32)
         for here, there in zip(self.here, seen, strict=True):
             add_constraint(moments, here, there, gain, 0.1 + noise)
-        flow_regularization = _STIFFNESS * smoothness * (1 + noise / _QUIET)
+        flow_regularization = _FLOW_REGULARIZATION * smoothness * (1 + noise / _QUIET)
         down, across = np.zeros((2, rows + 2, cols + 2), np.float32)
-        for axis, ties in enumerate((down[1:-2, 1:-1], across[1:-1, 1:-2])):
+        for axis, couplings in enumerate((down[1:-2, 1:-1], across[1:-1, 1:-2])):
             dv, du = np.diff(field, axis=axis + 1)
-            ties[:] = flow_regularization * self.ties[axis] / np.sqrt(dv * dv + du * du + _BEND**2)
+            couplings[:] = flow_regularization * self.couplings[axis] / np.sqrt(dv * dv + du * du + _BEND**2)
         total = down[:-2, 1:-1] + down[1:-1, 1:-1] + across[1:-1, :-2] + across[1:-1, 1:-1]
         yy, yx, xx, right_y, right_x = moments
         # Expanded so that rounding cannot take it to zero at a strong straight edge.
@@ -116,6 +116,6 @@ class _Level:
         spread = np.maximum(*(cv2.morphologyEx(part, cv2.MORPH_GRADIENT, square) for part in field))
         mismatch = self.mismatch(field)
         excess = np.nan_to_num(mismatch / (2 + 4 * _typical(mismatch)), nan=1)
-        squeeze = np.minimum(slopes(field[0])[0] + slopes(field[1])[1], 0) / 0.3
-        trust = 1 / (1 + excess**2 + squeeze**2) ** 2
-        return weighted_median(field, self.image, trust, spread)
+        squeeze = np.minimum(gradients(field[0])[0] + gradients(field[1])[1], 0) / 0.3
+        reliability = 1 / (1 + excess**2 + squeeze**2) ** 2
+        return weighted_median(field, self.image, reliability, spread)

@@ -10,7 +10,7 @@ from ..jit.compiled import kernel
 def add_constraint(moments: Array, here: Array, there: Array, gain: float, floor: float) -> None:
     """Add one feature's robust normal equations to `moments`: yy, yx, xx and the two right sides.
 
-    `here` and `there` are the feature with its two slopes, in the first frame and in the warped second.
+    `here` and `there` are the feature with its two derivatives, in the first frame and in the warped second.
     """
     half, scale, soft = np.float32(0.5), np.float32(gain), np.float32(floor * floor)
     for y in range(here.shape[1]):
@@ -20,9 +20,9 @@ def add_constraint(moments: Array, here: Array, there: Array, gain: float, floor
                 gy = half * (here[1, y, x] + scale * there[1, y, x])
                 gx = half * (here[2, y, x] + scale * there[2, y, x])
                 # Strong edges alias, so their residuals are larger and count for less.
-                slope = gy * gy + gx * gx
-                spread = (residual * residual + soft + np.float32(0.002) * slope) * (
-                    np.float32(1) + np.float32(0.04) * slope
+                gradient = gy * gy + gx * gx
+                spread = (residual * residual + soft + np.float32(0.002) * gradient) * (
+                    np.float32(1) + np.float32(0.04) * gradient
                 )
                 weight = np.float32(1) / np.sqrt(spread)
                 moments[0, y, x] += weight * gy * gy
@@ -34,7 +34,7 @@ def add_constraint(moments: Array, here: Array, there: Array, gain: float, floor
 
 @kernel
 def over_relax(field: Array, terms: Array, across: Array, down: Array, sweeps: int) -> None:
-    """Red-black sweeps, in place, on a `field` that is padded by a pixel, as are the ties between pixels.
+    """Red-black sweeps, in place, on a `field` that is padded by a pixel, as are the couplings between pixels.
 
     `terms` holds each pixel's inverted 2 x 2 matrix (yy, yx, xx) and its right side.
     """
@@ -55,8 +55,8 @@ def over_relax(field: Array, terms: Array, across: Array, down: Array, sweeps: i
 
 
 @kernel
-def weighted_median(field: Array, image: Array, trust: Array, spread: Array) -> Array:
-    """Where the motion's `spread` shows an edge, the median of the trusted neighbours that look alike."""
+def weighted_median(field: Array, image: Array, reliability: Array, spread: Array) -> Array:
+    """Where the motion's `spread` shows an edge, the median of the reliable neighbours that look alike."""
     rows, cols = image.shape
     out = field.copy()
     values, weights = np.empty((2, 49), np.float32), np.empty(49, np.float32)
@@ -69,7 +69,7 @@ def weighted_median(field: Array, image: Array, trust: Array, spread: Array) -> 
                 for col in range(x - 6, x + 7, 2):
                     if 0 <= row < rows and 0 <= col < cols:
                         unlike = np.float32(1) + (image[row, col] - image[y, x]) ** 2 * np.float32(0.01)
-                        weights[count] = trust[row, col] / (unlike * unlike)
+                        weights[count] = reliability[row, col] / (unlike * unlike)
                         values[0, count], values[1, count] = field[0, row, col], field[1, row, col]
                         total += weights[count]
                         count += 1

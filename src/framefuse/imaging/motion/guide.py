@@ -8,7 +8,7 @@ import numpy as np
 
 from ...stack.types import Array
 from ..filters.smoothing import fill_holes, smooth
-from ..warps.warping import warp_image
+from ..warps.flows import warp_image
 from .search import search_motion
 
 _COMPARED = 192  # The side of the part in which change is measured.

@@ -1,13 +1,16 @@
-"""Dense pyramidal Lucas-Kanade."""
+"""Dense pyramidal Lucas-Kanade.
+
+scikit-image's `optical_flow_ilk` cannot stand in: it takes no starting flow, and has no way to leave out NaN pixels.
+"""
 
 import numpy as np
 
 from ...stack.types import Array
 from ..filters.pyramid import median_field, pyramid, resize_field
 from ..filters.smoothing import smooth
-from ..warps.warping import Interpolant
+from ..warps.flows import Interpolant
 
-# In squared working units a pixel. Where a window has less slope than this, the vector hardly moves.
+# In squared working units a pixel. Where a window has less gradient than this, the vector hardly moves.
 _DAMPING = 0.05
 
 

@@ -7,7 +7,7 @@ from ..jit.compiled import inner, kernel
 from ..jit.simd import WIDTH, load, store, unzipped, zipped
 
 # The planes of the linear system. A pixel is tied to the one on its right, and to the one below.
-_V, _U, _ACROSS, _DOWN, _SLOPE_Y, _SLOPE_X, _AIM, _GAIN, _PER_TIE, _PLANES = range(10)
+_V, _U, _ACROSS, _DOWN, _GRADIENT_Y, _GRADIENT_X, _AIM, _GAIN, _PER_COUPLING, _PLANES = range(10)
 _OVER_RELAXATION = 1.8
 
 
@@ -23,9 +23,9 @@ def relax(
     sweeps: int,
     step: float,
 ) -> Array:
-    """A better `field`, given `seen`: what it predicts for `frame`, with that prediction's two slopes.
+    """A better `field`, given `seen`: what it predicts for `frame`, with that prediction's two derivatives.
 
-    Each residual has its `variance` plus `aliasing` times the squared slope, and counts for less as
+    Each residual has its `variance` plus `aliasing` times the squared gradient, and counts for less as
     it outgrows that. Neighbouring vectors are tied with `flow_regularization`, which weakens like total variation
     once they differ by `huber_delta` pixels. NaN residuals are left out. The whole change is multiplied by `step`.
     """
@@ -62,51 +62,51 @@ def _tie(field: Array, system: Array, stride: int, firm: np.float32, soft: np.fl
         v, u, copy_v, copy_u = field[0, y], field[1, y], system[_V, at:], system[_U, at:]
         for x in range(cols):
             copy_v[x], copy_u[x] = v[x], u[x]
-        tie = system[_ACROSS, at:]
+        coupling = system[_ACROSS, at:]
         for x in range(cols - 1):
             dv, du = v[x + 1] - v[x], u[x + 1] - u[x]
-            tie[x] = firm / np.sqrt(dv * dv + du * du + soft)
+            coupling[x] = firm / np.sqrt(dv * dv + du * du + soft)
         if y + 1 < rows:
-            v_below, u_below, tie = field[0, y + 1], field[1, y + 1], system[_DOWN, at:]
+            v_below, u_below, coupling = field[0, y + 1], field[1, y + 1], system[_DOWN, at:]
             for x in range(cols):
                 dv, du = v_below[x] - v[x], u_below[x] - u[x]
-                tie[x] = firm / np.sqrt(dv * dv + du * du + soft)
+                coupling[x] = firm / np.sqrt(dv * dv + du * du + soft)
 
 
 @inner
 def _linearise(
     frame: Array, seen: Array, variance: Array, aliasing: np.float32, system: Array, stride: int
 ) -> None:
-    """The aim is the value that the product of the slopes with the vector should have."""
+    """The aim is the value that the product of the gradients with the vector should have."""
     rows, cols = frame.shape
     one, zero = np.float32(1), np.float32(0)
     for y in range(rows):
         at = (y + 1) * stride + 1
-        slope_y, slope_x, aim, gain = (
-            system[_SLOPE_Y, at:],
-            system[_SLOPE_X, at:],
+        gradient_y, gradient_x, aim, gain = (
+            system[_GRADIENT_Y, at:],
+            system[_GRADIENT_X, at:],
             system[_AIM, at:],
             system[_GAIN, at:],
         )
         for x in range(cols):
             residual, gy, gx = frame[y, x] - seen[0, y, x], seen[1, y, x], seen[2, y, x]
             usable = residual == residual
-            slope_y[x], slope_x[x] = gy if usable else zero, gx if usable else zero
+            gradient_y[x], gradient_x[x] = gy if usable else zero, gx if usable else zero
             aim[x] = residual if usable else zero
         for x in range(cols):
             own = variance[y, x]
-            expected = (own if own > 0 else one) + aliasing * (slope_y[x] ** 2 + slope_x[x] ** 2)
+            expected = (own if own > 0 else one) + aliasing * (gradient_y[x] ** 2 + gradient_x[x] ** 2)
             gain[x] = np.sqrt(expected * (expected + aim[x] * aim[x]))
     length = system.shape[1]
     for at in range(stride, (rows + 1) * stride, WIDTH):
-        ties = load(system, _ACROSS * length + at) + load(system, _ACROSS * length + at - 1) + 1e-9
-        ties += load(system, _DOWN * length + at) + load(system, _DOWN * length + at - stride)
-        gy, gx = load(system, _SLOPE_Y * length + at), load(system, _SLOPE_X * length + at)
+        couplings = load(system, _ACROSS * length + at) + load(system, _ACROSS * length + at - 1) + 1e-9
+        couplings += load(system, _DOWN * length + at) + load(system, _DOWN * length + at - stride)
+        gy, gx = load(system, _GRADIENT_Y * length + at), load(system, _GRADIENT_X * length + at)
         so_far = gy * load(system, _V * length + at) + gx * load(system, _U * length + at)
         store(system, _AIM * length + at, load(system, _AIM * length + at) + so_far)
-        doubt = load(system, _GAIN * length + at) * ties
+        doubt = load(system, _GAIN * length + at) * couplings
         store(system, _GAIN * length + at, 1 / (doubt + gy * gy + gx * gx + 1e-20))
-        store(system, _PER_TIE * length + at, 1 / ties)
+        store(system, _PER_COUPLING * length + at, 1 / couplings)
 
 
 @inner
@@ -137,9 +137,9 @@ def _solve(system: Array, stride: int, rows: int, sweeps: int) -> None:
             )
             u = a * load(system, length + left) + b * load(system, length + right)
             u += c * load(system, length + above) + d * load(system, length + below)
-            per_tie = load(system, _PER_TIE * length + at)
+            per_tie = load(system, _PER_COUPLING * length + at)
             v, u = v * per_tie, u * per_tie
-            gy, gx = load(system, _SLOPE_Y * length + at), load(system, _SLOPE_X * length + at)
+            gy, gx = load(system, _GRADIENT_Y * length + at), load(system, _GRADIENT_X * length + at)
             pull = (load(system, _AIM * length + at) - gy * v - gx * u) * load(system, _GAIN * length + at)
             old_v, old_u = load(system, at), load(system, length + at)
             store(system, at, old_v + _OVER_RELAXATION * (v + pull * gy - old_v))

@@ -5,7 +5,7 @@ import numpy as np
 
 from ...stack.types import Array
 from ..filters.smoothing import fill_holes, smooth_known
-from ..warps.warping import warp_image
+from ..warps.flows import warp_image
 
 _SMALLEST = 48  # OpenCV's DIS crashes the process on frames much smaller than this.
 

@@ -1,4 +1,4 @@
-"""The fine grid that samples are fitted on, with a margin for what the edge pixels see."""
+"""The high-resolution grid that samples are fitted on, with a margin for what the edge pixels see."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from ..camera.model import Camera
 from ..filters.smoothing import dilate
 from ..jit.compiled import inlined, kernel
 from ..jit.simd import aligned_zeros
-from ..warps import sampling
+from ..warps import spline
 from ..warps.resample import upscale
 
 
@@ -21,12 +21,12 @@ class Canvas:
     """One channel's model: a frame is the blurred canvas, read at the frame's own positions.
 
     A displacement has shape (2, rows, cols), and says how far each pixel of a frame must move, in
-    coarse pixels, to lie on the same point of the scene in the target frame.
+    low-resolution pixels, to lie on the same point of the scene in the target frame.
     """
 
     def __init__(self, camera: Camera, shape: tuple[int, ...], reach: int = 0) -> None:
         self.camera = camera
-        self.blur = Blur(camera.psf, sampling.PREFILTER)
+        self.blur = Blur(camera.psf, spline.PREFILTER)
         self.fine_shape = (shape[0] * camera.scale, shape[1] * camera.scale)
         # Samples stay this far inside, so that all they touch is covered by the prior.
         self.guard = float(max(self.blur.reach, reach) + 4)
@@ -64,7 +64,7 @@ class Canvas:
     def _no_blur(self) -> Blur:
         # Two taps move it by the half pixel that an even-sized PSF would.
         taps = np.ones([1 + (shift > 0) for shift in self.blur.shift])
-        return Blur(taps / taps.size, sampling.PREFILTER)
+        return Blur(taps / taps.size, spline.PREFILTER)
 
     def places(self, displacement: Array) -> tuple[Array, Array]:
         """The row and the column to which a displacement takes each pixel of the canvas."""
@@ -78,18 +78,18 @@ class Canvas:
         return image[self.margin : self.margin + rows, self.margin : self.margin + cols]
 
     def predict(self, blurred: Array, displacement: Array | None = None) -> Array:
-        """What a frame would show, and the slopes of that per coarse pixel; NaN beyond the canvas."""
+        """What a frame would show, and the gradients of that per low-resolution pixel; NaN beyond the canvas."""
         return _predict(blurred, *self._placing(displacement))
 
     def seen(self, sums: Array) -> Array:
-        """Which pixels of the result lie within some sample's coarse pixel."""
+        """Which pixels of the result lie within some sample's low-resolution pixel."""
         scale = self.camera.scale
-        seen = dilate(sums[..., sampling.NEAREST] > 0, scale // 2)
+        seen = dilate(sums[..., spline.NEAREST] > 0, scale // 2)
         # Closing: a slight turn or zoom leaves pinholes between samples.
         return self.crop(seen if scale == 1 else ~dilate(~dilate(seen, 1), 1))
 
     def empty_sums(self, channels: int) -> Array:
-        return aligned_zeros((channels, *self.shape, sampling.SLOTS))
+        return aligned_zeros((channels, *self.shape, spline.SLOTS))
 
     def add(self, sums: Array, frame: Array, displacement: Array | None, weights: Array) -> None:
         _add(sums, frame, weights, *self._placing(displacement))
@@ -119,10 +119,10 @@ def _positions(grid: Array, displacement: Array, scale: np.float32) -> Array:
 
 @kernel
 def _predict(blurred: Array, grid: Array, displacement: Array, scale: np.float32, guard: float) -> Array:
-    seen = sampling.sample(blurred, _positions(grid, displacement, scale), guard)
-    slopes = seen[1:].ravel()
-    for i in range(slopes.size):
-        slopes[i] *= scale
+    seen = spline.sample(blurred, _positions(grid, displacement, scale), guard)
+    gradients = seen[1:].ravel()
+    for i in range(gradients.size):
+        gradients[i] *= scale
     return seen
 
 
@@ -136,4 +136,4 @@ def _add(
     scale: np.float32,
     guard: float,
 ) -> None:
-    sampling.accumulate(sums, _positions(grid, displacement, scale), frame, weights, guard)
+    spline.accumulate(sums, _positions(grid, displacement, scale), frame, weights, guard)

@@ -7,7 +7,7 @@ from ..filters import stencil
 from ..filters.separable import correlate
 from ..jit.compiled import kernel
 from ..optimize.solvers import CONVERGED, check_energy, conjugate_gradient, descend, dot
-from ..warps import sampling
+from ..warps import spline
 from .canvas import Canvas
 
 _FIRMNESS = 4  # A bound's hold on a pixel, over that of the samples and the prior.
@@ -17,11 +17,11 @@ class NormalEquations:
     """The weighted least-squares fit to all samples. A step costs the same for 5 frames or 500."""
 
     def __init__(self, canvas: Canvas, sums: Array) -> None:
-        planes = sampling.slots_first(sums)
+        planes = spline.slots_first(sums)
         self.blur = canvas.blur
-        self.stencil = planes[: sampling.RIGHT_SIDE]
-        self.weight = planes[sampling.WEIGHT]
-        self.right_side = self.blur.adjoint(planes[sampling.RIGHT_SIDE])
+        self.stencil = planes[: spline.RIGHT_SIDE]
+        self.weight = planes[spline.WEIGHT]
+        self.right_side = self.blur.adjoint(planes[spline.RIGHT_SIDE])
         self.diagonal = np.abs(self.blur.adjoint(self.weight)) * np.float32(np.sum(canvas.camera.psf**2))
 
     def apply(self, image: Array) -> Array:

@@ -237,7 +237,7 @@ def _add_up_patches(precisions: Array, cell: int, stencil: Array) -> None:
                 entry, dy, dx = _SOURCES[_LAG_STARTS[lag] + k]
                 own = (y - dy - _EDGE) // 2 % 2
                 starts[k] = (own * _ENTRIES + entry) * precisions.shape[2] + WIDTH - _EDGE - dx
-            # The last lanes are zero, and run on into the next row.
+            # The last SIMD lanes are zero, and run on into the next row.
             for x in range(0, cols, WIDTH):
                 total = load(precisions, starts[0] + x)
                 for k in range(1, count):

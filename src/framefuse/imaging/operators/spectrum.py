@@ -7,7 +7,7 @@ from ...stack.types import Array
 
 
 class Spectrum:
-    """The image in a margin, in cosines if the PSF is symmetric along both axes and else in Fourier's waves.
+    """The image in a margin, in cosines if the PSF is symmetric along both axes and else in complex exponentials.
 
     Both are orthonormal. `transfer` is that of the PSF centred on its own middle, so an even size shifts nothing.
     """
@@ -15,7 +15,7 @@ class Spectrum:
     def __init__(self, shape: tuple[int, ...], psf: Array) -> None:
         lopsided = max(np.abs(psf - np.flip(psf, axis)).sum() for axis in (0, 1))
         self.is_mirrored = bool(lopsided < 1e-3)
-        # Cosines mirror the margin, so it need only hold what the blur brings in. Fourier's waves wrap it round.
+        # Cosines mirror the margin, so it need only hold what the blur brings in. Complex exponentials wrap it round.
         margins = [side // 2 + 1 if self.is_mirrored else side + 8 for side in psf.shape]
         self.shape = tuple(
             fft.next_fast_len(size + 2 * margin, real=True)
@@ -38,7 +38,7 @@ class Spectrum:
             self.transfer = (down.real @ psf @ across.real.T).astype(np.float32)
         else:
             self.transfer = (down @ psf @ across.T).astype(np.complex64)
-            # A real image cannot hold a half-pixel shift of the finest wave.
+            # A real image cannot hold a half-pixel shift of the highest frequency.
             if self.shape[0] % 2 == 0 and psf.shape[0] % 2 == 0:
                 self.transfer[self.shape[0] // 2] = 0
             if self.shape[1] % 2 == 0 and psf.shape[1] % 2 == 0:
@@ -58,11 +58,11 @@ class Spectrum:
     def forward(self, image: Array) -> Array:
         return fft.dctn(image, norm="ortho") if self.is_mirrored else fft.rfft2(image, norm="ortho")
 
-    def inverse(self, waves: Array) -> Array:
+    def inverse(self, coefficients: Array) -> Array:
         return (
-            fft.idctn(waves, norm="ortho")
+            fft.idctn(coefficients, norm="ortho")
             if self.is_mirrored
-            else fft.irfft2(waves, self.shape, norm="ortho")
+            else fft.irfft2(coefficients, self.shape, norm="ortho")
         )
 
     def _margins(self) -> list[tuple[int, int]]:

@@ -45,7 +45,7 @@ def cross_validate(
 ) -> StrengthCurve:
     """Generalised cross-validation of ``min |H x - z|**2 + strength * |L (x - x0)|**2``.
 
-    The arguments are, for each wave of a transform that makes `H` and `L` diagonal, the squared size of
+    The arguments are, for each coefficient of a transform that makes `H` and `L` diagonal, the squared size of
     ``z - H x0``, of `H` and of `L`. After Najafi, "Single and Multi-view Video Super-resolution", eq. 4.6.
     """
     ratio = (blur / np.maximum(penalty, np.float32(1e-20))).ravel()

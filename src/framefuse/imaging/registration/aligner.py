@@ -10,7 +10,7 @@ from ...stack.types import Array
 from ..filters.separable import mean_of_known
 from ..filters.smoothing import fill_holes, gaussian_taps, smooth_known
 from ..jit.compiled import kernel
-from ..warps.warping import Interpolant, warp_image
+from ..warps.flows import Interpolant, warp_image
 from .alignment import Fit, displacement, fit_motion
 from .correlation import Correlator
 

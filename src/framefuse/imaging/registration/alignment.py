@@ -58,7 +58,7 @@ def fit_motion(
 ) -> Fit:
     """Refine `start` until a step is below `tolerance` pixels.
 
-    ``predict(displacement)`` gives the reference there and its two slopes. Brightness and contrast are
+    ``predict(displacement)`` gives the reference there and its two derivatives. Brightness and contrast are
     fitted too, outliers count for less, and with `slow`, differences wider than that many pixels are ignored.
     """
     frame = np.ascontiguousarray(frame, np.float32)
@@ -110,15 +110,19 @@ def _centre(residual: Array, level: Array, seen: Array, roots: Array, is_centred
     """Takes the brightness out of `residual` and `level`. Gives the residual's deviation, or 0 if too few are known."""
     rows, cols = residual.shape
     picked = np.empty((4, (rows // 3 + 1) * (cols // 3 + 1)), np.float32)
-    errors, ranked, weights, slopes = picked[0], picked[1], picked[2], picked[3]
-    count, brightness, total_slope = np.intp(0), 0.0, 0.0
+    errors, ranked, weights, gradients = picked[0], picked[1], picked[2], picked[3]
+    count, brightness, total_gradient = np.intp(0), 0.0, 0.0
     for y in range(0, rows, 3):
         for x in range(0, cols, 3):
             if np.isfinite(residual[y, x]):
                 errors[count] = ranked[count] = residual[y, x]
-                slope = np.sqrt(seen[1, y, x] * seen[1, y, x] + seen[2, y, x] * seen[2, y, x])
-                weights[count], slopes[count] = roots[y, x], slope
-                count, brightness, total_slope = count + 1, brightness + level[y, x], total_slope + slope
+                gradient = np.sqrt(seen[1, y, x] * seen[1, y, x] + seen[2, y, x] * seen[2, y, x])
+                weights[count], gradients[count] = roots[y, x], gradient
+                count, brightness, total_gradient = (
+                    count + 1,
+                    brightness + level[y, x],
+                    total_gradient + gradient,
+                )
     if count < 8:
         return 0.0
     offset = np.float32(0)
@@ -129,9 +133,9 @@ def _centre(residual: Array, level: Array, seen: Array, roots: Array, is_centred
                 residual[y, x] -= offset
                 level[y, x] -= mean
     # A robust deviation of the residuals where there is structure, since an empty background says nothing.
-    typical, textured = np.float32(total_slope / count), np.intp(0)
+    typical, textured = np.float32(total_gradient / count), np.intp(0)
     for n in range(count):
-        if slopes[n] >= typical:
+        if gradients[n] >= typical:
             ranked[textured], textured = abs(errors[n] - offset) * weights[n], textured + 1
     return 1.48 * float(_median(ranked, textured)) + 1e-6 if textured else 1.0
 

@@ -11,7 +11,9 @@ _LEAST_OVERLAP = 0.25
 class Correlator:
     """Matches images or volumes against one reference. NaN pixels take no part, and nothing wraps.
 
-    Padfield, "Masked object registration in the Fourier domain".
+    Padfield, "Masked object registration in the Fourier domain". scikit-image's masked `phase_cross_correlation`
+    gives only the shift, and transforms the reference at every call. We need the scores too, to reject a
+    weak match, and damp them where little overlaps.
     """
 
     def __init__(self, reference: Array) -> None:

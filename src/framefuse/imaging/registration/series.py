@@ -9,9 +9,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...stack.types import Array
-from ..warps.warp import Warp
+from ..warps.transforms import Warp
 from .aligner import Aligner
-from .bending import sampled, spacing_for
+from .nonrigid import sampled, spacing_for
 from .sensor import Sensor
 from .sharpness import best_frame
 from .template import Placement, Template, global_model
@@ -111,7 +111,7 @@ def in_runs(links: Iterable[tuple[Array, Placement]], model: str, length: int) -
 
 
 def _polished(images: Sequence[Array], placements: Sequence[Placement], model: str) -> list[Placement]:
-    """A run of chained frames, matched again to their own fine estimate. The first stays where it is."""
+    """A run of chained frames, matched again to their own high-resolution estimate. The first stays where it is."""
     origin = placements[0].warp.matrix
     local = [
         replace(each, warp=Warp(np.linalg.solve(origin, each.warp.matrix)), gain=1.0) for each in placements

@@ -15,10 +15,10 @@ from ..operators.canvas import Canvas
 from ..operators.normal_equations import NormalEquations
 from ..operators.patch_prior import patch_stencil
 from ..warps.resample import enlarged
-from ..warps.warp import Warp
+from ..warps.transforms import Warp
 from .aligner import SURE, Aligner, Match, agreement
 from .alignment import Fit, fit_motion
-from .bending import fit_nonrigid, moves
+from .nonrigid import fit_nonrigid, moves
 
 # Shifts that err with their sub-pixel phase fit the frames just as well, but put a ripple of one cycle a
 # pixel into the template. A real pixel cannot see that frequency, and neither can this PSF.

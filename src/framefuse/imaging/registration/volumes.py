@@ -8,8 +8,8 @@ from scipy import ndimage
 
 from ...stack.types import Array
 from ..filters.smoothing import fill_holes, smooth_known
-from ..warps.warp import Warp
-from ..warps.warping import warp_image
+from ..warps.flows import warp_image
+from ..warps.transforms import Warp
 from .aligner import Aligner, Match, agreement, band_pass
 from .alignment import displacement
 from .correlation import Correlator
@@ -99,7 +99,7 @@ def _shifted(volume: Array, shift: Array) -> Array:
 
 
 def _step(ours: Array, theirs: Array) -> Array:
-    """How much further `theirs` must move. Slopes come from both, so that noise in one does not bias it."""
+    """How much further `theirs` must move. Gradients come from both, so that noise in one does not bias it."""
     known = ~np.isnan(ours + theirs)
     if known.sum() < 16:
         return np.zeros(3)

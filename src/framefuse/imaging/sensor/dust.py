@@ -15,7 +15,7 @@ from ...stack.types import Array
 from ..filters.smoothing import dilate, fill_holes, smooth, smooth_known
 from ..registration.aligner import Aligner
 from ..registration.alignment import displacement
-from ..warps.warping import warp_image
+from ..warps.flows import warp_image
 
 _FINE, _BROAD = 1.2, 4.0  # The sigmas of the detail that is looked at.
 # The power of a detail's mean over that of its changes: the most that the scene's may have, and how many

@@ -12,7 +12,7 @@ import numpy as np
 from ...stack.types import Array
 from ..filters.smoothing import fill_holes, smooth, smooth_known
 from ..motion.guide import Guide
-from ..warps.warping import warp_image
+from ..warps.flows import warp_image
 from .paths import Paths, splat
 
 _MATCH = 4.0  # The difference, in working units, up to which two frames count as agreeing.

@@ -10,7 +10,7 @@ from ..filters.smoothing import fill_holes, median_known, smooth_known
 from ..motion.guide import Guide
 from ..registration.aligner import Aligner
 from ..registration.alignment import displacement
-from ..warps.warping import onto_target
+from ..warps.flows import onto_target
 
 _LAYERS = 8  # How many views of each pixel are kept. More would hardly lower the noise.
 _LEAST_OVERLAP = 64  # Pixels, to compare brightness on.

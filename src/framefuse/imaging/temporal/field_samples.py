@@ -102,7 +102,7 @@ def add_samples(stencil: Array, right_side: Array, residuals: Array, offsets: Ar
     """Add several fields' samples to the normal equations of a change to the padded frame's odd rows."""
     fields, rows, count = offsets.shape
     taps, weighted = np.empty((7, count), np.float32), np.empty(count, np.float32)
-    # For each row, its ties to itself and to the next two, and the right sides of both pixels.
+    # For each row, its couplings to itself and to the next two, and the right sides of both pixels.
     sums = np.zeros((rows + 2, 5, count), np.float32)
     for y in range(rows):
         for field in range(fields):

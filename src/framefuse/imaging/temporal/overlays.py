@@ -14,7 +14,7 @@ from scipy import ndimage
 
 from ...stack.types import Array
 from ..filters.smoothing import dilate, fill_holes, smooth, smooth_known
-from ..warps.warping import warp_image
+from ..warps.flows import warp_image
 
 _CELL, _CELLS = 8, 11  # The surroundings' motion is the median over a square of so many cells of this side.
 _CONTRAST = 30.0  # What an overlay must differ by from the picture behind it, somewhere.

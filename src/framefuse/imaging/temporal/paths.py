@@ -6,7 +6,7 @@ import numpy as np
 
 from ...stack.types import Array
 from ..filters.smoothing import fill_holes, smooth
-from ..warps.fields import compose_flows
+from ..warps.flows import compose_flows
 
 _AGREE = 6.0  # Pixels by which the accelerations at the two ends may differ.
 _JERK = 0.5  # They may also differ by this share of their size.

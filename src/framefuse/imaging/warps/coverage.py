@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ...stack.types import Array
-from .warp import Warp
+from .transforms import Warp
 
 # A frame reaches half a pixel past its outermost centres. The slack keeps rounding from deciding a tie.
 _MARGIN = 0.5 + 1e-6

@@ -1,14 +1,16 @@
-"""Single-frame interpolation onto the fine grid."""
+"""Resampling one image onto a regular grid: by a whole factor, by a small shift, or to any size."""
 
 from functools import lru_cache
 
 import cv2
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from ...stack.types import Array
 from ..filters.smoothing import fill_holes
+from .interpolation import keys_cubic
 
+_BALANCING_ROUNDS = 8
 _REACH = 8  # The cardinal cubic spline is below 1e-4 this far out.
 
 
@@ -38,7 +40,7 @@ def _filter(plane: Array, taps: Array) -> Array:
 
 @lru_cache(maxsize=32)
 def _phase_filters(scale: int, offset: float) -> Array:
-    """For each fine pixel within a coarse one, the weights of the coarse pixels around it."""
+    """For each phase of the high-resolution grid, the weights of the low-resolution pixels around it."""
     impulse = np.eye(1, 4 * _REACH + 1, 2 * _REACH)[0]
     distances = (np.arange(scale)[:, None] - offset) / scale - np.arange(-_REACH, _REACH + 1)
     taps = ndimage.map_coordinates(impulse, [2 * _REACH + distances], order=3, mode="mirror")
@@ -53,3 +55,40 @@ def shifted(image: Array, fraction: float) -> Array:
     taps = np.sinc(distance) * np.sinc(distance / _REACH) * (np.abs(distance) < _REACH)
     taps = (taps / taps.sum()).astype(np.float32)
     return cv2.sepFilter2D(image, -1, taps, taps, borderType=cv2.BORDER_REFLECT)
+
+
+def resizing_matrix(old: int, new: int) -> sparse.csr_array:
+    """The (new, old) weights along one axis, which keep the extent and the flux per area.
+
+    The cubic is widened when shrinking, so that it anti-aliases.
+    """
+    width = max(old / new, 1)
+    centres = (np.arange(new)[:, None] + 0.5) * old / new - 0.5
+    reach = int(np.ceil(2 * width))
+    taps = np.floor(centres).astype(int) + np.arange(1 - reach, reach + 1)
+    weights = keys_cubic(np.abs(taps - centres) / width)
+    taps %= 2 * old
+    taps = np.minimum(taps, 2 * old - 1 - taps)  # Mirrored at the edges.
+    # Every old pixel should give the same in all, or a spot's flux would depend on where it lies.
+    for _ in range(_BALANCING_ROUNDS):
+        weights /= np.bincount(taps.ravel(), weights.ravel(), old)[taps]
+        weights /= weights.sum(axis=1, keepdims=True)
+    rows = np.arange(new).repeat(taps.shape[1])
+    return sparse.csr_array((weights.ravel().astype(np.float32), (rows, taps.ravel())), shape=(new, old))
+
+
+def resample(frame: Array, down: sparse.csr_array, across: sparse.csr_array) -> Array:
+    """A (c, y, x) frame through two such matrices. A new pixel is NaN if half its weight is on missing ones."""
+
+    def through(plane: Array) -> Array:
+        moved: Array = (across @ (down @ plane.astype(np.float32, copy=False)).T).T
+        return moved
+
+    def of_known(plane: Array) -> Array:
+        known = np.isfinite(plane)
+        if known.all():
+            return through(plane)
+        share = through(known)
+        return through(np.where(known, plane, 0)) / np.where(share > 0.5, share, np.float32(np.nan))
+
+    return np.stack([of_known(plane) for plane in frame])

@@ -9,7 +9,7 @@ from ...imaging.filters.gaps import interpolate_gaps
 from ...imaging.filters.smoothing import smooth_known
 from ...imaging.motion.guide import Guide
 from ...imaging.motion.relax import relax
-from ...imaging.warps.fields import compose_flows
+from ...imaging.warps.flows import compose_flows
 from ...stack.types import Array
 from .model import Pass
 from .plane import Plane, Step

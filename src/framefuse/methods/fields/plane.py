@@ -57,7 +57,7 @@ class Plane:
     def _refresh(self) -> None:
         margins = (MARGIN,) * 4
         self._padded = padded = cv2.copyMakeBorder(self.image, *margins, cv2.BORDER_REFLECT_101)
-        # Each cell's two pixels, and its slopes along y and x.
+        # Each cell's two pixels, and its derivatives along y and x.
         self._cells = cells = np.zeros((4, len(padded), self.offsets.shape[2]), np.float32)
         cells[:2] = as_cells(padded[:, MARGIN:-MARGIN])
         total = cells[0] + cells[1]
@@ -71,7 +71,7 @@ class Plane:
         sample_field(self._others[lag], lag % 2, motion, self._samples[source], self.offsets[source])
 
     def misfit(self, lag: int) -> Array:
-        """For each cell, a field's residual and its slopes with respect to the motion."""
+        """For each cell, a field's residual and its derivatives with respect to the motion."""
         source = LAGS.index(lag)
         seen, (left, right) = at_offsets(self._cells, self.offsets[source]), self._samples[source]
         seen[1] = np.float32(0.5) * (left + right - seen[0] - seen[1])

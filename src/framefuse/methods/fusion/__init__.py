@@ -1,1 +1,1 @@
-"""Methods that put the samples on the fine grid first, and deblur afterwards."""
+"""Methods that put the samples on the high-resolution grid first, and deblur afterwards."""

@@ -11,7 +11,7 @@ from ...imaging.motion.blocks.interpolation import enlarge
 from ...imaging.operators.canvas import Canvas
 from ...imaging.operators.normal_equations import NormalEquations
 from ...imaging.optimize.solvers import conjugate_gradient
-from ...imaging.warps.warping import onto_target
+from ...imaging.warps.flows import onto_target
 from ...stack.types import Array
 from .. import registry
 from ..base import Reconstruction, Setup, Window

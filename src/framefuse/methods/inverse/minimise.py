@@ -40,22 +40,22 @@ def nonlinear(equations: NormalEquations, prior: Prior, strength: float, start: 
     They then never overshoot.
     """
     image, weight = start, np.float32(strength)
-    pull = equations.apply(image) - equations.right_side
+    data_gradient = equations.apply(image) - equations.right_side
     direction, last = np.zeros_like(image), None
     for _ in range(steps):
         bound = prior.majoriser(image)
-        gradient = pull + weight * bound.apply(image)
+        gradient = data_gradient + weight * bound.apply(image)
         keep = 0.0 if last is None else max(_dot(gradient, gradient - last) / _dot(last, last), 0)
         direction, last = keep * direction - gradient, gradient
-        bent = equations.apply(direction)
+        of_data = equations.apply(direction)
         for step in range(_LINE_STEPS):
             bound = prior.majoriser(image) if step else bound
-            pressed = weight * bound.apply(direction)
-            curvature = _dot(direction, bent + pressed)
+            of_prior = weight * bound.apply(direction)
+            curvature = _dot(direction, of_data + of_prior)
             if not (curvature > 0 and gradient.any()):
                 return image
-            length = -(_dot(direction, pull) + _dot(image, pressed)) / curvature
-            image, pull = image + length * direction, pull + length * bent
+            length = -(_dot(direction, data_gradient) + _dot(image, of_prior)) / curvature
+            image, data_gradient = image + length * direction, data_gradient + length * of_data
     return image
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...imaging.filters.smoothing import smooth_known
-from ...imaging.warps.warping import Interpolant
+from ...imaging.warps.flows import Interpolant
 from ...stack.types import Array
 from ..base import Window
 

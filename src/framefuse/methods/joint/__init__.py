@@ -8,7 +8,9 @@ from ...imaging.motion.search import search_motion
 from ...stack.types import Array
 from ..base import Reconstruction, SampleWeights, Window
 from ..options import option
-from .passes import Fit, Sums, accumulate, finalize, fit, tracks_of
+from .passes import accumulate, finalize, fit
+from .start import tracks_of
+from .state import Fit, Sums
 from .tuning import Tuning, still_tuning, video_tuning
 
 

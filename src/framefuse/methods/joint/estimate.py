@@ -12,7 +12,7 @@ from ...imaging.operators.canvas import Canvas
 from ...imaging.operators.consistency import misplaced_part, significant_part
 from ...imaging.operators.normal_equations import NormalEquations
 from ...imaging.operators.patch_prior import patch_stencil
-from ...imaging.warps.sampling import RIGHT_SIDE, WEIGHT, slots_first
+from ...imaging.warps.spline import RIGHT_SIDE, WEIGHT, slots_first
 from ...stack.types import Array
 from ..base import Setup
 from .tuning import Tuning, strength_for
@@ -20,7 +20,7 @@ from .tuning import Tuning, strength_for
 
 @dataclass(frozen=True, eq=False)
 class QuadraticTerm:
-    """A further quadratic cost on the fine image itself: ``x' stencil x - 2 x' right_side``."""
+    """A further quadratic cost on the high-resolution image itself: ``x' stencil x - 2 x' right_side``."""
 
     stencil: Array
     right_side: Array

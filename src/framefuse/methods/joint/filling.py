@@ -7,11 +7,12 @@ import numpy as np
 
 from ...imaging.filters.gaps import bridge_gaps
 from ...imaging.filters.smoothing import dilate, fill_holes, median_known, smooth, smooth_known
-from ...imaging.warps.warping import onto_target, warp_image
+from ...imaging.warps.flows import onto_target, warp_image
 from ...stack.types import Array
 from ..base import Window
 from . import Joint
-from .passes import fit, starting_frame
+from .passes import fit
+from .start import starting_frame
 from .track import Track
 from .tuning import Tuning
 

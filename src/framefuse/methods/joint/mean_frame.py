@@ -12,9 +12,8 @@ import numpy as np
 
 from ...imaging.filters.slow_mean import smooth_slowly
 from ...imaging.filters.smoothing import fill_holes, smooth_known
-from ...imaging.warps.fields import invert
+from ...imaging.warps.flows import invert, onto_target, warp_image
 from ...imaging.warps.resample import upscale
-from ...imaging.warps.warping import onto_target, warp_image
 from ...stack.types import Array
 from .estimate import Estimate
 from .series_track import SeriesTrack

@@ -10,8 +10,7 @@ from ...imaging.motion.search import search_motion
 from ...imaging.optimize.solvers import dot
 from ...imaging.registration.aligner import SURE, agreement
 from ...imaging.registration.alignment import Fit, displacement, fit_motion, matrix_of
-from ...imaging.warps.fields import compose_flows
-from ...imaging.warps.warping import warp_image
+from ...imaging.warps.flows import compose_flows, warp_image
 from ...stack.types import Array
 from .estimate import Estimate
 from .track import Track
@@ -95,7 +94,7 @@ class SeriesTrack(Track):
             for shown in (as_whole, predict(self._local)[0])
         )
         share = np.clip((whole_error / local_error - 1.3) / 0.4, 0, 1)
-        # Bending can make any changed ground a little more alike. True motion explains most of the detail.
+        # Non-rigid motion can make any changed ground a little more alike. True motion explains most of the detail.
         detail = smooth_known((image - smooth_known(image, 4)) ** 2 / variance, 4)
         share *= np.clip((0.4 - (local_error - 1.2) / (detail + 1)) / 0.2, 0, 1)
         self.motion = whole + share * (self._local - whole)

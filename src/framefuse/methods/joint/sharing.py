@@ -12,11 +12,13 @@ import numpy as np
 
 from ...imaging.filters.brightness import Brightness
 from ...imaging.operators.canvas import Canvas
-from ...imaging.warps.fields import compose_flows, invert
+from ...imaging.warps.flows import compose_flows, invert
 from ...stack.types import Array
 from ..base import Window
 from .estimate import Estimate
-from .passes import Fit, Sums, fit, tracks_of
+from .passes import fit
+from .start import tracks_of
+from .state import Fit, Sums
 from .strength import unexplained_maps
 from .track import Track
 from .tuning import Tuning

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...imaging.filters.slow_mean import smooth_slowly
-from ...imaging.warps.warping import onto_target
+from ...imaging.warps.flows import onto_target
 from ...stack.types import Array
 from .estimate import Estimate
 from .track import Track

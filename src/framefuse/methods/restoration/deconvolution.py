@@ -40,7 +40,7 @@ class Deconvolution:
         self.image = self._completed(
             Gradient(), _GUESSING_STRENGTH * self.typical_weight, self._guessing_steps
         )
-        self.waves = spectrum.forward(self.image)
+        self.coefficients = spectrum.forward(self.image)
         self.known = weights > 0
 
     def solve(self, prior: Prior, strength: float, steps: int = _STEPS) -> Array:
@@ -50,15 +50,15 @@ class Deconvolution:
         if not isinstance(prior, FilterPrior):
             solution = self._reweighted(prior, strength)
         elif prior.is_quadratic and self._is_even:
-            waves = self.spectrum.forward(self._completed(prior, strength, self._guessing_steps))
-            solution = self.spectrum.inverse(self._filter(prior, strength) * waves)
+            coefficients = self.spectrum.forward(self._completed(prior, strength, self._guessing_steps))
+            solution = self.spectrum.inverse(self._filter(prior, strength) * coefficients)
         else:
             solution = self._split(prior, strength, steps if self.spectrum.is_mirrored else 2 * steps)
         return solution
 
     def wiener(self, strength: float) -> Array:
         """A quick estimate with the gradient prior, margin included."""
-        return self.spectrum.inverse(self._filter(Gradient(), strength) * self.waves)
+        return self.spectrum.inverse(self._filter(Gradient(), strength) * self.coefficients)
 
     def _filter(self, prior: FilterPrior, strength: float) -> Array:
         """The closed form of a quadratic prior."""
@@ -90,28 +90,32 @@ class Deconvolution:
         """
         spectrum, details = self.spectrum, prior.details()
         back = spectrum.transfer.conj()
-        flow_regularization = np.float32(strength if prior.is_quadratic else strength / _SHRINKAGE)
-        penalty = flow_regularization * prior.power(*spectrum.frequencies)
-        trust = np.float32(self.typical_weight * (1 if self._is_complete else 0.3))
-        inverse = 1 / (trust * spectrum.power + penalty + _TINY)
-        pulled, kept, pushed = trust * back * inverse, penalty * inverse, flow_regularization * inverse
-        fitted = pulled * self.waves
-        waves = back * self.waves / (spectrum.power + penalty / np.float32(self.typical_weight) + _TINY)
-        share, blurred_state = self.weights / (self.weights + trust), self.image.copy()
+        prior_rho = np.float32(strength if prior.is_quadratic else strength / _SHRINKAGE)
+        penalty = prior_rho * prior.power(*spectrum.frequencies)
+        data_rho = np.float32(self.typical_weight * (1 if self._is_complete else 0.3))
+        inverse = 1 / (data_rho * spectrum.power + penalty + _TINY)
+        from_data, kept, from_prior = data_rho * back * inverse, penalty * inverse, prior_rho * inverse
+        fitted = from_data * self.coefficients
+        coefficients = (
+            back * self.coefficients / (spectrum.power + penalty / np.float32(self.typical_weight) + _TINY)
+        )
+        share, blurred_state = self.weights / (self.weights + data_rho), self.image.copy()
         state = None
         for step in range(steps):
             if not self._is_complete:
                 target = blurred_state + share * (self.image - blurred_state)
-                blurred_state += _RELAXATION * (spectrum.inverse(spectrum.transfer * waves) - target)
-                fitted = pulled * spectrum.forward(blurred_state + 2 * share * (self.image - blurred_state))
+                blurred_state += _RELAXATION * (spectrum.inverse(spectrum.transfer * coefficients) - target)
+                fitted = from_data * spectrum.forward(
+                    blurred_state + 2 * share * (self.image - blurred_state)
+                )
             if prior.is_quadratic:
-                waves = fitted
+                coefficients = fitted
                 continue
-            image = spectrum.inverse(waves)
+            image = spectrum.inverse(coefficients)
             state = details.forward(image) if state is None else state
             force = _prior_force(prior, details, image, state, np.float32(_RELAXATION if step else 0))
-            waves = fitted + kept * waves - pushed * spectrum.forward(force)
-        return spectrum.inverse(waves)
+            coefficients = fitted + kept * coefficients - from_prior * spectrum.forward(force)
+        return spectrum.inverse(coefficients)
 
     def _reweighted(self, prior: Prior, strength: float) -> Array:
         """For any prior: minimise its majoriser by CG, a few times over."""
@@ -124,13 +128,13 @@ class Deconvolution:
         for _ in range(4):
             bound = prior.majoriser(solution)
 
-            def apply(image: Array, bend: Callable[[Array], Array] = bound.apply) -> Array:
-                waves = spectrum.transfer * spectrum.forward(image)
+            def apply(image: Array, regularizer: Callable[[Array], Array] = bound.apply) -> Array:
+                coefficients = spectrum.transfer * spectrum.forward(image)
                 if self._is_complete:
-                    waves *= weights
+                    coefficients *= weights
                 else:
-                    waves = spectrum.forward(weights * spectrum.inverse(waves))
-                return spectrum.inverse(back * waves) + weight * bend(image)
+                    coefficients = spectrum.forward(weights * spectrum.inverse(coefficients))
+                return spectrum.inverse(back * coefficients) + weight * regularizer(image)
 
             diagonal = self.typical_weight * spectrum.power.mean() + weight * bound.diagonal
             solution = conjugate_gradient(apply, right_side, solution, 8, diagonal)

@@ -9,7 +9,7 @@ import numpy as np
 from dask.task_spec import TaskRef
 
 from ...imaging.motion.search import search_motion
-from ...imaging.warps.fields import compose_flows, invert
+from ...imaging.warps.flows import compose_flows, invert
 from ...methods.base import Reconstruction, Setup, Window
 from ...methods.fields.model import RADIUS, fitted_passes
 from ...methods.fields.passes import chained, half_size, whole_frame

@@ -12,12 +12,9 @@ from dask.task_spec import TaskRef
 from ...imaging.filters.smoothing import fill_holes
 from ...imaging.registration.aligner import Aligner
 from ...imaging.registration.alignment import displacement
-from ...imaging.warps.fields import compose_flows
-from ...imaging.warps.floored_mover import FlooredMover
-from ...imaging.warps.mover import Mover
-from ...imaging.warps.warp import Warp
-from ...imaging.warps.warp_chain import joined, scaling, translation, undone
-from ...imaging.warps.warping import warp_image
+from ...imaging.warps.flows import compose_flows, warp_image
+from ...imaging.warps.moving_blocks import FlooredMover, Mover
+from ...imaging.warps.transforms import Warp, joined, scaling, translation, undone
 from ...methods.base import Setup, Window
 from ...methods.motion.base import MotionMethod
 from ...stack.graph import Frames, Graph, Site

@@ -11,7 +11,7 @@ from ...imaging.motion.guide import Guide
 from ...imaging.temporal.between import between
 from ...imaging.temporal.overlays import Overlay, find_overlay
 from ...imaging.temporal.paths import Paths
-from ...imaging.warps.fields import compose_flows
+from ...imaging.warps.flows import compose_flows
 from ...imaging.warps.resample import enlarged
 from ...methods.base import Reconstruction, Setup, Window
 from ...stack.levels import Levels

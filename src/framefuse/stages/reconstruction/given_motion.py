@@ -12,9 +12,8 @@ from ...imaging.filters.smoothing import fill_holes
 from ...imaging.motion.guide import Guide
 from ...imaging.registration.aligner import Aligner
 from ...imaging.registration.alignment import displacement
-from ...imaging.warps.fields import compose_flows, invert
-from ...imaging.warps.warp import Warp
-from ...imaging.warps.warping import warp_image
+from ...imaging.warps.flows import compose_flows, invert, warp_image
+from ...imaging.warps.transforms import Warp
 from ...methods import registry
 from ...methods.motion.base import MotionMethod
 from ...stack.graph import Frames, Site

@@ -9,7 +9,7 @@ import numpy as np
 from dask.task_spec import TaskRef
 
 from ...imaging.motion.guide import Guide
-from ...imaging.warps.fields import compose_flows, invert
+from ...imaging.warps.flows import compose_flows, invert
 from ...stack.graph import Frames, Site
 from ...stack.types import Array
 

@@ -9,7 +9,7 @@ import dask.array as da
 import numpy as np
 from scipy import sparse
 
-from ...imaging.warps.resizing import resample, resizing_matrix
+from ...imaging.warps.resample import resample, resizing_matrix
 from ...stack.checks import LARGEST_SCALE
 from ...stack.coordinates import Regrid
 from ...stack.graph import Graph

@@ -16,7 +16,7 @@ from dask.task_spec import TaskRef
 
 from ...imaging.filters.smoothing import dilate
 from ...imaging.temporal.donors import Mosaic, Placer
-from ...imaging.warps.warping import onto_target
+from ...imaging.warps.flows import onto_target
 from ...methods.base import Reconstruction, Setup, Window
 from ...stack.graph import Deferred, Site
 from ...stack.tiles import cut

@@ -12,8 +12,7 @@ from ...imaging.camera.saturation import saturated_share, without_ripples, witho
 from ...imaging.registration.aligner import Aligner
 from ...imaging.registration.alignment import displacement
 from ...imaging.registration.sharpness import best_frame
-from ...imaging.warps.fields import compose_flows, invert
-from ...imaging.warps.warping import move_fine
+from ...imaging.warps.flows import compose_flows, invert, move_fine
 from ...methods.base import Reconstruction, Setup, Still, Window
 from ...stack.graph import Deferred, Site
 from ...stack.tiles import cut

@@ -9,7 +9,7 @@ from dask.task_spec import TaskRef
 
 from ...imaging.motion import disparity
 from ...imaging.motion.guide import Guide
-from ...imaging.warps.fields import compose_flows
+from ...imaging.warps.flows import compose_flows
 from ...methods.base import Setup, Still, Window
 from ...methods.joint import Joint, sharing
 from ...stack.graph import Site

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...imaging.warps.coverage import common_box, common_rectangle
-from ...imaging.warps.mover import Motion, Mover
-from ...imaging.warps.reslice import REACH
+from ...imaging.warps.interpolation import REACH
+from ...imaging.warps.moving_blocks import Motion, Mover
 from ...stack import checks
 from ...stack.coordinates import Regrid
 from ...stack.labelled import Stack

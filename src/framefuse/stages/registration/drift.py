@@ -11,10 +11,10 @@ from dask.task_spec import TaskRef
 
 from ...imaging.motion.guide import Guide
 from ...imaging.registration import series, volumes
-from ...imaging.registration.bending import sampled, spacing_for
+from ...imaging.registration.nonrigid import sampled, spacing_for
 from ...imaging.registration.sensor import Sensor
 from ...imaging.registration.template import Placement, Template
-from ...imaging.warps.warp import Warp, project
+from ...imaging.warps.transforms import Warp, project
 from ...stack.graph import Frames, Graph, Site
 from ...stack.labelled import Stack
 from ...stack.levels import Levels

@@ -9,7 +9,7 @@ import numpy as np
 from dask.task_spec import TaskRef
 
 from ...imaging.registration.template import Placement
-from ...imaging.warps.warp import Warp
+from ...imaging.warps.transforms import Warp
 from ...stack.graph import Graph
 from ...stack.types import Array
 

@@ -8,7 +8,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from ...imaging.warps.mover import Box, Motion, Mover
+from ...imaging.warps.moving_blocks import Box, Motion, Mover
 from ...stack.graph import Graph
 from ...stack.tiles import cut
 from ...stack.types import Array

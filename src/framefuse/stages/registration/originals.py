@@ -14,8 +14,8 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from ...imaging.warps.mover import Mover
-from ...imaging.warps.warp_chain import joined, translation, undone
+from ...imaging.warps.moving_blocks import Mover
+from ...imaging.warps.transforms import joined, translation, undone
 from ...stack.labelled import Stack
 from ...stack.tiles import TILE_SIDE
 from ...stack.types import Array

@@ -12,7 +12,7 @@ from typing import Any
 
 import dask.array as da
 
-from ...imaging.warps.mover import Box, Mover
+from ...imaging.warps.moving_blocks import Box, Mover
 from ...stack.labelled import Stack
 from ...stack.selection import aliases, only_selects, selection
 from ...stack.types import Array

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import numpy.typing as npt
 
-from ...imaging.warps.warp import project
+from ...imaging.warps.transforms import project
 from ...stack.types import Array
 from .transforms import Transforms, frame_counts, warp_at
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from ...imaging.warps.warp import Warp
+from ...imaging.warps.transforms import Warp
 from ...stack import checks
 from ...stack.labelled import Stack
 from ...stack.types import Array

@@ -15,12 +15,12 @@ from ...imaging.camera.psf import spread
 from ...imaging.optimize.cross_validation import StrengthCurve
 from ...methods import registry
 from ...methods.base import Still
-from ...methods.fusion.nlm.stills import sharpened
+from ...methods.fusion.nlm.key_frames import sharpened
 from ...methods.priors.base import Prior
 from ...methods.restoration.constrained import deblur_constrained
 from ...methods.restoration.deblur import deblur
 from ...methods.restoration.gcv import gcv_curve, linear_prior
-from ...methods.restoration.strength import strength_curve_of
+from ...methods.restoration.strength_curves import strength_curve_of
 from ...stack import checks
 from ...stack.graph import Frames, Graph, Site
 from ...stack.labelled import Stack

@@ -36,7 +36,7 @@ def linear(terms: Terms, flat: Array, step: int, out: Array) -> None:
                 c, d = c + weight * load(flat, at + 2 * WIDTH), d + weight * load(flat, at + 3 * WIDTH)
             for part, total in enumerate((a, b, c, d)):
                 store(out, row * length + x + part * WIDTH, total)
-        # The last lanes run on into the next rows, and are overwritten.
+        # The last SIMD lanes run on into the next rows, and are overwritten.
         for x in range(whole, length, WIDTH):
             a = spread(0)
             for j in range(starts[row], starts[row + 1]):

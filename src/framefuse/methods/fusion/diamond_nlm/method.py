@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ....imaging.filters.smoothing import fill_holes
-from ....imaging.warps.fields import invert
+from ....imaging.warps.flows import invert
 from ....imaging.warps.resample import enlarged, upscale
 from ....stack.types import Array
 from ...base import Setup, Still, Window
@@ -15,8 +15,8 @@ from ...options import Published, option
 from ...priors.quadratic import Gradient
 from ...restoration.deblur import deblur
 from ..base import KeyFrameFusion
+from ..nlm.key_frames import blurred_plane, deblur_towards
 from ..nlm.start import patched_target, wide_gaps
-from ..nlm.stills import blurred_plane, deblur_towards
 from .search import Candidates, weighted_mean
 
 

@@ -24,7 +24,7 @@ def likely_moves(source: Source, estimate: Array, spread: int) -> Array:
     if source.reach > spread:
         first, second = (
             np.stack([smooth(np.ascontiguousarray(fill_holes(plane)), 0.6) for plane in image])
-            for image in (source.looks, estimate[:, anchor::step, anchor::step])
+            for image in (source.patches, estimate[:, anchor::step, anchor::step])
         )
         starts = np.rint(centres / step).astype(np.int64)
         best = step * _best_matches(first, second, corners, starts, -(-source.reach // step))
@@ -42,7 +42,7 @@ def subdivided(moves: Array, factor: int) -> Array:
 
 def _blocks(source: Source) -> tuple[Array, Array]:
     """The corner of each quarter of a cell, and the search centre at its middle."""
-    shape = source.looks.shape[1:]
+    shape = source.patches.shape[1:]
     corners = np.ascontiguousarray(np.mgrid[: shape[0] : _BLOCK, : shape[1] : _BLOCK].reshape(2, -1).T)
     y, x = np.minimum(corners + _BLOCK // 2, np.subtract(shape, 1)).T
     return corners, np.ascontiguousarray(np.rint(np.nan_to_num(source.centre[:, y, x].T)), np.int64)

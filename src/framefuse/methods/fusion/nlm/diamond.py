@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....imaging.jit.compiled import kernel
-from ....imaging.warps.fields import invert
+from ....imaging.warps.flows import invert
 from ....stack.types import Array
 from .samples import Source
 from .weights import CUTOFF
@@ -14,7 +14,7 @@ LARGE_COUNT = len(_LARGE)
 
 
 def diamond_sums(source: Source, estimate: Array, half: int, falloff: float) -> Array:
-    """What `Sums` gives for one source, but each fine pixel searches by itself."""
+    """What `Sums` gives for one source, but each high-resolution pixel searches by itself."""
     step, margin = source.step, source.step * half
     centre = np.ascontiguousarray(source.centre, np.float32)
     return _walk(
@@ -36,7 +36,7 @@ def diamond_sums(source: Source, estimate: Array, half: int, falloff: float) -> 
 def _walk(
     estimate: Array,
     values: Array,
-    looks: Array,
+    patches: Array,
     factors: Array,
     norms: Array,
     centre: Array,
@@ -52,7 +52,7 @@ def _walk(
     channels, rows, cols = values.shape
     side = 2 * half + 1
     totals = np.zeros((3, channels, rows * step, cols * step), np.float32)
-    visitor = np.full((rows, cols), -1)  # The last fine pixel that examined each sample.
+    visitor = np.full((rows, cols), -1)  # The last high-resolution pixel that examined each sample.
     patch = np.empty((channels, side, side), np.float32)
     for i in range(rows * step):
         for j in range(cols * step):
@@ -79,7 +79,7 @@ def _walk(
                     for c in range(channels):
                         for y in range(side):
                             for x in range(side):
-                                gap = looks[c, u(row + y), u(col + x)] - patch[c, y, x]
+                                gap = patches[c, u(row + y), u(col + x)] - patch[c, y, x]
                                 total += gap * gap * factors[c, u(row + y), u(col + x)]
                     distance = total * norms[row, col]
                     if distance < least:

@@ -59,13 +59,13 @@ class FillingNLM(NLM):
 
     def _masked_source(self, window: Window, index: int) -> Source:
         source = self._source(window, index, 0)
-        looks = self._interpolated(source.values)
+        patches = self._interpolated(source.values)
         if self.sigma is not None:
-            return replace(source, looks=looks)
-        wide = np.pad(looks, ((0, 0), (2, 2), (0, 0)), mode="reflect")
-        curvature = (wide[:, :-4] + wide[:, 4:] - 2 * looks) / 4
+            return replace(source, patches=patches)
+        wide = np.pad(patches, ((0, 0), (2, 2), (0, 0)), mode="reflect")
+        curvature = (wide[:, :-4] + wide[:, 4:] - 2 * patches) / 4
         aliasing = _ALIASING * np.stack([smooth(plane**2, 3) for plane in curvature])
-        return replace(source, looks=looks, tolerance=source.tolerance + aliasing)
+        return replace(source, patches=patches, tolerance=source.tolerance + aliasing)
 
     def _interpolated(self, frame: Array) -> Array:
         return np.stack([interpolate_gaps(plane, cubic=self.missing_rows == "cubic") for plane in frame])

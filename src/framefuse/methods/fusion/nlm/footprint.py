@@ -10,7 +10,7 @@ from .samples import Source
 def patch_weights(
     source: Source, estimate: Array, pixel: tuple[int, int], half: int, falloff: float
 ) -> tuple[Array, Array]:
-    """The source's pixels (n, 2) within reach of a fine `pixel`, and the weight of each."""
+    """The source's pixels (n, 2) within reach of a high-resolution `pixel`, and the weight of each."""
     step = source.step
     moves = np.reshape(pixel, (2, 1, 1)) - (step * np.indices(source.values.shape[1:]) + source.anchor)
     moves = moves - np.rint(source.centre)
@@ -22,10 +22,10 @@ def patch_weights(
         for at, size in zip(pixel, estimate.shape[1:], strict=True)
     ]
     own = estimate[:, around[0][:, None], around[1]]
-    looks, factors, norms = source.padded(half)
-    looks, factors = (
-        sliding_window_view(part, own.shape[1:], (1, 2))[:, rows, cols] for part in (looks, factors)
+    patches, factors, norms = source.padded(half)
+    patches, factors = (
+        sliding_window_view(part, own.shape[1:], (1, 2))[:, rows, cols] for part in (patches, factors)
     )
-    distance = (factors * (looks - own[:, None]) ** 2).sum(axis=(0, 2, 3)) * norms[rows, cols]
+    distance = (factors * (patches - own[:, None]) ** 2).sum(axis=(0, 2, 3)) * norms[rows, cols]
     decay = (falloff + source.falloff) * (moves[:, rows, cols] ** 2).sum(axis=0) + source.penalty
     return np.column_stack([rows, cols]), np.exp(-distance - decay)

@@ -18,9 +18,9 @@ from ..base import KeyFrameFusion
 from .candidates import every_move, likely_moves, subdivided
 from .diamond import diamond_sums
 from .footprint import patch_weights
+from .key_frames import fusion_sums, paired, sharpened
 from .samples import Source, tolerance_of
 from .start import patched_target, wide_gaps
-from .stills import fusion_sums, paired, sharpened
 from .tuning import CONSTANTS
 from .views import compensated
 from .weights import Sums
@@ -268,7 +268,7 @@ class NLM(Published, KeyFrameFusion):
         )
         source = Source(
             values=frame,
-            looks=frame,
+            patches=frame,
             tolerance=tolerance,
             step=scale,
             anchor=anchor,

@@ -1,4 +1,4 @@
-"""The two sides of a comparison: an image that offers samples, and the fine estimate they land on."""
+"""The two sides of a comparison: an image that offers samples, and the high-resolution estimate they land on."""
 
 from dataclasses import dataclass, replace
 
@@ -15,22 +15,22 @@ CELL = 16  # The samples of a square this wide share one list of displacements.
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """Pixel `k`, displaced by `d`, lands on the fine pixel ``step * k + anchor + d``.
+    """Pixel `k`, displaced by `d`, lands on the high-resolution pixel ``step * k + anchor + d``.
 
-    A coarse frame has the scale as its `step`. An image on the fine grid has 1.
+    A low-resolution frame has the scale as its `step`. An image on the high-resolution grid has 1.
     """
 
     # (c, y, x): what is averaged. NaN is no candidate.
     values: Array
     # (c, y, x): what patches are compared on. NaN is left out of a patch.
-    looks: Array
-    # The sigma squared of eq. 4.18 for each pixel of `looks`, or anything that broadcasts to it.
+    patches: Array
+    # The sigma squared of eq. 4.18 for each pixel of `patches`, or anything that broadcasts to it.
     tolerance: Array
     step: int
     anchor: int
-    # (2, y, x): the displacement around which each pixel is searched for, in fine pixels.
+    # (2, y, x): the displacement around which each pixel is searched for, in high-resolution pixels.
     centre: Array
-    # The largest distance from that centre along each axis, in fine pixels.
+    # The largest distance from that centre along each axis, in high-resolution pixels.
     reach: int
     # Minus the logarithm of the decay with time.
     penalty: float = 0.0
@@ -38,29 +38,32 @@ class Source:
     falloff: float = 0.0
 
     def interpolated(self) -> "Source":
-        """The same samples on the fine grid, with patches compared on an interpolation (section 4.3.6)."""
+        """The same samples on the high-resolution grid, with patches compared on an interpolation (section 4.3.6)."""
         step, anchor = self.step, self.anchor
-        looks = upscale(self.looks, step, anchor)
-        values = np.full_like(looks, np.nan)
+        patches = upscale(self.patches, step, anchor)
+        values = np.full_like(patches, np.nan)
         values[:, anchor::step, anchor::step] = self.values
         tolerance, centre = (
-            enlarged(part, step) for part in (np.broadcast_to(self.tolerance, self.looks.shape), self.centre)
+            enlarged(part, step)
+            for part in (np.broadcast_to(self.tolerance, self.patches.shape), self.centre)
         )
-        return replace(self, values=values, looks=looks, tolerance=tolerance, step=1, anchor=0, centre=centre)
+        return replace(
+            self, values=values, patches=patches, tolerance=tolerance, step=1, anchor=0, centre=centre
+        )
 
     def padded(self, half: int) -> tuple[Array, Array, Array]:
-        """`looks`, each pixel's factor in a patch's sum, and what turns that sum into the exponent.
+        """`patches`, each pixel's factor in a patch's sum, and what turns that sum into the exponent.
 
         The first two have a border of `half` pixels. The last is 0 where a patch is empty.
         """
-        known = ~np.isnan(self.looks)
+        known = ~np.isnan(self.patches)
         side = (2 * half + 1,) * 2
         count = cv2.boxFilter(
             known.sum(axis=0, dtype=np.float32), -1, side, normalize=False, borderType=cv2.BORDER_CONSTANT
         )
         planes = np.zeros((2, len(known), *np.add(count.shape, 2 * half)), np.float32)
         inner = planes[:, :, half : half + count.shape[0], half : half + count.shape[1]]
-        np.copyto(inner[0], self.looks, where=known)
+        np.copyto(inner[0], self.patches, where=known)
         np.copyto(inner[1], 0.5 / self.tolerance, where=known)
         return planes[0], planes[1], (count > 0.5) / np.maximum(count, np.float32(1))
 
@@ -72,11 +75,11 @@ def tolerance_of(frame: Array, setup: Setup, aliasing: float) -> Array:
         plane = fill_holes(plane)
         noise = camera.noise_variance(smooth(plane, 1.5))
         # Noise adds much the same to every patch's distance, so only a part of it need be tolerated.
-        planes.append(0.7 + 1.6 * np.sqrt(noise) + 0.17 * noise + aliasing * squared_slopes(plane))
+        planes.append(0.7 + 1.6 * np.sqrt(noise) + 0.17 * noise + aliasing * squared_gradients(plane))
     return np.stack(planes)
 
 
-def squared_slopes(plane: Array) -> Array:
+def squared_gradients(plane: Array) -> Array:
     """The local mean of the squared gradient. Aliasing and slight misplacement cause errors in proportion."""
     wide = np.pad(plane, 1, mode="edge")
     return smooth(

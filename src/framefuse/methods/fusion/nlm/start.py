@@ -1,9 +1,9 @@
-"""The coarse frame whose interpolation is the first estimate."""
+"""The low-resolution frame whose interpolation is the first estimate."""
 
 import numpy as np
 
 from ....imaging.filters.smoothing import dilate, median_known
-from ....imaging.warps.fields import invert
+from ....imaging.warps.flows import invert
 from ....stack.types import Array
 from ...base import Window
 

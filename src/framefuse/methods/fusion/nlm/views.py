@@ -8,15 +8,15 @@ import numpy as np
 from ....imaging.filters.brightness import match_brightness
 from ....imaging.filters.smoothing import smooth_known
 from ....imaging.motion.flow import dense_flow
-from ....imaging.warps.warping import warp_image
+from ....imaging.warps.flows import warp_image
 from ....stack.types import Array
 from ...base import Window
 
-_SHADING = 8  # Differences between cameras that are wider than this, in coarse pixels, are removed.
+_SHADING = 8  # Differences between cameras that are wider than this, in low-resolution pixels, are removed.
 
 
 def compensated(window: Window) -> Window:
-    """Every view at the target's brightness, and its simultaneous frame with each sample on a fine pixel."""
+    """Every view at the target's brightness, and its simultaneous frame with each sample on a high-resolution pixel."""
     frames, motion, setup = list(window.frames), list(window.motion), window.setup
     target = frames[window.target]
     for view in set(window.views) - {0}:

@@ -3,7 +3,8 @@
 import cv2
 import numpy as np
 
-from ....imaging.jit.compiled import inlined, kernel
+from ....imaging.jit.compiled import kernel
+from ....imaging.jit.fast_exp import fast_exp
 from ....stack.types import Array
 from .samples import CELL, Source, from_phases, to_phases
 
@@ -11,7 +12,7 @@ CUTOFF = 12.0  # A weight below exp(-CUTOFF) counts as 0.
 
 
 class Sums:
-    """For each fine pixel, the sums of ``w * y``, ``w`` and ``w ** 2`` over sources of one `step`.
+    """For each high-resolution pixel, the sums of ``w * y``, ``w`` and ``w ** 2`` over sources of one `step`.
 
     A patch is ``2 * half + 1`` of a source's pixels wide. A displacement `d` from the search centre
     multiplies a weight by ``exp(-falloff * |d| ** 2)``. It is also multiplied by its share of the
@@ -29,7 +30,7 @@ class Sums:
     def add(self, source: Source, moves: Array, preselect: bool = True) -> None:
         """`moves` are rows of a cell's corner and a displacement, as `candidates` lists them."""
         half = self.half
-        looks, factors, norms = source.padded(half)
+        patches, factors, norms = source.padded(half)
         known = ~np.isnan(source.values) & (norms > 0)
         # A patch's mean square is at least the square of its mean, so this test never drops a weight
         # that counts. Patches with a missing pixel get a factor of 0, and always pass.
@@ -42,10 +43,10 @@ class Sums:
             self.totals,
             np.where(known, source.values, np.float32(0)),
             known.astype(np.float32),
-            looks,
+            patches,
             factors,
             norms,
-            np.ascontiguousarray(self._patch_means(looks[:1])[0][inner]),
+            np.ascontiguousarray(self._patch_means(patches[:1])[0][inner]),
             least,
             np.ascontiguousarray(source.centre, np.float32),
             moves,
@@ -59,7 +60,7 @@ class Sums:
         )
 
     def result(self) -> Array:
-        """(3, c, y, x) on the fine grid."""
+        """(3, c, y, x) on the high-resolution grid."""
         return from_phases(self.totals, self.step, self.margin)
 
     def _patch_means(self, planes: Array) -> Array:
@@ -71,16 +72,6 @@ def _cell_starts(moves: Array) -> Array:
     return np.concatenate([[0], 1 + np.flatnonzero(np.diff(moves[:, :2], axis=0).any(axis=1)), [len(moves)]])
 
 
-@inlined
-def _weight(exponent: np.float32) -> np.float32:
-    """exp(-exponent) as a polynomial, which unlike the library's is vectorised."""
-    x, one = exponent * np.float32(-1 / 64), np.float32(1)
-    w = one + x * (one + x * (np.float32(1 / 2) + x * (np.float32(1 / 6) + x * np.float32(1 / 24))))
-    for _ in range(6):
-        w *= w
-    return w if exponent < np.float32(CUTOFF) else np.float32(0)
-
-
 @kernel
 def _accumulate(
     planes: Array,
@@ -88,7 +79,7 @@ def _accumulate(
     totals: Array,
     values: Array,
     known: Array,
-    looks: Array,
+    patches: Array,
     factors: Array,
     norms: Array,
     means: Array,
@@ -143,7 +134,7 @@ def _accumulate(
                 for y in range(height + 2 * half):
                     for x in range(width + 2 * half):
                         gap = (
-                            looks[c, u(top + y), u(left + x)]
+                            patches[c, u(top + y), u(left + x)]
                             - planes[u(phase), c, u(row - half + y), u(col - half + x)]
                         )
                         square = gap * gap * factors[c, u(top + y), u(left + x)]
@@ -176,7 +167,8 @@ def _accumulate(
         for index in range(count):
             phase, row, col = places[index, 0], places[index, 1], places[index, 2]
             for n in range(CELL * CELL):
-                flat[n] = _weight(exponents[index, n] + competition * (exponents[index, n] - best[n]))
+                total_exponent = exponents[index, n] + competition * (exponents[index, n] - best[n])
+                flat[n] = fast_exp(-total_exponent) if total_exponent < np.float32(CUTOFF) else np.float32(0)
             for c in range(channels):
                 for y in range(height):
                     for x in range(width):

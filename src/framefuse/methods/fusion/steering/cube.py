@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....imaging.warps.fields import invert
+from ....imaging.warps.flows import invert
 from ....stack.types import Array
 from ...base import Window
 
 
 @dataclass(frozen=True, eq=False)
 class Cube:
-    """One sample of each frame for each cell of the result's coarse grid. No value is interpolated."""
+    """One sample of each frame for each cell of the result's low-resolution grid. No value is interpolated."""
 
     values: Array  # (t, y, x, c), NaN where missing.
     places: Array  # (t, y, x, 2): where the sample lies, from its cell's centre.

@@ -1,6 +1,6 @@
 """Kernel regression: a polynomial fitted around each point by weighted least squares (eq. 3.10, 3.34).
 
-A point is (y, x, t), in coarse pixels and frames. Each sample brings its own kernel, as 7 numbers:
+A point is (y, x, t), in low-resolution pixels and frames. Each sample brings its own kernel, as 7 numbers:
 the log of its weight at an offset (y, x, t) is their dot product with (yy, xx, tt, yx, yt, xt, 1).
 """
 
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....imaging.jit.compiled import kernel
+from ....imaging.jit.fast_exp import fast_exp
 from ....stack.types import Array
 from .cube import Cube
 
@@ -80,7 +81,7 @@ def _regress(
     size, most = len(terms), frames * (2 * reach + 1) ** 2 + 32
     flat = values.reshape(-1, channels)
     fitted = np.full((len(points), channels), np.nan, np.float32)
-    slopes, worth = np.zeros((len(points), 3), np.float32), np.zeros(len(points), np.float32)
+    gradients, worth = np.zeros((len(points), 3), np.float32), np.zeros(len(points), np.float32)
     cells = np.zeros(most, np.uint64)
     weights, weighted = np.zeros(most, np.float32), np.zeros(most, np.float32)
     data, shares = np.zeros(most, np.float32), np.zeros(most, np.float32)
@@ -124,7 +125,7 @@ def _regress(
             for n in range(padded):
                 shares[n] += factor * basis[first, n] * weights[n]
             if terms[i] in (1, 2, 6):
-                slopes[p, min(terms[i], 3) - 1] = sides[1, i]
+                gradients[p, min(terms[i], 3) - 1] = sides[1, i]
         total = np.float32(0)
         for n in range(padded):
             total += shares[n] * shares[n]
@@ -135,7 +136,7 @@ def _regress(
             for n in range(count):
                 total += shares[n] * (flat[cells[n], c] - base)
             fitted[p, c] = base + total
-    return fitted, slopes, worth, cells[:count].astype(np.int64), shares[:count]
+    return fitted, gradients, worth, cells[:count].astype(np.int64), shares[:count]
 
 
 @kernel
@@ -183,15 +184,7 @@ def _gather(
         basis[1, kept], basis[2, kept], basis[6, kept] = basis[1, n], basis[2, n], basis[6, n]
         kept += np.uint64(weights[kept] > -CUTOFF)
     for n in range(kept):
-        # exp, as the 32nd power of a short series: unlike the library's, this is vectorised.
-        u = weights[n] * np.float32(1 / 32)
-        power = np.float32(1 / 24) + u * np.float32(1 / 120)
-        power = np.float32(1) + u * (
-            np.float32(1) + u * (np.float32(0.5) + u * (np.float32(1 / 6) + u * power))
-        )
-        for _ in range(5):
-            power *= power
-        weights[n] = power
+        weights[n] = fast_exp(weights[n])
     return int(np.int64(kept))
 
 

@@ -14,7 +14,7 @@ import framefuse as ff
 
 from ....methods import registry
 from ....methods.priors.base import FilterPrior
-from ....methods.restoration.strength import validation_curve
+from ....methods.restoration.strength_curves import validation_curve
 from ....metrics.pictures import peak_of
 from ....plots.assessment import draw_coverage, draw_ring_correlation
 from ....plots.drift import draw_drift

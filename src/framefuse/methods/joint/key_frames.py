@@ -1,4 +1,4 @@
-"""Stills as further samples of the fine image, where they agree with the frames."""
+"""Key frames as further samples of the high-resolution image, where they agree with the frames."""
 
 from collections.abc import Sequence
 
@@ -9,37 +9,38 @@ from ...imaging.filters.brightness import match_brightness
 from ...imaging.filters.smoothing import fill_holes, smooth, smooth_known
 from ...imaging.motion.relax import relax
 from ...imaging.motion.search import search_motion
-from ...imaging.warps.sampling import RIGHT_SIDE, WEIGHT, slots_first
-from ...imaging.warps.warping import Interpolant
+from ...imaging.warps.flows import Interpolant
+from ...imaging.warps.spline import RIGHT_SIDE, WEIGHT, slots_first
 from ...stack.types import Array
 from ..base import Still
 from .estimate import Estimate, QuadraticTerm
 
 
-def ties_to_stills(stills: Sequence[Still], estimate: Estimate, sums: Array) -> list[QuadraticTerm]:
-    """One for each channel. Only fine detail is tied, so a still's lighting does not matter."""
+def key_frame_terms(key_frames: Sequence[Still], estimate: Estimate, sums: Array) -> list[QuadraticTerm]:
+    """One for each channel. Only fine detail is used, so a key frame's lighting does not matter."""
     total = np.zeros((len(estimate.canvases), *estimate.canvases[0].shape), np.float32)
     weight = np.zeros_like(total[0])
     samples = [slots_first(own) for own in sums]
-    for moved in (each for still in stills for each in _registered(still.image, estimate)):
-        trust = _trust(moved, estimate, samples)
-        total += trust * np.stack(
+    for moved in (each for key_frame in key_frames for each in _registered(key_frame.image, estimate)):
+        own_weight = _weights(moved, estimate, samples)
+        total += own_weight * np.stack(
             [canvas.embed(fill_holes(plane)) for canvas, plane in zip(estimate.canvases, moved, strict=True)]
         )
-        weight += trust
-    pull = _on_differences(weight)
+        weight += own_weight
+    system = _on_differences(weight)
     return [
-        QuadraticTerm(pull, stencil.product(pull, plane / (weight + np.float32(1e-20)))) for plane in total
+        QuadraticTerm(system, stencil.product(system, plane / (weight + np.float32(1e-20))))
+        for plane in total
     ]
 
 
-def _registered(still: Array, estimate: Estimate) -> list[Array]:
+def _registered(key_frame: Array, estimate: Estimate) -> list[Array]:
     """On the estimate's grid and at its exposure: by dense motion, and by a shift, which is exact if it fits."""
     guide = estimate.setup.guide
     images = [canvas.crop(image) for canvas, image in zip(estimate.canvases, estimate.images, strict=True)]
     softening = 0.9 * max(estimate.setup.scale, 2) / 2
-    ours, theirs = (smooth_known(guide(each), softening) for each in (images, still))
-    known = ~np.isnan(guide(still))
+    ours, theirs = (smooth_known(guide(each), softening) for each in (images, key_frame))
+    known = ~np.isnan(guide(key_frame))
     if not known.any():
         return []
     theirs = (theirs - theirs[known].mean()) * (ours[known].std() / (theirs[known].std() + 1e-6)) + ours[
@@ -51,7 +52,7 @@ def _registered(still: Array, estimate: Estimate) -> list[Array]:
     for _ in range(3):
         field = relax(field, levelled, surface.seen(field), np.ones_like(ours), 0.004, 1000.0, 0.01, 10, 1.0)
     shift = np.median(field[:, ::4, ::4], axis=(1, 2), keepdims=True)
-    pairs = list(zip(map(Interpolant, still), images, strict=True))
+    pairs = list(zip(map(Interpolant, key_frame), images, strict=True))
     return [
         np.stack([_exposed(plane.seen(moves)[0], image) for plane, image in pairs])
         for moves in (field, shift)
@@ -61,13 +62,13 @@ def _registered(still: Array, estimate: Estimate) -> list[Array]:
 def _exposed(plane: Array, image: Array) -> Array:
     known = ~np.isnan(plane)
     if known.any():
-        # Roughly at first: a still may be in other units than the frames.
+        # Roughly at first: a key frame may be in other units than the frames.
         plane = (plane - plane[known].mean()) * (image[known].std() / (plane[known].std() + 1e-6))
     return match_brightness(plane, image, 1, 16).remove(plane)
 
 
-def _trust(moved: Array, estimate: Estimate, samples: Sequence[Array]) -> Array:
-    """From how well the camera's view of the still matches the frames' samples."""
+def _weights(moved: Array, estimate: Estimate, samples: Sequence[Array]) -> Array:
+    """From how well the camera's view of the key frame matches the frames' samples."""
     worst = np.zeros(estimate.canvases[0].shape, np.float32)
     for canvas, plane, own in zip(estimate.canvases, moved, samples, strict=True):
         shown = canvas.blur.forward(canvas.embed(fill_holes(plane)))
@@ -84,10 +85,10 @@ def _trust(moved: Array, estimate: Estimate, samples: Sequence[Array]) -> Array:
 
 def _on_differences(weight: Array) -> Array:
     """The stencil of the weighted squared differences between adjacent pixels."""
-    pull = np.zeros((len(stencil.LAGS), *weight.shape), np.float32)
+    system = np.zeros((len(stencil.LAGS), *weight.shape), np.float32)
     across, down = np.minimum(weight[:, :-1], weight[:, 1:]), np.minimum(weight[:-1], weight[1:])
-    pull[1, :, :-1], pull[5, :-1] = -across, -down
-    pull[0] = np.float32(0.1) * weight - pull[1] - pull[5]
-    pull[0, :, 1:] += across
-    pull[0, 1:] += down
-    return pull
+    system[1, :, :-1], system[5, :-1] = -across, -down
+    system[0] = np.float32(0.1) * weight - system[1] - system[5]
+    system[0, :, 1:] += across
+    system[0, 1:] += down
+    return system

@@ -51,7 +51,7 @@ def _inside(y: Any, x: Any, rows: int, cols: int, margin: Any) -> Any:
 
 @kernel
 def sample(coefficients: Array, positions: Array, margin: float) -> Array:
-    """The value and its slopes along y and x: (3, rows, cols), NaN within `margin` (1 or more) of the edge."""
+    """The value and its derivatives along y and x: (3, rows, cols), NaN within `margin` (1 or more) of the edge."""
     rows, cols = coefficients.shape
     flat, count = coefficients.ravel(), positions.shape[2]
     out = np.empty((3, *positions.shape[1:]), np.float32)

@@ -1,17 +1,20 @@
-"""Moving one block of a frame or volume onto the reference."""
+"""Moving one block of a frame or volume onto the reference, by a global transform."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import ndimage
 
 from ...stack.types import Array
+from ..filters.lifting import lifted
 from .coverage import corners, is_inside
-from .reslice import REACH, interpolated_at, nearest_at, shifted
-from .warp import Warp, project
+from .interpolation import REACH, interpolated_at, nearest_at, shifted
+from .transforms import Warp, project
 
+_FLOOR_REACH = 2  # Of the neighbourhood whose darkest pixel is the floor, and which pays for lifting to it.
 Box: TypeAlias = Sequence[range]  # Pixels along z, y and x.
 # A Warp moves each plane alike; a 4 x 4 matrix moves a volume.
 Motion: TypeAlias = Warp | Array
@@ -107,3 +110,25 @@ def _backward_shift(motion: Motion) -> Array | None:
         return None
     back = _backward(motion)
     return back[:3, 3] if np.array_equal(back[:, :3], np.eye(4, 3)) and back[3, 3] == 1 else None
+
+
+class FlooredMover(Mover):
+    """Moves a sharp image by a `Warp` without digging pits beside its bright spots.
+
+    No pixel ends up darker than all those near where it came from, and the total is kept.
+    """
+
+    def needs(self, motion: Motion, target: Box) -> Box:
+        return super().needs(motion, _widened(target, 3 * _FLOOR_REACH))
+
+    def __call__(self, stored: Array, source: Box, motion: Motion, target: Box) -> Array:
+        margin, near = 2 * _FLOOR_REACH, (1, 1, 2 * _FLOOR_REACH + 1, 2 * _FLOOR_REACH + 1)
+        wide = _widened(target, margin)
+        moved = super().__call__(stored, source, motion, wide)
+        darkest = ndimage.minimum_filter(np.where(np.isnan(stored), np.inf, stored), near)
+        floor = Mover.__call__(replace(self, interpolation="nearest"), darkest, source, motion, wide)
+        return lifted(moved, floor, _FLOOR_REACH)[..., margin:-margin, margin:-margin]
+
+
+def _widened(box: Box, margin: int) -> Box:
+    return box[0], *(range(side.start - margin, side.stop + margin) for side in box[1:])

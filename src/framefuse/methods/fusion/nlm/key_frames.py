@@ -1,4 +1,4 @@
-"""Sharp stills in the fusion, and deblurring towards them (Najafi, sections 3.3 to 3.5)."""
+"""Sharp key frames in the fusion, and deblurring towards them (Najafi, sections 3.3 to 3.5)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,32 +13,32 @@ from ....imaging.filters.smoothing import fill_holes, smooth
 from ....imaging.motion.search import search_motion
 from ....imaging.operators.spectrum import Spectrum
 from ....imaging.optimize.cross_validation import cross_validate
-from ....imaging.warps.warping import warp_image
+from ....imaging.warps.flows import warp_image
 from ....stack.types import Array
 from ...base import Still
 from .candidates import every_move
 from .diamond import diamond_sums
-from .samples import Source, squared_slopes
+from .samples import Source, squared_gradients
 from .weights import Sums
 
-UNMATCHED = 0.05  # The weight of the frames' own result among the stills' pixels.
-_PREFERENCE = 5  # A still's pixel outweighs a frame's, since it has no noise and lands exactly.
+UNMATCHED = 0.05  # The weight of the frames' own result among the key frames' pixels.
+_PREFERENCE = 5  # A key frame's pixel outweighs a frame's, since it has no noise and lands exactly.
 _HALF, _DIAMOND_REACH = 4, 16  # Najafi's patch and search area.
-_SHADING = 64  # Differences of exposure that are wider than this, in fine pixels, are removed.
+_SHADING = 64  # Differences of exposure that are wider than this, in high-resolution pixels, are removed.
 
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """A still at the frame's brightness, (c, y, x): as it is, and as the camera would blur it."""
+    """A key frame at the frame's brightness, (c, y, x): as it is, and as the camera would blur it."""
 
     sharp: Array
     blurred: Array
 
 
 def paired(stills: Sequence[Still], image: Array, cameras: Sequence[Camera], shift: float = 0) -> list[Pair]:
-    """Each still twice: unmoved, which is exact for what stands still, and moved onto the blurred `image`.
+    """Each key frame twice: unmoved, which is exact for what stands still, and moved onto the blurred `image`.
 
-    Pixel `p` of `image` shows the fine position ``p + shift``.
+    Pixel `p` of `image` shows the high-resolution position ``p + shift``.
     """
     pairs = []
     for still in stills:
@@ -65,13 +65,13 @@ def paired(stills: Sequence[Still], image: Array, cameras: Sequence[Camera], shi
 
 
 def fusion_sums(pairs: Sequence[Pair], target: Source, estimate: Array, half: int) -> Array:
-    """What the blurred stills add to the sums of eq. 3.4. `target` is `estimate`'s samples on the fine grid."""
+    """What the blurred key frames add to the sums of eq. 3.4. `target` is `estimate`'s samples, on its grid."""
     sums = Sums(estimate, 1, half, 0)
     for pair in pairs:
         # Between the target's samples the estimate is aliased, and would match nothing sharp.
-        looks = np.where(np.isnan(target.values), np.float32(np.nan), pair.blurred)
+        patches = np.where(np.isnan(target.values), np.float32(np.nan), pair.blurred)
         values = np.where(np.isnan(pair.sharp), pair.sharp, pair.blurred)
-        source = _source(values, looks, 1.5 * target.tolerance, reach=0)
+        source = _source(values, patches, 1.5 * target.tolerance, reach=0)
         sums.add(source, every_move(source))
     return sums.result() * np.array([_PREFERENCE, _PREFERENCE, _PREFERENCE**2], "f4")[:, None, None, None]
 
@@ -103,10 +103,12 @@ def deblur_towards(
     noise that cross-validation expects, so it may go too low.
     """
     spectrum = Spectrum(image.shape, psf)
-    waves = spectrum.forward(spectrum.extended(np.nan_to_num(image - blurred_plane(fill_holes(guess), psf))))
+    coefficients = spectrum.forward(
+        spectrum.extended(np.nan_to_num(image - blurred_plane(fill_holes(guess), psf)))
+    )
     if strength is None:
-        strength = cross_validate(np.abs(waves) ** 2, spectrum.power, 1.0, least=least).best
-    correction = spectrum.inverse(np.conj(spectrum.transfer) * waves / (spectrum.power + strength))
+        strength = cross_validate(np.abs(coefficients) ** 2, spectrum.power, 1.0, least=least).best
+    correction = spectrum.inverse(np.conj(spectrum.transfer) * coefficients / (spectrum.power + strength))
     return guess + correction[spectrum.inside]
 
 
@@ -120,10 +122,10 @@ def sharpened(
     registration_only: bool = False,
     diamond: bool = False,
 ) -> Array:
-    """The blurred (c, y, x) `image` deblurred with the stills' help. `fallback` is the result without them."""
+    """The blurred (c, y, x) `image` deblurred with the key frames' help. `fallback` is the result without them."""
     tolerance = np.stack(
         [
-            0.5 + 0.5 * camera.noise_variance(smooth(plane, 1.5)) + 0.01 * squared_slopes(plane)
+            0.5 + 0.5 * camera.noise_variance(smooth(plane, 1.5)) + 0.01 * squared_gradients(plane)
             for plane, camera in zip(map(fill_holes, image), cameras, strict=True)
         ]
     )
@@ -134,9 +136,9 @@ def sharpened(
     return np.stack([deblur_towards(seen, near, camera.psf, strength) for seen, near, camera in planes])
 
 
-def _source(values: Array, looks: Array, tolerance: Array, reach: int) -> Source:
-    centre = np.zeros((2, *looks.shape[1:]), np.float32)
-    return Source(values, looks, tolerance, step=1, anchor=0, centre=centre, reach=reach)
+def _source(values: Array, patches: Array, tolerance: Array, reach: int) -> Source:
+    centre = np.zeros((2, *patches.shape[1:]), np.float32)
+    return Source(values, patches, tolerance, step=1, anchor=0, centre=centre, reach=reach)
 
 
 def blurred_plane(plane: Array, psf: Array, shift: float = 0) -> Array:

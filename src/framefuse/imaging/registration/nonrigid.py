@@ -9,12 +9,12 @@ from scipy.sparse.linalg import spsolve
 
 from ...stack.types import Array
 from ..filters.smoothing import smooth, smooth_known
-from ..warps.warp import Warp, project
+from ..warps.transforms import Warp, project
 from .alignment import displacement
 
 # Adjacent nodes are expected to differ by about this share of their distance.
 _STRAIN = 0.02
-# Where much changes by itself, a bend must fit this many times better than chance to be believed at all.
+# Where much changes by itself, non-rigid motion must fit this many times better than chance to be believed at all.
 _MOST_DOUBT = 2.0
 _NEIGHBOURHOOD = 2.0  # A sigma, in pixels.
 
@@ -49,8 +49,8 @@ def fit_nonrigid(image: Array, predict: Callable[[Array], Array], start: Warp, g
         (1 - np.abs(np.arange(size) / spacing - np.arange(count)[:, None])).clip(0).astype(np.float32)
         for size, count in zip(image.shape, grid.shape[1:], strict=True)
     )
-    ties = sparse.kronsum(_path(grid.shape[2]), _path(grid.shape[1])) + 1e-3 * sparse.eye(grid[0].size)
-    ties = sparse.block_diag([ties, ties]) / (_STRAIN * spacing) ** 2
+    couplings = sparse.kronsum(_path(grid.shape[2]), _path(grid.shape[1])) + 1e-3 * sparse.eye(grid[0].size)
+    couplings = sparse.block_diag([couplings, couplings]) / (_STRAIN * spacing) ** 2
     normal, doubt = None, 0.0
     for softening in (4, 4, 2, 2, 1, 0.6, 0.6)[0 if start.grid is None else 3 :]:
         seen = predict(moves(Warp(start.matrix, grid, spacing), image.shape)) * np.float32(gain)
@@ -76,18 +76,18 @@ def fit_nonrigid(image: Array, predict: Callable[[Array], Array], start: Warp, g
             for part in (gy * gy, gy * gx, gx * gx, gy * error, gx * error)
         )
         normal = sparse.bmat([[sparse.diags(yy), sparse.diags(yx)], [sparse.diags(yx), sparse.diags(xx)]])
-        step = spsolve((normal + ties).tocsc(), np.concatenate([ey, ex]) - ties @ grid.ravel())
+        step = spsolve((normal + couplings).tocsc(), np.concatenate([ey, ex]) - couplings @ grid.ravel())
         grid = grid + step.reshape(grid.shape).clip(-2 * softening, 2 * softening)
     found = Warp(start.matrix, grid, spacing)
-    return found if normal is None else _as_far_as_shown(found, image.shape, normal, ties, doubt)
+    return found if normal is None else _as_far_as_shown(found, image.shape, normal, couplings, doubt)
 
 
 def _as_far_as_shown(
-    warp: Warp, shape: tuple[int, ...], normal: sparse.sparray, ties: sparse.sparray, doubt: float
+    warp: Warp, shape: tuple[int, ...], normal: sparse.sparray, couplings: sparse.sparray, doubt: float
 ) -> Warp:
     """Drawn towards a plain shift, and all the way if it fits no better than `doubt` times what chance gives.
 
-    This is James-Stein shrinkage. `normal` is the inverse covariance of the nodes, and `ties` their prior's.
+    This is James-Stein shrinkage. `normal` is the inverse covariance of the nodes, and `couplings` their prior's.
     """
     assert warp.grid is not None and warp.spacing is not None
     at = nodes(shape, warp.spacing)
@@ -95,7 +95,7 @@ def _as_far_as_shown(
     shifts = np.kron(np.eye(2), np.ones(at[0].size))
     shift = np.linalg.lstsq(shifts @ (normal @ shifts.T), shifts @ (normal @ motion))[0]
     bent = motion - shift @ shifts
-    freedom = 4 + np.sum(normal.diagonal() / (normal.diagonal() + ties.diagonal() / 2))
+    freedom = 4 + np.sum(normal.diagonal() / (normal.diagonal() + couplings.diagonal() / 2))
     kept = max(1 - doubt * freedom / (bent @ (normal @ bent) + 1e-12), 0)
     plain = np.eye(3)
     plain[:2, 2] = shift

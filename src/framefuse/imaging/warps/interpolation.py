@@ -49,14 +49,19 @@ def shifted(image: Array, origin: Sequence[float], shape: Sequence[int], interpo
     return image
 
 
+def keys_cubic(d: Array) -> Array:
+    """The weight of a pixel at distance `d`. Also called Catmull-Rom."""
+    return np.where(d < 1, (1.5 * d - 2.5) * d * d + 1, -0.5 * (d - 1) * (np.minimum(d, 2) - 2) ** 2)
+
+
 def _filter(interpolation: str, fractions: Array) -> Array:
     """For each position from 0 to 1, the weights of the pixels from ``1 - reach`` to ``reach``."""
     reach = REACH[interpolation]
     d = np.abs(np.arange(1 - reach, reach + 1) - fractions[:, None])
     if interpolation == "linear":
         weights = 1 - d
-    elif interpolation == "cubic":  # Catmull-Rom
-        weights = np.where(d < 1, (1.5 * d - 2.5) * d * d + 1, -0.5 * (d - 1) * (d - 2) ** 2)
+    elif interpolation == "cubic":
+        weights = keys_cubic(d)
     else:
         weights = np.where(d % 1 == 0, d == 0, np.sinc(d) * np.sinc(d / reach))
     return weights / weights.sum(axis=1, keepdims=True)
