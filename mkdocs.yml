@@ -22,6 +22,7 @@ plugins:
             docstring_style: numpy
             docstring_options: { warnings: false }
             docstring_section_style: list
+            extensions: [docs/docstrings.py]
             filters: ["!^_"]
             heading_level: 3
             members_order: source

@@ -3,6 +3,7 @@
 import dataclasses
 import html
 import inspect
+import logging
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -26,7 +27,10 @@ def on_page_content(content: str, **_: Any) -> str:
     """Browsers draw MathML themselves, so the manual needs no script from another site."""
 
     def mathml(match: re.Match[str]) -> str:
-        formula = convert(html.unescape(match[2]), display="block" if match[1] == "div" else "inline")
+        latex = re.sub(r"\\arg(?![a-z])", r"\\operatorname{arg}\\,", html.unescape(match[2]))
+        formula = convert(latex, display="block" if match[1] == "div" else "inline")
+        for unknown in re.findall(r"\\[A-Za-z]+", formula):  # The converter passes them on as text.
+            logging.getLogger("mkdocs").warning("%s cannot be drawn, in %s", unknown, latex)
         return f'<{match[1]} class="formula">{formula}</{match[1]}>'
 
     return re.sub(r'(?s)<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', mathml, content)
