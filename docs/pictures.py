@@ -49,7 +49,7 @@ def save(figure: Figure, path: str) -> None:
 
 
 def row(panels: Panels, maps: Panels, side: int = SIDE, labelled: bool = True) -> Figure:
-    """The last of `panels` sets the grey scale of them all, and the last of `maps` their colour scale."""
+    """The last of `panels` sets the grey scale of them all. The `maps` share a colour scale."""
     top, bottom = (26, 42 if maps else 4) if labelled else (0, 0)
     figure = canvas((side + GAP) * (len(panels) + len(maps)) - GAP, side + top + bottom)
     greys = np.nanpercentile([*panels.values()][-1], (0.1, 99.9)) if panels else None
@@ -58,7 +58,7 @@ def row(panels: Panels, maps: Panels, side: int = SIDE, labelled: bool = True) -
         axes = place(figure, left, bottom, side, side)
         axes.set(xticks=[], yticks=[], facecolor="#e8833a")  # What shows through missing pixels.
         axes.spines[:].set_visible(False)
-        limits = greys if title in panels else np.nanpercentile([*maps.values()][-1], (0.1, 99.9))
+        limits = greys if title in panels else np.nanpercentile([*maps.values()], (0.1, 99.9))
         shown = axes.imshow(image, "gray" if title in panels else "viridis", interpolation="nearest")
         shown.set_clim(*limits)
         if labelled:
