@@ -51,6 +51,22 @@ nav:
       - framefuse: index.md
       - The model: model.md
       - Glossary: glossary.md
+  - Gallery:
+      - All examples: gallery/index.md
+      - A sharp still from a burst: gallery/super-resolve.md
+      - Drifting, bleaching cells: gallery/microscopy.md
+      - Satellite revisits through clouds: gallery/remote-sensing.md
+      - Upscale a video: gallery/video.md
+      - Simulate a camera: gallery/degrade.md
+      - Remove drift: gallery/register.md
+      - Measure the motion of every pixel: gallery/estimate-motion.md
+      - Fuse, then deblur: gallery/fuse.md
+      - Deblur one image: gallery/restore.md
+      - Deconvolve a z-stack: gallery/deconvolve.md
+      - Deinterlace: gallery/deinterlace.md
+      - Make frames in between: gallery/retime.md
+      - Fill in under clouds: gallery/inpaint.md
+      - Was detail really gained?: gallery/assess.md
   - Guides:
       - Microscopy: guides/microscopy.md
       - Remote sensing: guides/remote-sensing.md
