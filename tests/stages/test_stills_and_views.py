@@ -44,7 +44,7 @@ def test_stills_serve_tiles_and_a_single_result(monkeypatch):
     ("options", "message"),
     [
         ({"stills": {0: CLIP[0]}}, r"shape \(48, 48\); at scale 2 give \(96, 96\)"),
-        ({"stills": {9: SCENE[0]}}, "index of a still is 9"),
+        ({"stills": {9: SCENE[0]}}, "index of a key frame is 9"),
         ({"stills": {0: SCENE[0]}, "method": "map"}, "takes no stills"),
     ],
 )
