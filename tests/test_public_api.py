@@ -1,4 +1,4 @@
-"""Released names, arguments and flags must keep working, so every one is listed in public_api.txt.
+"""Released names, arguments, flags and defaults must keep working, so every one is listed in public_api.txt.
 
 After adding one on purpose, run ``python tests/test_public_api.py`` to list it. Never remove a line.
 """
@@ -25,6 +25,15 @@ def arguments(name, function):
     positional = [word for each, word in words.items() if each.kind is not each.KEYWORD_ONLY]
     yield f"{name}({', '.join(positional)})"
     yield from (f"{name}(*, {word})" for each, word in words.items() if each.kind is each.KEYWORD_ONLY)
+    for each in parameters:
+        if each.default is not each.empty:
+            yield from default(f"{name} {each.name}", each.default)
+
+
+def default(name, value):
+    """None has no line, but a change from it makes one."""
+    if value is not None:
+        yield f"default of {name}: {value!r}"
 
 
 def members(name, kind):
@@ -61,6 +70,9 @@ def flags(name, command):
         if not _is_argument(option):
             yield from (f"{name} {flag}" for flag in (*option.opts, *option.secondary_opts))
             yield from (f"{name} {option.opts[-1]} {each}" for each in getattr(option.type, "choices", ()))
+            # Versions of click disagree on whether a switch that is off defaults to False or to nothing.
+            value = option.to_info_dict()["default"]
+            yield from default(f"{name} {option.opts[-1]}", None if value is False else value)
     if isinstance(command, click.Group):
         context = click.Context(command)
         for word in command.list_commands(context):

@@ -1,4 +1,4 @@
-"""Multi-frame super-resolution: many coarse frames in, finer frames or one finer still out."""
+"""Multi-frame super-resolution: low-resolution frames in, high-resolution frames or one still out."""
 
 import lazy_loader
 

@@ -1,3 +1,4 @@
+from . import extending as extending
 from . import layered as layered
 from . import methods as methods
 from . import metrics as metrics

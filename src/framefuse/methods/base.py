@@ -48,8 +48,8 @@ class Setup:
 
 
 @dataclass(frozen=True, eq=False)
-class Still:
-    """A picture of the scene on a fine grid, without the camera's blur. The method must register it."""
+class KeyFrame:
+    """A high-resolution picture of the scene, without the camera's blur. The method must register it."""
 
     image: Array  # (c, scale * y, scale * x) in working units, NaN where missing. Its exposure may differ.
     time: float  # How many frames after the result's moment it was taken.
@@ -66,8 +66,8 @@ class Window:
     target: int
     # For each frame, how many frames after the target it was taken.
     times: Sequence[float]
-    # For each frame, (2, y, x): its pixel p shows what lies at p + motion[:, p] on the result's coarse grid.
-    # All zero for a method that does not use motion.
+    # For each frame, (2, y, x): its pixel p shows what lies at p + motion[:, p] on the result's grid,
+    # in low-resolution pixels. All zero for a method that does not use motion.
     motion: Sequence[Array]
     # The user gave the motion, so it is not to be estimated again.
     motion_is_given: bool = False
@@ -77,7 +77,7 @@ class Window:
     is_anchored: bool = True
     # For each frame, its view less the target's; or empty if all are the target's. The motion includes disparity.
     views: Sequence[int] = ()
-    stills: Sequence[Still] = ()
+    stills: Sequence[KeyFrame] = ()
     # The target's index in the series, and the first row and column of this tile.
     place: tuple[int, int, int] = (0, 0, 0)
 
@@ -87,7 +87,7 @@ class Window:
 
 @dataclass(frozen=True, eq=False)
 class SampleWeights:
-    """For each frame of a window, the motion that a method ends with, and its trust (y, x) from 0 to 1."""
+    """For each frame of a window, the motion that a method ends with, and its samples' weights (y, x), 0 to 1."""
 
     motion: Sequence[Array]
     trust: Sequence[Array]
@@ -96,17 +96,19 @@ class SampleWeights:
 
 @dataclass(frozen=True, kw_only=True)
 class Reconstruction(Options):
-    """A method that makes one fine frame from a window of coarse ones."""
+    """A method that makes one high-resolution frame from a window of low-resolution ones."""
 
     def __init_subclass__(cls, **options: Any) -> None:
-        """Add-ons may override, and call, each hook by its released name."""
+        """Subclasses may override, and call, each hook by its released name."""
         super().__init_subclass__(**options)
         _name_hooks_twice(cls)
 
     def default_radius(self, effort: str, scale: int) -> int:
+        """How many frames on each side of the target a window of video holds."""
         return 2
 
     def uses_motion(self) -> bool:
+        """Whether the stage is to measure the windows' motion."""
         return True
 
     def uses_views(self) -> bool:
@@ -114,6 +116,7 @@ class Reconstruction(Options):
         return False
 
     def uses_stills(self) -> bool:
+        """Whether windows are to hold key frames, in `Window.stills`."""
         return False
 
     def needs_anchor(self) -> bool:
@@ -137,16 +140,17 @@ class Reconstruction(Options):
         return max(32, 24 + max(max(camera.psf.shape) for camera in setup.cameras) // setup.scale)
 
     def reconstruct(self, window: Window) -> Array:
-        """The fine frame, (c, scale * y, scale * x), in working units."""
+        """The high-resolution frame, (c, scale * y, scale * x), in working units."""
         raise NotImplementedError
 
     def sample_weights(self, window: Window) -> SampleWeights:
+        """How much each sample counts, for the maps that explain a result."""
         return SampleWeights(window.motion, [np.ones_like(frame[0]) for frame in window.frames])
 
     def footprint(self, window: Window, pixel: tuple[int, int]) -> tuple[Array, Array]:
         """The samples behind a fine pixel, (n, 3) as frame, row and column, and their weights.
 
-        By default, a sample's trust times the share of the pixel in what that sample sees.
+        By default, a sample's weight times the share of the pixel in what that sample sees.
         """
         sample_weights, psf = self.sample_weights(window), window.setup.cameras[0].psf
         places = (
@@ -161,11 +165,8 @@ class Reconstruction(Options):
         weights = shares * np.stack(sample_weights.trust) * ~np.isnan(window.frames).all(axis=1)
         return np.argwhere(weights > 0), weights[weights > 0]
 
-    # A still of many frames is made in flat memory: a draft from some of them, a tally of each batch of
-    # the others, and a conclusion from the sum of the tallies. By default it is the mean of the batches' results.
-
     def initialize(self, window: Window) -> tuple[Any, Any]:
-        """What `accumulate` and `finalize` need, and the tally of this window's own frames."""
+        """Start a long still from its first batch: a draft for the next two hooks, and this batch's sums."""
         return None, self.accumulate(None, window)
 
     def accumulate(self, draft: Any, window: Window) -> Any:
@@ -174,6 +175,7 @@ class Reconstruction(Options):
         return np.stack([np.nan_to_num(result), np.isfinite(result)]) * np.float32(len(window.frames))
 
     def finalize(self, draft: Any, total: Any) -> Array:
+        """The still, from all batches' sums. By default it is the mean of the batches' results."""
         return total[0] / np.where(total[1] > 0, total[1], np.float32(np.nan))
 
 
@@ -185,4 +187,6 @@ def _name_hooks_twice(kind: type) -> None:
 
 
 _name_hooks_twice(Reconstruction)
-Weighing = SampleWeights  # Its released name.
+# Their released names.
+Weighing = SampleWeights
+Still = KeyFrame

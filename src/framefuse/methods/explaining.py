@@ -66,17 +66,19 @@ def _support(method: Reconstruction, window: Window) -> Array:
         method.sample_weights(window),
     )
     sums = canvas.empty_sums(len(window.frames[0]))
-    for frame, motion, trust in zip(window.frames, sample_weights.motion, sample_weights.trust, strict=True):
+    for frame, motion, weights in zip(
+        window.frames, sample_weights.motion, sample_weights.trust, strict=True
+    ):
         for own, plane in zip(sums, frame, strict=True):
-            canvas.add(own, plane, motion, trust)
+            canvas.add(own, plane, motion, weights)
     return np.stack([canvas.crop(own[..., NEAREST]) for own in sums])
 
 
 def _reliability(method: Reconstruction, window: Window) -> Array:
     sample_weights = method.sample_weights(window)
     each = [
-        np.nan_to_num(onto_target(np.where(np.isnan(frame), 0, np.sqrt(trust)), motion)).clip(0, 1)
-        for n, (frame, motion, trust) in enumerate(
+        np.nan_to_num(onto_target(np.where(np.isnan(frame), 0, np.sqrt(weights)), motion)).clip(0, 1)
+        for n, (frame, motion, weights) in enumerate(
             zip(window.frames, sample_weights.motion, sample_weights.trust, strict=True)
         )
         if n != window.target or not window.is_anchored

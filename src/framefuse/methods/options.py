@@ -3,7 +3,8 @@
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import Any
+from contextlib import suppress
+from typing import Any, get_type_hints
 
 from ..stack import checks
 
@@ -11,7 +12,7 @@ from ..stack import checks
 def option(
     default: Any, help: str, *, least: float = 0, most: float = math.inf, choices: Sequence[Any] | None = None
 ) -> Any:
-    """A field of an `Options` class. A default of None stands for "choose it for me"."""
+    """A method's option, checked against its annotation and these limits. A default of None means "choose it"."""
     return dataclasses.field(
         default=default, metadata={"help": help, "least": least, "most": most, "choices": choices}
     )
@@ -27,7 +28,11 @@ class Options:
             if not limits or (value is None and field.default is None):
                 continue
             name = f"{type(self).__name__}'s {field.name}"
-            kinds = getattr(field.type, "__args__", (field.type,))
+            hint = field.type
+            if isinstance(hint, str):  # As under `from __future__ import annotations`.
+                with suppress(NameError):
+                    hint = get_type_hints(type(self))[field.name]
+            kinds = getattr(hint, "__args__", (hint,))
             if limits["choices"] is not None:
                 checks.one_of(name, value, limits["choices"])
             elif str in kinds and isinstance(value, str):

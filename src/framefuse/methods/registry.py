@@ -1,9 +1,10 @@
 """The one list of methods that feeds the API, the command line and the widgets.
 
-Another package adds a method with an entry point in the group ``framefuse.<stage>``, whose name is the
-method's and whose value is its class.
+An instance of a user's own class needs no place in it. Another package gives such a class a name with an
+entry point in the group ``framefuse.<stage>``.
 """
 
+from dataclasses import Field
 from functools import cache
 from importlib import import_module, metadata
 from typing import Any
@@ -35,6 +36,15 @@ _BUILT_IN = [
     ("huber", "priors.markov:Huber", "prior"),
     ("catv", "priors.catv:ContentAdaptiveTV", "prior"),
 ]
+# What a user's own class must extend, and the hooks it must define. `restore` is extended through its prior.
+_BASES = dict.fromkeys(
+    ("super_resolve", "deinterlace", "inpaint", "retime", "layered", "stereo"),
+    "base Reconstruction reconstruct",
+) | {
+    "fuse": "fusion.base Fusion fuse deblur",
+    "estimate_motion": "motion.base MotionMethod estimate",
+    "prior": "priors.base Prior value majoriser",
+}
 
 
 def names(stage: str) -> list[str]:
@@ -66,13 +76,31 @@ def presets(kind: type) -> dict[str, Any]:
 
 
 def name_of(stage: str, method: Any) -> str:
-    for kind in type(method).__mro__:
+    """The registered name, or that of a user's own class. Raises TypeError if `stage` cannot run `method`."""
+    own = type(method)
+    base, hooks = _base(stage)
+    is_users = base is not None and isinstance(method, base) and not own.__module__.startswith("framefuse.")
+    for kind in [own] if is_users else own.__mro__:
         for name, path in _paths(stage).items():
             if path.partition(":")[2] == kind.__name__ and lookup(stage, name) is kind:
                 return name
-    raise TypeError(
-        f"{method!r} is not a method of {stage}; choose one of {', '.join(map(repr, names(stage)))}"
-    )
+    if not is_users:
+        raise TypeError(
+            f"{method!r} is not a method of {stage}; choose one of {', '.join(map(repr, names(stage)))}"
+            + (f", or extend framefuse.extending.{base.__name__}" if base else "")
+        )
+    if missing := [hook for hook in hooks if getattr(own, hook) is getattr(base, hook)]:
+        raise TypeError(f"{own.__name__} must define {' and '.join(missing)}")
+    if any(isinstance(value, Field) for value in vars(own).values()):
+        raise TypeError(f"{own.__name__} has options, so put @dataclass(frozen=True, kw_only=True) above it")
+    return own.__name__
+
+
+def _base(stage: str) -> tuple[type | None, list[str]]:
+    if stage not in _BASES:
+        return None, []
+    module, name, *hooks = _BASES[stage].split()
+    return getattr(import_module(f"{__package__}.{module}"), name), hooks
 
 
 @cache

@@ -8,6 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from ..methods import registry
+from ..methods.fusion.nlm import NLM
+from ..methods.joint import Joint
 from ..methods.packed_views import StereoJoint, StereoNLM
 from ..stack import checks
 from ..stack.labelled import LAYOUT, Stack
@@ -16,8 +18,8 @@ from ..stages.reconstruction.filling import filled
 from .arrangement import Arrangement
 from .packing import with_nan
 
-_VIEWS, _ROWS = LAYOUT.index("v"), LAYOUT.index("y")
-_METHODS = {"joint": StereoJoint, "nlm": StereoNLM}
+_POSITIONS, _VIEWS, _ROWS = (LAYOUT.index(axis) for axis in "pvy")
+_ADAPTED: dict[type, type] = {Joint: StereoJoint, NLM: StereoNLM}
 # The inverse of a mean of two rows is +1, -1, +1... on each side. Tapered, it gives up only the finest detail.
 _UNBLUR = np.array([-0.05, 0.2, -0.5, 0.85, 0.85, -0.5, 0.2, -0.05])
 # From filled rows, which lie half a row too low and are blurred, to an even row. From fitting/packing.py.
@@ -76,8 +78,11 @@ def unpack(
     if "v" in source.axes:
         raise ValueError("this stack already has a 'v' axis; give packed frames, each holding both views")
     checks.one_of("other_view", other_view, (True, False))
-    method = registry.resolve("stereo", method)
-    method = _METHODS[registry.name_of("stereo", method)](**asdict(method), other_view=other_view)
+    chosen = registry.resolve("stereo", method)
+    if type(chosen) in _ADAPTED:
+        chosen = _ADAPTED[type(chosen)](**asdict(chosen), other_view=other_view)
+    # A user's method has no switch for the other view, but positions are always processed alone.
+    along = _POSITIONS if chosen.uses_views() and not other_view else _VIEWS
     arrangement, detected = Arrangement.of(source, layout, sampling)
     arrangement.check_even(source)
 
@@ -88,14 +93,16 @@ def unpack(
     gappy = [_spread(rows, arrangement.first_line(view)) for view, rows in enumerate(halves)]
     views, options = filled(
         "stereo",
-        Stack(da.concatenate(gappy, _VIEWS), LAYOUT),
-        Stack(da.concatenate(halves, _VIEWS), LAYOUT),
-        method,
+        Stack(da.concatenate(gappy, along), LAYOUT),
+        Stack(da.concatenate(halves, along), LAYOUT),
+        chosen,
         radius=radius,
         denoise=False,
         effort=effort,
         noise=noise,
     )
+    if along == _POSITIONS:
+        views = da.concatenate([views[: len(frames)], views[len(frames) :]], _VIEWS)
     if unblur := {"average": _from_means, "filtered": _from_filtered}.get(arrangement.sampling):
         views = views.rechunk({_ROWS: -1}).map_blocks(unblur, meta=views._meta)
     return source.result(

@@ -12,7 +12,7 @@ from ..base import Reconstruction, Setup, Still, Window
 
 @dataclass(frozen=True, kw_only=True)
 class Fusion(Reconstruction):
-    """Both `fuse` and `deblur` give (c, y, x) arrays on the fine grid."""
+    """A method in two steps, `fuse` and `deblur`. Both give (c, y, x) arrays on the high-resolution grid."""
 
     def fuse(self, window: Window) -> tuple[Array, Array]:
         """The scene as the camera blurs it, and each pixel's support: how many samples it is worth.
@@ -22,6 +22,7 @@ class Fusion(Reconstruction):
         raise NotImplementedError
 
     def deblur(self, fused: Array, support: Array, setup: Setup) -> Array:
+        """What `fuse` gave, with the blur of ``setup.cameras`` taken out."""
         raise NotImplementedError
 
     def reconstruct(self, window: Window) -> Array:
@@ -88,7 +89,7 @@ class KeyFrameFusion(Fusion):
 
 
 def without_target(window: Window) -> Window:
-    """For a `accumulate`: the draft has already counted the target's samples."""
+    """For `accumulate`: the draft has already counted the target's samples."""
     frames = list(window.frames)
     frames[window.target] = np.full_like(frames[0], np.nan)
     return replace(window, frames=frames)

@@ -39,6 +39,7 @@ class Prior(Options):
         return self.majoriser(image).apply(image)
 
     def majoriser(self, image: Array) -> Majoriser:
+        """The quadratic that lies above the prior and touches it at `image`."""
         raise NotImplementedError
 
 
@@ -46,8 +47,8 @@ class Prior(Options):
 class FilterPrior(Prior):
     """A weighted sum of the costs of filters' responses `r`.
 
-    A quadratic prior's cost is ``r**2 / 2``. The others' is ``|r| - corner / 2``, which turns into
-    ``r**2 / (2 * corner)`` below the corner.
+    A quadratic prior's cost is ``r**2 / 2``. The others' is ``|r| - d / 2``, which turns into
+    ``r**2 / (2 * d)`` below ``d = huber_delta()``.
     """
 
     # If so, `r` is the length of a pixel's vector of responses, and all filters have a gain of 1.
