@@ -1,4 +1,4 @@
-"""Two-layer coding: coarse H.264 video and sparse stills, super-resolved on decoding."""
+"""Two-layer coding: low-resolution H.264 video and sparse key frames, super-resolved on decoding."""
 
 import lazy_loader
 

@@ -47,7 +47,7 @@ def read_header(path: Path) -> Header:
 
 
 def read_layers(path: Path, header: Header) -> tuple[da.Array, dict[int, da.Array]]:
-    """The base (t, v, c, y, x) and each still (v, c, y, x), as lazy values."""
+    """The base (t, v, c, y, x) and each key frame (v, c, y, x), as lazy values."""
     base = _pictures(path, BASE, header, header.frames, 1)
     stills = {}
     if header.stills:

@@ -2,7 +2,6 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,6 +11,7 @@ from ..io.labels.layout import Layout
 from ..io.labels.record import with_record
 from ..io.paths import PathLike, as_path
 from ..methods import registry
+from ..methods.base import Reconstruction
 from ..methods.fusion.diamond_nlm import DiamondNLM
 from ..stages.super_resolve import super_resolve
 from .archive import read_header, read_layers
@@ -22,7 +22,11 @@ _NOISE_SHARE = 0.5
 
 
 def decode(
-    path: PathLike, *, method: Any = "joint", effort: str = "normal", radius: int | None = None
+    path: PathLike,
+    *,
+    method: str | Reconstruction = "joint",
+    effort: str = "normal",
+    radius: int | None = None,
 ) -> xr.DataArray:
     """Open a layered file as full-size video. Frames are decoded and super-resolved when asked for.
 
@@ -31,8 +35,8 @@ def decode(
     path
         A file that `encode` wrote. It is read through once, to test its checksums.
     method
-        ``"joint"``, ``"nlm"``, ``"diamond-nlm"`` (Najafi's own decoder), or an instance of one from
-        `framefuse.methods`.
+        ``"joint"``, ``"nlm"``, ``"diamond-nlm"`` (Najafi's own decoder), or an `extending.Reconstruction`
+        that uses key frames.
     effort, radius
         As for `super_resolve`.
 
@@ -62,7 +66,7 @@ def decode(
 
 
 def layers(path: Path, header: Header) -> tuple[xr.DataArray, dict[int, xr.DataArray]]:
-    """The decoded base and stills, labelled."""
+    """The decoded base and key frames, labelled."""
     frames, stills = read_layers(path, header)
     layout = with_record(Layout("tvcyx", frames.shape, np.dtype("float32")), json.dumps(header.labels))
     if layout.order is None:

@@ -24,6 +24,7 @@ from ..stack.coordinates import Regrid
 from ..stack.labelled import Stack
 from ..stack.survey import spaced_indices
 from ..stack.types import Array, StackLike
+from ..stages.arguments import PSFLike
 from ..stages.calibration.camera import channel_psfs
 from ..stages.degrade import degrade
 from ..stages.reconstruction.key_frames import KeyFrames
@@ -45,32 +46,32 @@ def encode(
     still_qp: int | None = None,
     interval: int | None = None,
     stills: Mapping[int, StackLike] | None = None,
-    psf: Any = "binning",
+    psf: PSFLike = "binning",
     axes: str | None = None,
     overwrite: bool = False,
     progress: Callable[[int, int], object] | None = None,
 ) -> None:
-    """Store video as a coarse H.264 base layer and sparse full-size stills. The coding is lossy.
+    """Store video as a low-resolution H.264 base layer and sparse key frames. The coding is lossy.
 
-    After section 4.4 of Najafi's thesis. Each still is coded as its difference from the upscaled decoded base.
+    After section 4.4 of Najafi's thesis. A key frame is coded as its difference from the enlarged base.
 
     Parameters
     ----------
     path
         The file to write. ``.ffl`` is the usual suffix.
     stack
-        Full-size grey or RGB video, of one view or several. With `stills`, the coarse video instead.
+        Full-size grey or RGB video, of one view or several. With `stills`, the low-resolution video instead.
         8-bit values are coded as they are; others are scaled to 8 bits over their whole range.
     scale
-        Fine pixels per pixel of the base layer, 1 to 8.
+        The base layer's reduction along each axis, 1 to 8.
     qp, still_qp
-        H.264's quantiser for each layer, from 0 (lossless) to 51. By default the stills' is `qp` + 2.
+        H.264's quantiser for each layer, from 0 (lossless) to 51. By default the key frames' is `qp` + 2.
     interval
-        Every this many frames, from the first, one is kept as a still. 9 by default.
+        Every this many frames, from the first, one is kept as a key frame. 9 by default.
     stills
-        ``{frame index: fine image}``, from a camera that takes both coarse video and stills.
+        Key frames, ``{frame index: high-resolution image}``, from a camera that takes them beside its video.
     psf
-        The blur from fine to coarse, as for `degrade`: the one to apply, or with `stills` the camera's.
+        The base layer's blur, as for `degrade`: the one to apply, or with `stills` the camera's.
     axes
         One letter of ``"vtcyx"`` for each dimension, where they cannot be guessed.
     overwrite
@@ -93,7 +94,7 @@ def encode(
         coarse, fine = _split(source, scale, interval, psf)
         height, width = source.frame_shape
     elif interval is not None:
-        raise ValueError("interval chooses stills from full-size video; leave it out when giving stills")
+        raise ValueError("interval chooses key frames from full-size video; leave it out when giving stills")
     else:
         coarse = source
         fine = {time: each.data for time, each in KeyFrames.checked(stills, source, scale).stacks.items()}
@@ -154,8 +155,8 @@ def _checked(source: Stack) -> Stack:
     return source
 
 
-def _split(source: Stack, scale: int, interval: int, psf: Any) -> tuple[Stack, dict[int, da.Array]]:
-    """The coarse video and the stills, with the last row and column repeated to fill whole coarse pixels."""
+def _split(source: Stack, scale: int, interval: int, psf: PSFLike) -> tuple[Stack, dict[int, da.Array]]:
+    """The base and the key frames, with the last row and column repeated to fill the base's pixels."""
     data = source.data
     for axis, side in zip((5, 6), source.frame_shape, strict=True):
         last = data[(slice(None),) * axis + (slice(-1, None),)]

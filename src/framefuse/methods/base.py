@@ -136,7 +136,7 @@ class Reconstruction(Options):
         return search_motion(first, second)
 
     def halo(self, setup: Setup) -> int:
-        """How many coarse pixels around a tile affect it."""
+        """How many low-resolution pixels around a tile affect it."""
         return max(32, 24 + max(max(camera.psf.shape) for camera in setup.cameras) // setup.scale)
 
     def reconstruct(self, window: Window) -> Array:
@@ -148,7 +148,7 @@ class Reconstruction(Options):
         return SampleWeights(window.motion, [np.ones_like(frame[0]) for frame in window.frames])
 
     def footprint(self, window: Window, pixel: tuple[int, int]) -> tuple[Array, Array]:
-        """The samples behind a fine pixel, (n, 3) as frame, row and column, and their weights.
+        """The samples behind a high-resolution pixel, (n, 3) as frame, row and column, and their weights.
 
         By default, a sample's weight times the share of the pixel in what that sample sees.
         """

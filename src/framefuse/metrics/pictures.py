@@ -62,7 +62,7 @@ def psnr(
     border: int = 0,
     axes: str | None = None,
 ) -> Any:
-    """The peak signal-to-noise ratio, in dB.
+    """The peak signal-to-noise ratio, in dB: ``10 * log10(peak**2 / mse)``.
 
     `peak` is the largest possible value: by default that of the truth's integer type, or for floats the
     range that the truth spans. The other arguments are those of `mae`.
@@ -82,7 +82,7 @@ def ssim(
     border: int = 0,
     axes: str | None = None,
 ) -> Any:
-    """Structural similarity, with the Gaussian window of Wang et al. The arguments are those of `psnr`."""
+    """Structural similarity, with the Gaussian window of Wang et al. (2004). The arguments are as for `psnr`."""
     return _measured("ssim", partial(_ssim, peak_of(truth, peak, axes)), result, truth, per, border, axes)
 
 

@@ -13,6 +13,7 @@ from ..imaging.assessment.ring_correlation import cutoff, ring_correlation
 from ..stack import checks
 from ..stack.labelled import Stack
 from ..stack.types import Array, StackLike
+from .arguments import NoiseLike, PSFLike
 from .assessing.assessment import Assessment
 from .assessing.excerpt import excerpt, pixel_size
 from .calibrate import calibrate
@@ -37,14 +38,14 @@ def assess(
     stack: StackLike,
     scale: int,
     *,
-    psf: Any = "auto",
-    noise: Any = "auto",
+    psf: PSFLike = "auto",
+    noise: NoiseLike = "auto",
     model: str = "affine",
     frames: int = 32,
     centre: int | None = None,
     region: tuple[slice, slice] | None = None,
     valid: StackLike | None = None,
-    dark: Any = None,
+    dark: float | StackLike | None = None,
     flat: StackLike | None = None,
     defects: bool = True,
     line_offset: float | str | None = None,
@@ -55,7 +56,7 @@ def assess(
     """Test whether the frames hold detail that one frame's grid cannot. It computes now.
 
     Two halves of the frames each give a still. Resolution is gained if the stills agree on detail finer than
-    two coarse pixels, and that detail helps to predict the frames of the other half.
+    two low-resolution pixels, and that detail helps to predict the frames of the other half.
 
     Parameters
     ----------
@@ -71,6 +72,15 @@ def assess(
         The index or name of the channel to assess. By default the one with the clearest structure.
     progress
         Called with the number of steps done and their total.
+
+    Notes
+    -----
+    The stills' agreement is their Fourier ring correlation,
+    ``real(sum(A * conj(B))) / sqrt(sum(|A|**2) * sum(|B|**2))`` over each ring of their spectra.
+
+    References
+    ----------
+    Nieuwenhuizen et al., "Measuring image resolution in optical nanoscopy" (2013).
 
     Examples
     --------

@@ -10,6 +10,7 @@ from ..stack import checks
 from ..stack.labelled import Stack
 from ..stack.survey import LONG_RUN, survey
 from ..stack.types import Array, StackLike
+from .arguments import NoiseLike, PSFLike
 from .calibration import camera
 from .calibration.measuring import measure
 from .sensor import corrected
@@ -22,7 +23,7 @@ class Calibration:
     Attributes
     ----------
     psf
-        The whole blur, in fine pixels at this `scale`.
+        The whole blur, in high-resolution pixels at this `scale`.
     noise
         Read noise and shot noise, in the stack's units.
     strength
@@ -30,7 +31,7 @@ class Calibration:
         the data.
     blur_range
         How sure the blur is: nine times in ten on generated scenes, the true PSF's standard deviation lies between
-        these two, in fine pixels. `psf` keeps to the narrow side. None if the PSF was given, or had to be guessed.
+        these two, in high-resolution pixels. `psf` keeps to the narrow side. None if it was given or guessed.
     noise_samples
         Rows of a value and the standard deviation measured there. None if the noise was given, or had to be guessed.
     """
@@ -59,7 +60,7 @@ def blur_in_words(psf: Array, scale: int, blur_range: tuple[float, float] | None
     if psf.clip(max=0).sum() < -0.03:
         sigma = equivalent_sigma(psf, 0.25 / scale)
         notes.append("with the negative lobes of resizing or sharpening")
-    return f"blur of sigma {sigma:.2f} fine pixels" + f" ({', '.join(notes)})" * bool(notes)
+    return f"blur of sigma {sigma:.2f} high-resolution pixels" + f" ({', '.join(notes)})" * bool(notes)
 
 
 def _noise_in_words(noise: Noise) -> str:
@@ -72,10 +73,10 @@ def calibrate(
     stack: StackLike,
     scale: int,
     *,
-    psf: Any = "auto",
-    noise: Any = "auto",
+    psf: PSFLike = "auto",
+    noise: NoiseLike = "auto",
     valid: StackLike | None = None,
-    dark: Any = None,
+    dark: float | StackLike | None = None,
     flat: StackLike | None = None,
     defects: bool = True,
     line_offset: float | str | None = None,
@@ -94,6 +95,14 @@ def calibrate(
     -----
     UserWarning
         If the frames are too small or too empty to measure, so that a safe value is guessed.
+
+    See Also
+    --------
+    measure_psf
+
+    Notes
+    -----
+    The noise of a pixel has the variance ``read**2 + gain * max(value - offset, 0)``: see `Noise`.
 
     Examples
     --------

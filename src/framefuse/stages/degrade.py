@@ -1,7 +1,8 @@
-"""Simulated coarse frames."""
+"""Simulated low-resolution frames."""
 
 import math
 import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from ..stack.levels import Levels
 from ..stack.survey import survey
 from ..stack.tiles import Tile, cut
 from ..stack.types import Array, StackLike
+from .arguments import NoiseLike, PSFLike
 from .calibration.camera import channel_noises, channel_psfs, recorded
 from .sensor.field_order import without_flags, woven
 
@@ -25,25 +27,25 @@ def degrade(
     stack: StackLike,
     scale: int,
     *,
-    psf: Any = None,
-    noise: Any = 0,
+    psf: PSFLike | None = None,
+    noise: NoiseLike = 0,
     impulse: float = 0,
     offset: float | None = None,
-    shifts: Any = None,
+    shifts: int | Array | Sequence[Sequence[float]] | None = None,
     interlace: str | None = None,
     seed: int = 0,
     axes: str | None = None,
 ) -> StackLike:
-    """Film a scene with a simulated coarse camera: shift, blur, decimate, add noise.
+    """Film a scene with a simulated low-resolution camera: shift, blur, decimate, add noise.
 
     Parameters
     ----------
     stack
-        One image, or a stack of them. Rows and columns past the last whole coarse pixel are dropped.
+        One image, or a stack of them. Rows and columns past the last whole low-resolution pixel are dropped.
     scale
-        Fine pixels per coarse pixel, 1 to 8.
+        The reduction along each axis, 1 to 8.
     psf
-        The whole blur in fine pixels: ``"binning"`` (the default), a Gaussian sigma, an array,
+        The whole blur in the scene's pixels: ``"binning"`` (the default), a Gaussian sigma, an array,
         ``"box:WIDTH"``, or ``"airy:RADIUS"`` (an ideal lens and the pixel's area). Or one for each channel.
     noise
         A standard deviation in the stack's units, or a `Noise`. Or one for each channel.
@@ -51,9 +53,9 @@ def degrade(
     impulse
         The share of pixels set to the bottom or the top of the stack's range.
     offset
-        Coarse pixel ``i`` is centred on fine coordinate ``scale * i + offset``. The default keeps the extent.
+        Pixel ``i`` of a frame is centred on ``scale * i + offset`` of the scene. The default keeps the extent.
     shifts
-        ``(t, 2)``, in coarse pixels: pixel ``p`` of frame ``t`` shows what the unshifted camera has at
+        ``(t, 2)``, in the frames' pixels: pixel ``p`` of frame ``t`` shows what the unshifted camera has at
         ``p + shifts[t]``. Or a number of frames, each shifted at random by up to half a pixel, except the first.
         One image then gives a burst.
     interlace
@@ -67,6 +69,14 @@ def degrade(
     Returns
     -------
     Lazy float32 frames: a ``DataArray`` for a ``DataArray``, else a dask array.
+
+    See Also
+    --------
+    keep_stills, super_resolve
+
+    Notes
+    -----
+    ``frame[t][p] = convolve(scene, psf)[scale * (p + shifts[t]) + offset] + noise``
 
     Examples
     --------

@@ -1,12 +1,13 @@
 """Whole frames from the fields of interlaced video."""
 
 from dataclasses import replace
-from typing import Any
 
+from ..methods.base import Reconstruction
 from ..stack import checks
 from ..stack.coordinates import Regrid
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
+from .arguments import NoiseLike
 from .reconstruction.filling import filled
 from .sensor.field_order import split_fields, without_flags
 
@@ -15,11 +16,11 @@ def deinterlace(
     stack: StackLike,
     *,
     order: str = "auto",
-    method: Any = "joint",
+    method: str | Reconstruction = "joint",
     rate: str = "field",
     denoise: bool = False,
     effort: str = "normal",
-    noise: Any = "auto",
+    noise: NoiseLike = "auto",
     radius: int | None = None,
     valid: StackLike | None = None,
     channel: int | str | None = None,
@@ -35,7 +36,7 @@ def deinterlace(
         ``"tff"`` (top field first) or ``"bff"`` for all frames. ``"auto"`` judges each frame by its picture
         and its flag, warns where they disagree, and leaves progressive frames as they are.
     method
-        ``"joint"``, ``"nlm"``, ``"line-average"``, or an instance of one from `framefuse.methods`.
+        ``"joint"``, ``"nlm"``, ``"line-average"``, or an `extending.Reconstruction`.
     rate
         ``"field"`` gives a frame for each field, and ``"frame"`` for each first field.
     denoise
@@ -48,6 +49,10 @@ def deinterlace(
     Returns
     -------
     Lazy float32 in the stack's units. A ``DataArray``'s times and frame rate follow `rate`.
+
+    See Also
+    --------
+    inpaint, retime
 
     Examples
     --------

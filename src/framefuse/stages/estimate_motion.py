@@ -25,7 +25,7 @@ def estimate_motion(
     method: str | MotionMethod = "flow",
     channel: int | str | None = None,
     valid: StackLike | None = None,
-    dark: Any = None,
+    dark: float | StackLike | None = None,
     flat: StackLike | None = None,
     defects: bool = True,
     line_offset: float | str | None = None,
@@ -53,6 +53,10 @@ def estimate_motion(
     Lazy float32 of shape (t - 1, y, x, 2), with p, v and z in front where the stack has them. Pixel ``p``
     of frame ``t`` is at ``p + motion[t][p]`` in frame ``t + 1``, in pixels and (y, x) order.
     A ``DataArray`` gives a ``DataArray`` whose last dimension is ``c``; anything else gives a dask array.
+
+    See Also
+    --------
+    motion_confidence, register
 
     Examples
     --------

@@ -1,12 +1,15 @@
-"""`fuse`: the frames' samples on the fine grid, still blurred."""
+"""`fuse`: the frames' samples on the high-resolution grid, still blurred."""
 
 from functools import partial
-from typing import Any
 
+from ..methods.fusion.base import Fusion
+from ..methods.motion.base import MotionMethod
 from ..stack import checks
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
+from .arguments import NoiseLike, PSFLike
 from .reconstruction.upscaling import upscaled
+from .registration.result import Registration
 from .sensor import corrected
 from .sensor.field_order import warn_if_interlaced
 
@@ -15,30 +18,30 @@ def fuse(
     stack: StackLike,
     scale: int,
     *,
-    method: Any = "shift-add",
-    psf: Any = "auto",
-    noise: Any = "auto",
+    method: str | Fusion = "shift-add",
+    psf: PSFLike = "auto",
+    noise: NoiseLike = "auto",
     offset: float | None = None,
     radius: int | None = None,
     reference: int | str | None = None,
     valid: StackLike | None = None,
-    dark: Any = None,
+    dark: float | StackLike | None = None,
     flat: StackLike | None = None,
     defects: bool = True,
     line_offset: float | str | None = None,
-    motion: Any = None,
+    motion: str | MotionMethod | Registration | StackLike | None = None,
     channel: int | str | None = None,
     output: str = "image",
     axes: str | None = None,
 ) -> StackLike:
-    """Merge the frames on a finer grid, and leave the camera's blur in. `restore` takes it out.
+    """Merge the frames on a high-resolution grid, and leave the camera's blur in. `restore` takes it out.
 
     Parameters
     ----------
     method
-        ``"shift-add"``, ``"nlm"``, ``"diamond-nlm"`` or ``"steering"``, or an instance from `framefuse.methods`.
+        ``"shift-add"``, ``"nlm"``, ``"diamond-nlm"`` or ``"steering"``, or an `extending.Fusion`.
     output
-        ``"image"``, or ``"support"`` for a map of how many samples each fine pixel got.
+        ``"image"``, or ``"support"`` for a map of how many samples each high-resolution pixel got.
     stack, scale, psf, noise, offset, radius, reference, valid, motion, channel, axes
         As for `super_resolve`.
     dark, flat, defects, line_offset
@@ -47,6 +50,15 @@ def fuse(
     Returns
     -------
     Lazy float32, as from `super_resolve`.
+
+    See Also
+    --------
+    super_resolve, restore
+
+    Notes
+    -----
+    ``"shift-add"`` and the non-local means estimate ``blur(scene)`` from the samples near each pixel, as
+    ``sum(weights * samples) / sum(weights)`` or a median. ``"steering"`` fits a polynomial to them.
 
     Examples
     --------

@@ -1,9 +1,9 @@
 """Missing pixels, filled from other frames."""
 
-from typing import Any
-
+from ..methods.base import Reconstruction
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
+from .arguments import NoiseLike
 from .reconstruction.filling import filled
 from .reconstruction.upscaling import check_before_reading
 from .sensor import corrected
@@ -13,14 +13,14 @@ def inpaint(
     stack: StackLike,
     *,
     valid: StackLike | None = None,
-    dark: Any = None,
+    dark: float | StackLike | None = None,
     flat: StackLike | None = None,
     defects: bool = True,
     line_offset: float | str | None = None,
-    method: Any = "joint",
+    method: str | Reconstruction = "joint",
     denoise: bool = False,
     effort: str = "normal",
-    noise: Any = "auto",
+    noise: NoiseLike = "auto",
     radius: int | None = None,
     channel: int | str | None = None,
     axes: str | None = None,
@@ -35,7 +35,7 @@ def inpaint(
         True where a pixel is usable: of the stack's shape, or one ``(y, x)`` mask for all frames.
         NaN, infinite and nodata pixels are always filled.
     method
-        ``"joint"``, ``"nlm"``, or an instance of either from `framefuse.methods`.
+        ``"joint"``, ``"nlm"``, or an `extending.Reconstruction`.
     denoise
         Estimate the usable pixels too. By default they stay exactly as they are.
     radius
@@ -46,6 +46,10 @@ def inpaint(
     Returns
     -------
     Lazy float32 of the stack's shape. What no frame saw is filled smoothly from around it.
+
+    See Also
+    --------
+    deinterlace
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Simulated stills, to go with the frames that `degrade` makes."""
+"""Simulated key frames, to go with the frames that `degrade` makes."""
 
 import xarray as xr
 
@@ -8,14 +8,14 @@ from ..stack.types import StackLike
 
 
 def keep_stills(stack: StackLike, scale: int, *, every: int, axes: str | None = None) -> dict[int, StackLike]:
-    """Every Nth fine frame, from the first, as the `stills` of ``degrade(stack, scale)``.
+    """Every Nth frame, from the first, as the key frames (`stills`) that go with ``degrade(stack, scale)``.
 
     Parameters
     ----------
     stack, scale, axes
-        As given to `degrade`. Rows and columns past the last whole coarse pixel are dropped here too.
+        As given to `degrade`. Rows and columns past the last whole low-resolution pixel are dropped here too.
     every
-        The number of frames from one still to the next.
+        The number of frames from one key frame to the next.
 
     Returns
     -------

@@ -21,7 +21,7 @@ def motion_confidence(
     *,
     channel: int | str | None = None,
     valid: StackLike | None = None,
-    dark: Any = None,
+    dark: float | StackLike | None = None,
     flat: StackLike | None = None,
     defects: bool = True,
     line_offset: float | str | None = None,

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any
 
 from ..stack import checks
 from ..stack.dates import as_date
@@ -22,7 +21,7 @@ def register(
     group: int = 1,
     channel: int | str | None = None,
     valid: StackLike | None = None,
-    dark: Any = None,
+    dark: float | StackLike | None = None,
     flat: StackLike | None = None,
     defects: bool = True,
     line_offset: float | str | None = None,
@@ -60,6 +59,10 @@ def register(
     -------
     A `Registration`. A frame that matches nothing is marked in its ``failed``, with a warning, and takes
     the motion of the nearest frame that did match.
+
+    See Also
+    --------
+    Registration.apply, estimate_motion
 
     Examples
     --------

@@ -1,13 +1,15 @@
 """`restore`: each frame or volume deblurred on its own. `strength_curve` shows how it picks the strength."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from ..imaging.optimize.cross_validation import StrengthCurve
 from ..methods import registry
+from ..methods.priors.base import Prior
+from ..methods.restoration.regularized import Regularized
 from ..methods.restoration.richardson_lucy import RichardsonLucy
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
+from .arguments import NoiseLike, PSFLike
 from .calibration.camera import is_auto
 from .restoration.deconvolving import deconvolved
 from .restoration.regularized import calibrated, regularized
@@ -16,15 +18,15 @@ from .restoration.regularized import calibrated, regularized
 def restore(
     stack: StackLike,
     *,
-    method: Any = "regularized",
-    psf: Any = "auto",
-    prior: Any = "tv",
+    method: str | Regularized | RichardsonLucy = "regularized",
+    psf: PSFLike = "auto",
+    prior: str | Prior = "tv",
     strength: float | str | Sequence[float | str] = "auto",
     constrained: bool | Sequence[bool] | None = None,
-    noise: Any = "auto",
+    noise: NoiseLike = "auto",
     stills: Mapping[int, StackLike] | None = None,
     valid: StackLike | None = None,
-    dark: Any = None,
+    dark: float | StackLike | None = None,
     flat: StackLike | None = None,
     defects: bool = True,
     line_offset: float | str | None = None,
@@ -32,8 +34,7 @@ def restore(
 ) -> StackLike:
     """Deblur and denoise each frame or volume, and each channel, on its own.
 
-    By default it minimises ``sum((blur(result) - frame)**2) / 2 + strength * prior(result)``. A prior takes flux from
-    faint things and rings beside bright ones, so by default that minimiser is then `constrained`.
+    A prior takes flux from faint things and rings beside bright ones, so by default the result is `constrained`.
 
     Parameters
     ----------
@@ -50,7 +51,7 @@ def restore(
         lack as ``"optics:WAVELENGTH,NA,PIXEL,STEP,INDEX"``. A labelled array is resampled to the stack's spacing.
     prior
         ``"tv"``, ``"btv"``, ``"wavelet"``, ``"double-exponential"``, ``"huber"``, ``"catv"``, the quadratic
-        ``"tikhonov"``, ``"gradient"`` or ``"gaussian"``, or an instance from `framefuse.methods`.
+        ``"tikhonov"``, ``"gradient"`` or ``"gaussian"``, or a `methods.Prior`.
     strength
         The prior's weight, with the stack's range taken as 255; or one for each channel. ``"auto"`` chooses
         it now, from a few frames: see `strength_curve`. ``"gcv"`` chooses it by generalized cross-validation
@@ -63,7 +64,7 @@ def restore(
         choice of strength. For that choice it is raised if the frames plainly hold more, as after fusion.
         Richardson-Lucy takes the camera's offset from it, and gives nothing darker.
     stills
-        ``{frame index: sharp image}``, each of a frame's size. The nearest on each side are registered by
+        Key frames: ``{index: sharp image}`` of a frame's size. The nearest on each side are registered by
         their patches, and the frame is deblurred towards them. `prior` then serves where they do not match.
     valid
         True where a pixel is usable. The others are left out, and are NaN in the result.
@@ -77,6 +78,20 @@ def restore(
     Lazy float32 of the stack's shape and units. A `DataArray`'s history records the PSF, and the strength
     or the iterations.
 
+    See Also
+    --------
+    strength_curve, measure_psf
+
+    Notes
+    -----
+    The default minimises ``sum((blur(result) - frame)**2) / 2 + strength * prior(result)``. Richardson-Lucy is
+    built on the step ``result *= blur_adjoint(frame / blur(result))``.
+
+    References
+    ----------
+    Rudin, Osher and Fatemi, "Nonlinear total variation based noise removal algorithms" (1992). Richardson,
+    "Bayesian-based iterative method of image restoration" (1972).
+
     Examples
     --------
     >>> import framefuse as ff
@@ -85,12 +100,12 @@ def restore(
     >>> ff.restore(blurred, psf=1.2).compute().shape
     (120, 120)
     """
-    method, prior = registry.resolve("restore", method), registry.resolve("prior", prior)
+    method, chosen = registry.resolve("restore", method), registry.resolve("prior", prior)
     source, sensor = Stack.of(stack, axes, valid), (dark, flat, defects, line_offset)
     if not isinstance(method, RichardsonLucy):
-        return regularized(source, prior, strength, constrained, stills, psf, noise, *sensor)
+        return regularized(source, chosen, strength, constrained, stills, psf, noise, *sensor)
     unused = {
-        "prior": prior != registry.resolve("prior", "tv"),
+        "prior": chosen != registry.resolve("prior", "tv"),
         "strength": not is_auto(strength),
         "constrained": constrained is not None,
         "stills": bool(stills),
@@ -105,12 +120,12 @@ def restore(
 def strength_curve(
     stack: StackLike,
     *,
-    psf: Any = "auto",
-    prior: Any = "tv",
-    noise: Any = "auto",
+    psf: PSFLike = "auto",
+    prior: str | Prior = "tv",
+    noise: NoiseLike = "auto",
     channel: int | str = 0,
     valid: StackLike | None = None,
-    dark: Any = None,
+    dark: float | StackLike | None = None,
     flat: StackLike | None = None,
     defects: bool = True,
     line_offset: float | str | None = None,
@@ -137,7 +152,7 @@ def strength_curve(
     >>> bool(curve.strengths[0] < curve.best < curve.strengths[-1])
     True
     """
-    prior = registry.resolve("prior", prior)
+    chosen = registry.resolve("prior", prior)
     source = Stack.of(stack, axes, valid)
     index = source.channel_index(channel) or 0
-    return calibrated(source, psf, noise, dark, flat, defects, line_offset)[1].curve(index, prior)
+    return calibrated(source, psf, noise, dark, flat, defects, line_offset)[1].curve(index, chosen)

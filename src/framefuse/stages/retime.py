@@ -1,11 +1,11 @@
 """Frames between frames."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from dask.task_spec import TaskRef
 
+from ..methods.base import Reconstruction
 from ..stack import checks
 from ..stack.coordinates import Regrid
 from ..stack.graph import Frames, Site
@@ -21,7 +21,7 @@ def retime(
     stack: StackLike,
     factor: int,
     *,
-    method: Any = "joint",
+    method: str | Reconstruction = "joint",
     skip_repeats: bool = False,
     valid: StackLike | None = None,
     channel: int | str | None = None,
@@ -40,7 +40,7 @@ def retime(
     factor
         New frames per old one, 1 to 64. Old frame ``i`` becomes frame ``factor * i``.
     method
-        ``"joint"``, ``"steering"``, or an instance of `methods.Joint` or `methods.Steering`.
+        ``"joint"``, ``"steering"``, or an `extending.Reconstruction`.
     skip_repeats
         Replace frames that only repeat the one before, up to three in a row, so that the motion becomes even.
         The duration is kept, but old frames may be replaced too. With a `factor` of 1, nothing else is done.
@@ -56,6 +56,10 @@ def retime(
     ``factor * (t - 1) + 1`` lazy float32 frames in the stack's units, not clipped, and NaN where missing.
     A ``DataArray`` gives a ``DataArray`` whose time coordinates and frame rate follow; anything else gives
     a dask array.
+
+    See Also
+    --------
+    estimate_motion
 
     Examples
     --------

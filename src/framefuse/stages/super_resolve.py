@@ -1,13 +1,16 @@
-"""The whole job: coarse frames in, finer ones out."""
+"""The whole job: low-resolution frames in, high-resolution ones out."""
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
+from ..methods.base import Reconstruction
+from ..methods.motion.base import MotionMethod
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
+from .arguments import NoiseLike, PSFLike
 from .reconstruction.output_size import OutputSize, chosen_scale
 from .reconstruction.upscaling import upscaled
+from .registration.result import Registration
 from .sensor import corrected
 from .sensor.field_order import warn_if_interlaced
 
@@ -17,25 +20,25 @@ def super_resolve(
     scale: int | None = None,
     *,
     size: str | None = None,
-    method: Any = "joint",
+    method: str | Reconstruction = "joint",
     effort: str = "normal",
-    psf: Any = "auto",
-    noise: Any = "auto",
+    psf: PSFLike = "auto",
+    noise: NoiseLike = "auto",
     offset: float | None = None,
     radius: int | None = None,
     time_scale: int = 1,
     reference: int | str | None = None,
     valid: StackLike | None = None,
-    dark: Any = None,
+    dark: float | StackLike | None = None,
     flat: StackLike | None = None,
     defects: bool = True,
     line_offset: float | str | None = None,
     stills: Mapping[int, StackLike] | None = None,
-    motion: Any = None,
+    motion: str | MotionMethod | Registration | StackLike | None = None,
     channel: int | str | None = None,
     axes: str | None = None,
 ) -> StackLike:
-    """Recover finer frames, or one finer still, from many coarse frames of a scene.
+    """Recover high-resolution video, or one still, from many low-resolution frames of a scene.
 
     Parameters
     ----------
@@ -43,24 +46,26 @@ def super_resolve(
         The frames: a NumPy, dask, zarr or xarray array. Positions and planes along ``z`` are processed alone.
         For video by ``"joint"`` and ``"nlm"``, the views along ``v`` help each other.
     scale
-        Fine pixels per coarse pixel, 1 to 8. At 1 the frames are denoised and deblurred.
+        The enlargement along each axis, 1 to 8. At 1 the frames are denoised and deblurred.
         With `size` it may be left out, and is then the smallest that reaches that size.
     size
         The result's width and height, such as ``"1920x1080"``, to which it is resampled at the end.
         ``"1920x"`` or ``"x1080"`` keeps the displayed shape, with square pixels.
     method
-        A name, or an instance from `framefuse.methods`.
+        A name, an instance from `framefuse.methods`, or one of your own `extending.Reconstruction`.
     effort
         ``"fast"``, ``"normal"`` or ``"best"``.
     psf
-        The whole blur, pixel area included, in fine pixels: ``"auto"`` to measure it, or as for `degrade`.
+        The whole blur, pixel area included, in high-resolution pixels: ``"auto"``, or as for `degrade`.
     noise
         ``"auto"`` to measure it, a standard deviation in the stack's units, or a `Noise`.
         Like `psf`, it may be a list with one entry for each channel.
     offset
-        Coarse pixel ``i`` is centred on fine coordinate ``scale * i + offset``. The default keeps the extent.
+        Pixel ``i`` of a frame is centred on ``scale * i + offset`` of the scene. The default keeps the extent.
     radius
-        For video, how many frames before and after each one are used. The method has a default.
+        For video, how many frames before and after each one are used. The method has a default. With the
+        default method and radius, frames start from their neighbours, and so can depend on frames up to
+        four further away.
     time_scale
         For video, multiplies the frame rate as `retime` does: ``time_scale * (t - 1) + 1`` frames come out.
     reference
@@ -81,8 +86,8 @@ def super_resolve(
         For bidirectional scanning: how many pixels to the right the odd rows show the scene, or ``"auto"``
         to measure that. They are moved back. By default an offset only gives a warning.
     stills
-        ``{frame index: fine image}``, each with the stack's axes less ``t``. The nearest on each side
-        sharpens a frame, whatever the `radius`. For ``"joint"``, ``"nlm"`` and ``"diamond-nlm"``.
+        Key frames: ``{frame index: high-resolution image}``, each with the stack's axes less ``t``. The nearest
+        on each side sharpens a frame, whatever the `radius`. For ``"joint"``, ``"nlm"`` and ``"diamond-nlm"``.
     motion
         A `Registration`, the result of `estimate_motion`, or a motion method. It is used as it is.
         By default the method measures the motion itself.
@@ -96,6 +101,20 @@ def super_resolve(
     Lazy float32 in the stack's units, not clipped, and NaN where no frame saw the scene.
     A ``DataArray`` gives a ``DataArray`` with its coordinates on the new grid, and a ``Dataset``, whose
     variables are taken as channels, a ``Dataset``. Anything else gives a dask array.
+
+    See Also
+    --------
+    fuse, restore, assess
+
+    Notes
+    -----
+    Each frame is taken to be ``decimate(blur(warp(scene))) + noise``. The default method minimises
+    ``sum(weights * (frames - predicted)**2) + strength * prior(scene)``, and estimates the warps, the weights
+    and the prior in turn with the scene.
+
+    References
+    ----------
+    Farsiu, Robinson, Elad and Milanfar, "Fast and robust multiframe super resolution" (2004), for the model.
 
     Examples
     --------

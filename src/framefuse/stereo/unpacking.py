@@ -1,19 +1,20 @@
 """Both views at full size from frame-packed video."""
 
 from dataclasses import asdict
-from typing import Any
 
 import dask.array as da
 import numpy as np
 from scipy import ndimage
 
 from ..methods import registry
+from ..methods.base import Reconstruction
 from ..methods.fusion.nlm import NLM
 from ..methods.joint import Joint
 from ..methods.packed_views import StereoJoint, StereoNLM
 from ..stack import checks
 from ..stack.labelled import LAYOUT, Stack
 from ..stack.types import Array, StackLike
+from ..stages.arguments import NoiseLike
 from ..stages.reconstruction.filling import filled
 from .arrangement import Arrangement
 from .packing import with_nan
@@ -33,17 +34,17 @@ def unpack(
     *,
     layout: str | None = None,
     sampling: str | None = None,
-    method: Any = "joint",
+    method: str | Reconstruction = "joint",
     effort: str = "normal",
-    noise: Any = "auto",
+    noise: NoiseLike = "auto",
     radius: int | None = None,
     other_view: bool = True,
     axes: str | None = None,
 ) -> StackLike:
     """Rebuild both views of frame-packed 3D video, from nearby frames and from each other.
 
-    After section 4.3.2 of Najafi's thesis. Lines that were stored come back unchanged; with
-    ``sampling="average"``, so does the mean of each pair. Filtered views are sharpened instead.
+    Lines that were stored come back unchanged; with ``sampling="average"``, so does the mean of each pair.
+    Filtered views are sharpened instead.
 
     Parameters
     ----------
@@ -53,7 +54,7 @@ def unpack(
         As for `pack`. By default what `pack` recorded in a ``DataArray``, or else they are
         detected from a few frames. The result's history holds both, and lists those that were ``detected``.
     method
-        ``"joint"``, ``"nlm"``, or an instance of either from `framefuse.methods`.
+        ``"joint"``, ``"nlm"``, or an `extending.Reconstruction`.
     effort
         ``"fast"``, ``"normal"`` or ``"best"``.
     noise
@@ -68,6 +69,10 @@ def unpack(
     Returns
     -------
     Lazy float32 with a new first axis ``v``, not clipped: a ``DataArray`` for a ``DataArray``, else a dask array.
+
+    References
+    ----------
+    Najafi, "Single and Multi-view Video Super-resolution" (2012), section 4.3.2.
 
     Examples
     --------

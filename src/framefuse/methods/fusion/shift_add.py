@@ -1,4 +1,4 @@
-"""Shift and add: every sample goes to its nearest fine pixel."""
+"""Shift and add: every sample goes to its nearest high-resolution pixel."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,14 +23,13 @@ from .base import Fusion, without_target
 
 @dataclass(frozen=True, kw_only=True)
 class ShiftAdd(Published, Fusion):
-    """Each fine pixel is the mean or the median of the samples that land on it.
+    """Each high-resolution pixel is the mean or the median of the samples that land on it.
 
-    Section 2.3 of Najafi's thesis (2012). It trusts the motion, so it suits scenes that move as a whole.
+    Section 2.3 of Najafi's thesis (2012). It relies on the motion, so it suits scenes that move as a whole.
     """
 
     statistic: str = option("mean", "The median ignores outliers.", choices=("mean", "median"))
     prior: str | Prior = option("tv", "The prior for deblurring, by name or with its options.")
-    # In quotes, so that it is not checked as a plain number.
     strength: float | str | None = option(
         None,
         "The prior's strength, or gcv for generalized cross-validation. By default it follows the noise.",
@@ -59,7 +58,7 @@ class ShiftAdd(Published, Fusion):
     def fuse(self, window: Window) -> tuple[Array, Array]:
         scale, offset = window.setup.scale, window.setup.offset
         shape = window.frames[0].shape[1:]
-        # Samples are gathered on the grid that the target's own lie on, which may be between the fine pixels.
+        # Samples are gathered on the grid that the target's own lie on, which may be between the result's pixels.
         whole = int(offset)
         cells = np.stack([_cells(motion, scale, whole) for motion in window.motion])
         fused, support = [], []
@@ -96,7 +95,7 @@ class ShiftAdd(Published, Fusion):
 
 
 def _cells(motion: Array, scale: int, offset: int) -> Array:
-    """The flat index of the fine pixel that each sample lands on, or -1."""
+    """The flat index of the high-resolution pixel that each sample lands on, or -1."""
     rows, cols = (np.rint((np.indices(motion.shape[1:]) + motion) * scale + offset)).astype(np.int32)
     height, width = (size * scale for size in motion.shape[1:])
     return np.where((rows >= 0) & (rows < height) & (cols >= 0) & (cols < width), rows * width + cols, -1)

@@ -48,7 +48,11 @@ class CATV(Inverse):
         most=1e6,
     )
     neighbourhood: int = option(2, "How far around a sample its registration error is averaged.", most=50)
-    decay: float = option(0.3, "A frame n frames away counts exp(-decay * n). Stills ignore it.", most=10)
+    decay: float = option(
+        0.3,
+        "A rate: a frame n frames away counts exp(-decay * n), so 0 is no decay. A still ignores it.",
+        most=10,
+    )
     variance_floor: float = option(
         25.0,
         "Epsilon, added to the local variance that divides a residual. Flatter spots than this all count alike.",

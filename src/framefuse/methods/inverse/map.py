@@ -35,7 +35,7 @@ class MAP(Inverse):
     prior: str | Prior = option("double-exponential", PRIOR_HELP)
     robust: bool | None = option(
         None,
-        "Samples count less where the motion does not fit. The thesis trusts them all. "
+        "Samples count less where the motion does not fit. The thesis weights them alike. "
         "By default this is on with a prior, and off for maximum likelihood.",
     )
 

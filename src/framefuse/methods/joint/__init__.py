@@ -16,7 +16,7 @@ from .tuning import Tuning, still_tuning, video_tuning
 
 @dataclass(frozen=True, kw_only=True)
 class Joint(Reconstruction):
-    """Motion, the reliability of each sample and an edge-adaptive prior, refined in turn with the fine image.
+    """Motion, the reliability of each sample and an edge-adaptive prior, refined in turn with the image.
 
     All samples are fitted at once by weighted least squares. Each pass measures the motion and the
     reliability again, against the last estimate, and learns the prior from that estimate's own patches.

@@ -19,7 +19,7 @@ _BATCH = 2**16  # Pixels that descend together, to stay in the cache.
 
 @dataclass(frozen=True, kw_only=True)
 class SRBlock(Published, MotionMethod):
-    """Two blocks match if one block twice as fine explains both, which aliasing does not disturb.
+    """Two blocks match if one block of twice the resolution explains both, which aliasing does not disturb.
 
     After Debes, "High-Precision Motion Estimation for Video Sequences Considering Disturbing Factors",
     chapter 4. The field is in half pixels, and constant inside each block.
@@ -34,7 +34,7 @@ class SRBlock(Published, MotionMethod):
     size: int = option(4, "Side of a block, in pixels.", least=2, most=16)
     search: int = option(4, "Largest motion along each axis, in pixels.", least=1, most=128)
     prior: str = option(
-        "gaussian", "Prior of the fine block; none is maximum likelihood.", choices=tuple(_WEIGHTS)
+        "gaussian", "Prior of the high-resolution block; none is maximum likelihood.", choices=tuple(_WEIGHTS)
     )
     weight: float | None = option(None, "Weight of the prior.", least=1e-6, most=1e6)
     iterations: int = option(3, "Conjugate gradient steps. The Gaussian prior needs none.", least=1, most=100)

@@ -33,7 +33,9 @@ class ContentAdaptiveTV(Prior):
 
     reach: int = option(2, "How far apart the compared pixels may be along each axis.", least=1, most=5)
     search: int = option(3, "How far similar patches are sought along each axis.", least=1, most=10)
-    patch: int = option(2, "How far a patch reaches from its middle.", least=0, most=10)
+    patch: int = option(
+        2, "A radius: the compared patches have a side of 2 * patch + 1 pixels.", least=0, most=10
+    )
     similarity: float = option(
         20.0, "Root mean square difference at which a patch counts 1/e.", least=0.01, most=1e6
     )

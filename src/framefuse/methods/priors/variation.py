@@ -59,7 +59,7 @@ class BTV(FilterPrior):
 
     reach: int = option(2, "How far apart the compared pixels may be along each axis.", least=1, most=5)
     decay: float = option(
-        0.6, "Factor by which the cost falls with each pixel of distance.", least=0.01, most=1
+        0.6, "A ratio: pixels n steps apart cost decay**n, so 1 is no decay.", least=0.01, most=1
     )
 
     @classmethod

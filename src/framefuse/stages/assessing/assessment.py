@@ -16,18 +16,18 @@ class Assessment:
     frames, region, plane
         What was looked at: the frames' indices, slices along y and x, and the index along each other axis.
     phases, coverage
-        The (t, 2) position of each frame within a coarse pixel, and the share of that pixel they cover.
+        The (t, 2) position of each frame within a low-resolution pixel, and the share of that pixel they cover.
     frequencies, correlation
         The Fourier ring correlation between two halves of the frames, against cycles per `units`.
     resolution, pixel_size, units
         The finest period on which the halves agree and that held-out frames bear out, and the size of a
-        coarse pixel. Unless `gained`, the resolution is two pixels or more.
+        low-resolution pixel. Unless `gained`, the resolution is two pixels or more.
     held_out_error, in_band_error, interpolation_error
         The RMS error, in the stack's units, of predicting each half's frames from the other half: by its
         still, by that still without detail finer than two pixels, and by the mean of its interpolated frames.
     image, support, residual
-        On the grid of the first of `frames`: the mean of the halves' stills, the samples that each fine pixel
-        got, and the held-out error of each coarse pixel.
+        On the grid of the first of `frames`: the mean of the halves' stills, the samples that each of its pixels
+        got, and the held-out error of each low-resolution pixel.
     """
 
     gained: bool

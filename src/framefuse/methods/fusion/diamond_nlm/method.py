@@ -36,7 +36,9 @@ class DiamondNLM(Published, KeyFrameFusion):
     9
     """
 
-    patch: int = option(9, "Side of the compared patches, in high-resolution pixels.", least=1, most=101)
+    patch: int = option(
+        9, "A side, not a radius, of the compared patches, in high-resolution pixels.", least=1, most=101
+    )
     search: int = option(
         16, "Largest displacement along each axis, ± high-resolution pixels.", least=1, most=128
     )

@@ -28,7 +28,7 @@ from .weights import Sums
 
 @dataclass(frozen=True, kw_only=True)
 class NLM(Published, KeyFrameFusion):
-    """Each fine pixel is the mean of all samples nearby in space and time, weighted by how alike their patches are.
+    """Each pixel is the mean of all samples nearby in space and time, weighted by how alike their patches are.
 
     No motion is estimated. After Protter and Elad, "Super-resolution with probabilistic motion estimation";
     the diamond search and the use of stills and of other views are from Najafi's thesis.
@@ -41,7 +41,9 @@ class NLM(Published, KeyFrameFusion):
 
     _constants: ClassVar[dict[str, float]] = CONSTANTS
 
-    patch: int = option(13, "Side of the compared patches, in fine pixels.", least=1, most=101)
+    patch: int = option(
+        13, "A side, not a radius, of the compared patches, in high-resolution pixels.", least=1, most=101
+    )
     sigma: float | None = option(
         None,
         "Root mean square difference of patches, on a range of 0 to 255, at which a weight falls to 0.61. "
@@ -49,17 +51,24 @@ class NLM(Published, KeyFrameFusion):
         least=0.01,
         most=1e4,
     )
-    search: int = option(8, "Largest displacement along each axis, ± coarse pixels.", least=1, most=64)
+    search: int = option(
+        8, "Largest displacement along each axis, ± low-resolution pixels.", least=1, most=64
+    )
     growth: float = option(
         2.0,
-        "Coarse pixels by which the search area grows with each frame from the target. "
+        "Low-resolution pixels by which the search area grows with each frame from the target. "
         "0 searches all of it in every frame.",
         most=64,
     )
     space_decay: float = option(
-        16.0, "Sigma of the weights' decay with displacement, in coarse pixels.", least=0.1, most=1e6
+        16.0,
+        "A Gaussian's sigma over displacement, in low-resolution pixels. More is slower decay.",
+        least=0.1,
+        most=1e6,
     )
-    time_decay: float = option(16.0, "Sigma of their decay with time, in frames.", least=0.1, most=1e6)
+    time_decay: float = option(
+        16.0, "A Gaussian's sigma over time, in frames. More is slower decay.", least=0.1, most=1e6
+    )
     iterations: int = option(2, "How often the weights are computed.", least=1, most=10)
     candidates: str = option(
         "coarse-to-fine",
@@ -77,11 +86,11 @@ class NLM(Published, KeyFrameFusion):
     strength: float | None = option(None, "Of the total variation in deblurring. By default, from the noise.")
     still_strength: float | None = option(
         None,
-        "How firmly deblurring keeps to the registered stills. By default, by generalised cross-validation.",
+        "How firmly deblurring keeps to the registered key frames. By default, by cross-validation.",
         least=1e-6,
         most=1e6,
     )
-    registration_only: bool = option(False, "With stills, give them as registered and do not deblur.")
+    registration_only: bool = option(False, "With key frames, give them as registered and do not deblur.")
 
     competition: float = option(
         CONSTANTS["competition"],
@@ -154,7 +163,7 @@ class NLM(Published, KeyFrameFusion):
     def _gathered(self, window: Window) -> tuple[Array, Array, Array]:
         """The fused image, and the sums of its weights and of their squares."""
         scale = window.setup.scale
-        # Samples must fall on fine pixels, so a fraction of the offset is made up for at the end.
+        # Samples must fall on high-resolution pixels, so a fraction of the offset is made up for at the end.
         anchor, fraction = divmod(window.setup.offset, 1)
         anchor = int(anchor)
         window = compensated(window)

@@ -53,7 +53,7 @@ class Steering(Published, Fusion):
     iterations: int | None = option(
         None, "Rounds of steering; 0 is classic kernel regression. By default `effort` decides.", most=50
     )
-    reach: int = option(2, "Coarse pixels on each side that enter a fit.", least=1, most=10)
+    reach: int = option(2, "Low-resolution pixels on each side that enter a fit.", least=1, most=10)
     gradient_reach: int = option(
         2, "Pixels and frames on each side whose gradients shape a kernel.", least=1, most=10
     )
@@ -62,7 +62,9 @@ class Steering(Published, Fusion):
         "Move samples to their exact places, by whole pixels of the result's grid or of their own, or not at all.",
         choices=("subpixel", "grid", "whole", "none"),
     )
-    blur: float | None = option(None, "Sigma of the regression's own blur, in fine pixels.", most=20)
+    blur: float | None = option(
+        None, "Sigma of the regression's own blur, in high-resolution pixels.", most=20
+    )
     strength: float | None = option(
         None,
         "The strength of BTV in deblurring; other priors are scaled to match it. By default it follows the noise.",
