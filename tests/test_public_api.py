@@ -70,9 +70,8 @@ def flags(name, command):
         if not _is_argument(option):
             yield from (f"{name} {flag}" for flag in (*option.opts, *option.secondary_opts))
             yield from (f"{name} {option.opts[-1]} {each}" for each in getattr(option.type, "choices", ()))
-            # Versions of click disagree on whether a switch that is off defaults to False or to nothing.
-            value = option.to_info_dict()["default"]
-            yield from default(f"{name} {option.opts[-1]}", None if value is False else value)
+            if option.secondary_opts or not option.is_flag:  # A plain switch is off unless it is given.
+                yield from default(f"{name} {option.opts[-1]}", option.to_info_dict()["default"])
     if isinstance(command, click.Group):
         context = click.Context(command)
         for word in command.list_commands(context):
