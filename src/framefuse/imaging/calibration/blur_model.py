@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...stack.types import Array
+from ..warps.interpolation import keys_cubic
 
 UNSHARP = np.array([-0.054, -0.244, 0.596, -0.244, -0.054])  # A pixel less a Gaussian of sigma 1 around it.
 
@@ -45,8 +46,7 @@ class BlurModel:
 def apertures(scale: int) -> Array:
     """The taps of a square pixel, of Keys' bicubic kernel and of Lanczos' with three lobes."""
     far = np.abs(np.arange(7 * scale) - (7 * scale - 1) / 2) / scale
-    cubic = np.where(far < 1, (1.5 * far - 2.5) * far**2 + 1, -0.5 * (far - 1) * (far - 2) ** 2 * (far < 2))
-    lines = np.array([far < 0.5, cubic, np.sinc(far) * np.sinc(far / 3) * (far < 3)])
+    lines = np.array([far < 0.5, keys_cubic(far), np.sinc(far) * np.sinc(far / 3) * (far < 3)])
     return lines / lines.sum(axis=1, keepdims=True)
 
 

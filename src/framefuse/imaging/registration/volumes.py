@@ -9,6 +9,7 @@ from scipy import ndimage
 from ...stack.types import Array
 from ..filters.smoothing import fill_holes, smooth_known
 from ..warps.flows import warp_image
+from ..warps.interpolation import keys_cubic
 from ..warps.transforms import Warp
 from .aligner import Aligner, Match, agreement, band_pass
 from .alignment import displacement
@@ -88,9 +89,7 @@ def _shifted(volume: Array, shift: Array) -> Array:
     for axis, amount in enumerate(shift):
         whole = round(amount)
         if amount != whole:
-            distance = np.abs(np.arange(-2, 3) - (amount - whole))
-            near, far = 1 + distance**2 * (1.5 * distance - 2.5), -0.5 * (distance - 1) * (distance - 2) ** 2
-            taps = np.where(distance < 1, near, np.where(distance < 2, far, 0))
+            taps = keys_cubic(np.abs(np.arange(-2, 3) - (amount - whole)))
             volume = ndimage.convolve1d(volume, taps, axis, mode="nearest")
         if whole:
             volume = np.roll(volume, whole, axis)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...imaging.operators.details import AnalysisOperator
 from ...imaging.operators.normal_equations import NormalEquations
-from ...imaging.optimize.solvers import conjugate_gradient
+from ...imaging.optimize.solvers import conjugate_gradient, dot
 from ...stack.types import Array
 from ..priors.base import Majoriser, Prior, weighted_squares
 
@@ -45,16 +45,16 @@ def nonlinear(equations: NormalEquations, prior: Prior, strength: float, start: 
     for _ in range(steps):
         bound = prior.majoriser(image)
         gradient = data_gradient + weight * bound.apply(image)
-        keep = 0.0 if last is None else max(_dot(gradient, gradient - last) / _dot(last, last), 0)
+        keep = 0.0 if last is None else max(dot(gradient, gradient - last) / dot(last, last), 0)
         direction, last = keep * direction - gradient, gradient
         of_data = equations.apply(direction)
         for step in range(_LINE_STEPS):
             bound = prior.majoriser(image) if step else bound
             of_prior = weight * bound.apply(direction)
-            curvature = _dot(direction, of_data + of_prior)
+            curvature = dot(direction, of_data + of_prior)
             if not (curvature > 0 and gradient.any()):
                 return image
-            length = -(_dot(direction, data_gradient) + _dot(image, of_prior)) / curvature
+            length = -(dot(direction, data_gradient) + dot(image, of_prior)) / curvature
             image, data_gradient = image + length * direction, data_gradient + length * of_data
     return image
 
@@ -79,7 +79,3 @@ def linear(
         steps,
         diagonal,
     )
-
-
-def _dot(first: Array, second: Array) -> float:
-    return float(np.einsum("yx,yx->y", first, second).sum(dtype=float))

@@ -5,6 +5,7 @@ import numpy as np
 
 from ....stack.types import Array
 from ...filters.smoothing import fill_holes
+from ...warps.interpolation import keys_cubic
 
 _OFFSETS = np.arange(-2, 4)
 
@@ -17,9 +18,7 @@ def taps(kind: str, fraction: float) -> Array:
     if kind == "bilinear":
         return np.maximum(1 - distance, 0)
     if kind == "bicubic":
-        near = (1.5 * distance - 2.5) * distance**2 + 1
-        far = ((2.5 - 0.5 * distance) * distance - 4) * distance + 2
-        return np.where(distance <= 1, near, np.where(distance < 2, far, 0))
+        return keys_cubic(distance)
     # The 6-tap filter gives half pels. Quarter pels lie midway between those and the whole ones.
     share = 1 - abs(2 * fraction - 1)
     return share * np.array([1, -5, 20, 20, -5, 1]) / 32 + (1 - share) * taps("nearest", fraction)
