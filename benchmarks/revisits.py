@@ -37,6 +37,5 @@ if __name__ == "__main__":
         parser.error("the folder holds no .npz files")
     warnings.simplefilter("ignore", UserWarning)
     gains = np.array([gain(dict(np.load(file))) for file in files])
-    print(
-        f"{len(gains)} scenes: cPSNR gains {gains.mean():.2f} dB, at worst {gains.min():.2f}; {np.sum(gains > 0)} improve"
-    )
+    print(f"cPSNR gains {gains.mean():.2f} dB on average, and {gains.min():.2f} at worst")
+    print(f"{np.sum(gains > 0)} of {len(gains)} scenes improve")
