@@ -122,7 +122,7 @@ def test_a_terminated_job_leaves_the_old_output_and_nothing_else(tmp_path):
     tifffile.imwrite(tmp_path / "in.tif", np.zeros((40, 16, 16), "uint8"), metadata={"axes": "TYX"})
     (tmp_path / "out.tif").write_bytes(b"old")
     terminate_while_writing = (
-        "import signal; from framefuse.cli import main, progress\n"
+        "import signal; from framefuse.cli import main; from framefuse.cli.running import progress\n"
         "progress.Progress.written = lambda _, done, total: done and signal.raise_signal(signal.SIGTERM)\n"
         "main()"
     )

@@ -12,7 +12,7 @@ PIXELS = np.random.default_rng(0).integers(0, 60_000, (2, 90, 101, 3), dtype="ui
 
 @pytest.fixture(autouse=True)
 def small_limits(monkeypatch):
-    for module in ("source", "tiff.windows", "npy"):
+    for module in ("input.source", "formats.tiff.windows", "formats.npy"):
         monkeypatch.setattr(f"framefuse.io.{module}.TILE_SIDE", 32)
     monkeypatch.setattr(block_writing, "RUN_BYTES", 8000)
 

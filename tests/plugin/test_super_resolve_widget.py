@@ -8,6 +8,7 @@ import xarray as xr
 from waiting import wait_for
 
 import framefuse as ff
+from framefuse.methods.joint import sharing
 
 
 @pytest.fixture
@@ -147,22 +148,23 @@ def test_demo_view_opens_the_four_images_aligned(screen, framefuse_command, monk
 
 
 def test_one_frame_is_computed_on_adding_and_running_again_updates_the_layer(viewer, widget, monkeypatch):
-    solved, reconstruct = [], ff.methods.Joint.reconstruct
+    solved, solve = [], sharing.solved
 
-    def counting(method, window):
+    def counting(window, *others):
         solved.append(window.place[0])
-        return reconstruct(method, window)
+        return solve(window, *others)
 
-    monkeypatch.setattr(ff.methods.Joint, "reconstruct", counting)
+    monkeypatch.setattr(sharing, "solved", counting)
     source = viewer.add_image(small_burst(), name="a")
     viewer.dims.set_point(0, 2)
     click(widget)
-    assert solved == [2]
+    needed = sorted([2, *sharing.parents_of(2, len(source.data), "fast")])
+    assert sorted(solved) == needed
 
     layer = viewer.layers[-1]
     widget.noise.value = "4"
     click(widget)
-    assert solved == [2, 2]
+    assert sorted(solved) == sorted(2 * needed)
     assert list(viewer.layers) == [source, layer]
     assert layer.name == "a ×2"
     expected = ff.super_resolve(source.data, 2, noise=4, effort="fast")[2]

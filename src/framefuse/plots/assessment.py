@@ -26,7 +26,7 @@ def draw_assessment(figure: Figure, assessment: Assessment) -> None:
     _draw_errors(figure.add_subplot(grid[1, 2]), assessment, ink)
     maps = [
         (assessment.image, "Mean of the halves' stills", "gray"),
-        (assessment.support, "Support: samples per fine pixel", "viridis"),
+        (assessment.support, "Support: samples per result pixel", "viridis"),
         (assessment.residual, "Residual: held-out error", "magma"),
     ]
     for column, (values, title, colours) in enumerate(maps):
@@ -34,7 +34,7 @@ def draw_assessment(figure: Figure, assessment: Assessment) -> None:
 
 
 def draw_coverage(panel: Axes, assessment: Assessment, ink: Any) -> None:
-    """One coarse pixel, ruled into fine ones, with a dot for each frame."""
+    """One low-resolution pixel, ruled into high-resolution ones, with a dot for each frame."""
     y, x = ((assessment.phases + 0.5) % 1 - 0.5).T
     edges = np.linspace(-0.5, 0.5, assessment.scale + 1).round(2)
     panel.scatter(x, y, color=BLUE, alpha=0.75, clip_on=False)

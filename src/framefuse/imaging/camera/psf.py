@@ -122,7 +122,9 @@ def _airy_radius(text: str) -> float:
 
 def _size(size: float, name: str, pixels_per_unit: int) -> float:
     if not 0 <= size <= LARGEST // pixels_per_unit:
-        raise ValueError(f"the psf's {name} is {size}; give 0 to {LARGEST // pixels_per_unit} fine pixels")
+        raise ValueError(
+            f"the psf's {name} is {size}; give 0 to {LARGEST // pixels_per_unit} high-resolution pixels"
+        )
     return size
 
 

@@ -77,7 +77,7 @@ def video_tuning(effort: str, scale: int) -> Tuning:
         groups |= {"fast": 1, "fast per doubling": _doublings(scale)}
         return _tuning(groups, radius=max(scale, 4), passes=2, rounds=1, steps=3)
     # More passes would add nothing. What "best" adds is more frames, and more estimates to start from.
-    radius = (12, 14, 16)[size] if effort == "best" else (6, 12, 14)[size]
+    radius = (12, 16, 16)[size] if effort == "best" else (6, 12, 14)[size]
     return _tuning(groups, radius=radius, passes=3 + size, rounds=2, steps=3 + (scale > 2))
 
 
