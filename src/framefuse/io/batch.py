@@ -2,16 +2,14 @@
 
 import glob
 import re
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from .format_table import format_to_write, recognised, without_suffix
-from .input.inputs import one_job
-from .paths import as_path, is_numbered, is_store, numbered_files
-from .reading import read
+from .paths import as_path, is_numbered, is_store, numbered_files, split_pattern
+from .peeking import peek
 
 _FIELD = re.compile(r"\{(name|folder)\}")
 
@@ -69,9 +67,8 @@ def _stacks(source: str) -> list[Path]:
     place = as_path(source)
     if place.exists() or not re.search(r"[*?\[]", source):
         return [place]  # one that is missing fails in its turn
-    # Folders that exist are taken literally, even with brackets in their names.
-    root = next(parent for parent in place.parents if parent.is_dir())
-    names = glob.glob(str(place.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
+    root, pattern = split_pattern(place)
+    names = glob.glob(pattern, root_dir=root, recursive=True)  # noqa: PTH207
     found = [root / name for name in sorted(names) if not name.endswith(".partial")]
     stacks = [each for each in found if each.is_dir() or recognised(each)]
     if not stacks:
@@ -84,26 +81,15 @@ def _holds_series(folder: Path) -> bool:
     if not folder.is_dir() or is_store(folder):
         return False
     files = (each for each in sorted(folder.iterdir()) if not each.name.startswith(".") and recognised(each))
-    return any(_facts(file)[0] > 1 for file, _ in zip(files, range(3), strict=False))
+    return any(peek(file).frames > 1 for file, _ in zip(files, range(3), strict=False))
 
 
 def _is_result(source: Path, made_from: dict[Path, Item]) -> bool:
     maker = made_from.get(source.resolve())
     if maker is None or not source.exists():
         return False
-    if _facts(source)[1] <= _facts(maker.source)[1]:
+    if peek(source).stages <= peek(maker.source).stages:
         raise ValueError(
             f"the output {source} is also an input; write to another folder, or under other names"
         )
     return True
-
-
-def _facts(path: Path) -> tuple[int, int]:
-    """How many frames a stack has, and how many stages it has been through."""
-    try:
-        with one_job(), warnings.catch_warnings(action="ignore"):
-            stack = read(path)
-    except (OSError, ValueError):
-        return 0, 0
-    history = stack.attrs.get("history")
-    return stack.sizes.get("t", 1), len(history) if isinstance(history, list) else 0

@@ -1,16 +1,13 @@
 """Names that the shell put where they do not belong, by expanding an unquoted glob."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
 
-import framefuse as ff
-
-from ...io.input.inputs import one_job
 from ...io.paths import as_path, find_files
+from ...io.peeking import peek
 
 # A letter after a number counts with it, as in S2A and S2B.
 _NUMBER = re.compile(r"\d+(?:[A-Z](?![A-Za-z]))?")
@@ -68,7 +65,7 @@ def _continues(place: Path, files: list[Path]) -> bool:
         end = _shared_start([part[::-1] for part in parts])[::-1]
         if not (own.startswith(start) and own.endswith(end)) or (len(set(parts)) == 1 and own != start):
             return False
-    return _traits(place)[1] == _traits(files[-1])[1]
+    return peek(place).frame_kind == peek(files[-1]).frame_kind
 
 
 def _shared_start(names: Sequence[str]) -> str:
@@ -78,16 +75,5 @@ def _shared_start(names: Sequence[str]) -> str:
 
 def _is_result(place: Path, peer: Path) -> bool:
     """Whether an earlier run made `place`, as when step1.tif gave step2.tif."""
-    (steps, frame), (peer_steps, peer_frame) = _traits(place), _traits(peer)
+    (_, steps, frame), (_, peer_steps, peer_frame) = peek(place), peek(peer)
     return frame != peer_frame if place.suffix.lower() in _WITHOUT_HISTORY else steps > peer_steps
-
-
-def _traits(file: Path) -> tuple[int, object]:
-    """The length of a file's history, and the size and type of its frames."""
-    try:
-        with one_job(), warnings.catch_warnings(action="ignore"):  # a look at OUT makes it no input
-            stack = ff.read(file)
-    except (OSError, ValueError):
-        return 0, None
-    history = stack.attrs.get("history")
-    return len(history) if isinstance(history, list) else 0, (stack.sizes["y"], stack.sizes["x"], stack.dtype)

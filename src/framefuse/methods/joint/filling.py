@@ -102,9 +102,7 @@ class FillingJoint(Joint):
             0
         ].estimate
         # Not `result`, which leaves what no frame saw empty.
-        return np.stack(
-            [own.crop(image) for own, image in zip(estimate.canvases, estimate.images, strict=True)]
-        )
+        return estimate.cropped()
 
 
 def _carried_into(holes: Array, motion: Array) -> Array:

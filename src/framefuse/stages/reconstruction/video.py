@@ -61,7 +61,7 @@ def _halo(job: Job) -> int:
 
 def _producer(job: Job, radius: int, motion: MotionSource) -> Producer:
     frames, graph = job.frames, job.frames.graph
-    reach = _view_reach(job)
+    reach, assemble = _view_reach(job), partial(_window, job.setup, motion.is_given)
 
     @cache
     def window(site: Site, view: int, target: int, radius: int = radius) -> TaskRef:
@@ -82,7 +82,7 @@ def _producer(job: Job, radius: int, motion: MotionSource) -> Producer:
         return graph.task(
             "window",
             (*site.key, view, target, radius),
-            partial(_window, job.setup, motion.is_given),
+            assemble,
             [frames.at(site, *place) for place in places],
             moves,
             offsets,
