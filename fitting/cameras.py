@@ -29,6 +29,12 @@ def lens(scale: int, sigma: float) -> Array:
     return np.outer(line, line) / line.sum() ** 2
 
 
+def lens_sigma(psf: Array, scale: int) -> float:
+    """The inverse of `lens`."""
+    variance = psf.sum(axis=0) @ (np.arange(len(psf)) - (len(psf) - 1) / 2) ** 2
+    return float(np.sqrt(max(variance - (scale**2 - 1) / 12, 0)) / scale)
+
+
 def resizer(scale: int, sharpening: float = 0) -> Array:
     """The bicubic kernel with which software makes pictures smaller, and then an unsharp mask."""
     far = np.abs(np.arange(5 * scale) - (5 * scale - 1) / 2) / scale

@@ -3,39 +3,54 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import cameras
 import numpy as np
 import scenes
+import troubles
 from numpy.random import Generator
 from scenes import Array
+from scipy import ndimage
 
 import framefuse as ff
 from framefuse.imaging.warps.resample import upscale
 from framefuse.methods.base import Window
 from framefuse.methods.joint import Joint
-from framefuse.methods.joint.tuning import video_tuning
 
-# How often each kind of scene is drawn.
-_IN_VIDEO = {"layers": 0.76, "burst": 0.03, "spots": 0.06, "filaments": 0.05, "cells": 0.05, "land": 0.05}
-_IN_STILLS = {"burst": 0.4, "land": 0.38, "spots": 0.06, "filaments": 0.06, "cells": 0.05, "layers": 0.05}
+# How often each kind of moving scene is drawn. The rest are troubled series.
+_IN_VIDEO = {"layers": 0.62, "spots": 0.03, "filaments": 0.02, "cells": 0.03}
+_IN_STILLS = {"burst": 0.12, "land": 0.1, "spots": 0.02, "filaments": 0.02, "cells": 0.02, "layers": 0.03}
 _BORDER = 4  # In low-resolution pixels.
+_PATCH = 4  # The side of a patch, likewise.
+
+
+class Score(NamedTuple):
+    gain: float  # In dB over the plain alternative.
+    worst_patch: float  # The largest ratio of our error to the plain one's.
+
+    @property
+    def is_harmed(self) -> bool:
+        return self.gain < -0.5 or self.worst_patch > 1.5
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    label: str
+    words: list[str]
     window: Window
     truth: Array  # In the window's working units.
-    plain: Array  # Interpolation, of the target or of the aligned mean.
+    plain: Array  # Interpolation of the target, or the aligned mean.
 
-    def gain(self) -> float:
-        """In dB over the plain alternative, with the constants as they now stand."""
-        result = Joint().reconstruct(self.window)[0]
-        border = _BORDER * self.window.setup.scale
+    def score(self) -> Score:
+        """With the constants as they now stand."""
+        result, scale = Joint().reconstruct(self.window)[0], self.window.setup.scale
         errors = np.stack([self.plain, np.where(np.isnan(result), self.plain, result)]) - self.truth
-        plain, ours = np.mean(errors[:, border:-border, border:-border] ** 2, axis=(1, 2))
-        return float(10 * np.log10(plain / ours))
+        inside = slice(_BORDER * scale, -_BORDER * scale)
+        errors = errors[:, inside, inside] ** 2
+        plain, ours = ndimage.uniform_filter(errors, (1, _PATCH * scale, _PATCH * scale))
+        # Where the plain result happens to be nearly exact, a small error is no harm.
+        worst = np.max(ours / (plain + plain.mean() / 3))
+        return Score(float(10 * np.log10(plain.mean() / ours.mean())), float(np.sqrt(worst)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,51 +73,59 @@ def _recorded(rng: Generator, scene: Array, scale: int, kind: str) -> cameras.Re
     return (cameras.counting_camera if counts else cameras.plain_camera)(rng, scene, scale)
 
 
-def _case(label: str, window: Window, frame: Array, truth: Array, plain: Array) -> Case:
-    """`frame` is the window's target in the units of `truth` and `plain`."""
+def _case(
+    words: list[str], frames: Array, scale: int, time: int, truth: Array, plain: Array, **options: Any
+) -> Case:
+    """`time` is the frame of video that is scored."""
+    recorder = _Recorder()
+    result = ff.super_resolve(frames, scale, method=recorder, **options)
+    (result[time] if result.ndim == 3 else result).compute(scheduler="synchronous")
+    window = recorder.windows[0]
     working = window.frames[window.target][0]
     known = ~np.isnan(working)
-    line = np.polyfit(frame[known].astype(float), working[known].astype(float), 1)
-    return Case(label, window, *(np.polyval(line, each).astype(np.float32) for each in (truth, plain)))
+    line = np.polyfit(frames[window.place[0]][known].astype(float), working[known].astype(float), 1)
+    truth, plain = (np.polyval(line, each).astype(np.float32) for each in (truth, plain))
+    return Case([*words, f"x{scale}"], window, truth, plain)
+
+
+def _moving(rng: Generator, kind: str, count: int, scale: int, paths: Sequence[Path], **options: Any) -> Case:
+    scene = scenes.KINDS[kind](rng, count, {1: 72, 2: 112}.get(scale, 144), scale, paths)
+    shot, middle = _recorded(rng, scene, scale, kind), count // 2
+    # At a clip's end, all other frames lie on one side.
+    first = middle * (rng.random() < 0.25 and "reference" not in options)
+    pictures = scene[middle], upscale(shot.frames[middle], scale)
+    told = {"psf": shot.psf, "noise": shot.noise if rng.random() < 0.5 else "auto"}
+    return _case([f"moving {kind}"], shot.frames[first:], scale, middle - first, *pictures, **told, **options)
+
+
+def _troubled(rng: Generator, count: int, scale: int, paths: Sequence[Path], **options: Any) -> Case:
+    series = troubles.series(rng, count, scale, paths)
+    frames, psf = series.recording.frames, series.recording.psf
+    if options.get("reference") == "auto":
+        pictures = series.mean, troubles.aligned_mean(upscale(frames, scale), scale * series.shifts)
+        series.words.append("auto")
+    else:
+        pictures = series.middle, upscale(frames[count // 2], scale)
+    if rng.random() < 0.5:  # A measured blur is seldom exact.
+        psf = cameras.lens(scale, max(cameras.lens_sigma(psf, scale) + rng.normal(-0.03, 0.06), 0))
+    return _case(series.words, frames, scale, count // 2, *pictures, psf=psf, **options)
 
 
 def video(rng: Generator, paths: Sequence[Path], effort: str = "normal") -> Case:
-    scale, kind = int(rng.choice([1, 2, 3, 4], p=[0.08, 0.5, 0.21, 0.21])), _kind(rng, _IN_VIDEO)
-    radius = video_tuning(effort, scale).radius
-    scene = scenes.KINDS[kind](rng, 2 * radius + 1, {1: 96, 2: 128}.get(scale, 144), scale, paths)
-    shot = _recorded(rng, scene, scale, kind)
-    # At a clip's end, all other frames lie on one side.
-    first = radius * (rng.random() < 0.25)
-    recorder = _Recorder()
-    result = ff.super_resolve(shot.frames[first:], scale, method=recorder, effort=effort, **_told(rng, shot))
-    result[radius - first].compute(scheduler="synchronous")
-    frame = shot.frames[radius]
-    return _case(f"{kind} x{scale}", recorder.windows[0], frame, scene[radius], upscale(frame, scale))
+    scale, kind = int(rng.choice([1, 2, 3, 4], p=[0.05, 0.53, 0.24, 0.18])), _kind(rng, _IN_VIDEO)
+    count = 2 * Joint().default_radius(effort, scale) + 1
+    if kind is None:
+        return _troubled(rng, min(count, round(scenes.log_uniform(rng, 4, 24))), scale, paths, effort=effort)
+    return _moving(rng, kind, count, scale, paths, effort=effort)
 
 
 def still(rng: Generator, paths: Sequence[Path]) -> Case:
-    scale, kind = int(rng.choice([2, 3, 4], p=[0.55, 0.35, 0.1])), _kind(rng, _IN_STILLS)
-    count, side, is_mean = round(scenes.log_uniform(rng, 3, 36)), 48 * scale, False
-    if kind == "land" and rng.random() < 0.5:
-        # Without haze, since it is open whether a hazy date belongs in the mean.
-        (scene, truth), is_mean = scenes.land_and_its_mean(rng, count, side, scale, paths, haze=False), True
-    else:
-        scene = scenes.KINDS[kind](rng, count, side, scale, paths)
-        truth = scene[count // 2]
-    shot, recorder = _recorded(rng, scene, scale, kind), _Recorder()
-    reference = "auto" if is_mean else count // 2
-    result = ff.super_resolve(shot.frames, scale, method=recorder, reference=reference, **_told(rng, shot))
-    result.compute(scheduler="synchronous")
-    window, label = recorder.windows[0], f"{'mean of ' * is_mean}{kind} x{scale}"
-    frame = shot.frames[window.target]
-    plain = cameras.expose(truth[None], shot.psf, scale)[0] if is_mean else frame
-    return _case(label, window, frame, truth, upscale(plain, scale))
+    scale, kind = int(rng.choice([2, 3, 4], p=[0.58, 0.36, 0.06])), _kind(rng, _IN_STILLS)
+    count = round(scenes.log_uniform(rng, 3, 32))
+    if kind is None:
+        return _troubled(rng, count, scale, paths, reference="auto" if rng.random() < 0.6 else count // 2)
+    return _moving(rng, kind, count, scale, paths, reference=count // 2)
 
 
-def _kind(rng: Generator, shares: dict[str, float]) -> str:
-    return str(rng.choice(list(shares), p=list(shares.values())))
-
-
-def _told(rng: Generator, shot: cameras.Recording) -> dict[str, object]:
-    """The blur is given. The noise is too, or else measured."""
-    return {"psf": shot.psf, "noise": shot.noise if rng.random() < 0.5 else "auto"}
+def _kind(rng: Generator, shares: dict[str, float]) -> str | None:
+    return [*shares, None][np.searchsorted(np.cumsum(list(shares.values())), rng.random())]

@@ -178,6 +178,16 @@ class Reconstruction(Options):
         """The still, from all batches' sums. By default it is the mean of the batches' results."""
         return total[0] / np.where(total[1] > 0, total[1], np.float32(np.nan))
 
+    # The hooks below serve the built-in methods, and are no part of the public interface.
+
+    def _sharing(self) -> Any:
+        """What lets frames of video start from each other, as `joint.sharing.Sharing` does; or None."""
+        return None
+
+    def _recorded(self, setup: Setup) -> dict[str, Any]:
+        """What the method adds to a result's history."""
+        return {}
+
 
 def _name_hooks_twice(kind: type) -> None:
     for names in _RELEASED_HOOKS.items():

@@ -28,6 +28,28 @@ MODELS = {
 class Fit:
     matrix: Array
     gain: float = 1.0  # The frame's contrast over the reference's.
+    covariance: Array | None = None  # Of the first six entries, as moves in pixels at the frame's edge.
+
+    def simplest(self, shape: tuple[int, ...], threshold: float) -> Array:
+        """An affine fit's matrix, shrunk towards the best translation as James and Stein would.
+
+        It is that translation if the rest has a chi-squared of no more than `threshold`.
+        """
+        if self.covariance is None:
+            return self.matrix
+        to_unit = _to_unit(shape)
+        moves = (to_unit @ self.matrix @ np.linalg.inv(to_unit) - np.eye(3)).ravel()[:6] * max(shape) / 2
+        linear = [0, 1, 3, 4]
+        scores = np.linalg.lstsq(self.covariance[np.ix_(linear, linear)], moves[linear])[0]
+        dropped = min(threshold / (moves[linear] @ scores + 1e-12), 1)
+        moves = (moves - dropped * self.covariance[:, linear] @ scores) * 2 / max(shape)
+        return np.linalg.solve(to_unit, (np.eye(3) + np.append(moves, [0, 0, 0]).reshape(3, 3)) @ to_unit)
+
+
+def _to_unit(shape: tuple[int, ...]) -> Array:
+    """To coordinates that run from -1 to 1 along the longer side."""
+    reach = max(shape) / 2
+    return np.array([[1, 0, -(shape[0] - 1) / 2], [0, 1, -(shape[1] - 1) / 2], [0, 0, reach]]) / reach
 
 
 def displacement(matrix: Array, shape: tuple[int, ...]) -> Array:
@@ -62,14 +84,12 @@ def fit_motion(
     fitted too, outliers count for less, and with `slow`, differences wider than that many pixels are ignored.
     """
     frame = np.ascontiguousarray(frame, np.float32)
-    rows, cols = frame.shape
-    reach = max(rows, cols) / 2
-    to_unit = np.array([[1, 0, -(rows - 1) / 2], [0, 1, -(cols - 1) / 2], [0, 0, reach]]) / reach
+    reach, to_unit = max(frame.shape) / 2, _to_unit(frame.shape)
     from_unit = np.linalg.inv(to_unit)
     basis = np.zeros((len(MODELS[model]) + 2, 10))
     basis[:-2, :8], basis[-2:, 8:] = MODELS[model], np.eye(2)
     roots = np.ones_like(frame) if weights is None else np.sqrt(weights, dtype=np.float32)
-    matrix, gain = start.matrix, start.gain
+    matrix, gain, covariance = start.matrix, start.gain, None
     for _ in range(steps):
         moved = displacement(matrix, frame.shape)
         moments = _step_moments(frame, predict(moved), moved, roots, float(gain), slow)
@@ -88,13 +108,14 @@ def fit_motion(
             update[:2, :2] /= np.sqrt(np.linalg.det(update[:2, :2]))
         matrix = from_unit @ update @ to_unit @ matrix
         matrix, gain = matrix / matrix[2, 2], float(np.clip(gain + change[8], gain / 4, gain * 4))
+        covariance = (basis.T @ inverse @ basis)[:6, :6] * moments[10, 10]
         if size < tolerance:
             break
-    return Fit(matrix, gain)
+    return Fit(matrix, gain, covariance)
 
 
 def _step_moments(frame: Array, seen: Array, moved: Array, roots: Array, gain: float, slow: float) -> Array:
-    """`_moments` of the residual less its mean brightness; zero if the two hardly overlap."""
+    """`_moments` of the residual less its mean brightness, and last its variance; zero if the two hardly overlap."""
     residual, level = np.float32(-gain) * seen[0], seen[0].copy()
     residual += frame
     if slow:
@@ -187,6 +208,7 @@ def _moments(
     sharpness = np.float32(1 / (3 * spread))
     terms = np.empty((11, cols), np.float32)
     moments = np.zeros((11, 11))
+    moments[10, 10] = spread * spread
     for row in range(rows):
         for col in range(cols):
             error = residual[row, col]

@@ -1,17 +1,18 @@
-"""The default method."""
+"""The default method. `passes.py` holds its loop, and docs/methods/joint.md its formulas."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ...imaging.motion.search import search_motion
 from ...stack.types import Array
-from ..base import Reconstruction, SampleWeights, Window
+from ..base import Reconstruction, SampleWeights, Setup, Window
 from ..options import option
-from .passes import accumulate, finalize, fit
-from .start import tracks_of
-from .state import Fit, Sums
-from .tuning import Tuning, still_tuning, video_tuning
+from . import passes
+from .passes import Draft, Sums
+from .sharing import Sharing
+from .tuning import Tuning, still_tuning, strength_for, video_tuning
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,20 +50,26 @@ class Joint(Reconstruction):
         return replace(tuning, smoothness=self.smoothness)
 
     def reconstruct(self, window: Window) -> Array:
-        state, sums = fit(window, self.tuning(window))
-        return state.result(sums)
+        return passes.fit_window(window, self.tuning(window)).result()
 
     def sample_weights(self, window: Window) -> SampleWeights:
-        tracks = tracks_of(window)
-        state, sums = fit(window, self.tuning(window), tracks=tracks)
-        weights = [np.mean(track.weights, axis=0) for track in tracks]
-        return SampleWeights([track.motion for track in tracks], weights, state.result(sums))
+        fit = passes.fit_window(window, self.tuning(window))
+        weights = [np.mean(track.weights, axis=0) for track in fit.tracks]
+        return SampleWeights([track.motion for track in fit.tracks], weights, fit.result())
 
-    def initialize(self, window: Window) -> tuple[Fit, Sums]:
-        return fit(window, self.tuning(window))
+    def initialize(self, window: Window) -> tuple[Draft, Sums]:
+        fit = passes.fit_window(window, self.tuning(window))
+        return fit.draft, fit.sums
 
-    def accumulate(self, draft: Fit, window: Window) -> Sums:
-        return accumulate(draft, window)
+    def accumulate(self, draft: Draft, window: Window) -> Sums:
+        return passes.accumulate(draft, window)
 
-    def finalize(self, draft: Fit, total: Sums) -> Array:
-        return finalize(draft, total)
+    def finalize(self, draft: Draft, total: Sums) -> Array:
+        return passes.finalize(draft, total)
+
+    def _sharing(self) -> Sharing | None:
+        # Frames that start from each other bypass `reconstruct`, so a subclass's own must rule that out.
+        return Sharing(self.tuning) if type(self).reconstruct is Joint.reconstruct else None
+
+    def _recorded(self, setup: Setup) -> dict[str, Any]:
+        return {"strength": [strength_for(camera) for camera in setup.cameras]}

@@ -11,58 +11,21 @@ from ...imaging.warps.flows import onto_target, warp_image
 from ...stack.types import Array
 from ..base import Window
 from . import Joint
-from .passes import fit
-from .start import starting_frame
-from .track import Track
-from .tuning import Tuning
+from .anchor import starting_frame
+from .estimate import Estimate
+from .passes import fit, motion_model, start
+from .track import Track, tracks_of
+from .tuning import Tuning, video_tuning
 
 _NAN = np.float32(np.nan)
-# The missing rows hold just the detail that looks like error against one field, so samples are doubted less.
-# These were fitted on real interlaced clips, where a set from generated ones is half a decibel worse.
-_NORMAL = Tuning(
-    radius=3,
-    passes=3,
-    rounds=2,
-    steps=6,
-    strength=0.036,
-    annealing=3,
-    floor=1.05,
-    floor_per_noise=0.2,
-    blend=0.005,
-    contrast_power=0.055,
-    patch_width=1.25,
-    momentum=1,
-    unexplained_power=0,
-    first_aliasing=0.006,
-    aliasing=0.004,
-    flow_regularization=4500,
-    flow_huber_delta=0.01,
-    overshoot=0.3,
-    first_error_share=0.3,
-    error_share=0.55,
-    remembered_share=0.45,
-    change_share=4,
-    change_threshold=10000,
-    model_error_variance=1,
-    target_error_variance=0,
-    flow_variance=0.04,
-    roughness_share=0,
-    distance_power=0.5,
-    outlier_threshold=20,
-    error_width=2.5,
-)
-_TUNINGS = {
-    "fast": replace(_NORMAL, radius=2, passes=1),
-    "normal": _NORMAL,
-    "best": replace(_NORMAL, radius=6, passes=5),
-}
+_WORK = {"fast": (2, 1), "normal": (3, 3), "best": (6, 5)}  # The radius and the passes.
 _HOLE_MARGIN = 6  # How far around a hole the search for motion is misled by it.
 
 
 @dataclass(frozen=True, kw_only=True)
 class FillingJoint(Joint):
     def default_radius(self, effort: str, scale: int) -> int:
-        return _TUNINGS[effort].radius
+        return _WORK[effort][0]
 
     def uses_views(self) -> bool:
         return False
@@ -86,8 +49,8 @@ class FillingJoint(Joint):
         return _carried_into(holes, super().pairwise_flow(next(patched), next(patched), effort))
 
     def tuning(self, window: Window) -> Tuning:
-        tuning = _TUNINGS[window.setup.effort]
-        return replace(tuning, smoothness=self.smoothness)
+        passes = _WORK[window.setup.effort][1]
+        return replace(video_tuning("normal", 1), passes=passes, steps=6, smoothness=self.smoothness)
 
     def reconstruct(self, window: Window) -> Array:
         return self.fill(window)
@@ -95,12 +58,12 @@ class FillingJoint(Joint):
     def fill(self, window: Window, others: Sequence[tuple[Array, Array]] = ()) -> Array:
         """`others` are further frames, each with its motion, that are not of the window's own series."""
         window = _stilled(window)
-        parts = zip(window.frames, window.motion, window.times, strict=True)
-        tracks = [Track(frame, motion, max(abs(time), 1)) for frame, motion, time in parts]
-        tracks += [Track(*other, 1) for other in others]
-        estimate = fit(window, self.tuning(window), start=_start(window), tracks=tracks, is_bounded=False)[
-            0
-        ].estimate
+        tracks, frame = [*tracks_of(window), *(Track(*other) for other in others)], _start(window)
+        estimate = Estimate.interpolating(window.setup, self.tuning(window), frame)
+        tracks[window.target] = tracks[window.target].as_target(estimate)
+        # What lies in a hole can be darker or brighter than all around it, so there are no bounds.
+        draft = replace(start(estimate, frame, tracks[window.target], False), bounds=[None] * len(frame))
+        estimate = fit(draft, tracks, window.target, motion_model(window)).draft.estimate
         # Not `result`, which leaves what no frame saw empty.
         return estimate.cropped()
 

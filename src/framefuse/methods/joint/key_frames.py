@@ -12,11 +12,11 @@ from ...imaging.motion.search import search_motion
 from ...imaging.warps.flows import Interpolant
 from ...imaging.warps.spline import RIGHT_SIDE, WEIGHT, slots_first
 from ...stack.types import Array
-from ..base import Still
-from .estimate import Estimate, QuadraticTerm
+from ..base import KeyFrame
+from .estimate import Estimate
 
 
-def key_frame_terms(key_frames: Sequence[Still], estimate: Estimate, sums: Array) -> list[QuadraticTerm]:
+def key_frame_terms(key_frames: Sequence[KeyFrame], estimate: Estimate, sums: Array) -> list[tuple[Array, Array]]:
     """One for each channel. Only fine detail is used, so a key frame's lighting does not matter."""
     total = np.zeros((len(estimate.canvases), *estimate.canvases[0].shape), np.float32)
     weight = np.zeros_like(total[0])
@@ -29,7 +29,7 @@ def key_frame_terms(key_frames: Sequence[Still], estimate: Estimate, sums: Array
         weight += own_weight
     system = _on_differences(weight)
     return [
-        QuadraticTerm(system, stencil.product(system, plane / (weight + np.float32(1e-20))))
+        (system, stencil.product(system, plane / (weight + np.float32(1e-20))))
         for plane in total
     ]
 

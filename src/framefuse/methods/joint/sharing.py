@@ -4,7 +4,7 @@ Their images, moved onto the frame, and their motion, joined to the frame's, sta
 Their errors are partly independent, so the mean of two is better than a frame solved from nothing.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import cv2
@@ -16,10 +16,8 @@ from ...imaging.warps.flows import compose_flows, invert
 from ...stack.types import Array
 from ..base import Window
 from .estimate import Estimate
-from .passes import fit
-from .start import tracks_of
-from .state import Fit, Sums
-from .strength import unexplained_maps
+from .motion import dense_motion
+from .passes import Fit, fit, fit_window, start
 from .track import Track
 from .tuning import Tuning
 
@@ -31,11 +29,11 @@ _STRICTNESS = 2  # A moved image has no other frames to outvote it, so it is dou
 
 @dataclass(frozen=True, eq=False)
 class Relation:
-    """Of one frame to a solved one, on the former's grid. The lists have one entry for each channel."""
+    """Of one frame to a solved one: what is kept of its `Track`."""
 
     motion: Array
     brightness: Sequence[Brightness]
-    first_errors: Sequence[Array]
+    peak_errors: Sequence[Array]
     outlyingness: Sequence[Array]
 
 
@@ -51,59 +49,50 @@ class Solved:
         return 2 * self.result.nbytes + sum(planes)
 
 
-def parents_of(target: int, count: int, effort: str) -> Sequence[int]:
-    """The frames that a frame starts from. For "best" they are solved from nothing, and it is among them."""
-    if effort == "best":
-        return range(max(target - _BEST_REACH, 0), min(target + _BEST_REACH + 1, count))
-    if target % _PERIODS[effort] == 0 or target == count - 1:
-        return ()
-    # A frame that has a pass of its own can be a parent in turn, so the period is halved as video codecs do.
-    span = _PERIODS[effort] if effort == "fast" else 2 * (target & -target)
-    before = target - target % span
-    return before, min(before + span, count - 1)
+@dataclass(frozen=True, eq=False)
+class Sharing:
+    tuning: Callable[[Window], Tuning]
+
+    @staticmethod
+    def parents_of(target: int, count: int, effort: str) -> Sequence[int]:
+        """The frames that a frame starts from. For "best" they are solved from nothing, and it is among them."""
+        if effort == "best":
+            return range(max(target - _BEST_REACH, 0), min(target + _BEST_REACH + 1, count))
+        if target % _PERIODS[effort] == 0 or target == count - 1:
+            return ()
+        # A frame that has a pass of its own can be a parent in turn, so the period is halved as video codecs do.
+        span = _PERIODS[effort] if effort == "fast" else 2 * (target & -target)
+        before = target - target % span
+        return before, min(before + span, count - 1)
+
+    def solve(self, window: Window, parents: Sequence[Solved]) -> Solved:
+        now, frame, effort = window.place[0], window.frames[window.target], window.setup.effort
+        known = [each for each in parents if now in each.relations]
+        parents = [each for each in known if np.mean(_shown(each.relations[now], 1)) > _LEAST_SHOWN]
+        if not parents or np.isnan(frame).any():
+            return _kept(fit_window(window, self.tuning(window)), now, window.times)
+        estimate = _start(window, replace(self.tuning(window), passes=1, rounds=1, steps=4), parents)
+        target = Track(frame, window.motion[window.target]).as_target(estimate)
+        draft = start(estimate, frame, target, is_still=False)
+        draft = replace(draft, estimate=draft.corrected())
+        if effort == "fast":
+            return Solved(draft.estimate.cropped(), (), {})
+        tracks = {0: target, **_related(window, parents)}
+        move = dense_motion if effort == "best" else _move_if_adjacent
+        return _kept(fit(draft, [*tracks.values()], 0, move), now, [*tracks])
 
 
-def solved(window: Window, tuning: Tuning, parents: Sequence[Solved] = ()) -> Solved:
-    now, frame, effort = window.place[0], window.frames[window.target], window.setup.effort
-    known = [each for each in parents if now in each.relations]
-    parents = [each for each in known if np.mean(_shown(each.relations[now], 1)) > _LEAST_SHOWN]
-    if not parents or np.isnan(frame).any():
-        tracks = tracks_of(window)
-        return _kept(
-            *fit(window, tuning, tracks=tracks), window, dict(zip(window.times, tracks, strict=True))
-        )
-    target = Track(frame, window.motion[window.target], 1)
-    start = _start(window, replace(tuning, steps=4), parents)
-    target.expect_noise(start, start.predict())
-    start = Fit(start.bounded(frame, target.variances), target, None, False).held_to_target()
-    if effort == "fast":
-        return Solved(start.cropped(), (), {})
-    others, sums = _related(window, parents), Sums(start.empty_sums(), np.zeros(0))
-    for track in others.values():
-        # The joined motion of far frames is as good as another step would make it.
-        if track.distance == 1 or effort == "best":
-            seen = start.predict(track.motion)
-            track.expect_noise(start, seen)
-            track.move(start, seen, is_first=False)
-        misfits = track.compare(start)
-        # A frame may agree with the parents and yet not with the target.
-        track.first_errors = [
-            np.maximum(old, new.error) for old, new in zip(track.first_errors, misfits, strict=True)
-        ]
-        track.weigh(start, misfits, is_first=False)
-        track.add_to(start, sums.samples)
-    target.add_as_target(start, sums.samples)
-    maps = list(unexplained_maps([*others.values()], tuning)) if others else []
-    state = Fit(replace(start, regularization_maps=maps), target, None, False)
-    return _kept(state.solved(sums, [1.0]), sums, window, {**others, 0: target})
+def _move_if_adjacent(track: Track, estimate: Estimate, seen: Sequence[Array]) -> Track:
+    """The joined motion of far frames is as good as another step would make it."""
+    return dense_motion(track, estimate, seen) if track.distance == 1 else track
 
 
-def _kept(state: Fit, sums: Sums, window: Window, tracks: Mapping[float, Track]) -> Solved:
+def _kept(found: Fit, now: int, times: Sequence[float]) -> Solved:
     relations = {
-        window.place[0] + int(time): Relation(each.motion, each.brightness, each.first_errors, each.odds)
-        for time, each in tracks.items()
+        now + int(time): Relation(each.motion, each.brightness, each.peak_errors, each.outlyingness)
+        for time, each in zip(times, found.tracks, strict=True)
     }
-    return Solved(state.result(sums), state.estimate.images, relations)
+    return Solved(found.result(), found.draft.estimate.images, relations)
 
 
 def _shown(relation: Relation, strictness: float) -> list[Array]:
@@ -136,7 +125,7 @@ def _start(window: Window, tuning: Tuning, parents: Sequence[Solved]) -> Estimat
             )
             image = image + canvas.enlarge(share) * (moved * np.float32(brightness.gain) + offset - plain)
         images.append(image)
-    return Estimate(window.setup, tuning, canvases, (), ()).showing(images)
+    return Estimate(window.setup, tuning, canvases, (), ()).with_images(images)
 
 
 def _related(window: Window, parents: Sequence[Solved]) -> dict[float, Track]:
@@ -152,9 +141,9 @@ def _related(window: Window, parents: Sequence[Solved]) -> dict[float, Track]:
         if not known:
             continue
         motion = np.mean([compose_flows(other.motion, back) for other, _, back in known], axis=0)
-        track = tracks[time] = Track(frame, motion, abs(time))
         other, own, _ = known[-1 if time > 0 else 0]
-        track.set_brightness(list(map(Brightness.over, other.brightness, own.brightness)))
-        errors = [other.first_errors or own.first_errors for other, own, _ in known]
-        track.first_errors = [np.minimum.reduce(each) for each in zip(*filter(None, errors), strict=True)]
+        brightness = list(map(Brightness.over, other.brightness, own.brightness))
+        errors = [other.peak_errors or own.peak_errors for other, own, _ in known]
+        peaks = [np.minimum.reduce(each) for each in zip(*filter(None, errors), strict=True)]
+        tracks[time] = Track(frame, motion, abs(time), brightness=brightness, peak_errors=peaks)
     return tracks

@@ -1,57 +1,54 @@
-"""Maps that multiply the prior's strength, chosen from the data for each channel and place."""
+"""How firmly each place is regularized, from what its samples can determine."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-
 import numpy as np
 
+from ...imaging.filters import stencil
 from ...imaging.filters.slow_mean import smooth_slowly
-from ...imaging.warps.flows import onto_target
+from ...imaging.filters.smoothing import fill_holes, smooth
+from ...imaging.operators.curvature import Curvature
+from ...imaging.warps.spline import RIGHT_SIDE, WEIGHT, slots_first
 from ...stack.types import Array
-from .estimate import Estimate
+from .estimate import Estimate, Prior
 from .track import Track
-from .tuning import Tuning
 
-_EVERY = 5  # One block in so many is held out.
-_BLOCK = 6  # Lone pixels would be predicted from their own frame's errors, which neighbours share.
-_TRIED = (0.5, 2.0)
+_AREA = 8
 
 
-def held_out_maps(start: Estimate, tracks: Sequence[Track], origin: tuple[int, int]) -> Array:
-    """From the error on held-out samples under a weaker prior, over that under a stronger one.
-
-    Fine texture is predicted best by a weak prior, and noise on flat ground by a strong one. Both fits begin
-    at `start`, which owes the held-out samples little. `origin` lets all tiles hold out the same ones.
-    """
-    tuning, (channels, *shape) = start.tuning, tracks[0].frame.shape
-    rows, cols = (np.indices(shape) + np.reshape(origin, (2, 1, 1))) // _BLOCK
-    held_out = [(2 * rows + cols) % _EVERY == number for number in range(_EVERY)]
-    sums = start.empty_sums()
-    for number, track in enumerate(tracks):
-        track.add_to(start, sums, where=~held_out[number % _EVERY])
-    trials = [
-        replace(start, tuning=replace(tuning, smoothness=factor)).solved(sums, [1.0] * 3) for factor in _TRIED
-    ]
-    errors = np.zeros((len(trials) * channels, *shape), np.float32)
-    for number, track in enumerate(tracks):
-        shown = np.array([[seen[0] for seen in trial.predict(track.motion)] for trial in trials])
-        squares = (track.levelled - shown) ** 2 * track.weights / track.variances * held_out[number % _EVERY]
-        errors += np.nan_to_num(onto_target(np.nan_to_num(squares).reshape(errors.shape), track.motion))
-    local = np.array([smooth_slowly(plane, 8) for plane in errors]).clip(0) * np.float32(_EVERY / len(tracks))
-    weaker, stronger = np.split(local + np.float32(0.03), 2)
-    # The more frames, the more of a held-out error is noise that neither prior can change.
-    return ((weaker / stronger) ** (tuning.held_out_power * (len(tracks) / 8) ** 0.5)).clip(0.2, 3)
+def sampling_terms(track: Track) -> Array:
+    """What one frame adds to the maps of the sampling, (8, c, y, x)."""
+    angles = np.float32(2 * np.pi) * track.motion
+    waves = np.concatenate([np.ones_like(angles[:1]), np.cos(angles), np.sin(angles)])
+    precisions = np.stack(track.precisions()) * ~np.isnan(track.frame)
+    extra = [precisions * track.errors, precisions * track.peak_errors, ~np.isnan(track.frame)] if track.errors else [0*precisions]*3
+    return np.concatenate([waves[:, None] * precisions, extra], dtype=np.float32)
 
 
-def unexplained_maps(tracks: Sequence[Track], tuning: Tuning) -> Array:
-    """Low where the estimate explains why the other frames differ from the target, and high where it cannot.
-
-    Frames differ by aliasing, which is detail to be recovered, and by change, which would pass for detail.
-    """
-    channels, *shape = tracks[0].frame.shape
-    disagreement = np.zeros((channels, 2, *shape), np.float32)
-    for track in tracks:
-        track.add_disagreement(disagreement, 1 / len(tracks))
-    now, first = (np.array([smooth_slowly(own[part], 14) for own in disagreement]) for part in range(2))
-    now, first = now + np.float32(0.02), first + np.float32(0.03)
-    return ((now / first / 0.4 * (first / 0.7) ** 0.2) ** tuning.unexplained_power).clip(0.1, 10)
+def priors(estimate: Estimate, frame: Array, terms: Array, sums: Array, bounds: Sequence[Array | None], is_first) -> list[Prior]:
+    tuning, found = estimate.tuning, []
+    for channel, canvas in enumerate(estimate.canvases):
+        weight, cos_y, cos_x, sin_y, sin_x, now, first, count = (smooth_slowly(own, _AREA) for own in terms[:, channel])
+        weight += np.float32(1e-9)
+        clustering = np.hypot([cos_y, cos_x], [sin_y, sin_x]) / weight * (canvas.camera.scale > 1)
+        plane = fill_holes(frame[channel])
+        soft = smooth(plane, 1)
+        fine, coarse = (plane - soft) ** 2, (soft - smooth(soft, 2)) ** 2
+        contrast = smooth(fine, 1.5) + np.float32(tuning.contrast_floor)
+        penalty = np.float32(tuning.smoothness) * (np.float32(tuning.curvature) / contrast + np.float32(tuning.shared_error) * weight)
+        curvature = Curvature(*(canvas.enlarge(penalty * (own**tuning.clustering_power + np.float32(0.01))) for own in clustering))
+        fine, coarse = (smooth_slowly(own, 5) + 0.1 for own in (fine, coarse))
+        noise = canvas.camera.typical_variance
+        now, first = now / (count + 1e-3) + 0.03, first / (count + 1e-3) + 0.03
+        L = np.log
+        logs = L(tuning.x_fine) * L(fine / 20) / 4 + L(tuning.x_slope) * L(fine / coarse) + L(tuning.x_weight) * L(weight + .01) / 4 + L(tuning.x_noise) * L(noise / 2) / 4
+        logs = logs + L(tuning.x_cluster) * (clustering.mean(0) - .5) * 2
+        if not is_first:
+            logs = logs + L(tuning.x_unexplained) * L(now / first) + L(tuning.x_first) * L(first/.7)
+            if tuning.x_pooled != 1:
+                own = slots_first(sums[channel])
+                residual = canvas.blur.adjoint(own[RIGHT_SIDE] - stencil.product(own[:RIGHT_SIDE], estimate.blurred[channel]))
+                power = canvas.predict(smooth(residual**2, 1))[0]
+                power = smooth_slowly(power, 5) * canvas.camera.scale**2 / np.sum(canvas.camera.psf**2) / weight
+                logs = logs + L(tuning.x_pooled) * L(power.clip(0) / .3 + .05)
+        found.append(Prior(np.exp(logs.clip(-3, 3)).astype(np.float32), curvature, bounds[channel]))
+    return found

@@ -1,146 +1,89 @@
 """One frame of a window: where its samples lie, and how much each counts."""
 
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from ...imaging.filters.brightness import Brightness, match_brightness
-from ...imaging.filters.separable import mean_of_known, smoothed
-from ...imaging.filters.smoothing import gaussian_taps, smooth_known
-from ...imaging.jit.compiled import kernel
-from ...imaging.motion.relax import relax
+from ...imaging.filters.smoothing import smooth_known
 from ...stack.types import Array
+from ..base import Window
 from .estimate import Estimate
-from .weights import Misfit, add_disagreement, flow_roughness, relative_weights
+from .weights import flow_roughness, sharp_share, weigh
 
 _BRIGHTNESS_WIDTH = 16.0
-_SOFTENING = 0.9, 0.45  # Against an interpolated frame at first, and later against the estimate.
-_FLOW_SWEEPS = 12
 
 
+@dataclass(frozen=True, eq=False)
 class Track:
     """Each list has one entry for each channel. The channels share the motion and nothing else."""
 
-    remembers = True  # An estimate that was fitted to a sample flatters it, so the first residual is kept.
+    frame: Array
+    motion: Array
+    distance: float = 1  # The errors of the model grow with it.
+    copies: int = 1  # A repeated frame brings nothing new, so its copies share one frame's weight.
+    motion_state: tuple[Array, ...] = ()  # For the motion model's own use.
+    # From `levelled`.
+    brightness: Sequence[Brightness] = ()
+    values: Sequence[Array] = ()  # The frame at the estimate's brightness.
+    variances: Sequence[Array] = ()  # Of their noise.
+    # From `weighed`.
+    samples: Sequence[Array] = ()  # The values, less what the scene has changed by.
+    weights: Sequence[Array] = ()  # From 0 to 1, beside the inverse of the noise.
+    sharpness: Array | float = 1.0  # From 0 to 1; a factor of the weights.
+    errors: Sequence[Array] = ()  # Local means of the squared residual.
+    peak_errors: Sequence[Array] = ()  # A fit flatters the samples that it was made from, so earlier ones count.
+    outlyingness: Sequence[Array] = ()
 
-    def __init__(self, frame: Array, motion: Array, distance: float) -> None:
-        self.frame = self.levelled = frame
-        self.motion = motion
-        self.distance = distance
-        self.copies = 1
-        self.brightness = [Brightness()] * len(frame)
-        self.variances: list[Array] = []
-        self.samples = list(frame)  # What is fitted: levelled, and less what the scene has changed by.
-        self.weights = [np.ones_like(frame[0])] * len(frame)  # From 0 to 1, beside the inverse of the noise.
-        self._errors: list[Array] = []
-        self.first_errors: list[Array] = []
-        self.odds: list[Array] = []  # See `outlyingness`.
+    def levelled(self, estimate: Estimate, seen: Sequence[Array]) -> "Track":
+        """With its brightness, unless that is known, and its noise. `seen` is the estimate's prediction."""
+        cameras, values, variances = estimate.setup.cameras, [], []
+        brightness = self.brightness or [
+            match_brightness(plane, own[0], camera.typical_variance, _BRIGHTNESS_WIDTH)
+            for plane, own, camera in zip(self.frame, seen, cameras, strict=True)
+        ]
+        for plane, own, camera, light in zip(self.frame, seen, cameras, brightness, strict=True):
+            # Shot noise follows the estimate: weighting a sample by itself would darken the result.
+            level = light.apply(smooth_known(own[0], 1)) if camera.gain else np.zeros_like(plane)
+            variances.append(camera.noise_variance(level) * np.float32(1 / light.gain**2))
+            values.append(light.remove(plane))
+        return replace(self, brightness=brightness, values=values, variances=variances)
 
-    def expect_noise(self, estimate: Estimate, seen: list[Array]) -> None:
-        """Shot noise follows the smoothed estimate: weighting a sample by itself would darken the result."""
-        self.variances = []
-        for camera, own, brightness in zip(estimate.setup.cameras, seen, self.brightness, strict=True):
-            if camera.gain:
-                variance = camera.noise_variance(brightness.apply(smooth_known(own[0], 1)))
-            else:
-                variance = np.full_like(own[0], camera.typical_variance)
-            self.variances.append(variance * np.float32(1 / brightness.gain**2))
-
-    def level(self, estimate: Estimate, seen: list[Array]) -> None:
-        parts = zip(self.frame, seen, estimate.setup.cameras, strict=True)
-        self.set_brightness(
-            [
-                match_brightness(plane, own[0], camera.typical_variance, _BRIGHTNESS_WIDTH)
-                for plane, own, camera in parts
-            ]
-        )
-
-    def set_brightness(self, brightness: list[Brightness]) -> None:
-        self.brightness = brightness
-        self.levelled = np.stack(
-            [own.remove(plane) for own, plane in zip(brightness, self.frame, strict=True)]
-        )
-
-    def move(self, estimate: Estimate, seen: list[Array], is_first: bool) -> None:
-        guide, tuning = estimate.setup.guide, estimate.tuning
-        image, shown = guide(self.levelled), guide(seen)
-        # Aliasing is strongest in the finest detail, and would be taken for motion.
-        image, shown = _softened(np.ascontiguousarray(image), shown, gaussian_taps(_SOFTENING[not is_first]))
-        self.motion = relax(
-            self.motion,
-            image,
-            shown,
-            guide.variance(self.variances),
-            tuning.first_aliasing if is_first else tuning.aliasing,
-            tuning.flow_regularization,
-            tuning.flow_huber_delta,
-            _FLOW_SWEEPS // 2 if tuning.passes * tuning.rounds <= 2 else _FLOW_SWEEPS,
-            1.0 if is_first else 1 + tuning.overshoot,
-        )
-
-    def compare(self, estimate: Estimate) -> list[Misfit]:
-        predicted = estimate.predict(self.motion)
-        if not self.variances:
-            self.expect_noise(estimate, predicted)
-        pairs = zip(self.levelled, predicted, strict=True)
-        misfits = [Misfit.measure(plane, seen, estimate.tuning) for plane, seen in pairs]
-        self._errors = [misfit.error for misfit in misfits]
-        if not (self.first_errors and self.remembers):
-            self.first_errors = self._errors
-        return misfits
-
-    def weigh(self, estimate: Estimate, misfits: list[Misfit], is_first: bool) -> None:
-        """Set the weights and the samples."""
-        tuning = estimate.tuning
+    def weighed(self, estimate: Estimate, seen: Sequence[Array]) -> "Track":
+        tuning, guide = estimate.tuning, estimate.setup.guide
         roughness = flow_roughness(self.motion) if tuning.roughness_share else np.zeros_like(self.motion[0])
-        self.odds = self.outlyingness(estimate, misfits)
-        parts = zip(misfits, self.first_errors, self.variances, self.odds, strict=True)
-        self.weights = [
-            relative_weights(misfit, first, variance, roughness, odd, self.distance, tuning, is_first)
-            for misfit, first, variance, odd in parts
-        ]
-        self.samples = [
-            misfit.without_change(plane, variance, tuning)
-            for misfit, plane, variance in zip(misfits, self.levelled, self.variances, strict=True)
-        ]
+        peaks = self.peak_errors or [None] * len(seen)
+        parts = zip(self.values, seen, self.variances, peaks, strict=True)
+        samples, weights, errors, peaks, odds = zip(
+            *(weigh(*part, roughness, self.distance, tuning) for part in parts), strict=True
+        )
+        sharpness: Array | float = 1.0
+        if tuning.blur_share:
+            sharpness = sharp_share(guide(self.values), guide([own[0] for own in seen]), tuning.blur_share)
+            weights = tuple(own * sharpness for own in weights)
+        found = {"errors": errors, "peak_errors": peaks, "outlyingness": odds}
+        return replace(self, samples=samples, weights=weights, sharpness=sharpness, **found)
 
-    def outlyingness(self, estimate: Estimate, misfits: list[Misfit]) -> list[Array]:
-        parts = zip(misfits, self.first_errors, self.variances, strict=True)
-        return [misfit.outlyingness(first, variance, estimate.tuning) for misfit, first, variance in parts]
-
-    def add_disagreement(self, totals: Array, share: float) -> None:
-        for parts in zip(totals, self._errors, self.first_errors, self.variances, self.weights, strict=True):
-            add_disagreement(*parts, share)
-
-    def add_as_target(self, estimate: Estimate, sums: Array) -> None:
+    def as_target(self, estimate: Estimate) -> "Track":
         """The target is never doubted: it is what the result must show."""
-        self.expect_noise(estimate, estimate.predict(self.motion))
-        self.weights = [
-            own / (own + np.float32(estimate.tuning.target_error_variance)) for own in self.variances
-        ]
-        self.add_to(estimate, sums)
+        own = replace(self, brightness=[Brightness()] * len(self.frame))
+        own = own.levelled(estimate, estimate.predict(self.motion))
+        weights = [each / (each + np.float32(estimate.tuning.target_error_variance)) for each in own.variances]
+        return replace(own, samples=own.values, weights=weights)
 
-    def add_to(self, estimate: Estimate, sums: Array, where: Array | None = None) -> None:
-        parts = zip(estimate.canvases, sums, self.samples, self.weights, self.variances, strict=True)
-        for canvas, own, plane, relative, variance in parts:
-            weights = relative / (variance if self.copies == 1 else variance * self.copies)
-            canvas.add(own, plane, self.motion, weights if where is None else weights * where)
+    def precisions(self) -> list[Array]:
+        """Each sample's weight in the fit."""
+        return [own / (self.copies * noise) for own, noise in zip(self.weights, self.variances, strict=True)]
 
 
-@kernel
-def _softened(image: Array, shown: Array, taps: Array) -> tuple[Array, Array]:
-    rows, cols = image.shape
-    parts, missing = np.empty((4, rows, cols), np.float32), 0
-    for y in range(rows):
-        for x in range(cols):
-            missing += image[y, x] != image[y, x]
-    for part in range(4):
-        source, plane = shown[part - 1] if part else image, parts[part]
-        if missing:
-            # Over the measured pixels alone: a plain blur would spread the gaps.
-            for y in range(rows):
-                for x in range(cols):
-                    plane[y, x] = np.nan if np.isnan(image[y, x] + shown[0, y, x]) else source[y, x]
-        mean = mean_of_known(plane, taps) if missing else smoothed(source, taps)
-        for y in range(rows):
-            for x in range(cols):
-                plane[y, x] = plane[y, x] if missing and plane[y, x] != plane[y, x] else mean[y, x]
-    return parts[0], parts[1:]
+def tracks_of(window: Window) -> list[Track]:
+    if not window.is_still:
+        parts = zip(window.frames, window.motion, window.times, strict=True)
+        return [Track(frame, motion, max(abs(time), 1)) for frame, motion, time in parts]
+    # In a still, time does not count. The errors of the model are much alike in all frames, so their number does.
+    marks = [zlib.crc32(np.ascontiguousarray(frame).data) for frame in window.frames]
+    count = sum(not np.isnan(frame).all() for frame in window.frames)
+    series = zip(window.frames, window.motion, marks, strict=True)
+    return [Track(frame, motion, max(count, 1), marks.count(mark)) for frame, motion, mark in series]

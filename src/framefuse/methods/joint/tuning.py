@@ -13,9 +13,9 @@ import numpy as np
 
 from ...imaging.camera.model import Camera
 
-# "video" holds every constant at scale 2. The other groups hold the factors by which a few of them differ,
-# and the values of those that it lacks.
+# "video" holds every constant at scale 2. The other groups hold the factors by which some of them differ.
 CONSTANTS: dict[str, dict[str, float]] = json.loads(files(__package__).joinpath("constants.json").read_text())
+_SHARPEST, _USUAL_SHARPNESS = 0.25, 0.09  # Sums of a squared PSF: that of 2 x 2 binning, and of a common lens.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,64 +25,70 @@ class Tuning:
     passes: int  # Of motion and weights.
     rounds: int  # Of the prior, in each pass.
     steps: int  # Of conjugate gradients in each round, times the scale.
+    sweeps: int = 12  # Of each step of dense motion.
 
-    # The prior; see `patch_stencil`.
+    # The prior; see `patch_stencil` and `strength.py`.
+    smoothness: float = 1  # The user's factor.
     strength: float
-    smoothness: float = 1  # The user's factor on it, which the choice from held-out samples must not undo.
-    annealing: float  # The strength starts this many times larger.
     floor: float
-    floor_per_noise: float
     blend: float
-    contrast_power: float
     patch_width: float
-    momentum: float  # The prior is learned from where the estimate is heading.
-    unexplained_power: float  # See `unexplained_maps`.
-    held_out_power: float = 0  # See `held_out_maps`, which costs two more fits.
+    curvature: float
+    clustering_power: float
+    contrast_floor: float
+    shared_error: float
+    contrast_power: float
+    momentum: float
+    floor_per_noise: float
+    x_unexplained: float
+    x_first: float
+    x_fine: float
+    x_slope: float
+    x_pooled: float
+    x_weight: float
+    x_noise: float
+    x_cluster: float
 
-    # Motion; see `relax`. Against an interpolated frame at first, later against the estimate.
+    # Dense motion; see `relax`. Against an interpolated frame at first, later against the estimate.
     first_aliasing: float
     aliasing: float
     flow_regularization: float
     flow_huber_delta: float
     overshoot: float  # The estimate was fitted to the old motion, and so holds each step back.
 
-    # The weights; see `relative_weights`.
+    # The variance of a sample; see `weights.py`.
     error_width: float
     first_error_share: float
     error_share: float
-    remembered_share: float
     change_share: float
     change_threshold: float
     model_error_variance: float
-    target_error_variance: float  # No model fits even the target exactly.
+    target_error_variance: float
     flow_variance: float
-    roughness_share: float  # Motion that is not smooth errs by about its own roughness.
+    roughness_share: float
     distance_power: float
     outlier_threshold: float
+    memory: float
+    blur_share: float
+    affine_threshold: float
 
 
 def strength_for(camera: Camera) -> float:
-    """What multiplies a tuning's strength.
-
-    A blur weakens the samples' hold on fine detail by the sum of its squares, and the prior must give way alike.
-    """
-    sharpness = min(float(np.sum(camera.psf**2)), 0.25) / 0.09
-    noisiness = 1 + min(camera.typical_variance, 200) / 20
-    return float(sharpness ** CONSTANTS["camera"]["sharpness"] / noisiness ** CONSTANTS["camera"]["noise"])
+    """A blur weakens the samples' hold on fine detail by the sum of its squares, so the prior gives way alike."""
+    return min(float(np.sum(camera.psf**2)), _SHARPEST) / _USUAL_SHARPNESS
 
 
 def video_tuning(effort: str, scale: int) -> Tuning:
     size, groups = min(max(scale - 2, 0), 2), {"video per doubling": _doublings(scale)}
     if effort == "fast":
-        groups |= {"fast": 1, "fast per doubling": _doublings(scale)}
-        return _tuning(groups, radius=max(scale, 4), passes=2, rounds=1, steps=3)
+        return _tuning(groups | {"fast": 1}, radius=max(scale, 4), passes=2, rounds=1, steps=3, sweeps=6)
     # More passes would add nothing. What "best" adds is more frames, and more estimates to start from.
     radius = (12, 16, 16)[size] if effort == "best" else (6, 12, 14)[size]
     return _tuning(groups, radius=radius, passes=3 + size, rounds=2, steps=3 + (scale > 2))
 
 
 def still_tuning(effort: str, scale: int) -> Tuning:
-    passes, rounds, steps = {"fast": (2, 2, 4), "normal": (3, 4, 6), "best": (5, 4, 6)}[effort]
+    passes, rounds, steps = {"fast": (2, 2, 4), "normal": (3, 3, 6), "best": (5, 4, 6)}[effort]
     groups = {"still": 1, "still per doubling": _doublings(scale)}
     return _tuning(groups, passes=passes, rounds=rounds, steps=steps)
 
@@ -96,6 +102,6 @@ def _doublings(scale: int) -> float:
 def _tuning(powers: dict[str, float], **work: int) -> Tuning:
     values: dict[str, Any] = dict(CONSTANTS["video"])
     for group, power in powers.items():
-        for name, factor in CONSTANTS.get(group, {}).items():
-            values[name] = values.get(name, 1) * factor**power
+        for name, factor in CONSTANTS[group].items():
+            values[name] = (values.get(name) or 1) * factor**power
     return Tuning(**values, **work)

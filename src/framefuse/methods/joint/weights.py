@@ -1,11 +1,10 @@
 """Each sample's weight, from how well its neighbourhood agrees with the estimate."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...imaging.filters.separable import mean_of_known, smoothed
-from ...imaging.filters.smoothing import gaussian_taps
+from ...imaging.filters.slow_mean import smooth_slowly
+from ...imaging.filters.smoothing import gaussian_taps, smooth_known
 from ...imaging.jit.compiled import kernel
 from ...stack.types import Array
 from .tuning import Tuning
@@ -14,127 +13,114 @@ _CHANGE_WIDTH = 1.0  # Aliasing hardly reaches a residual that is smoothed by th
 _CHANGE_NOISE = 1 / (4 * np.pi * _CHANGE_WIDTH**2)  # The share of the noise that does.
 _CHANGE_ALIASING = 0.001  # And the share of the squared gradient.
 _ALIASING = 0.045  # The share of the squared gradient that aliasing may put in the whole residual.
+_HOPELESS = 10  # An outlier by this much gets no weight at all, so cuts and occlusions leave no ghost.
+_FLOW_TREND, _ROUGHNESS_WIDTH = 2.5, 1.5
+_FINE, _COARSE, _SHARPNESS_WIDTH = (0.7, 1.4), (1.4, 4.0), 12  # Two bands, and the area that they are judged in.
 
 
-@dataclass(frozen=True, eq=False)
-class Misfit:
-    """Local means of squares, for one channel of one frame."""
-
-    error: Array  # Of the residual.
-    gradient: Array  # Of the estimate's gradient.
-    change_error: Array  # Of `change`.
-    change: Array  # The smoothed residual. Beyond noise, it is a change in the scene.
-    residual: Array
-
-    @classmethod
-    def measure(cls, frame: Array, seen: Array, tuning: Tuning) -> "Misfit":
-        return cls(*_measure(frame, seen, gaussian_taps(_CHANGE_WIDTH), gaussian_taps(tuning.error_width)))
-
-    def without_change(self, frame: Array, variance: Array, tuning: Tuning) -> Array:
-        """Less what the scene has changed by. Left in, that would be taken for aliased detail and amplified."""
-        shares = np.float32(tuning.change_threshold * _CHANGE_NOISE), np.float32(_CHANGE_ALIASING)
-        return _without_change(frame, self.change, self.change_error, self.gradient, variance, *shares)
-
-    def outlyingness(self, error: Array, variance: Array, tuning: Tuning) -> Array:
-        """Above 1 where neither `variance` nor aliasing explains the squared residual `error`."""
-        return _outlyingness(error, self.gradient, variance, np.float32(tuning.outlier_threshold))
-
-
-def relative_weights(
-    now: Misfit,
-    first_error: Array,
+def weigh(
+    values: Array,
+    seen: Array,
     variance: Array,
+    peak_error: Array | None,
     roughness: Array,
-    outlyingness: Array,
     distance: float,
     tuning: Tuning,
-    is_first: bool,
-) -> Array:
-    """From 0 to 1: the share of a sample's whole variance that is mere noise.
-
-    The rest is what the residuals show beyond noise, what no model fits, and what a slightly wrong motion does
-    on a gradient. An outlier gets no weight at all, so cuts and occlusions leave no ghost.
-    """
-    shares = (tuning.first_error_share, 0.0) if is_first else (tuning.error_share, tuning.remembered_share)
+) -> tuple[Array, Array, Array, Array, Array]:
+    """For one channel of one frame: the samples, weights, errors, peak errors and outlyingness of a `Track`."""
     constants = [
-        *shares,
+        tuning.first_error_share if peak_error is None else tuning.error_share,
         tuning.change_share,
+        tuning.change_threshold,
         tuning.model_error_variance,
         tuning.flow_variance,
         tuning.roughness_share,
+        tuning.outlier_threshold,
+        tuning.memory / (1 + tuning.memory),
         distance**tuning.distance_power,
     ]
-    parts = now.error, first_error, now.change_error, now.gradient, variance, roughness, outlyingness
-    return _relative_weights(*parts, np.array(constants, np.float32))
-
-
-@kernel
-def add_disagreement(
-    total: Array, now: Array, first: Array, variance: Array, weights: Array, share: float
-) -> None:
-    """`total` (2, y, x) is the squared residual now and at first, in units of the variance allowed for it."""
-    for y in range(now.shape[0]):
-        for x in range(now.shape[1]):
-            weight = np.float32(share) * weights[y, x] / variance[y, x]
-            total[0, y, x] += weight * now[y, x]
-            total[1, y, x] += weight * first[y, x]
+    misfit = _misfit(values, seen, gaussian_taps(_CHANGE_WIDTH), gaussian_taps(tuning.error_width))
+    earlier = misfit[0] if peak_error is None else peak_error
+    samples, weights, peak, odds = _weigh(
+        values, *misfit, earlier, variance, roughness, np.array(constants, np.float32)
+    )
+    return samples, weights, misfit[0], peak, odds
 
 
 def flow_roughness(motion: Array) -> Array:
-    return _roughness(np.ascontiguousarray(motion), gaussian_taps(2.5), gaussian_taps(1.5))
+    """Motion that is not smooth errs by about its own roughness."""
+    return _roughness(np.ascontiguousarray(motion), gaussian_taps(_FLOW_TREND), gaussian_taps(_ROUGHNESS_WIDTH))
+
+
+def sharp_share(frame: Array, seen: Array, blur_share: float) -> Array:
+    """1 where a frame is as sharp as the estimate, and near 0 where the detail that it lacks exceeds its errors."""
+    pair = np.stack([frame, seen]) + 0 * (frame + seen)
+    levels = {width: [smooth_known(image, width) for image in pair] for width in {*_FINE, *_COARSE}}
+    moments = []
+    for narrow, wide in (_FINE, _COARSE):
+        theirs, ours = np.subtract(levels[narrow], levels[wide]) + 0 * pair[0]
+        products = (theirs * theirs, theirs * ours, ours * ours)
+        moments.append([smooth_slowly(each, _SHARPNESS_WIDTH) + np.float32(1e-6) for each in products])
+    (their_power, both, power), (_, coarse_both, coarse_power) = moments
+    lacking = (coarse_both / coarse_power - both / power).clip(0) ** 2 * power
+    unlike = (their_power - both**2 / power).clip(1e-6)
+    return np.asarray(unlike / (unlike + np.float32(blur_share) * lacking))
 
 
 @kernel
-def _measure(
-    frame: Array, seen: Array, change_taps: Array, error_taps: Array
-) -> tuple[Array, Array, Array, Array, Array]:
+def _misfit(frame: Array, seen: Array, change_taps: Array, taps: Array) -> tuple[Array, Array, Array, Array]:
+    """Local means of the squares of the residual, the gradient and the smoothed residual; and that residual."""
     rows, cols = frame.shape
-    residual, squares = np.empty((rows, cols), np.float32), np.empty((4, rows, cols), np.float32)
+    residual, squares = np.empty((rows, cols), np.float32), np.empty((3, rows, cols), np.float32)
     for y in range(rows):
         for x in range(cols):
             residual[y, x] = frame[y, x] - seen[0, y, x]
     change = mean_of_known(residual, change_taps)
-    zero, one, missing = np.float32(0), np.float32(1), 0
     for y in range(rows):
         for x in range(cols):
-            known = residual[y, x] == residual[y, x]
-            squares[0, y, x] = residual[y, x] * residual[y, x] if known else zero
-            squares[1, y, x] = (
-                seen[1, y, x] * seen[1, y, x] + seen[2, y, x] * seen[2, y, x] if known else zero
-            )
-            squares[2, y, x] = change[y, x] * change[y, x] if known else zero
-            squares[3, y, x] = one if known else zero
-            missing += not known
-    means = (
-        smoothed(squares[0], error_taps),
-        smoothed(squares[1], error_taps),
-        smoothed(squares[2], error_taps),
-    )
-    if missing:
-        share = smoothed(squares[3], error_taps)
-        for mean in means:
-            for y in range(rows):
-                for x in range(cols):
-                    mean[y, x] /= share[y, x] + np.float32(1e-12)
-    return means[0], means[1], means[2], change, residual
+            error = residual[y, x]
+            gap = error - error  # NaN where the residual is missing, and else 0.
+            squares[0, y, x] = error * error
+            squares[1, y, x] = seen[1, y, x] * seen[1, y, x] + seen[2, y, x] * seen[2, y, x] + gap
+            squares[2, y, x] = change[y, x] * change[y, x] + gap
+    return mean_of_known(squares[0], taps), mean_of_known(squares[1], taps), mean_of_known(squares[2], taps), change
 
 
 @kernel
-def _without_change(
-    frame: Array,
-    change: Array,
+def _weigh(
+    values: Array,
     error: Array,
     gradient: Array,
+    change_error: Array,
+    change: Array,
+    earlier_error: Array,
     variance: Array,
-    per_noise: np.float32,
-    per_gradient: np.float32,
-) -> Array:
-    out = np.empty_like(change)
-    for y in range(out.shape[0]):
-        for x in range(out.shape[1]):
-            expected = per_noise * variance[y, x] + per_gradient * gradient[y, x]
-            out[y, x] = frame[y, x] - change[y, x] * error[y, x] / (error[y, x] + expected)
-    return out
+    roughness: Array,
+    constants: Array,
+) -> tuple[Array, Array, Array, Array]:
+    error_share, change_share, change_threshold, model_error, flow_variance = constants[:5]
+    roughness_share, outlier_threshold, memory, ageing = constants[5:]
+    samples, weights = np.empty_like(error), np.empty_like(error)
+    peak, odds = np.empty_like(error), np.empty_like(error)
+    zero, one = np.float32(0), np.float32(1)
+    for y in range(error.shape[0]):
+        for x in range(error.shape[1]):
+            peak[y, x] = max(error[y, x], memory * earlier_error[y, x])
+        for x in range(error.shape[1]):
+            explicable = variance[y, x] + model_error + np.float32(_ALIASING) * gradient[y, x]
+            odds[y, x] = peak[y, x] / (outlier_threshold * explicable)
+        for x in range(error.shape[1]):
+            noise, odd = variance[y, x], odds[y, x]
+            extra = model_error + (flow_variance + roughness_share * roughness[y, x]) * gradient[y, x]
+            extra += error_share * max(error[y, x] - noise, zero)
+            extra += change_share * max(change_error[y, x] - np.float32(_CHANGE_NOISE) * noise, zero)
+            weights[y, x] = noise / ((noise + ageing * extra) * (one + odd * odd)) if odd < _HOPELESS else zero
+        for x in range(error.shape[1]):
+            # Left in, a change in the scene would be taken for aliased detail and amplified.
+            chance = change_threshold * np.float32(_CHANGE_NOISE) * variance[y, x]
+            chance += np.float32(_CHANGE_ALIASING) * gradient[y, x]
+            samples[y, x] = values[y, x] - change[y, x] * change_error[y, x] / (change_error[y, x] + chance)
+    return samples, weights, peak, odds
 
 
 @kernel
@@ -146,38 +132,3 @@ def _roughness(motion: Array, wide: Array, narrow: Array) -> Array:
             for x in range(squares.shape[1]):
                 squares[y, x] += (motion[axis, y, x] - trend[y, x]) ** 2
     return smoothed(squares, narrow)
-
-
-@kernel
-def _outlyingness(error: Array, gradient: Array, variance: Array, threshold: np.float32) -> Array:
-    out = np.empty_like(error)
-    for y in range(error.shape[0]):
-        for x in range(error.shape[1]):
-            explicable = variance[y, x] + np.float32(0.5) + np.float32(_ALIASING) * gradient[y, x]
-            out[y, x] = error[y, x] / (threshold * explicable)
-    return out
-
-
-@kernel
-def _relative_weights(
-    error: Array,
-    first_error: Array,
-    change_error: Array,
-    gradient: Array,
-    variance: Array,
-    roughness: Array,
-    outlyingness: Array,
-    constants: Array,
-) -> Array:
-    error_share, first_share, change_share, model_error, flow_variance, roughness_share, ageing = constants
-    out = np.empty_like(error)
-    zero, one = np.float32(0), np.float32(1)
-    for y in range(error.shape[0]):
-        for x in range(error.shape[1]):
-            noise, odd = variance[y, x], outlyingness[y, x]
-            extra = model_error + (flow_variance + roughness_share * roughness[y, x]) * gradient[y, x]
-            extra += error_share * max(error[y, x] - noise, zero)
-            extra += first_share * max(first_error[y, x] - noise, zero)
-            extra += change_share * max(change_error[y, x] - np.float32(_CHANGE_NOISE) * noise, zero)
-            out[y, x] = noise / ((noise + ageing * extra) * (one + odd * odd)) if odd < 10 else zero
-    return out

@@ -6,9 +6,7 @@ from typing import Any
 
 from ...imaging.motion.guide import Guide
 from ...methods import registry
-from ...methods.base import EFFORTS, Setup
-from ...methods.joint import Joint
-from ...methods.joint.tuning import strength_for
+from ...methods.base import EFFORTS, Reconstruction, Setup
 from ...stack import checks
 from ...stack.graph import Frames, Graph
 from ...stack.labelled import Stack
@@ -64,7 +62,7 @@ def prepare(
         "effort": effort,
         "channel": guiding,
         **camera.recorded(psfs, noises),
-        **({"strength": [strength_for(each) for each in setup.cameras]} if isinstance(method, Joint) else {}),
+        **(method._recorded(setup) if isinstance(method, Reconstruction) else {}),
         **({"stills": stills.times} if stills.times else {}),
     }
     return Job(Frames(Graph(stage), stack, seen.levels), method, setup, options, stills, seen)

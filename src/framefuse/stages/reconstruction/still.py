@@ -1,6 +1,7 @@
 """One high-resolution image from a whole series, in memory that does not grow with its length."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,11 +10,10 @@ import numpy as np
 from dask.task_spec import TaskRef
 
 from ...imaging.camera.saturation import saturated_share, without_ripples, without_saturation
-from ...imaging.registration.aligner import Aligner
-from ...imaging.registration.alignment import displacement
-from ...imaging.registration.sharpness import best_frame
+from ...imaging.registration.placing import Placed, Scene, mean_position
+from ...imaging.temporal.clouds import ClearView
 from ...imaging.warps.flows import compose_flows, invert, move_fine
-from ...methods.base import Reconstruction, Setup, Still, Window
+from ...methods.base import KeyFrame, Reconstruction, Setup, Window
 from ...stack.graph import Deferred, Site
 from ...stack.tiles import cut
 from ...stack.types import Array
@@ -70,13 +70,32 @@ def still(job: Job, reference: int | None, motion: MotionSource | None) -> da.Ar
 
 
 @dataclass(frozen=True, eq=False)
+class _Tally:
+    """What some frames add to a still: the method's sums, and why any of them were left out, by their time."""
+
+    sums: Any
+    left_out: Mapping[int, str]
+
+    def __add__(self, other: "_Tally | int") -> "_Tally":
+        if isinstance(other, int):  # The 0 that `sum` starts from.
+            return self
+        return _Tally(self.sums + other.sums, {**self.left_out, **other.left_out})
+
+    __radd__ = __add__
+
+
+@dataclass(frozen=True, eq=False)
 class _Draft:
-    anchor: Window  # Holds the target alone.
+    """What the first batch settles for all the others."""
+
+    target: Array
     time: int
+    scene: Scene
+    clear_view: ClearView | None
     to_centre: Array | None  # Takes the target's pixels to the frames' mean position.
-    saturated: Array | None
+    saturated: Array | None = None
+    tally: _Tally = _Tally(0, {})
     state: Any = None
-    accumulate: Array | None = None
     result: Array | None = None
 
 
@@ -90,46 +109,34 @@ class _Maker:
     centre: Array | None = None  # For tiles: the shift from the target to the mean position, which all share.
 
     def initialize(
-        self, batch: Deferred, times: Sequence[int], time: int, is_all: bool, stills: Sequence[Still]
+        self, batch: Deferred, times: Sequence[int], time: int, is_all: bool, stills: Sequence[KeyFrame]
     ) -> _Draft:
         motion, *frames = batch.load()
-        target = times.index(time)
-        if not motion and self.centred and self.centre is None:
-            target = best_frame([self.setup.guide(frame) for frame in frames])
-        found = [True] * len(frames)
-        if not motion:
-            motion, found = self._align(frames, frames[target])
-        to_centre = None
-        if self.centred and self.centre is not None:
-            to_centre = np.zeros_like(motion[0]) + self.centre.astype(np.float32)[:, None, None]
-        elif self.centred:
-            placed = [moved for moved, is_placed in zip(motion, found, strict=True) if is_placed]
-            # The frames that were not placed stay where they are, so if they are most, that is the mean position.
-            to_centre = invert(np.mean(placed if 2 * len(placed) > len(motion) else motion, axis=0))
-        window = self._window(frames, target, [t - times[target] for t in times], motion, to_centre)
-        anchor = replace(window, frames=[frames[target]], target=0, times=[0], motion=[window.motion[target]])
+        is_free = self.centred and self.centre is None and not motion
+        images = [self.setup.guide(frame) for frame in frames]
+        scene, target, placed = Scene.study(images, None if is_free else times.index(time), motion)
+        frames, motion = _shown(frames, placed), [each.motion for each in placed]
+        clear_view = ClearView.of(frames, motion) if self.centred else None
+        draft = _Draft(frames[target], times[target], scene, clear_view, self._to_centre(placed))
+        window = self._window(draft, frames, target, times, motion)
         window = replace(window, stills=stills, place=(times[target], *self.origin))
-        saturated = saturated_share(window.frames, window.motion, self._ceilings())
+        draft = replace(draft, saturated=saturated_share(window.frames, window.motion, self._ceilings()))
         if is_all:
-            return _Draft(anchor, times[target], to_centre, saturated, result=self.method.reconstruct(window))
-        return _Draft(anchor, times[target], to_centre, saturated, *self.method.initialize(window))
+            return replace(draft, tally=_Tally(0, _left_out(times, placed)), result=self.method.reconstruct(window))
+        state, sums = self.method.initialize(window)
+        return replace(draft, tally=_Tally(sums, _left_out(times, placed)), state=state)
 
-    def accumulate(self, draft: _Draft, batch: Deferred, times: Sequence[int]) -> Array:
+    def accumulate(self, draft: _Draft, batch: Deferred, times: Sequence[int]) -> _Tally:
         motion, *frames = batch.load()
-        anchor = draft.anchor.frames[0]
-        motion = motion or self._align(frames, anchor)[0]
-        offsets = [0, *(t - draft.time for t in times)]
-        window = self._window(
-            [anchor, *frames], 0, offsets, [np.zeros_like(motion[0]), *motion], draft.to_centre
-        )
-        return self.method.accumulate(draft.state, window)
+        placed = draft.scene.place([self.setup.guide(frame) for frame in frames], motion)
+        motion = [np.zeros_like(placed[0].motion), *(each.motion for each in placed)]
+        window = self._window(draft, [draft.target, *_shown(frames, placed)], 0, [draft.time, *times], motion)
+        return _Tally(self.method.accumulate(draft.state, window), _left_out(times, placed))
 
-    def finalize(self, draft: _Draft, total: Array) -> Array:
-        result = (
-            self.method.finalize(draft.state, draft.accumulate + total)
-            if draft.result is None
-            else draft.result
-        )
+    def finalize(self, draft: _Draft, others: _Tally | int) -> Array:
+        total = draft.tally + others
+        _warn_of(total.left_out)
+        result = self.method.finalize(draft.state, total.sums) if draft.result is None else draft.result
         if draft.saturated is not None and self.setup.output == "image":
             result = without_ripples(result, draft.saturated, self.setup.cameras)
         if draft.to_centre is None or not self.method.needs_anchor():
@@ -139,26 +146,43 @@ class _Maker:
     def _ceilings(self) -> list[float]:
         return [camera.ceiling for camera in self.setup.cameras]
 
-    def _align(self, frames: Sequence[Array], anchor: Array) -> tuple[list[Array], list[bool]]:
-        """Each frame's global motion onto the anchor, and whether it was really found."""
-        aligner = Aligner(self.setup.guide(anchor), "affine")
-        matches = [None if frame is anchor else aligner.align(self.setup.guide(frame)) for frame in frames]
-        found = [match is None or match.is_sure for match in matches]
-        matrices = [match.matrix if match and match.is_sure else np.eye(3) for match in matches]
-        return [displacement(matrix, anchor.shape[1:]) for matrix in matrices], found
+    def _to_centre(self, placed: Sequence[Placed]) -> Array | None:
+        if not self.centred:
+            return None
+        if self.centre is not None:
+            return np.zeros_like(placed[0].motion) + self.centre.astype(np.float32)[:, None, None]
+        used = [each for each in placed if not each.left_out]
+        sure = [each for each in used if each.is_sure]
+        # The frames that were not placed stay where they are, so if they are most, that is the mean position.
+        return invert(mean_position([each.motion for each in (sure if 2 * len(sure) > len(used) else used)]))
 
     def _window(
-        self,
-        frames: Sequence[Array],
-        target: int,
-        times: Sequence[int],
-        motion: Sequence[Array],
-        to_centre: Array | None,
+        self, draft: _Draft, frames: Sequence[Array], target: int, times: Sequence[int], motion: Sequence[Array]
     ) -> Window:
+        anchored = draft.to_centre is None or self.method.needs_anchor()
+        if draft.clear_view is not None:
+            clouds = [draft.clear_view.clouds(*pair, self.setup.cameras) for pair in zip(frames, motion, strict=True)]
+            frames = [np.where(own, _NAN, frame) if own.any() else frame for own, frame in zip(clouds, frames, strict=True)]
         frames = without_saturation(frames, motion, self._ceilings())
-        anchored = to_centre is None or self.method.needs_anchor()
-        if to_centre is not None and not anchored:
-            motion = [compose_flows(moved, to_centre) for moved in motion]
-        return Window(
-            self.setup, frames, target, times, motion, self.given, is_still=True, is_anchored=anchored
-        )
+        if draft.to_centre is not None and not anchored:
+            motion = [compose_flows(moved, draft.to_centre) for moved in motion]
+        offsets = [time - draft.time for time in times]
+        return Window(self.setup, frames, target, offsets, motion, self.given, is_still=True, is_anchored=anchored)
+
+
+_NAN = np.float32(np.nan)
+
+
+def _shown(frames: Sequence[Array], placed: Sequence[Placed]) -> list[Array]:
+    return [frame * _NAN if each.left_out else frame for frame, each in zip(frames, placed, strict=True)]
+
+
+def _left_out(times: Sequence[int], placed: Sequence[Placed]) -> dict[int, str]:
+    return {time: each.left_out for time, each in zip(times, placed, strict=True) if each.left_out}
+
+
+def _warn_of(left_out: Mapping[int, str]) -> None:
+    for reason in sorted(set(left_out.values())):
+        times = sorted(time for time, own in left_out.items() if own == reason)
+        names = f"frame{'s' * (len(times) > 1)} {', '.join(map(str, times))}"
+        warnings.warn(f"the still leaves out {names}: {reason}", stacklevel=2)

@@ -11,7 +11,6 @@ from ...imaging.motion import disparity
 from ...imaging.motion.guide import Guide
 from ...imaging.warps.flows import compose_flows
 from ...methods.base import Setup, Still, Window
-from ...methods.joint import Joint, sharing
 from ...stack.graph import Site
 from ...stack.tiles import cut
 from ...stack.types import Array
@@ -29,7 +28,7 @@ def own_motion(job: Job) -> MotionSource:
     if not job.method.uses_motion():
         return NoMotion(job.frames)
     link = partial(job.method.pairwise_flow, effort=job.setup.effort)
-    return Chained(job.frames, job.setup.guide, link, one_way=type(job.method) is Joint)
+    return Chained(job.frames, job.setup.guide, link, one_way=job.method._sharing() is not None)
 
 
 def video(job: Job, radius: int, motion: MotionSource) -> da.Array:
@@ -96,19 +95,19 @@ def _producer(job: Job, radius: int, motion: MotionSource) -> Producer:
         )
 
     # Frames that start from each other reach further than a radius, and use no motion but their own.
-    shares = type(job.method) is Joint and not (reach or job.stills.times or motion.is_given)
+    shares = job.method._sharing() is not None and not (reach or job.stills.times or motion.is_given)
     shares = shares and radius == job.method.default_radius(job.setup.effort, job.setup.scale)
     return _from_neighbours(job, window, radius) if shares else alone
 
 
 def _from_neighbours(job: Job, window: Callable[[Site, int, int, int], TaskRef], radius: int) -> Producer:
-    graph, effort = job.frames.graph, job.setup.effort
+    graph, effort, sharing = job.frames.graph, job.setup.effort, job.method._sharing()
     # For "best". A long window helps where the scene is rigid and harms where it changes, so both kinds are mixed.
     short = job.method.default_radius("normal", job.setup.scale)
 
     def task(site: Site, view: int, target: int, radius: int, parents: list[TaskRef]) -> TaskRef:
         index = (*site.key, view, target, radius, len(parents))
-        return graph.task("solve", index, _solved, job.method, window(site, view, target, radius), parents)
+        return graph.task("solve", index, sharing.solve, window(site, view, target, radius), parents)
 
     @cache
     def solved(site: Site, view: int, target: int) -> TaskRef:
@@ -125,10 +124,6 @@ def _from_neighbours(job: Job, window: Callable[[Site, int, int, int], TaskRef],
         )
 
     return produce
-
-
-def _solved(method: Joint, window: Window, parents: Sequence[sharing.Solved]) -> sharing.Solved:
-    return sharing.solved(window, method.tuning(window), parents)
 
 
 def _across(guide: Guide, pair: Sequence[Array], motion: Sequence[Array]) -> list[Array]:

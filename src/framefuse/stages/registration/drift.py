@@ -12,6 +12,7 @@ from dask.task_spec import TaskRef
 from ...imaging.motion.guide import Guide
 from ...imaging.registration import series, volumes
 from ...imaging.registration.nonrigid import sampled, spacing_for
+from ...imaging.registration.placing import are_in_place
 from ...imaging.registration.sensor import Sensor
 from ...imaging.registration.template import Placement, Template
 from ...imaging.warps.transforms import Warp, project
@@ -188,9 +189,8 @@ def _referred(placed: list[Placement], reference: int | str, shape: tuple[int, .
         origin = placed[reference].warp
     elif reference == "auto" and good.size:
         middle = (np.array(shape) - 1) / 2
-        origin.matrix[:-1, -1] = np.mean(
-            [project(placed[n].warp.matrix, middle) - middle for n in good], axis=0
-        )
+        shifts = np.array([project(placed[n].warp.matrix, middle) - middle for n in good])
+        origin.matrix[:-1, -1] = shifts[are_in_place(shifts[:, None])].mean(axis=0)
     referred = []
     for time, each in enumerate(placed):
         if each.is_sure or good.size:

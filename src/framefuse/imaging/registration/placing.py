@@ -1,0 +1,112 @@
+"""Where the frames of a still lie, and which of them show its scene at all."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...stack.types import Array
+from ..warps.flows import onto_target, warp_image
+from .aligner import SURE, Aligner, agreement
+from .alignment import displacement
+from .sharpness import best_frame
+
+BLANK, FOREIGN = "blank", "could not be placed"
+# A frame is foreign if chance explains its match, and if that is less than this share of the usual one.
+_CHANCE, _LEAST_LIKENESS = SURE / 2, 0.3
+_TRIED_TARGETS = 3
+# A frame is misplaced if it lies this many times further out than most do, and by more than so many pixels.
+_STRAY, _LEAST_STRAY = 5, 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    motion: Array  # (2, y, x), onto the target.
+    is_sure: bool
+    left_out: str = ""  # Why, if it is.
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """What a frame is compared with, to tell whether it belongs to the series."""
+
+    target: Array
+    mean: Array  # Of the frames that were surely placed, on the target's grid.
+    likeness: float  # How those usually correlate with the target. 0 if none was, and then nothing is foreign.
+
+    @classmethod
+    def study(
+        cls, images: Sequence[Array], target: int | None, motion: Sequence[Array]
+    ) -> tuple["Scene", int, list[Placed]]:
+        """Also the target, which is chosen if it is None, and each frame's place. `motion` is given, or empty."""
+        if target is None:
+            target, placed = _best_target(images)
+        else:
+            placed = _placed(images, images[target], motion)
+        sure = [n for n, each in enumerate(placed) if each.is_sure]
+        moved = np.concatenate([onto_target(images[n][None], placed[n].motion) for n in sure])
+        mean = np.nansum(moved, axis=0) / np.where(np.isnan(moved).all(axis=0), np.nan, np.isfinite(moved).sum(0))
+        likeness = [agreement(images[target], own)[0] for n, own in zip(sure, moved, strict=True) if n != target]
+        scene = cls(images[target], mean.astype(np.float32), float(np.median(likeness or [0])))
+        return scene, target, list(map(scene._judged, images, placed))
+
+    def place(self, images: Sequence[Array], motion: Sequence[Array]) -> list[Placed]:
+        return list(map(self._judged, images, _placed(images, self.target, motion)))
+
+    def _judged(self, image: Array, placed: Placed) -> Placed:
+        if placed.is_sure or not np.isfinite(image).any():
+            return placed
+        if is_blank(image) and not is_blank(self.target):
+            return Placed(placed.motion, False, BLANK)
+        seen = warp_image(self.mean, placed.motion)
+        likeness, significance = agreement(image, seen)
+        # Where the two share few pixels, as through a gap in the clouds, nothing can be told.
+        is_foreign = significance < _CHANCE and likeness < _LEAST_LIKENESS * self.likeness and self.likeness > 0
+        return Placed(placed.motion, False, FOREIGN if is_foreign and likeness else "")
+
+
+def is_blank(image: Array) -> bool:
+    return not np.fmax.reduce(image, None) > np.fmin.reduce(image, None)
+
+
+def mean_position(motion: Sequence[Array]) -> Array:
+    """The mean of the frames' (2, y, x) motion, without those that lie far from all the others."""
+    corners = np.array([field[:, [0, 0, -1, -1], [0, -1, 0, -1]] for field in motion]).swapaxes(1, 2)
+    return np.asarray(np.mean([motion[n] for n in np.flatnonzero(are_in_place(corners))], axis=0))
+
+
+def are_in_place(places: Array) -> Array:
+    """Whether each frame lies among the others. `places` is (t, point, axis)."""
+    step = -(-len(places) // 64)  # So many stand for all, as the centre.
+    apart = np.linalg.norm(places[::step, None] - places, axis=-1).max(axis=-1)
+    usual = np.sort(apart, axis=1)[:, min(max((len(places) - 1) // 2, 1), len(places) - 1)]
+    return np.asarray(apart[usual.argmin()] <= max(_STRAY * usual.min(), _LEAST_STRAY))
+
+
+def _placed(images: Sequence[Array], target: Array, motion: Sequence[Array]) -> list[Placed]:
+    """A frame that matches nowhere stays where it is."""
+    if motion:
+        pairs = zip(images, motion, strict=True)
+        return [Placed(own, it is target or agreement(it, warp_image(target, own))[1] > SURE) for it, own in pairs]
+    aligner, placed = Aligner(target, "affine"), []
+    for image in images:
+        match = None if image is target or is_blank(image) else aligner.align(image)
+        is_matched = match is not None and match.is_sure
+        matrix = match.matrix if match is not None and is_matched else np.eye(3)
+        placed.append(Placed(displacement(matrix, target.shape), is_matched or image is target))
+    return placed
+
+
+def _best_target(images: Sequence[Array]) -> tuple[int, list[Placed]]:
+    """The best frame; or if most do not match it, that which most match of a few that it left over."""
+    shown = [n for n, image in enumerate(images) if not is_blank(image)] or list(range(len(images)))
+    left, tried = shown, []
+    while left and len(tried) < _TRIED_TARGETS:
+        # After a failure, the frames may be mostly noise, so the one with most detail is tried.
+        target = left[best_frame([images[n] for n in left], 100 if len(tried) == 1 else 60)]
+        placed = _placed(images, images[target], ())
+        tried.append((sum(each.is_sure for each in placed), target, placed))
+        left = [n for n in left if not placed[n].is_sure]
+        if 2 * tried[-1][0] >= len(shown):
+            break
+    return max(tried, key=lambda each: each[0])[1:]
