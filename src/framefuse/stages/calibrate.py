@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ..imaging.calibration.blur_model import width
 from ..imaging.camera.noise import Noise
-from ..imaging.camera.psf import equivalent_sigma, spread
 from ..methods.joint.tuning import strength_for
 from ..stack import checks
 from ..stack.labelled import Stack
@@ -14,6 +14,8 @@ from .arguments import NoiseLike, PSFLike
 from .calibration import camera
 from .calibration.measuring import measure
 from .sensor import corrected
+
+_NOTABLE_LOBES = 0.03
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -31,7 +33,8 @@ class Calibration:
         the data.
     blur_range
         How sure the blur is: nine times in ten on generated scenes, the true PSF's standard deviation lies between
-        these two, in high-resolution pixels. `psf` keeps to the narrow side. None if it was given or guessed.
+        these two, in high-resolution pixels. That of `psf` does too, on the narrow side. None if it was
+        given or guessed.
     noise_samples
         Rows of a value and the standard deviation measured there. None if the noise was given, or had to be guessed.
     """
@@ -56,11 +59,12 @@ class Calibration:
 
 
 def blur_in_words(psf: Array, scale: int, blur_range: tuple[float, float] | None) -> str:
-    sigma, notes = spread(psf), [] if blur_range is None else ["likely {:.2f} to {:.2f}".format(*blur_range)]
-    if psf.clip(max=0).sum() < -0.03:
-        sigma = equivalent_sigma(psf, 0.25 / scale)
+    notes = [] if blur_range is None else ["likely {:.2f} to {:.2f}".format(*blur_range)]
+    if psf.clip(max=0).sum() < -_NOTABLE_LOBES:
         notes.append("with the negative lobes of resizing or sharpening")
-    return f"blur of sigma {sigma:.2f} high-resolution pixels" + f" ({', '.join(notes)})" * bool(notes)
+    return f"blur of sigma {width(psf, scale):.2f} high-resolution pixels" + f" ({', '.join(notes)})" * bool(
+        notes
+    )
 
 
 def _noise_in_words(noise: Noise) -> str:

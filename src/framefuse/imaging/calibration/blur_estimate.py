@@ -10,7 +10,8 @@ from scipy import special
 from ...stack.types import Array
 from ..camera.noise import Noise
 from . import regressor
-from .blur_model import BlurModel
+from .blur_model import BlurModel, width
+from .confirmation import confirmed
 from .features import FLIPPED, TRANSPOSED, features
 from .fusion import fuse
 from .noise_estimate import NoiseCurve
@@ -33,10 +34,16 @@ class Reading:
     """What the regressor makes of one channel. Lengths are in low-resolution pixels."""
 
     blur: BlurModel
-    width_range: tuple[float, float]  # Holds the whole PSF's standard deviation nine times in ten.
+    width_range: tuple[float, float]  # Holds the whole PSF's `width` nine times in ten.
     is_compressed: bool
     key_frames: list[Array]  # Of each patch.
     noise_quantiles: Array  # (patch, quantile): standard deviations.
+
+    def psf_and_range(self, scale: int) -> tuple[Array, tuple[float, float]]:
+        """In high-resolution pixels. The range is stretched to hold the PSF, which keeps to the narrow side."""
+        psf, (low, high) = self.blur.psf(scale), self.width_range
+        used = width(psf, scale)
+        return psf, (min(scale * low, used), max(scale * high, used))
 
     def corrected(self, curve: NoiseCurve, unit: float = 1) -> Noise:
         """The noise that was measured in quiet blocks, brought within what the detailed patches allow.
@@ -77,7 +84,7 @@ def read_camera(
     is_compressed = bool(outputs[regressor.COMPRESSED] > 0)
     belief = (1 + (np.median([each.change for each in fused]) / _MUCH_CHANGE) ** 4) ** -0.5
     return Reading(
-        _blur(outputs, origin, float(belief)),
+        confirmed(_blur(outputs, origin, float(belief)), [each.image for each in fused]),
         (low, high),
         is_compressed,
         [each[0] for each in patches],

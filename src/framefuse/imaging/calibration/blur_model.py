@@ -6,9 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...stack.types import Array
+from ..camera.psf import equivalent_sigma, spread
 from ..warps.interpolation import keys_cubic
 
 UNSHARP = np.array([-0.054, -0.244, 0.596, -0.244, -0.054])  # A pixel less a Gaussian of sigma 1 around it.
+# In low-resolution pixels. Below this, negative lobes shrink a standard deviation to nothing.
+NARROW = 0.4
+NYQUIST = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +28,11 @@ class BlurModel:
     bicubic: float = 0.0
     lanczos: float = 0.0
     sharpening: float = 0.0
+
+    @property
+    def sigma(self) -> float:
+        """The lens's, over both axes."""
+        return math.sqrt((self.sigma_y**2 + self.sigma_x**2) / 2)
 
     def psf(self, scale: int) -> Array:
         """In high-resolution pixels. It is separable unless the ellipse lies askew."""
@@ -41,6 +50,15 @@ class BlurModel:
         while len(psf) > scale and np.abs(psf[1:-1, 1:-1]).sum() > 0.998 * np.abs(psf).sum():
             psf = psf[1:-1, 1:-1]
         return psf / psf.sum()
+
+
+def width(psf: Array, scale: int) -> float:
+    """The standard deviation, in high-resolution pixels.
+
+    For a narrow PSF with negative lobes, that of the Gaussian which keeps as much of the frames' finest detail.
+    """
+    is_shrunk = psf.min() < 0 and spread(psf) < NARROW * scale
+    return equivalent_sigma(psf, NYQUIST / scale) if is_shrunk else spread(psf)
 
 
 def apertures(scale: int) -> Array:

@@ -80,10 +80,7 @@ def measure(
         if noise is None:
             noise, samples = _noise(seen, channel, pairs, reading)
         if psf is None and reading is not None:
-            psf, blur_range = (
-                reading.blur.psf(scale),
-                (scale * reading.width_range[0], scale * reading.width_range[1]),
-            )
+            psf, blur_range = reading.psf_and_range(scale)
         found.append(Measured(box(scale) if psf is None else psf, noise, blur_range, samples))
     _warn_of_guesses(seen, found, psfs, noises)
     if (noted := _noted.get()) is not None:
