@@ -1,7 +1,7 @@
 """The jobs on which the joint method's constants are fitted and scored, each with its true result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -52,6 +52,11 @@ class Case:
         worst = np.max(ours / (plain + plain.mean() / 3))
         return Score(float(10 * np.log10(plain.mean() / ours.mean())), float(np.sqrt(worst)))
 
+    def placed(self) -> "Case":
+        """With the motion that the method finds, given. That halves the time of each further score."""
+        motion = Joint().sample_weights(self.window).motion
+        return replace(self, window=replace(self.window, motion=motion, motion_is_given=True))
+
 
 @dataclass(frozen=True, kw_only=True)
 class _Recorder(Joint):
@@ -94,7 +99,7 @@ def _moving(rng: Generator, kind: str, count: int, scale: int, paths: Sequence[P
     # At a clip's end, all other frames lie on one side.
     first = middle * (rng.random() < 0.25 and "reference" not in options)
     pictures = scene[middle], upscale(shot.frames[middle], scale)
-    told = {"psf": shot.psf, "noise": shot.noise if rng.random() < 0.5 else "auto"}
+    told = {"psf": shot.psf, "noise": shot.noise if rng.random() < 0.5 else "auto", "defects": False}
     return _case([f"moving {kind}"], shot.frames[first:], scale, middle - first, *pictures, **told, **options)
 
 
@@ -108,7 +113,7 @@ def _troubled(rng: Generator, count: int, scale: int, paths: Sequence[Path], **o
         pictures = series.middle, upscale(frames[count // 2], scale)
     if rng.random() < 0.5:  # A measured blur is seldom exact.
         psf = cameras.lens(scale, max(cameras.lens_sigma(psf, scale) + rng.normal(-0.03, 0.06), 0))
-    return _case(series.words, frames, scale, count // 2, *pictures, psf=psf, **options)
+    return _case(series.words, frames, scale, count // 2, *pictures, psf=psf, defects=False, **options)
 
 
 def video(rng: Generator, paths: Sequence[Path], effort: str = "normal") -> Case:

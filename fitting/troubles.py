@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import cameras
@@ -37,7 +38,26 @@ def solids(rng: Generator, side: int, scale: int) -> Array:
     return rng.uniform(2, 30) + 220 * ndimage.gaussian_filter(image, rng.uniform(0.5, 1.2))
 
 
+def farmland(rng: Generator, count: int, side: int, scale: int, paths: Sequence[Path]) -> Array:
+    """Ground that is textured everywhere, in layers that wax and wane with the dates and from parcel to parcel."""
+    seeds = rng.random((side, side)) > 1 / (scale * log_uniform(rng, 2.5, 12)) ** 2
+    parcels = tuple(ndimage.distance_transform_edt(seeds, return_indices=True)[1])
+    layers = [scenes.picture(rng, paths, side), rng.random((side, side))[parcels], field(rng, side, 0.4 * scale)]
+    layers = [(each - each.mean()) / (each.std() + 1) for each in (layers[0], 100 * layers[1], 100 * layers[2])]
+    layers = np.reshape([log_uniform(rng, 3, 25) for _ in layers], (3, 1, 1)) * layers
+    change, softness = log_uniform(rng, 0.03, 0.8), rng.uniform(0.4, 0.8)
+    dates = []
+    for _ in range(count):
+        local = rng.standard_normal((3, side, side))[(slice(None), *parcels)]
+        date = np.sum(layers * (1 + change * local), axis=0) + change * layers[1].std() * local[0]
+        date += change * layers[2].std() * field(rng, side, 0.4 * scale)
+        dates.append(ndimage.gaussian_filter(110 + date, softness) * rng.normal(1, change / 5))
+    return np.array(dates, np.float32).clip(1)
+
+
 def _dates(rng: Generator, kind: str, count: int, side: int, scale: int, paths: Sequence[Path]) -> Array:
+    if kind == "farmland":
+        return farmland(rng, count, side, scale, paths)
     if kind == "land":
         dates = scenes.land_dates(rng, count, side - 2 * _MARGIN, scale, paths, haze=False)
         return dates if rng.random() < 0.6 else dates[[0] * count]
@@ -127,7 +147,7 @@ _IN_SCENE: dict[Trouble, float] = {seasons: 0.14, flicker: 0.1, glints: 0.12}
 _IN_LIGHT: dict[Trouble, float] = {uneven_sharpness: 0.12, clouds: 0.08}
 _IN_FRAMES: dict[Trouble, float] = {fixed_pattern: 0.2, clipping: 0.07, compression: 0.06}
 _RESAMPLED = 0.15
-_KINDS = {"photograph": 0.36, "land": 0.33, "solids": 0.11, "spots": 0.08, "filaments": 0.07, "cells": 0.05}
+_KINDS = {"photograph": 0.32, "farmland": 0.22, "land": 0.15, "solids": 0.11, "spots": 0.08, "filaments": 0.07, "cells": 0.05}
 
 
 def _shifted(image: Array, shift: Array) -> Array:
@@ -153,8 +173,9 @@ def series(rng: Generator, count: int, scale: int, paths: Sequence[Path], side: 
     # A map product is sampled anywhere and then interpolated, so that it only seems to lie at `shifts`.
     hidden = rng.uniform(-0.5, 0.5, shifts.shape) * (rng.random() < _RESAMPLED)
     views = np.stack([_shifted(*pair) for pair in zip(dates, scale * (shifts + hidden), strict=True)])
-    counts = rng.random() < {"photograph": 0.3, "land": 0.2}.get(kind, 0.9)
-    camera = cameras.counting_camera if counts else cameras.plain_camera
+    counts = rng.random() < {"photograph": 0.25, "land": 0.15, "farmland": 0}.get(kind, 0.9)
+    camera = partial(cameras.counting_camera, photons=(60, 30000)) if counts else cameras.plain_camera
+    camera = partial(cameras.plain_camera, noise=(0.2, 2)) if kind == "farmland" else camera
     shot = camera(rng, np.ascontiguousarray(troubled(views, _IN_LIGHT)[inside]), scale)
     frames = troubled(shot.frames, _IN_FRAMES)
     if hidden.any():

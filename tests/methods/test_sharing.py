@@ -7,7 +7,7 @@ from skimage import data
 
 import framefuse as ff
 from framefuse.imaging.warps.resample import upscale
-from framefuse.methods.joint.sharing import parents_of
+from framefuse.methods.joint.sharing import Sharing
 
 CAMERA = {"psf": "binning", "noise": 1}
 EFFORTS = ["fast", "normal", "best"]
@@ -30,7 +30,7 @@ def error(result, truth):
 @pytest.mark.parametrize("count", range(1, 20))
 def test_every_frame_leads_back_to_frames_that_start_from_nothing(effort, count):
     def depth(target):
-        parents = parents_of(target, count, effort)
+        parents = Sharing.parents_of(target, count, effort)
         assert not parents or 0 <= parents[0] < target < parents[1] < count
         return 1 + max(map(depth, parents), default=0)
 

@@ -8,7 +8,7 @@ import xarray as xr
 from waiting import wait_for
 
 import framefuse as ff
-from framefuse.methods.joint import sharing
+from framefuse.methods.joint.sharing import Sharing
 
 
 @pytest.fixture
@@ -148,17 +148,17 @@ def test_demo_view_opens_the_four_images_aligned(screen, framefuse_command, monk
 
 
 def test_one_frame_is_computed_on_adding_and_running_again_updates_the_layer(viewer, widget, monkeypatch):
-    solved, solve = [], sharing.solved
+    solved, solve = [], Sharing.solve
 
-    def counting(window, *others):
+    def counting(sharing, window, *others):
         solved.append(window.place[0])
-        return solve(window, *others)
+        return solve(sharing, window, *others)
 
-    monkeypatch.setattr(sharing, "solved", counting)
+    monkeypatch.setattr(Sharing, "solve", counting)
     source = viewer.add_image(small_burst(), name="a")
     viewer.dims.set_point(0, 2)
     click(widget)
-    needed = sorted([2, *sharing.parents_of(2, len(source.data), "fast")])
+    needed = sorted([2, *Sharing.parents_of(2, len(source.data), "fast")])
     assert sorted(solved) == needed
 
     layer = viewer.layers[-1]

@@ -184,6 +184,10 @@ class Reconstruction(Options):
         """What lets frames of video start from each other, as `joint.sharing.Sharing` does; or None."""
         return None
 
+    def _solves_fields(self) -> bool:
+        """Whether `methods.fields` stands in for it on interlaced video."""
+        return False
+
     def _recorded(self, setup: Setup) -> dict[str, Any]:
         """What the method adds to a result's history."""
         return {}

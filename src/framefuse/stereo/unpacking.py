@@ -8,9 +8,7 @@ from scipy import ndimage
 
 from ..methods import registry
 from ..methods.base import Reconstruction
-from ..methods.fusion.nlm import NLM
-from ..methods.joint import Joint
-from ..methods.packed_views import StereoJoint, StereoNLM
+from ..methods.gaps import for_packed_views
 from ..stack import checks
 from ..stack.labelled import LAYOUT, Stack
 from ..stack.types import Array, StackLike
@@ -20,7 +18,6 @@ from .arrangement import Arrangement
 from .packing import with_nan
 
 _POSITIONS, _VIEWS, _ROWS = (LAYOUT.index(axis) for axis in "pvy")
-_ADAPTED: dict[type, type] = {Joint: StereoJoint, NLM: StereoNLM}
 # The inverse of a mean of two rows is +1, -1, +1... on each side. Tapered, it gives up only the finest detail.
 _UNBLUR = np.array([-0.05, 0.2, -0.5, 0.85, 0.85, -0.5, 0.2, -0.05])
 # From filled rows, which lie half a row too low and are blurred, to an even row. From fitting/packing.py.
@@ -83,9 +80,7 @@ def unpack(
     if "v" in source.axes:
         raise ValueError("this stack already has a 'v' axis; give packed frames, each holding both views")
     checks.one_of("other_view", other_view, (True, False))
-    chosen = registry.resolve("stereo", method)
-    if type(chosen) in _ADAPTED:
-        chosen = _ADAPTED[type(chosen)](**asdict(chosen), other_view=other_view)
+    chosen = for_packed_views(registry.resolve("stereo", method), other_view)
     # A user's method has no switch for the other view, but positions are always processed alone.
     along = _POSITIONS if chosen.uses_views() and not other_view else _VIEWS
     arrangement, detected = Arrangement.of(source, layout, sampling)

@@ -24,6 +24,9 @@ _FEWEST = 6  # Blocks that make a measurement.
 _LEAST = 1e-5  # A variance in working units that stands for none.
 # Aliasing and change add to a difference, so it is believed only up to this multiple of what one frame shows.
 _MOST_BETWEEN = 1.25
+# Unless this share of the blocks looks like noise alone, what was measured may be texture. It is then doubted as
+# far as the usual block holds more fine detail than that, down to the last share.
+_ENOUGH_FLAT, _USUAL_EXCESS, _LEAST_BELIEVED = 0.03, 1.5, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +61,22 @@ def measure_noise(images: Sequence[Array], moved: Sequence[Array] = ()) -> Noise
             points.append(alone if paired is None or paired[1] > _MOST_BETWEEN * alone[1] else paired)
             ratios.append(1 if paired is None else paired[1] / points[-1][1])
     values, variances, errors, purities = np.array(points).T
-    return NoiseCurve(values, variances, _line(values, variances, errors, purities), float(np.median(ratios)))
+    line = _line(values, variances, errors, purities)
+    share = _believed_share(line, within, between)
+    noise = Noise(line.read * share**0.5, line.gain * share, line.offset)
+    return NoiseCurve(values, variances, noise, float(np.median(ratios)))
+
+
+def _believed_share(noise: Noise, within: Array, between: Array) -> float:
+    """Ground that is textured everywhere and changes between dates gives only an upper bound on the noise.
+
+    Too much noise would smooth real detail away, while too little costs such a scene next to nothing.
+    """
+    if between.shape[1] < _FEWEST:
+        return 1.0
+    flat = max(np.mean(each[1] < 2 * noise.variance(each[0])) for each in (within, between))
+    excess = np.median(within[2] / (noise.variance(within[0]) + _LEAST))
+    return max(float(np.clip(max(flat / _ENOUGH_FLAT, _USUAL_EXCESS / (excess + _LEAST)), 0, 1)), _LEAST_BELIEVED)
 
 
 def estimate_noise(images: Sequence[Array]) -> tuple[float, float]:

@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...stack.types import Array
+from ..filters.slow_mean import smooth_slowly
 from ..filters.smoothing import gaussian_taps, smooth
 
 # The sigmas, in the frame's pixels, of the Gaussians that part the bands. Beyond the last, all goes back.
@@ -18,6 +19,7 @@ NARROW = (0.8, 1.7)
 WIDE = (0.7, 1.4, 2.8, 5.6, 11.2)
 _SHIFT_WIDTH, _LARGEST_SHIFT = 2.5, 0.3
 _SIGNIFICANT = 2.5  # Times the noise's own power, which pure noise seldom reaches over a few pixels.
+_TEXTURED, _TEXTURE_WIDTH, _LARGEST_POWER = 1.1, 8, 16  # The same over many, within so many sigmas of the band.
 
 
 def significant_part(residual: Array, variance: Array, widths: Sequence[float] = NARROW) -> Array:
@@ -29,9 +31,11 @@ def significant_part(residual: Array, variance: Array, widths: Sequence[float] =
     for width, share in zip(widths, _noise_shares(tuple(widths)), strict=True):
         coarser = smooth(residual, width)
         band, finer = finer - coarser, coarser
-        power = smooth(band * band, 0.8 + width) + np.float32(1e-20)
-        noise = smooth(variance, width) * np.float32(_SIGNIFICANT * share)
-        total += band * np.maximum(1 - noise / power, 0)
+        # In units of the noise, over a few pixels for a spot, and over many for a texture.
+        power = band * band / (smooth(variance, width) * np.float32(share) + np.float32(1e-20))
+        near = smooth(power, 0.8 + width) / np.float32(_SIGNIFICANT)
+        wide = smooth_slowly(np.minimum(power, _LARGEST_POWER), _TEXTURE_WIDTH * width) / np.float32(_TEXTURED)
+        total += band * (1 - 1 / np.maximum(np.maximum(near, wide), 1))
     return total + finer
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...stack.types import Array
+from ..filters.smoothing import smooth_known
 from ..warps.flows import onto_target, warp_image
 from .aligner import SURE, Aligner, agreement
 from .alignment import displacement
@@ -59,7 +60,7 @@ class Scene:
         if is_blank(image) and not is_blank(self.target):
             return Placed(placed.motion, False, BLANK)
         seen = warp_image(self.mean, placed.motion)
-        likeness, significance = agreement(image, seen)
+        likeness, significance = np.maximum(agreement(image, seen), _agreement_of_edges(image, seen))
         # Where the two share few pixels, as through a gap in the clouds, nothing can be told.
         is_foreign = significance < _CHANCE and likeness < _LEAST_LIKENESS * self.likeness and self.likeness > 0
         return Placed(placed.motion, False, FOREIGN if is_foreign and likeness else "")
@@ -92,9 +93,20 @@ def _placed(images: Sequence[Array], target: Array, motion: Sequence[Array]) -> 
     for image in images:
         match = None if image is target or is_blank(image) else aligner.align(image)
         is_matched = match is not None and match.is_sure
-        matrix = match.matrix if match is not None and is_matched else np.eye(3)
-        placed.append(Placed(displacement(matrix, target.shape), is_matched or image is target))
+        moves = displacement(match.matrix if match is not None and is_matched else np.eye(3), target.shape)
+        # An edge whose contrast has reversed matches itself a few pixels to one side.
+        if np.abs(moves).max() > _LEAST_STRAY:
+            here, there = (_agreement_of_edges(image, seen)[0] for seen in (target, warp_image(target, moves)))
+            if here > there + _LEAST_LIKENESS:
+                moves = np.zeros_like(moves)
+        placed.append(Placed(moves, is_matched or image is target))
     return placed
+
+
+def _agreement_of_edges(first: Array, second: Array) -> tuple[float, float]:
+    """As `agreement`, whichever side of each edge is the brighter: that changes with the season."""
+    slopes = [np.gradient(smooth_known(image, 1)) for image in (first, second) if min(image.shape) > 1]
+    return agreement(*(np.hypot(*own) + 0 * (first + second) for own in slopes)) if slopes else (0, 0)
 
 
 def _best_target(images: Sequence[Array]) -> tuple[int, list[Placed]]:

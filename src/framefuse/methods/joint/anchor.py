@@ -15,6 +15,7 @@ from ...stack.types import Array
 from ..base import Window
 from .estimate import Estimate
 from .track import Track
+from .weights import sharp_share
 
 COARSE = 3.0  # Beyond this sigma every frame counts alike in the mean, however blurred it is.
 _SEAM_WIDTH = 12  # A hole in the target is filled at the brightness that it has within this sigma.
@@ -32,11 +33,8 @@ class Anchor:
         It is the camera's view of the estimate plus the frames' mean residual. So it keeps the aliasing that the
         estimate explains, and is otherwise the plain aligned mean.
         """
-        count, residual, weight, fine, variance = terms
-        coarse = [smooth(a, COARSE) / (smooth(b, COARSE) + 1e-9) for a, b in zip(residual, count, strict=True)]
-        weight = np.where(count > 0, weight + np.float32(1e-9), np.float32(np.nan))
-        view = np.stack([seen[0] for seen in estimate.predict()])
-        return cls(view + np.stack(coarse) + fine / weight, variance / weight**2)
+        residual, variance = _mean(terms)
+        return cls(np.stack([seen[0] for seen in estimate.predict()]) + residual, variance)
 
     def bounds(self, estimate: Estimate) -> list[Array]:
         """How dark and how bright the scene behind it can be, on the canvas."""
@@ -58,22 +56,15 @@ class Anchor:
 
 def mean_terms(track: Track, seen: Sequence[Array]) -> Array:
     """What one frame adds to the mean, (5, c, y, x). `seen` is the estimate's prediction of it."""
-    back, terms = invert(track.motion), []
-    sharpness = track.sharpness
-    if isinstance(sharpness, np.ndarray):
-        sharpness = fill_holes(warp_image(sharpness, back))
-    for plane, own, variance, light in zip(track.frame, seen, track.variances, track.brightness, strict=True):
-        residual = warp_image(plane - own[0], back, cv2.INTER_CUBIC)
-        known = ~np.isnan(residual)
-        # Less its own coarse part, so that the edge of a mask leaves no step where the dates differ.
-        fine = np.nan_to_num(residual - smooth_known(residual, COARSE))
-        noise = np.nan_to_num(warp_image(variance, back)) * np.float32(light.gain**2 * track.copies)
-        weight = known * np.float32(sharpness / track.copies)
-        terms.append([known, np.nan_to_num(residual), weight, weight * fine, weight**2 * noise])
-    return np.array(terms, np.float32).swapaxes(0, 1)
+    back = invert(track.motion)
+    residual = [warp_image(plane - own[0], back, cv2.INTER_CUBIC) for plane, own in zip(track.frame, seen, strict=True)]
+    noises = [own * np.float32(light.gain**2 * track.copies) for own, light in zip(track.variances, track.brightness, strict=True)]
+    share = track.sharpness / np.float32(track.copies) + np.zeros_like(back[0])
+    share, *noises = (fill_holes(warp_image(each, back)) for each in (share, *noises))
+    return _terms(np.stack(residual), share, np.stack(noises))
 
 
-def starting_frame(window: Window) -> Array:
+def starting_frame(window: Window, blur_share: float = 0) -> Array:
     """The anchor as far as it is known beforehand. The other frames fill the target's holes."""
     target = window.frames[window.target]
     if window.is_anchored and not np.isnan(target).any():
@@ -83,11 +74,24 @@ def starting_frame(window: Window) -> Array:
         typical = median_known(moved)
         seam = np.stack([smooth_slowly(plane, _SEAM_WIDTH) for plane in target - typical])
         return np.where(np.isnan(target), typical + seam, target)
-    return np.stack([_mean_without_steps(planes) for planes in moved.swapaxes(0, 1)])
+    guide, mean = window.setup.guide, _mean(sum(_terms(frame, 1, 0) for frame in moved))[0]
+    for _ in range(2):  # The mean gets sharper, and so tells the blurred frames more clearly.
+        shares = (sharp_share(guide(frame), guide(mean), blur_share) for frame in moved)
+        mean = _mean(sum(_terms(frame, share, 0) for frame, share in zip(moved, shares, strict=True)))[0]
+    return mean
 
 
-def _mean_without_steps(planes: Array) -> Array:
-    count = np.isfinite(planes).sum(axis=0, dtype=np.float32)
-    coarse = smooth(np.nansum(planes, axis=0), COARSE) / (smooth(count, COARSE) + 1e-9)
-    fine = np.nansum([plane - smooth_known(plane, COARSE) for plane in planes], axis=0)
-    return np.asarray(coarse + fine / np.where(count > 0, count, np.float32(np.nan)))
+def _terms(frame: Array, share: Array | float, variance: Array | float) -> Array:
+    known = ~np.isnan(frame)
+    # Less its own coarse part, so that the edge of a mask leaves no step where the dates differ.
+    fine = np.nan_to_num(frame - np.stack([smooth_known(plane, COARSE) for plane in frame]))
+    weight = known * np.float32(share)
+    return np.array([known, np.nan_to_num(frame), weight, weight * fine, weight**2 * variance], np.float32)
+
+
+def _mean(terms: Array) -> tuple[Array, Array]:
+    """And its variance."""
+    count, total, weight, fine, variance = terms
+    coarse = [smooth(a, COARSE) / (smooth(b, COARSE) + 1e-9) for a, b in zip(total, count, strict=True)]
+    weight = np.where(count > 0, weight + np.float32(1e-9), np.float32(np.nan))
+    return np.stack(coarse) + fine / weight, variance / weight**2

@@ -30,6 +30,9 @@ class FillingJoint(Joint):
     def uses_views(self) -> bool:
         return False
 
+    def _solves_fields(self) -> bool:
+        return True
+
     def pairwise_flow(self, first: Array, second: Array, effort: str) -> Array:
         first, second = bridge_gaps(first), bridge_gaps(second)
         # Smoothed, since fields alias in opposite ways.

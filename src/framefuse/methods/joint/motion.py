@@ -60,9 +60,12 @@ def simplest_motion(track: Track, estimate: Estimate, seen: Sequence[Array]) -> 
         return guide(estimate.predict(motion))
 
     start = track.motion_state[0] if track.motion_state else matrix_of(track.motion)
-    weights = (guide.variance(track.weights) if track.weights else 1) / variance
+    # A field or a cell that has changed its own contrast would draw the frame towards itself.
+    theirs, ours = (each - smooth_known(each, _CHANGE_WIDTH) for each in (image, guide(seen)[0] + 0 * image))
+    gain = smooth_known(theirs * ours + variance, _AREA) / (smooth_known(ours * ours + variance, _AREA) + 1e-9)
+    weights = (guide.variance(track.weights) if track.weights else 1) * gain.clip(0, 1) ** 2 / variance
     fit = fit_motion(
-        image, predict, Fit(start), "affine", steps=3, tolerance=0.005, weights=weights, slow=_CHANGE_WIDTH
+        image - (gain - 1) * ours, predict, Fit(start), "affine", steps=3, tolerance=0.005, weights=weights, slow=_CHANGE_WIDTH
     )
     matrix = fit.simplest(image.shape, estimate.tuning.affine_threshold)
     whole, before = displacement(matrix, image.shape), displacement(start, image.shape)

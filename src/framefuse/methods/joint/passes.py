@@ -53,10 +53,16 @@ class Draft:
         if self.is_mean:
             anchor = Anchor.mean_of(sums.mean, self.compared or estimate)
             bounds = bounds if self.key_frames else anchor.bounds(estimate)
+        samples = sums.samples
+        if self.is_mean and estimate.tuning.doubted:
+            samples = samples.copy()
+            weights = estimate.tuning.doubted * np.maximum(1 / (anchor.variance + estimate.tuning.target_error_variance) - sums.sampling[0], 0)
+            for canvas, a, plane, weight in zip(estimate.canvases, samples, anchor.frame, weights, strict=True):
+                canvas.add(a, plane, None, weight)
         own = priors(estimate, anchor.frame, sums.sampling, sums.samples, bounds, np.array_equal(sums.sampling[5], sums.sampling[6]) and not getattr(self,'_x',0))
         if self.key_frames:
             own = [replace(*pair[:1], key_frames=pair[1]) for pair in zip(own, self.key_frames, strict=True)]
-        return replace(self, estimate=estimate.improved(sums.samples, own, rounds), anchor=anchor, bounds=bounds)
+        return replace(self, estimate=estimate.improved(samples, own, rounds), anchor=anchor, bounds=bounds)
 
     def corrected(self, samples: Array | None = None) -> Estimate:
         """With the flux and the faint things that the prior took, and with what only the anchor shows."""
@@ -136,7 +142,7 @@ def start(estimate: Estimate, frame: Array, target: Track | None, is_still: bool
 
 
 def fit_window(window: Window, tuning: Tuning) -> Fit:
-    frame, tracks = starting_frame(window), tracks_of(window)
+    frame, tracks = starting_frame(window, tuning.blur_share), tracks_of(window)
     estimate = Estimate.interpolating(window.setup, tuning, frame)
     target = window.target if window.is_anchored else None
     if target is not None:

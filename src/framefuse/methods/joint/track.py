@@ -49,22 +49,23 @@ class Track:
             level = light.apply(smooth_known(own[0], 1)) if camera.gain else np.zeros_like(plane)
             variances.append(camera.noise_variance(level) * np.float32(1 / light.gain**2))
             values.append(light.remove(plane))
-        return replace(self, brightness=brightness, values=values, variances=variances)
+        own, guide = replace(self, brightness=brightness, values=values, variances=variances), estimate.setup.guide
+        if not estimate.tuning.blur_share:
+            return own
+        shown = guide([each[0] for each in seen])
+        return replace(own, sharpness=sharp_share(guide(values), shown, estimate.tuning.blur_share))
 
     def weighed(self, estimate: Estimate, seen: Sequence[Array]) -> "Track":
-        tuning, guide = estimate.tuning, estimate.setup.guide
+        tuning = estimate.tuning
         roughness = flow_roughness(self.motion) if tuning.roughness_share else np.zeros_like(self.motion[0])
         peaks = self.peak_errors or [None] * len(seen)
         parts = zip(self.values, seen, self.variances, peaks, strict=True)
         samples, weights, errors, peaks, odds = zip(
             *(weigh(*part, roughness, self.distance, tuning) for part in parts), strict=True
         )
-        sharpness: Array | float = 1.0
-        if tuning.blur_share:
-            sharpness = sharp_share(guide(self.values), guide([own[0] for own in seen]), tuning.blur_share)
-            weights = tuple(own * sharpness for own in weights)
+        weights = tuple(own * np.float32(self.sharpness) for own in weights)
         found = {"errors": errors, "peak_errors": peaks, "outlyingness": odds}
-        return replace(self, samples=samples, weights=weights, sharpness=sharpness, **found)
+        return replace(self, samples=samples, weights=weights, **found)
 
     def as_target(self, estimate: Estimate) -> "Track":
         """The target is never doubted: it is what the result must show."""

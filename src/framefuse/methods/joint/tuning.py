@@ -69,6 +69,8 @@ class Tuning:
     distance_power: float
     outlier_threshold: float
     memory: float
+    significance: float
+    doubted: float
     blur_share: float
     affine_threshold: float
 
@@ -88,7 +90,7 @@ def video_tuning(effort: str, scale: int) -> Tuning:
 
 
 def still_tuning(effort: str, scale: int) -> Tuning:
-    passes, rounds, steps = {"fast": (2, 2, 4), "normal": (3, 3, 6), "best": (5, 4, 6)}[effort]
+    passes, rounds, steps = {"fast": (2, 2, 4), "normal": (3, 2, 6), "best": (5, 4, 6)}[effort]
     groups = {"still": 1, "still per doubling": _doublings(scale)}
     return _tuning(groups, passes=passes, rounds=rounds, steps=steps)
 

@@ -15,7 +15,8 @@ _CHANGE_ALIASING = 0.001  # And the share of the squared gradient.
 _ALIASING = 0.045  # The share of the squared gradient that aliasing may put in the whole residual.
 _HOPELESS = 10  # An outlier by this much gets no weight at all, so cuts and occlusions leave no ghost.
 _FLOW_TREND, _ROUGHNESS_WIDTH = 2.5, 1.5
-_FINE, _COARSE, _SHARPNESS_WIDTH = (0.7, 1.4), (1.4, 4.0), 12  # Two bands, and the area that they are judged in.
+_BANDS, _SHARPNESS_WIDTH = (0.5, 1.3, 4.0), 16  # The borders of two bands, and the area that they are judged in.
+_LEAST_UNLIKE = 0.01
 
 
 def weigh(
@@ -53,18 +54,16 @@ def flow_roughness(motion: Array) -> Array:
 
 
 def sharp_share(frame: Array, seen: Array, blur_share: float) -> Array:
-    """1 where a frame is as sharp as the estimate, and near 0 where the detail that it lacks exceeds its errors."""
-    pair = np.stack([frame, seen]) + 0 * (frame + seen)
-    levels = {width: [smooth_known(image, width) for image in pair] for width in {*_FINE, *_COARSE}}
-    moments = []
-    for narrow, wide in (_FINE, _COARSE):
-        theirs, ours = np.subtract(levels[narrow], levels[wide]) + 0 * pair[0]
-        products = (theirs * theirs, theirs * ours, ours * ours)
-        moments.append([smooth_slowly(each, _SHARPNESS_WIDTH) + np.float32(1e-6) for each in products])
-    (their_power, both, power), (_, coarse_both, coarse_power) = moments
-    lacking = (coarse_both / coarse_power - both / power).clip(0) ** 2 * power
-    unlike = (their_power - both**2 / power).clip(1e-6)
-    return np.asarray(unlike / (unlike + np.float32(blur_share) * lacking))
+    """1 where a frame is as sharp as `seen`, and near 0 where it shows the same with far less fine detail."""
+    gaps = 0 * (frame + seen)
+    theirs, ours = (np.diff([smooth_known(each + gaps, width) for width in _BANDS], axis=0) + gaps for each in (frame, seen))
+    their_fine, their_coarse, our_fine, our_coarse, both = (
+        smooth_slowly(each, _SHARPNESS_WIDTH) + np.float32(1e-4) for each in (*theirs**2, *ours**2, theirs[1] * ours[1])
+    )
+    lacking = (1 - np.sqrt(their_fine / our_fine * our_coarse / their_coarse)).clip(0)
+    # A change in the scene also shifts the balance of fine and coarse, but shows in the coarse band.
+    unlike = (1 - both**2 / (their_coarse * our_coarse)).clip(0) + np.float32(_LEAST_UNLIKE)
+    return np.asarray(1 / (1 + (np.float32(blur_share) * lacking**2 / unlike) ** 2))
 
 
 @kernel

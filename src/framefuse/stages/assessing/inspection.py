@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ...imaging.warps.resample import enlarged
+from ...methods import registry
 from ...methods.base import Reconstruction, Window
 from ...methods.explaining import Mapper, StandIn
 from ...stack import checks
@@ -32,7 +33,7 @@ def explaining_map(stage: str, stack: xr.DataArray, arguments: Mapping[str, Any]
     ``"residual"`` is the frame less the camera's view of the result, in standard deviations of the noise.
     """
     checks.one_of("kind", kind, MAPS)
-    if kind == "reliability" and (stage == "fuse" or "method" in arguments) and not _is_joint(arguments):
+    if kind == "reliability" and not _weighs_samples(stage, arguments.get("method")):
         stage, arguments = "super_resolve", {**arguments, "method": "joint"}
     return _rerun(stage, stack, arguments, kind, lambda method: Mapper(method=method))
 
@@ -84,9 +85,10 @@ class _Catcher(StandIn):
         return enlarged(window.frames[0], window.setup.scale)
 
 
-def _is_joint(arguments: Mapping[str, Any]) -> bool:
-    method = arguments.get("method")
-    return method == "joint" or type(method).__name__ == "Joint"
+def _weighs_samples(stage: str, method: Any) -> bool:
+    if stage != "super_resolve":
+        return False
+    return type(registry.resolve(stage, method or "joint")).sample_weights is not Reconstruction.sample_weights
 
 
 def _rerun(

@@ -1,6 +1,5 @@
 """What `deinterlace` and `inpaint` share: video at scale 1, from frames with missing pixels."""
 
-import dataclasses
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,10 +9,7 @@ import numpy as np
 from ...methods import registry
 from ...methods.base import Reconstruction, Setup, Window
 from ...methods.fields.model import RADIUS
-from ...methods.fusion.nlm import NLM
-from ...methods.fusion.nlm.filling import FillingNLM
-from ...methods.joint import Joint
-from ...methods.joint.filling import FillingJoint
+from ...methods.gaps import for_gaps
 from ...stack import checks
 from ...stack.graph import Frames, Graph
 from ...stack.labelled import Stack
@@ -23,8 +19,6 @@ from .reaching import inpainted
 from .setup import prepare
 from .upscaling import LARGEST_RADIUS
 from .video import own_motion, video
-
-_ADAPTED: dict[type, type] = {Joint: FillingJoint, NLM: FillingNLM}
 
 
 def filled(
@@ -39,7 +33,7 @@ def filled(
         radius = checks.whole_number("radius", radius, 0, LARGEST_RADIUS)
     by_fields = (
         stage == "deinterlace"
-        and type(registry.resolve(stage, method)) is Joint
+        and for_gaps(registry.resolve(stage, method))._solves_fields()
         and not denoise
         and sample.valid is None
         and suits_fields(radius, gappy.frame_shape)
@@ -48,11 +42,9 @@ def filled(
     job = prepare(
         stage, sample, method, scale=1, offset=0, psf=np.ones((1, 1)), rough_noise=by_fields, **camera
     )
-    method = job.method
+    method = for_gaps(job.method)
     if denoise and job.options["method"] == "line-average":
         raise ValueError("the method 'line-average' cannot denoise; use 'joint' or 'nlm'")
-    if type(method) in _ADAPTED:
-        method = _ADAPTED[type(method)](**dataclasses.asdict(method))
     reaches = radius is None
     if radius is None:
         radius = RADIUS if by_fields else method.default_radius(job.setup.effort, job.setup.scale)
