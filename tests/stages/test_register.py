@@ -52,6 +52,8 @@ def test_aliased_frames_are_placed_to_a_hundredth_of_a_pixel():
         ("rigid", turning(70)),
         ("similarity", turning(-2, 1.04)),
         ("affine", [[1.02, 0.03, -2], [-0.01, 0.97, 3], [0, 0, 1]]),
+        ("dense", turning(30)),
+        ("dense", [[1.02, 0.03, -2], [-0.01, 0.97, 3], [0, 0, 1]]),
         ("homography", [[1.02, 0.01, -2], [-0.01, 0.99, 3], [2e-4, -2e-4, 1]]),
     ],
 )

@@ -1,7 +1,13 @@
-"""Non-rigid motion: a smooth grid of displacements on top of a frame's matrix."""
+"""Non-rigid motion: a smooth grid of displacements on top of a frame's matrix.
+
+Each small block of a frame measures its own shift, and a motion is fitted to those shifts. A cell that fires
+can pass for a shift of its own block, but only true motion lets a block be predicted from the others.
+"""
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -12,11 +18,19 @@ from ..filters.smoothing import smooth, smooth_known
 from ..warps.transforms import Warp, project
 from .alignment import displacement
 
+_MODELS = ("translation", "affine", "dense")  # The simplest first.
+# Standard errors by which a freer model must predict better: from its own fit, and from a plain shift.
+_SIGNIFICANT, _CONFIRMED = 2.5, 1.0
+_OUTLIER = 4.0  # A block's chi-square counts only by its logarithm above this.
 # Adjacent nodes are expected to differ by about this share of their distance.
 _STRAIN = 0.02
-# Where much changes by itself, non-rigid motion must fit this many times better than chance to be believed at all.
-_MOST_DOUBT = 2.0
-_NEIGHBOURHOOD = 2.0  # A sigma, in pixels.
+# Sigmas, in pixels: of the blur at each Gauss-Newton step, and of the neighbourhood that shares one contrast.
+_COARSE, _FINE, _CONFIRMING, _NEIGHBOURHOOD = (4, 4, 2), (2, 1, 0.6, 0.6), 1.0, 2.0
+_BACKGROUND = 4.0  # Brightness that varies more slowly than this sigma, and twice the blur, is ignored.
+_FAINT = 0.01  # Below this share of the mean power, a neighbourhood has no contrast to fit.
+_ACTIVITY = 0.5  # The share of a neighbourhood's excess error that is counted as its noise.
+_LEAST_VARIANCE = 1e-2
+_DAMPING, _TINY = 1e-3, 1e-9
 
 
 def spacing_for(shape: tuple[int, ...]) -> float:
@@ -42,78 +56,129 @@ def sampled(matrix: Array, move: Callable[[Array], Array], shape: tuple[int, ...
 
 
 def fit_nonrigid(image: Array, predict: Callable[[Array], Array], start: Warp, gain: float) -> Warp:
-    """Gauss-Newton steps on the nodes, from broad structure to fine. Noise stiffens the grid."""
-    spacing = spacing_for(image.shape)
-    grid = np.zeros_like(nodes(image.shape, spacing)) if start.grid is None else start.grid
+    """Gauss-Newton steps from broad structure to fine, and then the simplest motion that explains the frame."""
+    blocks = _blocks(image.shape)
+
+    def measure(warp: Warp, softening: float) -> tuple[Array, Array]:
+        seen = predict(moves(warp, image.shape)) * np.float32(gain)
+        steps, precisions = _lucas_kanade(image, seen, softening, blocks)
+        return blocks.shifts(warp) + steps, precisions
+
+    warp = Warp(
+        start.matrix, np.zeros(blocks.grid_shape) if start.grid is None else start.grid, blocks.spacing
+    )
+    for softening in _COARSE + _FINE if start.grid is None else _FINE:
+        measured = measure(warp, softening)
+        warp = blocks.fit("dense", *measured)
+    model = _simplest_model(blocks, *measured, _SIGNIFICANT)
+    if model != "translation":
+        # A bend that has laid one cell on another vouches for itself, so it must also show from a plain shift.
+        unbent = measure(blocks.fit("translation", *measured), _CONFIRMING)
+        if _simplest_model(blocks, *unbent, _CONFIRMED) == "translation":
+            return blocks.fit("translation", *unbent)
+    return blocks.fit(model, *measured)
+
+
+@dataclass(frozen=True, eq=False)
+class _Blocks:
+    """A frame cut into squares, four to each cell of the grid."""
+
+    spacing: float
+    grid_shape: tuple[int, ...]
+    starts: list[Array]  # Along y and x.
+    centres: Array  # (2, block).
+    interpolation: sparse.csr_array  # From the nodes to the centres.
+    stiffness: sparse.csr_array  # The inverse covariance of the nodes' prior.
+
+    def sums(self, image: Array) -> Array:
+        rows = np.add.reduceat(image, self.starts[1], axis=1)
+        return np.add.reduceat(rows, self.starts[0], dtype=float).ravel()
+
+    def shifts(self, warp: Warp) -> Array:
+        assert warp.grid is not None
+        bends = (self.interpolation @ warp.grid.ravel()).reshape(2, -1)
+        return project(warp.matrix, self.centres) - self.centres + bends
+
+    def fit(self, model: str, shifts: Array, precisions: Array) -> Warp:
+        """By weighted least squares, to (2, block) shifts with (2, 2, block) inverse covariances."""
+        (yy, yx), (_, xx) = precisions
+        precision = sparse.diags_array([yx, np.r_[yy, xx], yx], offsets=[-len(yx), 0, len(yx)], format="csr")
+        ones = np.ones((1, len(yx)))
+        terms = ones if model == "translation" else np.vstack([self.centres, ones])
+        basis = np.kron(np.eye(2), terms)
+        weighted = precision @ basis.T
+        entries = np.linalg.lstsq(basis @ weighted, shifts.ravel() @ weighted)[0]
+        matrix, grid = np.eye(3), np.zeros(self.grid_shape)
+        matrix[:2, -len(terms) :] += entries.reshape(2, -1)
+        if model == "dense":
+            weighted = self.interpolation.T @ precision
+            normal = weighted @ self.interpolation + self.stiffness
+            grid = spsolve(normal, weighted @ (shifts.ravel() - entries @ basis)).reshape(self.grid_shape)
+        return Warp(matrix, grid, self.spacing)
+
+
+@lru_cache(maxsize=4)
+def _blocks(shape: tuple[int, ...]) -> _Blocks:
+    spacing = spacing_for(shape)
+    _, rows, cols = grid_shape = nodes(shape, spacing).shape
+    starts = [np.arange(0, size, int(spacing) // 2) for size in shape]
+    middles = [(first + np.r_[first[1:], size] - 1) / 2 for first, size in zip(starts, shape, strict=True)]
     down, across = (
-        (1 - np.abs(np.arange(size) / spacing - np.arange(count)[:, None])).clip(0).astype(np.float32)
-        for size, count in zip(image.shape, grid.shape[1:], strict=True)
+        sparse.csr_array((1 - np.abs(middle[:, None] / spacing - np.arange(count))).clip(0))
+        for middle, count in zip(middles, (rows, cols), strict=True)
     )
-    couplings = sparse.kronsum(_path(grid.shape[2]), _path(grid.shape[1])) + 1e-3 * sparse.eye(grid[0].size)
-    couplings = sparse.block_diag([couplings, couplings]) / (_STRAIN * spacing) ** 2
-    normal, doubt = None, 0.0
-    for softening in (4, 4, 2, 2, 1, 0.6, 0.6)[0 if start.grid is None else 3 :]:
-        seen = predict(moves(Warp(start.matrix, grid, spacing), image.shape)) * np.float32(gain)
-        known = ~np.isnan(image + seen[0])
-        if known.sum() < 16:
-            break
-        error, gy, gx, level = (
-            smooth_known(part, softening) - smooth_known(part, 4 + 2 * softening)
-            for part in np.where(known, [image - seen[0], seen[1], seen[2], seen[0]], np.float32(np.nan))
-        )
-        # A cell that fires changes its own contrast, so each neighbourhood's contrast is fitted away.
-        width = _NEIGHBOURHOOD + softening
-        power = smooth(level * level, width)
-        power += np.float32(0.01 * power.mean() + 1e-9)
-        error, gy, gx = (part - level * smooth(part * level, width) / power for part in (error, gy, gx))
-        spread = (1.48 * np.median(np.abs(error[known]))) ** 2 + 1e-2
-        activity = _unexplained(error, gy, gx, width)
-        doubt = min(_MOST_DOUBT, 20 * float(activity.mean() / spread))
-        # Smoothed pixels are not independent.
-        weights = known / ((spread + activity + error**2 / 9) * (1 + 4 * np.pi * softening**2))
-        yy, yx, xx, ey, ex = (
-            (down @ (weights * part).astype(np.float32) @ across.T).ravel()
-            for part in (gy * gy, gy * gx, gx * gx, gy * error, gx * error)
-        )
-        normal = sparse.bmat([[sparse.diags(yy), sparse.diags(yx)], [sparse.diags(yx), sparse.diags(xx)]])
-        step = spsolve((normal + couplings).tocsc(), np.concatenate([ey, ex]) - couplings @ grid.ravel())
-        grid = grid + step.reshape(grid.shape).clip(-2 * softening, 2 * softening)
-    found = Warp(start.matrix, grid, spacing)
-    return found if normal is None else _as_far_as_shown(found, image.shape, normal, couplings, doubt)
-
-
-def _as_far_as_shown(
-    warp: Warp, shape: tuple[int, ...], normal: sparse.sparray, couplings: sparse.sparray, doubt: float
-) -> Warp:
-    """Drawn towards a plain shift, and all the way if it fits no better than `doubt` times what chance gives.
-
-    This is James-Stein shrinkage. `normal` is the inverse covariance of the nodes, and `couplings` their prior's.
-    """
-    assert warp.grid is not None and warp.spacing is not None
-    at = nodes(shape, warp.spacing)
-    motion = (project(warp.matrix, at) + warp.grid - at).ravel()
-    shifts = np.kron(np.eye(2), np.ones(at[0].size))
-    shift = np.linalg.lstsq(shifts @ (normal @ shifts.T), shifts @ (normal @ motion))[0]
-    bent = motion - shift @ shifts
-    freedom = 4 + np.sum(normal.diagonal() / (normal.diagonal() + couplings.diagonal() / 2))
-    kept = max(1 - doubt * freedom / (bent @ (normal @ bent) + 1e-12), 0)
-    plain = np.eye(3)
-    plain[:2, 2] = shift
-    return Warp(plain + kept * (warp.matrix - plain), kept * warp.grid, warp.spacing)
-
-
-def _unexplained(error: Array, gy: Array, gx: Array, width: float) -> Array:
-    """The local mean square of the error that no shift of that neighbourhood would remove.
-
-    It counts only where it is far more than usual, as where a cell lights up that the template does not show.
-    """
-    yy, yx, xx, ey, ex, ee = (
-        smooth(part, width) for part in (gy * gy, gy * gx, gx * gx, gy * error, gx * error, error * error)
+    laplacian = sparse.kronsum(_path(cols), _path(rows)) + _DAMPING * sparse.eye_array(rows * cols)
+    interpolation, stiffness = (
+        sparse.block_diag([each, each], format="csr")
+        for each in (sparse.kron(down, across, format="csr"), laplacian / (_STRAIN * spacing) ** 2)
     )
-    damping = np.float32(0.02) * (yy + xx) + np.float32(1e-6)
+    centres = np.reshape(np.meshgrid(*middles, indexing="ij"), (2, -1))
+    return _Blocks(spacing, grid_shape, starts, centres, interpolation, stiffness)
+
+
+def _lucas_kanade(image: Array, seen: Array, softening: float, blocks: _Blocks) -> tuple[Array, Array]:
+    """Each block's shift from `seen`, the template with its two derivatives, and that shift's inverse covariance."""
+    known = ~np.isnan(image + seen[0])
+    error, gy, gx, level = (
+        smooth_known(part, softening) - smooth_known(part, _BACKGROUND + 2 * softening)
+        for part in np.where(known, [image - seen[0], seen[1], seen[2], seen[0]], np.float32(np.nan))
+    )
+    # A cell that fires changes its own contrast, so each neighbourhood's contrast is fitted away.
+    width = _NEIGHBOURHOOD + softening
+    power = smooth(level * level, width)
+    power += np.float32(_FAINT * power.mean() + _TINY)
+    error, gy, gx = (part - level * smooth(part * level, width) / power for part in (error, gy, gx))
+    usual = (1.48 * np.median(np.abs(error[known])) if known.any() else 0) ** 2 + _LEAST_VARIANCE
+    variance = usual + _ACTIVITY * (smooth(error**2, width) - usual).clip(0)
+    # Smoothed pixels are not independent.
+    weights = known / (variance * (1 + 4 * np.pi * softening**2))
+    yy, yx, xx, ey, ex = (
+        blocks.sums(weights * part) for part in (gy * gy, gy * gx, gx * gx, gy * error, gx * error)
+    )
+    damping = _DAMPING * (yy + xx) + _TINY
     yy, xx = yy + damping, xx + damping
-    left = ee - (xx * ey**2 - 2 * yx * ey * ex + yy * ex**2) / (yy * xx - yx**2)
-    return (left - 4 * np.median(left[::4, ::4])).clip(0)
+    steps = np.array([xx * ey - yx * ex, yy * ex - yx * ey]) / (yy * xx - yx**2)
+    return steps, np.array([[yy, yx], [yx, xx]])
+
+
+def _simplest_model(blocks: _Blocks, shifts: Array, precisions: Array, margin: float) -> str:
+    """By cross-validation: the black and the white squares of a chessboard predict each other."""
+    is_black = (blocks.centres // blocks.spacing).sum(axis=0) % 2 == 0
+
+    def losses(model: str) -> Array:
+        from_white, from_black = (
+            blocks.shifts(blocks.fit(model, shifts, precisions * used)) for used in (~is_black, is_black)
+        )
+        errors = shifts - np.where(is_black, from_white, from_black)
+        return np.log1p(np.einsum("ib,ijb,jb->b", errors, precisions, errors) / _OUTLIER)
+
+    scores = {model: losses(model) for model in _MODELS}
+    best = _MODELS[0]
+    for model in _MODELS[1:]:
+        gains = scores[best] - scores[model]
+        if gains.sum() > margin * np.linalg.norm(gains):
+            best = model
+    return best
 
 
 def _path(count: int) -> sparse.csr_array:

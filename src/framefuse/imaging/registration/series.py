@@ -10,11 +10,10 @@ import numpy as np
 
 from ...stack.types import Array
 from ..warps.transforms import Warp
-from .aligner import Aligner
 from .nonrigid import sampled, spacing_for
 from .sensor import Sensor
 from .sharpness import best_frame
-from .template import Placement, Template, global_model
+from .template import Placement, Search, Template
 
 # Runs jobs side by side and gives their results.
 Spread = Callable[[Sequence[Callable[[], Any]]], list[Any]]
@@ -40,9 +39,8 @@ def study(
     sensor = Sensor.study(images)
     images = [sensor.clean(image) for image in images]
     for chosen in _anchors(images) if anchor is None else [anchor]:
-        aligner = Aligner(images[chosen], global_model(model))
-        matches = spread([partial(aligner.align, image, is_rough=True) for image in images])
-        placements = [Placement.of(match) for match in matches]
+        search = Search(images[chosen], model)
+        placements = spread([partial(search.place, image) for image in images])
         if sum(placement.is_sure for placement in placements) > min(len(images) / 4, len(images) - 1):
             break
     template = Template.of(images[chosen], model)

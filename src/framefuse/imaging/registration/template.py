@@ -25,6 +25,9 @@ from .nonrigid import fit_nonrigid, moves
 _PSF = np.outer([1, 2, 1], [1, 2, 1]) / 16
 # The finest detail is the least certain part of the template.
 _SOFTENING = 0.59
+# Free to turn and stretch, one set of round cells can be laid on another. So the dense model starts from an
+# affine match only if that is this many times as significant as the best shift.
+_FREER_MATCH = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,21 @@ class Placement:
     @classmethod
     def of(cls, match: Match) -> "Placement":
         return cls(Warp(match.matrix), match.correlation, match.is_sure, match.gain)
+
+
+class Search:
+    """Finds roughly where frames lie in one picture."""
+
+    def __init__(self, reference: Array, model: str) -> None:
+        models = ("translation", "affine") if model == "dense" else (model,)
+        self._aligners = [Aligner(reference, each) for each in models]
+
+    def place(self, image: Array) -> Placement:
+        best, *freer = (aligner.align(image, is_rough=True) for aligner in self._aligners)
+        for match in freer:
+            if match.significance > _FREER_MATCH * max(best.significance, SURE):
+                best = match
+        return Placement.of(best)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +75,7 @@ class Template:
         return cls(model, canvas, fine, np.where(missing, np.float32(np.nan), canvas.as_blurred(fine)))
 
     def fitted(self, images: Sequence[Array], placements: Sequence[Placement]) -> "Template":
-        """To the frames that were placed."""
+        """To the frames that were placed. What changes is averaged, so every cell that fires is in it."""
         canvas, camera = self.canvas, self.canvas.camera
         sums = canvas.empty_sums(1)[0]
         for image, placement in zip(images, placements, strict=True):
@@ -67,8 +85,6 @@ class Template:
                 brightness = match_brightness(image, seen, camera.typical_variance, 16)
                 image = brightness.remove(image)
                 variance = camera.noise_variance(smooth_known(image, 1.5)) / min(brightness.gain, 1) ** 2
-                # Where the scene itself has changed, a frame counts for less.
-                variance += smooth(smooth_known(image - seen, 1.5) ** 2, 2)
                 canvas.add(sums, image, moved, 1 / variance)
         prior = patch_stencil(self.image, width=2.0, strength=0.2, floor=2, blend=0.3, power=0)
         fine = NormalEquations(canvas, sums).solve(prior, self.image, 10)
@@ -92,7 +108,7 @@ class Template:
     def refine(self, image: Array, start: Placement | None) -> Placement:
         """As `place`, without scoring the match again."""
         if start is None or not start.is_sure:
-            start = Placement.of(self._aligner.align(image, is_rough=True))
+            start = self._search.place(image)
         if not start.is_sure:
             return start
         warp, gain, camera = start.warp, start.gain, self.canvas.camera
@@ -102,7 +118,7 @@ class Template:
                 smooth(image, _SOFTENING),
                 lambda moved: np.stack([smooth(part, _SOFTENING) for part in self.predict(moved)]),
                 Fit(warp.matrix, gain),
-                global_model(self.model),
+                "affine" if self.model == "dense" else self.model,
                 steps=8,
                 tolerance=0.015,
                 weights=1 / (variance + np.float32(0.3 * camera.typical_variance)),
@@ -114,9 +130,5 @@ class Template:
         return replace(start, warp=warp, gain=gain)
 
     @cached_property
-    def _aligner(self) -> Aligner:
-        return Aligner(self.canvas.predict(self.blurred)[0], global_model(self.model))
-
-
-def global_model(model: str) -> str:
-    return "affine" if model == "dense" else model
+    def _search(self) -> Search:
+        return Search(self.canvas.predict(self.blurred)[0], self.model)
