@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scenes import counted, panning, photo
+from scipy import ndimage
 from sensors import DRIFT, SIDE, drift_error, faint_scene, recorded, rms, spots, with_line_offset
 from skimage import data
 
@@ -68,6 +69,39 @@ def test_a_hot_pixel_is_found_in_any_tile_and_channel_whatever_the_chunks(rng):
         )
     np.testing.assert_array_equal(whole, chunked)
     assert np.abs(whole - scene).max() < 30
+
+
+@pytest.mark.parametrize(
+    ("axes", "counts"), [("zyx", [16]), ("ztyx", [8, 2]), ("pyx", [4]), ("tyx", [2]), ("tyx", [3])]
+)
+def test_hot_pixels_are_found_in_a_short_series(rng, axes, counts):
+    scene = 1000 + 4 * (faint_scene(rng)[: np.prod(counts)] - 1000)
+    clean = recorded(rng, scene).reshape(*counts, SIDE, SIDE)
+    with pytest.warns(UserWarning, match="5 hot or dead pixels"):
+        mended = values(corrected(Stack.of(with_hot_pixels(clean, 5000), axes)))
+    assert np.abs(mended - clean).max() < 600
+
+
+def small_beads(rng, planes):
+    points = 4e3 * (rng.random((planes, SIDE, SIDE)) < 1e-3)
+    return recorded(rng, 20 + ndimage.gaussian_filter(points, (1, 0.45, 0.45)))
+
+
+def axial_fibres(rng, planes):
+    return recorded(rng, 20 + spots(SPECKS, 2000, 0.4) + np.zeros((planes, 1, 1)))
+
+
+def single_photons(rng, planes):
+    return 100 + 60 * rng.poisson(0.02 + spots(SPECKS[:1], 2000, 5), (planes, SIDE, SIDE))
+
+
+@pytest.mark.parametrize("axes", ["zyx", "tyx"])
+@pytest.mark.parametrize("planes", [2, 3, 5, 20])
+@pytest.mark.parametrize("make", [small_beads, axial_fibres, single_photons])
+def test_real_points_in_a_volume_or_a_short_series_are_left_alone(rng, make, planes, axes):
+    stack = Stack.of(make(rng, planes), axes)
+    with warnings.catch_warnings(action="error"):
+        assert corrected(stack) is stack
 
 
 def test_few_frames_are_read_and_the_rest_stay_lazy(rng):

@@ -18,21 +18,34 @@ _STANDS_OUT, _STANDS_OUT_OF_TEXTURE = 5, 12
 # The share of a peak's height that the four pixels beside it get. Real points with a sigma of 0.3 and
 # 0.6 pixels reach the first two.
 _LEAST_SPILL, _SHARP_SPILL, _MOST_DOUBT = 0.04, 0.35, 0.15
+_FALSE_ALARMS = 1e-3  # How often noise may peak in one pixel of every frame of a short series, in one tile.
 _Y, _X = np.mgrid[-REACH : REACH + 1, -REACH : REACH + 1]
 _DISTANCE = np.hypot(_Y, _X)
 
 
-def suspects(frames: Array) -> Array:
-    """Rows of (c, y, x): the pixels that are peaks or pits in the mean of these (t, c, y, x) frames."""
+def suspects(frames: Array, is_short: bool) -> Array:
+    """Rows of (c, y, x): the pixels that are peaks or pits in the mean of these (t, c, y, x) frames.
+
+    If the series `is_short`, there are no other frames to clear a pixel that stands out by chance.
+    """
     found, heights = [], []
     for channel, planes in enumerate(frames.swapaxes(0, 1)):
         each = np.stack([_spikes(plane) for plane in planes])
         spikes = np.abs(each.sum(axis=0))
         is_steady = spikes > 0.9 * np.abs(each).sum(axis=0)
+        if is_short:
+            is_steady &= _beats_chance(np.abs(each))
         rows, cols = np.nonzero(is_steady & (spikes > 5 * cv2.blur(spikes, (9, 9))))
         found.append(np.column_stack([np.full_like(rows, channel), rows, cols]))
         heights.append(spikes[rows, cols])
     return np.concatenate(found)[np.argsort(-np.concatenate(heights), kind="stable")[:_MOST_SUSPECTS]]
+
+
+def _beats_chance(spikes: Array) -> Array:
+    """Where every frame peaks higher than the spikes that come and go, such as single photons, could together."""
+    lasting = spikes.min(axis=0)
+    share = (_FALSE_ALARMS / lasting.size) ** (1 / len(spikes))
+    return np.asarray(lasting > 2 * np.quantile(spikes - lasting, 1 - share))
 
 
 def patches(frame: Array, pixels: Array) -> Array:
@@ -62,7 +75,8 @@ def _judged(series: Array) -> tuple[Array, Array, Array]:
     level = _median(ring, -1)
     heights = series[..., REACH, REACH] - level
     height, seen = _median(heights, 0), np.isfinite(heights).sum(axis=0)
-    steady = (heights * np.sign(height) > 0.4 * np.abs(height)).sum(axis=0) >= np.maximum(0.9 * seen, 3)
+    least = min(len(series), 3)
+    steady = (heights * np.sign(height) > 0.4 * np.abs(height)).sum(axis=0) >= np.maximum(0.9 * seen, least)
     # At the frame's edge too few neighbours tell.
     steady &= np.isfinite(ring).any(axis=0).sum(axis=1) > 5
     if not steady.any():

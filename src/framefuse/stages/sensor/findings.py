@@ -12,9 +12,9 @@ from ...imaging.sensor.dust import Dust, find_dust
 from ...imaging.sensor.readout import LineOffset, is_mosaic, measure_line_offset
 from ...stack.labelled import Stack
 from ...stack.types import Array
-from .sample import Sample
+from .sample import ENOUGH_TIMES, Sample
 
-_LEAST_FRAMES = 4
+_LEAST_PLANES = 4
 _LEAST_LEVELS, _LEAST_CONTRAST = 8, 0.1
 
 
@@ -33,19 +33,25 @@ class Findings:
         if stack.size("c") == 1 and is_mosaic(middles):
             return cls(is_mosaic=True)
         hot = dust = None
-        if defects and sample.overviews and len(middles) >= _LEAST_FRAMES:
-            hot = _hot_pixels(sample, stack.stored_dtype.kind in "biu")
-            dust = _dust(sample, hot, stack.frame_shape)
+        if defects and sample.overviews and len(middles) > 1:
+            hot = _hot_pixels(sample, stack)
+            if stack.size("t") >= ENOUGH_TIMES:  # Only drift shows dust.
+                dust = _dust(sample, hot, stack.frame_shape)
         # Hot pixels lie in one row only, so they match nothing and do not pull the offset.
         return cls(hot, dust, measure_line_offset(middles))
 
 
-def _hot_pixels(sample: Sample, is_rounded: bool) -> Array | None:
+def _hot_pixels(sample: Sample, stack: Stack) -> Array | None:
+    is_rounded = stack.stored_dtype.kind in "biu"
     image = sample.overviews[len(sample.overviews) // 2]
     # Rounding and compression leave lone pixels of a few levels in smooth areas.
     least = max(_LEAST_LEVELS * is_rounded, _LEAST_CONTRAST * float(np.std(fill_holes(image), dtype=float)))
     faulty = hot_pixels.faulty(sample.patches, least)
-    return sample.suspects[faulty] if faulty.any() and hot_pixels.shows_a_scene(image) else None
+    if not faulty.any():
+        return None
+    # Lone pixels may be all that a scene has, but no real point stays in focus through a whole volume.
+    is_through_focus = stack.size("t") < ENOUGH_TIMES and stack.size("z") >= _LEAST_PLANES
+    return sample.suspects[faulty] if is_through_focus or hot_pixels.shows_a_scene(image) else None
 
 
 def _dust(sample: Sample, hot: Array | None, shape: tuple[int, int]) -> Dust | None:

@@ -16,6 +16,7 @@ from ...stack.tiles import Tile, cut
 from ...stack.types import Array
 
 _FRAMES, _SCREENED = 12, 3
+ENOUGH_TIMES = 4  # In a shorter series the other planes and positions are read too.
 _OVERVIEW_PIXELS = 2**20
 _BATCH_PIXELS = 2**23
 _MIDDLE_SIDE = 512
@@ -42,27 +43,28 @@ class Sample:
 
     @classmethod
     def read(cls, stack: Stack, view: int, correction: Correction) -> "Sample":
-        """From the middle position and plane, after `correction`."""
+        """After `correction`."""
         tiles = cut(stack.frame_shape, halo=hot_pixels.REACH)
         centre = tuple(last // 2 for last in tiles[-1].index)
         pixels = stack.size("y") * stack.size("x")
         if pixels > _MOST_PIXELS:
             tiles = [tile for tile in tiles if tile.index == centre]
-        sites = [Site(stack.size("p") // 2, stack.size("z") // 2, tile) for tile in tiles]
         binning = next((side for side in (1, 2, 4) if pixels <= side**2 * _OVERVIEW_PIXELS), 8)
-        times = spaced_indices(stack.size("t"), _FRAMES)
-        screened = [times[n] for n in spaced_indices(len(times), _SCREENED)]
+        places = _places(stack)
+        screened = [places[n] for n in spaced_indices(len(places), _SCREENED)]
         batch = max(_BATCH_PIXELS // (pixels * stack.size("c")), 1)
 
         # Frames that fit one batch are read once. Otherwise the few that are screened are read twice.
         suspects: list[Any] = []
-        parts: list[list[_Part]] = [[] for _ in sites]
-        for first in range(0, len(times), batch):
+        parts: list[list[_Part]] = [[] for _ in tiles]
+        for first in range(0, len(places), batch):
             frames, jobs = Frames(Graph("sensor"), stack), []
-            for n, site in enumerate(sites):
-                screen = [] if suspects else [frames.at(site, view, time) for time in screened]
-                keep = partial(_kept, site.tile, correction, binning, site.tile.index == centre)
-                own = [frames.at(site, view, time) for time in times[first : first + batch]]
+            for n, tile in enumerate(tiles):
+                own, screen = (
+                    [frames.at(Site(position, depth, tile), view, time) for position, time, depth in chosen]
+                    for chosen in (places[first : first + batch], [] if suspects else screened)
+                )
+                keep = partial(_kept, tile, correction, binning, tile.index == centre, screened == places)
                 jobs.append(
                     frames.graph.task("keep", (n,), keep, own, screen, suspects[n] if suspects else None)
                 )
@@ -80,21 +82,31 @@ class Sample:
         )
 
 
+def _places(stack: Stack) -> list[tuple[int, ...]]:
+    """The position, time and depth of each frame to read."""
+    positions, times, depths = counts = [stack.size(axis) for axis in "ptz"]
+    if times >= ENOUGH_TIMES:
+        return [(positions // 2, time, depths // 2) for time in spaced_indices(times, _FRAMES)]
+    numbers = spaced_indices(positions * times * depths, _FRAMES)
+    return [tuple(map(int, np.unravel_index(number, counts))) for number in numbers]
+
+
 def _kept(
     tile: Tile,
     correction: Correction,
     binning: int,
     is_middle: bool,
+    is_short: bool,
     frames: Sequence[Array],
     screened: Sequence[Array],
     suspects: Array | None,
 ) -> tuple[Array, list[_Part]]:
-    suspects = _suspects(screened, tile, correction) if suspects is None else suspects
+    suspects = _suspects(screened, tile, correction, is_short) if suspects is None else suspects
     return suspects, [_part(frame, tile, correction, suspects, binning, is_middle) for frame in frames]
 
 
-def _suspects(frames: Sequence[Array], tile: Tile, correction: Correction) -> Array:
-    found = hot_pixels.suspects(np.stack([correction(frame, tile.origin) for frame in frames]))
+def _suspects(frames: Sequence[Array], tile: Tile, correction: Correction, is_short: bool) -> Array:
+    found = hot_pixels.suspects(np.stack([correction(frame, tile.origin) for frame in frames]), is_short)
     rows, cols = tile.rows.kept(), tile.cols.kept()
     inside = (found[:, 1:] >= (rows.start, cols.start)) & (found[:, 1:] < (rows.stop, cols.stop))
     return found[inside.all(axis=1)]
