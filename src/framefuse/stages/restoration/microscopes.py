@@ -37,6 +37,8 @@ def described_microscope(text: str, stack: Stack, channel: int) -> tuple[Microsc
             f"the psf has a wavelength of {emission:g} and pixels of {pixel:g}; give both in µm, "
             f"such as '{name}:0.52,1.4,0.1'"
         )
+    if given[3] and stack.size("z") == 1:
+        _warn_of_unused_step(text, stack)
     step = given[3] or (step_in_microns(stack.labels, stack.dim("z")) if stack.size("z") > 1 else pixel)
     if not step:
         raise ValueError(
@@ -58,6 +60,20 @@ def described_microscope(text: str, stack: Stack, channel: int) -> tuple[Microsc
     excitation = emission * (shone / emitted if shone and emitted else _EXCITATION)
     pinhole = _positive(given[5] or 1, "PINHOLE") if is_confocal else None
     return Microscope(emission, aperture, index, excitation, pinhole), pixel, _positive(step, "STEP")
+
+
+def _warn_of_unused_step(text: str, stack: Stack) -> None:
+    """A plain TIFF is read as time. To take it for depth unasked would mix the frames of a true time series."""
+    longest = max("tcpv", key=stack.size)
+    advice = "leave STEP blank"
+    if stack.size(longest) > 1:
+        axes = stack.axes.replace("z", "_").replace(longest, "z").replace("_", longest)
+        advice = f"if its {longest} axis is depth, pass axes={axes!r} (--axes {axes}), and otherwise {advice}"
+    warnings.warn(
+        f"the psf {text!r} has a step along z, but the stack, taken as {stack.axes!r}, has no planes along z, "
+        f"so each frame is deconvolved alone, in 2-D; {advice}",
+        stacklevel=2,
+    )
 
 
 def _positive(value: Any, field: str) -> float:
