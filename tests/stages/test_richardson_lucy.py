@@ -1,5 +1,7 @@
 """Richardson-Lucy against truth: in planes and in volumes, with each kind of PSF."""
 
+import warnings
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -210,6 +212,65 @@ def test_beads_give_their_psf():
     np.testing.assert_allclose(psf, gaussian(shape=psf.shape), atol=0.05 * gaussian().max())
     with pytest.raises(ValueError, match="no bead"):
         ff.measure_psf(np.random.default_rng(0).normal(100, 3, (9, 32, 32)))
+
+
+def one_bead(psf, peak, background):
+    """In a stack of 96 x 96 pixels that is as deep as the PSF."""
+    margins = [(0, 0), *[((96 - side) // 2, (97 - side) // 2) for side in psf.shape[1:]]]
+    return 100 + np.random.default_rng(0).poisson(np.pad(peak * psf / psf.max(), margins) + background)
+
+
+def core_share(psf):
+    """The share of its light that lies within 3 voxels of its middle."""
+    psf = np.array(psf, ndmin=3)
+    return psf[tuple(slice(max(side // 2 - 3, 0), side // 2 + 4) for side in psf.shape)].sum() / psf.sum()
+
+
+Y, X = np.indices((96, 96)) / 96
+BACKGROUNDS = {
+    "even": 10,
+    "hardly a photon": 0.02,
+    "sloping": 10 + 40 * X + 15 * Y,
+    "vignetted": 50 * np.exp(-4 * ((Y - 0.4) ** 2 + (X - 0.5) ** 2)),
+    "hot pixels": 10 + 500 * (np.random.default_rng(1).random((96, 96)) < 0.002),
+}
+
+
+@pytest.mark.parametrize("planes", [1, 25])
+@pytest.mark.parametrize("background", BACKGROUNDS)
+def test_the_background_of_one_dim_bead_is_not_taken_for_its_light(background, planes):
+    truth = gaussian((2.2, 1.3, 1.3), (planes, 15, 15))
+    psf = ff.measure_psf(one_bead(truth, 150, BACKGROUNDS[background]), axes="zyx")
+    # Under a dome of light the surface is least certain just where the bead is.
+    assert core_share(psf) == pytest.approx(core_share(truth), rel=0.2 if background == "vignetted" else 0.1)
+
+
+def test_a_widefield_cone_that_is_fainter_than_the_noise_is_kept():
+    truth = Microscope(0.52, 1.0, 1.33, 0.48).psf(0.15, 0.4, 9)
+    psf = ff.measure_psf(one_bead(truth, 5000, 50), axes="zyx")
+    assert truth[5000 * truth / truth.max() < np.sqrt(50)].sum() > 0.1
+    cut = (truth.shape[1] - psf.shape[1]) // 2
+    assert core_share(psf) == pytest.approx(core_share(truth[:, cut:-cut, cut:-cut]), rel=0.2)
+
+
+@pytest.mark.parametrize("psf", ["optics:0.52,1.2,0.1,0.3,1.33", ["confocal:0.52,1.2,0.1,0.3,1.33,1"]])
+def test_a_step_along_z_that_cannot_be_used_is_reported(psf):
+    stack = recorded()[1].values
+    with pytest.warns(UserWarning, match="in 2-D; if its t axis is depth, pass axes='zyx'"):
+        restore(stack, Lucy(iterations=1), psf=psf)
+    with warnings.catch_warnings(action="error"):
+        restore(stack, Lucy(iterations=1), psf=psf, axes="zyx")
+        restore(stack, Lucy(iterations=1), psf="confocal:0.52,1.2,0.1,,1.33,1")
+
+
+@pytest.mark.parametrize(("method", "psf"), [(Lucy(iterations=10), gaussian()), ("regularized", 1.2)])
+def test_a_hot_pixel_in_one_volume_does_not_become_a_bead(method, psf):
+    _, clean = recorded()
+    stack = clean.copy()
+    stack[:, 10, 12] += 800
+    with pytest.warns(UserWarning, match="1 hot or dead pixel"):
+        found = restore(stack, method, psf=psf, defects=True)
+    assert np.abs(found - restore(clean, method, psf=psf)).max() < 100
 
 
 def test_from_beads_to_a_volume_on_the_command_line(framefuse_command):
