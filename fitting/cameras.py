@@ -70,14 +70,18 @@ def through_h264(frames: Array, crf: int) -> Array:
     return ((luma - 16) * 255 / 219).round()
 
 
-def plain_camera(rng: Generator, scene: Array, scale: int, noise: tuple[float, float] = (0.3, 5)) -> Recording:
+def plain_camera(
+    rng: Generator, scene: Array, scale: int, noise: tuple[float, float] = (0.3, 5)
+) -> Recording:
     """A lens from sharp to soft, and white noise from slight to strong."""
     psf, read = lens(scale, rng.uniform(0, 0.7) ** 1.5), log_uniform(rng, *noise)
     clean = expose(scene, psf, scale)
     return Recording((clean + rng.normal(0, read, clean.shape)).astype(np.float32), psf, ff.Noise(read))
 
 
-def counting_camera(rng: Generator, scene: Array, scale: int, photons: tuple[float, float] = (20, 5000)) -> Recording:
+def counting_camera(
+    rng: Generator, scene: Array, scale: int, photons: tuple[float, float] = (20, 5000)
+) -> Recording:
     """Shot noise, with `photons` in the brightest pixels."""
     psf, gain = lens(scale, rng.uniform(0, 0.4)), 255 / log_uniform(rng, *photons)
     read, clean = gain * rng.uniform(0, 2), expose(scene, psf, scale).clip(0)

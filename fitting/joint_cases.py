@@ -116,12 +116,24 @@ def _troubled(rng: Generator, count: int, scale: int, paths: Sequence[Path], **o
     return _case(series.words, frames, scale, count // 2, *pictures, psf=psf, defects=False, **options)
 
 
-def video(rng: Generator, paths: Sequence[Path], effort: str = "normal") -> Case:
+def video(rng: Generator, paths: Sequence[Path]) -> Case:
     scale, kind = int(rng.choice([1, 2, 3, 4], p=[0.05, 0.53, 0.24, 0.18])), _kind(rng, _IN_VIDEO)
-    count = 2 * Joint().default_radius(effort, scale) + 1
+    count = 2 * Joint().default_radius("normal", scale) + 1
     if kind is None:
-        return _troubled(rng, min(count, round(scenes.log_uniform(rng, 4, 24))), scale, paths, effort=effort)
-    return _moving(rng, kind, count, scale, paths, effort=effort)
+        return _troubled(rng, min(count, round(scenes.log_uniform(rng, 4, 24))), scale, paths)
+    return _moving(rng, kind, count, scale, paths)
+
+
+def hurried(window: Window) -> Window:
+    """A window of video as effort="fast" has it, but for its first motion."""
+    radius = Joint().default_radius("fast", window.setup.scale)
+    kept = [n for n, time in enumerate(window.times) if abs(time) <= radius]
+    parts = {
+        name: [getattr(window, name)[n] for n in kept] for name in ("frames", "motion", "times", "views")
+    }
+    return replace(
+        window, setup=replace(window.setup, effort="fast"), target=kept.index(window.target), **parts
+    )
 
 
 def still(rng: Generator, paths: Sequence[Path]) -> Case:

@@ -42,8 +42,14 @@ def farmland(rng: Generator, count: int, side: int, scale: int, paths: Sequence[
     """Ground that is textured everywhere, in layers that wax and wane with the dates and from parcel to parcel."""
     seeds = rng.random((side, side)) > 1 / (scale * log_uniform(rng, 2.5, 12)) ** 2
     parcels = tuple(ndimage.distance_transform_edt(seeds, return_indices=True)[1])
-    layers = [scenes.picture(rng, paths, side), rng.random((side, side))[parcels], field(rng, side, 0.4 * scale)]
-    layers = [(each - each.mean()) / (each.std() + 1) for each in (layers[0], 100 * layers[1], 100 * layers[2])]
+    layers = [
+        scenes.picture(rng, paths, side),
+        rng.random((side, side))[parcels],
+        field(rng, side, 0.4 * scale),
+    ]
+    layers = [
+        (each - each.mean()) / (each.std() + 1) for each in (layers[0], 100 * layers[1], 100 * layers[2])
+    ]
     layers = np.reshape([log_uniform(rng, 3, 25) for _ in layers], (3, 1, 1)) * layers
     change, softness = log_uniform(rng, 0.03, 0.8), rng.uniform(0.4, 0.8)
     dates = []
@@ -147,7 +153,15 @@ _IN_SCENE: dict[Trouble, float] = {seasons: 0.14, flicker: 0.1, glints: 0.12}
 _IN_LIGHT: dict[Trouble, float] = {uneven_sharpness: 0.12, clouds: 0.08}
 _IN_FRAMES: dict[Trouble, float] = {fixed_pattern: 0.2, clipping: 0.07, compression: 0.06}
 _RESAMPLED = 0.15
-_KINDS = {"photograph": 0.32, "farmland": 0.22, "land": 0.15, "solids": 0.11, "spots": 0.08, "filaments": 0.07, "cells": 0.05}
+_KINDS = {
+    "photograph": 0.32,
+    "farmland": 0.22,
+    "land": 0.15,
+    "solids": 0.11,
+    "spots": 0.08,
+    "filaments": 0.07,
+    "cells": 0.05,
+}
 
 
 def _shifted(image: Array, shift: Array) -> Array:
@@ -179,7 +193,9 @@ def series(rng: Generator, count: int, scale: int, paths: Sequence[Path], side: 
     shot = camera(rng, np.ascontiguousarray(troubled(views, _IN_LIGHT)[inside]), scale)
     frames = troubled(shot.frames, _IN_FRAMES)
     if hidden.any():
-        frames = np.stack([ndimage.shift(f, -by, mode="reflect") for f, by in zip(frames, hidden, strict=True)])
+        frames = np.stack(
+            [ndimage.shift(f, -by, mode="reflect") for f, by in zip(frames, hidden, strict=True)]
+        )
         words.append("resampled")
     middle = _shifted(dates[count // 2], scale * shifts[count // 2])
     recording = cameras.Recording(frames, shot.psf, shot.noise)

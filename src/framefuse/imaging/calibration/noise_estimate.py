@@ -76,7 +76,9 @@ def _believed_share(noise: Noise, within: Array, between: Array) -> float:
         return 1.0
     flat = max(np.mean(each[1] < 2 * noise.variance(each[0])) for each in (within, between))
     excess = np.median(within[2] / (noise.variance(within[0]) + _LEAST))
-    return max(float(np.clip(max(flat / _ENOUGH_FLAT, _USUAL_EXCESS / (excess + _LEAST)), 0, 1)), _LEAST_BELIEVED)
+    return max(
+        float(np.clip(max(flat / _ENOUGH_FLAT, _USUAL_EXCESS / (excess + _LEAST)), 0, 1)), _LEAST_BELIEVED
+    )
 
 
 def estimate_noise(images: Sequence[Array]) -> tuple[float, float]:

@@ -19,7 +19,11 @@ NARROW = (0.8, 1.7)
 WIDE = (0.7, 1.4, 2.8, 5.6, 11.2)
 _SHIFT_WIDTH, _LARGEST_SHIFT = 2.5, 0.3
 _SIGNIFICANT = 2.5  # Times the noise's own power, which pure noise seldom reaches over a few pixels.
-_TEXTURED, _TEXTURE_WIDTH, _LARGEST_POWER = 1.1, 8, 16  # The same over many, within so many sigmas of the band.
+_TEXTURED, _TEXTURE_WIDTH, _LARGEST_POWER = (
+    1.1,
+    8,
+    16,
+)  # The same over many, within so many sigmas of the band.
 
 
 def significant_part(residual: Array, variance: Array, widths: Sequence[float] = NARROW) -> Array:
@@ -34,7 +38,9 @@ def significant_part(residual: Array, variance: Array, widths: Sequence[float] =
         # In units of the noise, over a few pixels for a spot, and over many for a texture.
         power = band * band / (smooth(variance, width) * np.float32(share) + np.float32(1e-20))
         near = smooth(power, 0.8 + width) / np.float32(_SIGNIFICANT)
-        wide = smooth_slowly(np.minimum(power, _LARGEST_POWER), _TEXTURE_WIDTH * width) / np.float32(_TEXTURED)
+        wide = smooth_slowly(np.minimum(power, _LARGEST_POWER), _TEXTURE_WIDTH * width) / np.float32(
+            _TEXTURED
+        )
         total += band * (1 - 1 / np.maximum(np.maximum(near, wide), 1))
     return total + finer
 

@@ -33,7 +33,9 @@ class Scene:
 
     target: Array
     mean: Array  # Of the frames that were surely placed, on the target's grid.
-    likeness: float  # How those usually correlate with the target. 0 if none was, and then nothing is foreign.
+    likeness: (
+        float  # How those usually correlate with the target. 0 if none was, and then nothing is foreign.
+    )
 
     @classmethod
     def study(
@@ -46,8 +48,12 @@ class Scene:
             placed = _placed(images, images[target], motion)
         sure = [n for n, each in enumerate(placed) if each.is_sure]
         moved = np.concatenate([onto_target(images[n][None], placed[n].motion) for n in sure])
-        mean = np.nansum(moved, axis=0) / np.where(np.isnan(moved).all(axis=0), np.nan, np.isfinite(moved).sum(0))
-        likeness = [agreement(images[target], own)[0] for n, own in zip(sure, moved, strict=True) if n != target]
+        mean = np.nansum(moved, axis=0) / np.where(
+            np.isnan(moved).all(axis=0), np.nan, np.isfinite(moved).sum(0)
+        )
+        likeness = [
+            agreement(images[target], own)[0] for n, own in zip(sure, moved, strict=True) if n != target
+        ]
         scene = cls(images[target], mean.astype(np.float32), float(np.median(likeness or [0])))
         return scene, target, list(map(scene._judged, images, placed))
 
@@ -62,7 +68,9 @@ class Scene:
         seen = warp_image(self.mean, placed.motion)
         likeness, significance = np.maximum(agreement(image, seen), _agreement_of_edges(image, seen))
         # Where the two share few pixels, as through a gap in the clouds, nothing can be told.
-        is_foreign = significance < _CHANCE and likeness < _LEAST_LIKENESS * self.likeness and self.likeness > 0
+        is_foreign = (
+            significance < _CHANCE and likeness < _LEAST_LIKENESS * self.likeness and self.likeness > 0
+        )
         return Placed(placed.motion, False, FOREIGN if is_foreign and likeness else "")
 
 
@@ -88,7 +96,9 @@ def _placed(images: Sequence[Array], target: Array, motion: Sequence[Array]) -> 
     """A frame that matches nowhere stays where it is."""
     if motion:
         pairs = zip(images, motion, strict=True)
-        return [Placed(own, it is target or agreement(it, warp_image(target, own))[1] > SURE) for it, own in pairs]
+        return [
+            Placed(own, it is target or agreement(it, warp_image(target, own))[1] > SURE) for it, own in pairs
+        ]
     aligner, placed = Aligner(target, "affine"), []
     for image in images:
         match = None if image is target or is_blank(image) else aligner.align(image)
@@ -96,7 +106,9 @@ def _placed(images: Sequence[Array], target: Array, motion: Sequence[Array]) -> 
         moves = displacement(match.matrix if match is not None and is_matched else np.eye(3), target.shape)
         # An edge whose contrast has reversed matches itself a few pixels to one side.
         if np.abs(moves).max() > _LEAST_STRAY:
-            here, there = (_agreement_of_edges(image, seen)[0] for seen in (target, warp_image(target, moves)))
+            here, there = (
+                _agreement_of_edges(image, seen)[0] for seen in (target, warp_image(target, moves))
+            )
             if here > there + _LEAST_LIKENESS:
                 moves = np.zeros_like(moves)
         placed.append(Placed(moves, is_matched or image is target))

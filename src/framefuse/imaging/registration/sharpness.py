@@ -16,6 +16,9 @@ def best_frame(images: Sequence[Array], percentile: float = 60) -> int:
     )
     # Far too little detail is blur or a blank frame, and far too much is cloud or a foreign one.
     oddness = np.abs(
-        np.log(detail / np.percentile(detail[present > 0.5 * present.max()] if present.any() else detail, percentile))
+        np.log(
+            detail
+            / np.percentile(detail[present > 0.5 * present.max()] if present.any() else detail, percentile)
+        )
     )
     return int(np.argmax(3 * present - oddness - 0.1 * np.abs(np.linspace(-1, 1, len(images)))))

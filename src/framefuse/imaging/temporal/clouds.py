@@ -20,8 +20,14 @@ _BRIGHTNESS_WIDTH, _SPREAD_WIDTH = 1.5, 4
 _UNUSUAL = 4  # Times the median difference between frames, which is 2.7 standard deviations.
 _LEAST_SPREAD = 0.25  # In working units.
 _REACH, _FRINGE = 3, 3  # A cloud holds a square that reaches this far, and so many pixels around it go too.
-_DIMMED, _SIGNIFICANT = 0.8, 4  # It leaves less than this share of the detail, by so many standard deviations.
-_DETAIL_WIDTH, _DETAIL_NOISE = 1.0, 0.68  # The second is the share of white noise's power that is in the detail.
+_DIMMED, _SIGNIFICANT = (
+    0.8,
+    4,
+)  # It leaves less than this share of the detail, by so many standard deviations.
+_DETAIL_WIDTH, _DETAIL_NOISE = (
+    1.0,
+    0.68,
+)  # The second is the share of white noise's power that is in the detail.
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +52,9 @@ class ClearView:
 
     def clouds(self, frame: Array, motion: Array, cameras: Sequence[Camera]) -> Array:
         """(y, x): where the frame is clouded."""
-        usual, spread = (np.stack([warp_image(own, motion) for own in each]) for each in (self.median, self.spread))
+        usual, spread = (
+            np.stack([warp_image(own, motion) for own in each]) for each in (self.median, self.spread)
+        )
         excess = _brightness(frame - usual) / spread
         is_bright = (excess.mean(axis=0) > _UNUSUAL) & (excess.min(axis=0) > 0)
         # What is masked or beyond the others' view may be more of the same cloud.
@@ -56,7 +64,9 @@ class ClearView:
             return is_wide
         ours, theirs = (_detail(_detail(each + 0 * (frame + usual))) for each in (usual, frame))
         noise, usual_noise = (
-            np.stack([camera.noise_variance(own) for camera, own in zip(cameras, _brightness(each), strict=True)])
+            np.stack(
+                [camera.noise_variance(own) for camera, own in zip(cameras, _brightness(each), strict=True)]
+            )
             * np.float32(share)
             for each, share in ((frame, _DETAIL_NOISE), (usual, _DETAIL_NOISE / self.count))
         )
@@ -67,7 +77,9 @@ class ClearView:
             np.bincount(patches.ravel(), np.nansum(weights * part, axis=0).ravel())
             for part in (ours**2 - usual_noise, ours * theirs, theirs**2 - noise, weights * ours**2 * noise)
         )
-        is_cloud = (np.maximum(shared, own) < _DIMMED * scene) & (scene - shared > _SIGNIFICANT * np.sqrt(chance))
+        is_cloud = (np.maximum(shared, own) < _DIMMED * scene) & (
+            scene - shared > _SIGNIFICANT * np.sqrt(chance)
+        )
         return dilate(is_cloud[patches] & is_wide, _FRINGE)
 
 

@@ -82,14 +82,18 @@ def compose_flows(first: Array, second: Array) -> Array:
 def invert(field: Array) -> Array:
     """The motion back again, by fixed-point iteration."""
     spans = np.maximum(np.subtract(field.shape[1:], 1), 1)
-    slopes = np.stack([(field[:, -1] - field[:, 0]).mean(1), (field[..., -1] - field[..., 0]).mean(1)], 1) / spans
+    slopes = (
+        np.stack([(field[:, -1] - field[:, 0]).mean(1), (field[..., -1] - field[..., 0]).mean(1)], 1) / spans
+    )
     if np.abs(slopes).max() > _SLIGHT_TURN and abs(np.linalg.det(np.eye(2) + slopes)) > _SLIGHT_TURN:
         # The iteration would diverge, so the linear part is undone exactly.
         grid, undo = np.indices(field.shape[1:]), np.linalg.inv(np.eye(2) + slopes)
         rest = (field - np.tensordot(slopes, grid, 1)).astype(np.float32)
         back = np.zeros_like(rest)
         for _ in range(4):
-            back = (np.tensordot(undo, grid - (compose_flows(back, rest) - back), 1) - grid).astype(np.float32)
+            back = (np.tensordot(undo, grid - (compose_flows(back, rest) - back), 1) - grid).astype(
+                np.float32
+            )
         return back
     back = -field
     for _ in range(4):

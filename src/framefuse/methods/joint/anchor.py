@@ -6,18 +6,21 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from ...imaging.filters import stencil
 from ...imaging.filters.slow_mean import smooth_slowly
-from ...imaging.filters.smoothing import fill_holes, median_known, smooth, smooth_known
+from ...imaging.filters.smoothing import fill_holes, median_known, smooth
 from ...imaging.operators.bounds import scene_bounds
 from ...imaging.operators.consistency import misplaced_part, significant_part
 from ...imaging.warps.flows import invert, onto_target, warp_image
+from ...imaging.warps.spline import RIGHT_SIDE, WEIGHT, slots_first
 from ...stack.types import Array
 from ..base import Window
 from .estimate import Estimate
 from .track import Track
 from .weights import sharp_share
 
-COARSE = 3.0  # Beyond this sigma every frame counts alike in the mean, however blurred it is.
+# Beyond this sigma every frame counts alike in the mean, however blurred it is. Edges of masks are as soft as this.
+_COARSE = 8.0
 _SEAM_WIDTH = 12  # A hole in the target is filled at the brightness that it has within this sigma.
 
 
@@ -35,6 +38,22 @@ class Anchor:
         """
         residual, variance = _mean(terms)
         return cls(np.stack([seen[0] for seen in estimate.predict()]) + residual, variance)
+
+    @classmethod
+    def pooled(cls, samples: Array, estimate: Estimate) -> "Anchor":
+        """Likewise from the normal equations, in which each sample counts by its weight."""
+        frames, variances, scale = [], [], estimate.setup.scale
+        for canvas, image, own in zip(
+            estimate.canvases, estimate.blurred, map(slots_first, samples), strict=True
+        ):
+            residual, weight = (
+                canvas.predict(smooth(part, scale / 3))[0]
+                for part in (own[RIGHT_SIDE] - stencil.product(own[:RIGHT_SIDE], image), own[WEIGHT])
+            )
+            weight = np.where(weight > 1e-9, weight, np.float32(np.nan))
+            frames.append(canvas.predict(image)[0] + residual / weight)
+            variances.append(1 / (weight * scale**2))
+        return cls(np.stack(frames), np.stack(variances))
 
     def bounds(self, estimate: Estimate) -> list[Array]:
         """How dark and how bright the scene behind it can be, on the canvas."""
@@ -57,8 +76,14 @@ class Anchor:
 def mean_terms(track: Track, seen: Sequence[Array]) -> Array:
     """What one frame adds to the mean, (5, c, y, x). `seen` is the estimate's prediction of it."""
     back = invert(track.motion)
-    residual = [warp_image(plane - own[0], back, cv2.INTER_CUBIC) for plane, own in zip(track.frame, seen, strict=True)]
-    noises = [own * np.float32(light.gain**2 * track.copies) for own, light in zip(track.variances, track.brightness, strict=True)]
+    residual = [
+        warp_image(plane - own[0], back, cv2.INTER_CUBIC)
+        for plane, own in zip(track.frame, seen, strict=True)
+    ]
+    noises = [
+        own * np.float32(light.gain**2 * track.copies)
+        for own, light in zip(track.variances, track.brightness, strict=True)
+    ]
     share = track.sharpness / np.float32(track.copies) + np.zeros_like(back[0])
     share, *noises = (fill_holes(warp_image(each, back)) for each in (share, *noises))
     return _terms(np.stack(residual), share, np.stack(noises))
@@ -84,7 +109,7 @@ def starting_frame(window: Window, blur_share: float = 0) -> Array:
 def _terms(frame: Array, share: Array | float, variance: Array | float) -> Array:
     known = ~np.isnan(frame)
     # Less its own coarse part, so that the edge of a mask leaves no step where the dates differ.
-    fine = np.nan_to_num(frame - np.stack([smooth_known(plane, COARSE) for plane in frame]))
+    fine = np.nan_to_num(frame - np.stack([smooth_slowly(plane, _COARSE) for plane in frame]))
     weight = known * np.float32(share)
     return np.array([known, np.nan_to_num(frame), weight, weight * fine, weight**2 * variance], np.float32)
 
@@ -92,6 +117,9 @@ def _terms(frame: Array, share: Array | float, variance: Array | float) -> Array
 def _mean(terms: Array) -> tuple[Array, Array]:
     """And its variance."""
     count, total, weight, fine, variance = terms
-    coarse = [smooth(a, COARSE) / (smooth(b, COARSE) + 1e-9) for a, b in zip(total, count, strict=True)]
+    coarse = [
+        smooth_slowly(a, _COARSE) / (smooth_slowly(b, _COARSE) + 1e-9)
+        for a, b in zip(total, count, strict=True)
+    ]
     weight = np.where(count > 0, weight + np.float32(1e-9), np.float32(np.nan))
     return np.stack(coarse) + fine / weight, variance / weight**2

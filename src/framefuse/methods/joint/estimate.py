@@ -56,15 +56,14 @@ class Estimate:
         """Each round learns the patch prior from the image, and then takes steps of conjugate gradients."""
         tuning, images = self.tuning, []
         for canvas, image, own, prior in zip(self.canvases, self.images, sums, priors, strict=True):
-            equations, stencil, last = NormalEquations(canvas, own), None, image
+            equations, stencil = NormalEquations(canvas, own), None
             if prior.key_frames is not None:
                 equations.right_side += prior.key_frames[1]
             for _ in range(rounds):
-                heading, last = image + np.float32(tuning.momentum) * (image - last), image
                 stencil = patch_stencil(
-                    heading,
+                    image,
                     width=tuning.patch_width,
-                    strength=tuning.strength * tuning.smoothness * strength_for(canvas.camera),
+                    strength=tuning.strength * strength_for(canvas.camera),
                     floor=tuning.floor + tuning.floor_per_noise * canvas.camera.typical_variance,
                     blend=tuning.blend,
                     power=tuning.contrast_power,

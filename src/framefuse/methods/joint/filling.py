@@ -13,7 +13,8 @@ from ..base import Window
 from . import Joint
 from .anchor import starting_frame
 from .estimate import Estimate
-from .passes import fit, motion_model, start
+from .motion import motion_model
+from .passes import Draft, fit
 from .track import Track, tracks_of
 from .tuning import Tuning, video_tuning
 
@@ -65,8 +66,10 @@ class FillingJoint(Joint):
         estimate = Estimate.interpolating(window.setup, self.tuning(window), frame)
         tracks[window.target] = tracks[window.target].as_target(estimate)
         # What lies in a hole can be darker or brighter than all around it, so there are no bounds.
-        draft = replace(start(estimate, frame, tracks[window.target], False), bounds=[None] * len(frame))
-        estimate = fit(draft, tracks, window.target, motion_model(window)).draft.estimate
+        draft = replace(
+            Draft.starting(estimate, frame, tracks[window.target], False), bounds=[None] * len(frame)
+        )
+        estimate = fit(draft, tracks, motion_model(window)).draft.estimate
         # Not `result`, which leaves what no frame saw empty.
         return estimate.cropped()
 

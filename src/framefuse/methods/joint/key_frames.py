@@ -16,7 +16,9 @@ from ..base import KeyFrame
 from .estimate import Estimate
 
 
-def key_frame_terms(key_frames: Sequence[KeyFrame], estimate: Estimate, sums: Array) -> list[tuple[Array, Array]]:
+def key_frame_terms(
+    key_frames: Sequence[KeyFrame], estimate: Estimate, sums: Array
+) -> list[tuple[Array, Array]]:
     """One for each channel. Only fine detail is used, so a key frame's lighting does not matter."""
     total = np.zeros((len(estimate.canvases), *estimate.canvases[0].shape), np.float32)
     weight = np.zeros_like(total[0])
@@ -28,10 +30,7 @@ def key_frame_terms(key_frames: Sequence[KeyFrame], estimate: Estimate, sums: Ar
         )
         weight += own_weight
     system = _on_differences(weight)
-    return [
-        (system, stencil.product(system, plane / (weight + np.float32(1e-20))))
-        for plane in total
-    ]
+    return [(system, stencil.product(system, plane / (weight + np.float32(1e-20)))) for plane in total]
 
 
 def _registered(key_frame: Array, estimate: Estimate) -> list[Array]:

@@ -12,18 +12,24 @@ from ...imaging.registration.aligner import SURE, agreement
 from ...imaging.registration.alignment import Fit, displacement, fit_motion, matrix_of
 from ...imaging.warps.flows import compose_flows
 from ...stack.types import Array
+from ..base import Window
 from .estimate import Estimate
 from .track import Track
 
 MotionModel = Callable[[Track, Estimate, Sequence[Array]], Track]
 
 _SOFTENING = 0.9, 0.45  # Against an interpolated frame at first, and later against the estimate.
+_CHANCE_AFFINE = 18.5  # The chi-squared of four parameters that chance passes once in a thousand times.
 _LEEWAY = 1.0  # How many pixels a frame may move without proof that it matches.
 _CHANGE_WIDTH = 2  # Differences wider than this are change, and do not place a frame.
 _AREA = 4  # The sigma of the areas in which dense motion is judged.
 # It replaces global motion as it divides the error by these, and as it leaves these shares of the detail unexplained.
 _BETTER, _UNEXPLAINED = (1.3, 1.7), (0.4, 0.2)
 _LEAST_ERROR = 0.2  # In variances of the noise.
+
+
+def motion_model(window: Window) -> MotionModel:
+    return given_motion if window.motion_is_given else simplest_motion if window.is_still else dense_motion
 
 
 def given_motion(track: Track, estimate: Estimate, seen: Sequence[Array]) -> Track:
@@ -62,12 +68,21 @@ def simplest_motion(track: Track, estimate: Estimate, seen: Sequence[Array]) -> 
     start = track.motion_state[0] if track.motion_state else matrix_of(track.motion)
     # A field or a cell that has changed its own contrast would draw the frame towards itself.
     theirs, ours = (each - smooth_known(each, _CHANGE_WIDTH) for each in (image, guide(seen)[0] + 0 * image))
-    gain = smooth_known(theirs * ours + variance, _AREA) / (smooth_known(ours * ours + variance, _AREA) + 1e-9)
+    gain = smooth_known(theirs * ours + variance, _AREA) / (
+        smooth_known(ours * ours + variance, _AREA) + 1e-9
+    )
     weights = (guide.variance(track.weights) if track.weights else 1) * gain.clip(0, 1) ** 2 / variance
     fit = fit_motion(
-        image - (gain - 1) * ours, predict, Fit(start), "affine", steps=3, tolerance=0.005, weights=weights, slow=_CHANGE_WIDTH
+        image - (gain - 1) * ours,
+        predict,
+        Fit(start),
+        "affine",
+        steps=3,
+        tolerance=0.005,
+        weights=weights,
+        slow=_CHANGE_WIDTH,
     )
-    matrix = fit.simplest(image.shape, estimate.tuning.affine_threshold)
+    matrix = fit.simplest(image.shape, _CHANCE_AFFINE)
     whole, before = displacement(matrix, image.shape), displacement(start, image.shape)
     if np.abs(whole - before).max() > _LEEWAY and agreement(image, predict(whole)[0])[1] <= SURE:
         matrix, whole = start, before  # On a frame that has changed much, the fit wanders off.

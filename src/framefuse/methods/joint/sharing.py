@@ -17,7 +17,7 @@ from ...stack.types import Array
 from ..base import Window
 from .estimate import Estimate
 from .motion import dense_motion
-from .passes import Fit, fit, fit_window, start
+from .passes import Draft, Fit, fit, fit_window
 from .track import Track
 from .tuning import Tuning
 
@@ -73,13 +73,13 @@ class Sharing:
             return _kept(fit_window(window, self.tuning(window)), now, window.times)
         estimate = _start(window, replace(self.tuning(window), passes=1, rounds=1, steps=4), parents)
         target = Track(frame, window.motion[window.target]).as_target(estimate)
-        draft = start(estimate, frame, target, is_still=False)
+        draft = Draft.starting(estimate, frame, target, is_still=False)
         draft = replace(draft, estimate=draft.corrected())
         if effort == "fast":
             return Solved(draft.estimate.cropped(), (), {})
         tracks = {0: target, **_related(window, parents)}
         move = dense_motion if effort == "best" else _move_if_adjacent
-        return _kept(fit(draft, [*tracks.values()], 0, move), now, [*tracks])
+        return _kept(fit(draft, [*tracks.values()], move), now, [*tracks])
 
 
 def _move_if_adjacent(track: Track, estimate: Estimate, seen: Sequence[Array]) -> Track:

@@ -22,8 +22,9 @@ class Track:
 
     frame: Array
     motion: Array
-    distance: float = 1  # The errors of the model grow with it.
+    distance: float = 1  # In frames from the target. The errors of the model grow with it.
     copies: int = 1  # A repeated frame brings nothing new, so its copies share one frame's weight.
+    is_target: bool = False
     motion_state: tuple[Array, ...] = ()  # For the motion model's own use.
     # From `levelled`.
     brightness: Sequence[Brightness] = ()
@@ -33,8 +34,9 @@ class Track:
     samples: Sequence[Array] = ()  # The values, less what the scene has changed by.
     weights: Sequence[Array] = ()  # From 0 to 1, beside the inverse of the noise.
     sharpness: Array | float = 1.0  # From 0 to 1; a factor of the weights.
-    errors: Sequence[Array] = ()  # Local means of the squared residual.
-    peak_errors: Sequence[Array] = ()  # A fit flatters the samples that it was made from, so earlier ones count.
+    peak_errors: Sequence[
+        Array
+    ] = ()  # Local means of the squared residual. A fit hides them, so earlier ones count.
     outlyingness: Sequence[Array] = ()
 
     def levelled(self, estimate: Estimate, seen: Sequence[Array]) -> "Track":
@@ -49,7 +51,10 @@ class Track:
             level = light.apply(smooth_known(own[0], 1)) if camera.gain else np.zeros_like(plane)
             variances.append(camera.noise_variance(level) * np.float32(1 / light.gain**2))
             values.append(light.remove(plane))
-        own, guide = replace(self, brightness=brightness, values=values, variances=variances), estimate.setup.guide
+        own, guide = (
+            replace(self, brightness=brightness, values=values, variances=variances),
+            estimate.setup.guide,
+        )
         if not estimate.tuning.blur_share:
             return own
         shown = guide([each[0] for each in seen])
@@ -60,19 +65,20 @@ class Track:
         roughness = flow_roughness(self.motion) if tuning.roughness_share else np.zeros_like(self.motion[0])
         peaks = self.peak_errors or [None] * len(seen)
         parts = zip(self.values, seen, self.variances, peaks, strict=True)
-        samples, weights, errors, peaks, odds = zip(
+        samples, weights, peaks, odds = zip(
             *(weigh(*part, roughness, self.distance, tuning) for part in parts), strict=True
         )
         weights = tuple(own * np.float32(self.sharpness) for own in weights)
-        found = {"errors": errors, "peak_errors": peaks, "outlyingness": odds}
-        return replace(self, samples=samples, weights=weights, **found)
+        return replace(self, samples=samples, weights=weights, peak_errors=peaks, outlyingness=odds)
 
     def as_target(self, estimate: Estimate) -> "Track":
         """The target is never doubted: it is what the result must show."""
         own = replace(self, brightness=[Brightness()] * len(self.frame))
         own = own.levelled(estimate, estimate.predict(self.motion))
-        weights = [each / (each + np.float32(estimate.tuning.target_error_variance)) for each in own.variances]
-        return replace(own, samples=own.values, weights=weights)
+        weights = [
+            each / (each + np.float32(estimate.tuning.target_error_variance)) for each in own.variances
+        ]
+        return replace(own, samples=own.values, weights=weights, is_target=True)
 
     def precisions(self) -> list[Array]:
         """Each sample's weight in the fit."""
@@ -83,8 +89,6 @@ def tracks_of(window: Window) -> list[Track]:
     if not window.is_still:
         parts = zip(window.frames, window.motion, window.times, strict=True)
         return [Track(frame, motion, max(abs(time), 1)) for frame, motion, time in parts]
-    # In a still, time does not count. The errors of the model are much alike in all frames, so their number does.
     marks = [zlib.crc32(np.ascontiguousarray(frame).data) for frame in window.frames]
-    count = sum(not np.isnan(frame).all() for frame in window.frames)
     series = zip(window.frames, window.motion, marks, strict=True)
-    return [Track(frame, motion, max(count, 1), marks.count(mark)) for frame, motion, mark in series]
+    return [Track(frame, motion, copies=marks.count(mark)) for frame, motion, mark in series]

@@ -13,9 +13,12 @@ import numpy as np
 
 from ...imaging.camera.model import Camera
 
-# "video" holds every constant at scale 2. The other groups hold the factors by which some of them differ.
+# "video" holds every constant at scale 2. "fast" and "still" replace some, and the other two multiply some.
 CONSTANTS: dict[str, dict[str, float]] = json.loads(files(__package__).joinpath("constants.json").read_text())
-_SHARPEST, _USUAL_SHARPNESS = 0.25, 0.09  # Sums of a squared PSF: that of 2 x 2 binning, and of a common lens.
+_SHARPEST, _USUAL_SHARPNESS = (
+    0.25,
+    0.09,
+)  # Sums of a squared PSF: that of 2 x 2 binning, and of a common lens.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,28 +29,25 @@ class Tuning:
     rounds: int  # Of the prior, in each pass.
     steps: int  # Of conjugate gradients in each round, times the scale.
     sweeps: int = 12  # Of each step of dense motion.
+    remembers: bool = (
+        True  # An outlier stays one. In a still, one sample hardly sways the estimate, so it need not.
+    )
 
-    # The prior; see `patch_stencil` and `strength.py`.
-    smoothness: float = 1  # The user's factor.
+    # The patch prior; see `patch_stencil`.
+    smoothness: float = 1  # The user's factor on both priors.
     strength: float
     floor: float
+    floor_per_noise: float
     blend: float
+    contrast_power: float
     patch_width: float
+
+    # How firmly each place is regularized; see `strength_maps`.
+    texture_power: float
     curvature: float
     clustering_power: float
     contrast_floor: float
-    shared_error: float
-    contrast_power: float
-    momentum: float
-    floor_per_noise: float
-    x_unexplained: float
-    x_first: float
-    x_fine: float
-    x_slope: float
-    x_pooled: float
-    x_weight: float
-    x_noise: float
-    x_cluster: float
+    shared_error_variance: float
 
     # Dense motion; see `relax`. Against an interpolated frame at first, later against the estimate.
     first_aliasing: float
@@ -60,7 +60,6 @@ class Tuning:
     error_width: float
     first_error_share: float
     error_share: float
-    change_share: float
     change_threshold: float
     model_error_variance: float
     target_error_variance: float
@@ -68,11 +67,7 @@ class Tuning:
     roughness_share: float
     distance_power: float
     outlier_threshold: float
-    memory: float
-    significance: float
-    doubted: float
-    blur_share: float
-    affine_threshold: float
+    blur_share: float = 0  # See `sharp_share`. Only stills have it.
 
 
 def strength_for(camera: Camera) -> float:
@@ -81,29 +76,29 @@ def strength_for(camera: Camera) -> float:
 
 
 def video_tuning(effort: str, scale: int) -> Tuning:
-    size, groups = min(max(scale - 2, 0), 2), {"video per doubling": _doublings(scale)}
+    size = min(max(scale - 2, 0), 2)
     if effort == "fast":
-        return _tuning(groups | {"fast": 1}, radius=max(scale, 4), passes=2, rounds=1, steps=3, sweeps=6)
+        return _tuning(
+            "fast", "video per doubling", scale, radius=max(scale, 4), passes=2, rounds=1, steps=3, sweeps=6
+        )
     # More passes would add nothing. What "best" adds is more frames, and more estimates to start from.
     radius = (12, 16, 16)[size] if effort == "best" else (6, 12, 14)[size]
-    return _tuning(groups, radius=radius, passes=3 + size, rounds=2, steps=3 + (scale > 2))
+    return _tuning(
+        "video", "video per doubling", scale, radius=radius, passes=3 + size, rounds=2, steps=3 + (scale > 2)
+    )
 
 
 def still_tuning(effort: str, scale: int) -> Tuning:
     passes, rounds, steps = {"fast": (2, 2, 4), "normal": (3, 2, 6), "best": (5, 4, 6)}[effort]
-    groups = {"still": 1, "still per doubling": _doublings(scale)}
-    return _tuning(groups, passes=passes, rounds=rounds, steps=steps)
+    return _tuning(
+        "still", "still per doubling", scale, passes=passes, rounds=rounds, steps=steps, remembers=False
+    )
 
 
-def _doublings(scale: int) -> float:
-    """Beyond twofold. The fit reaches fourfold, and growth past it is damped."""
+def _tuning(group: str, factors: str, scale: int, **work: Any) -> Tuning:
+    values = CONSTANTS["video"] | CONSTANTS[group]
+    # Beyond twofold. The fit reaches fourfold, and growth past it is damped.
     doublings = math.log2(max(scale, 2) / 2)
-    return min(doublings, (1 + doublings) / 2)
-
-
-def _tuning(powers: dict[str, float], **work: int) -> Tuning:
-    values: dict[str, Any] = dict(CONSTANTS["video"])
-    for group, power in powers.items():
-        for name, factor in CONSTANTS[group].items():
-            values[name] = (values.get(name) or 1) * factor**power
+    for name, factor in CONSTANTS[factors].items():
+        values[name] *= factor ** min(doublings, (1 + doublings) / 2)
     return Tuning(**values, **work)

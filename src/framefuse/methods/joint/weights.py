@@ -15,7 +15,10 @@ _CHANGE_ALIASING = 0.001  # And the share of the squared gradient.
 _ALIASING = 0.045  # The share of the squared gradient that aliasing may put in the whole residual.
 _HOPELESS = 10  # An outlier by this much gets no weight at all, so cuts and occlusions leave no ghost.
 _FLOW_TREND, _ROUGHNESS_WIDTH = 2.5, 1.5
-_BANDS, _SHARPNESS_WIDTH = (0.5, 1.3, 4.0), 16  # The borders of two bands, and the area that they are judged in.
+_BANDS, _SHARPNESS_WIDTH = (
+    (0.5, 1.3, 4.0),
+    16,
+)  # The borders of two bands, and the area that they are judged in.
 _LEAST_UNLIKE = 0.01
 
 
@@ -27,38 +30,40 @@ def weigh(
     roughness: Array,
     distance: float,
     tuning: Tuning,
-) -> tuple[Array, Array, Array, Array, Array]:
-    """For one channel of one frame: the samples, weights, errors, peak errors and outlyingness of a `Track`."""
+) -> tuple[Array, Array, Array, Array]:
+    """For one channel of one frame: the samples, weights, peak errors and outlyingness of a `Track`."""
     constants = [
         tuning.first_error_share if peak_error is None else tuning.error_share,
-        tuning.change_share,
         tuning.change_threshold,
         tuning.model_error_variance,
         tuning.flow_variance,
         tuning.roughness_share,
         tuning.outlier_threshold,
-        tuning.memory / (1 + tuning.memory),
+        float(tuning.remembers),
         distance**tuning.distance_power,
     ]
     misfit = _misfit(values, seen, gaussian_taps(_CHANGE_WIDTH), gaussian_taps(tuning.error_width))
     earlier = misfit[0] if peak_error is None else peak_error
-    samples, weights, peak, odds = _weigh(
-        values, *misfit, earlier, variance, roughness, np.array(constants, np.float32)
-    )
-    return samples, weights, misfit[0], peak, odds
+    return _weigh(values, *misfit, earlier, variance, roughness, np.array(constants, np.float32))
 
 
 def flow_roughness(motion: Array) -> Array:
     """Motion that is not smooth errs by about its own roughness."""
-    return _roughness(np.ascontiguousarray(motion), gaussian_taps(_FLOW_TREND), gaussian_taps(_ROUGHNESS_WIDTH))
+    return _roughness(
+        np.ascontiguousarray(motion), gaussian_taps(_FLOW_TREND), gaussian_taps(_ROUGHNESS_WIDTH)
+    )
 
 
 def sharp_share(frame: Array, seen: Array, blur_share: float) -> Array:
     """1 where a frame is as sharp as `seen`, and near 0 where it shows the same with far less fine detail."""
     gaps = 0 * (frame + seen)
-    theirs, ours = (np.diff([smooth_known(each + gaps, width) for width in _BANDS], axis=0) + gaps for each in (frame, seen))
+    theirs, ours = (
+        np.diff([smooth_known(each + gaps, width) for width in _BANDS], axis=0) + gaps
+        for each in (frame, seen)
+    )
     their_fine, their_coarse, our_fine, our_coarse, both = (
-        smooth_slowly(each, _SHARPNESS_WIDTH) + np.float32(1e-4) for each in (*theirs**2, *ours**2, theirs[1] * ours[1])
+        smooth_slowly(each, _SHARPNESS_WIDTH) + np.float32(1e-4)
+        for each in (*theirs**2, *ours**2, theirs[1] * ours[1])
     )
     lacking = (1 - np.sqrt(their_fine / our_fine * our_coarse / their_coarse)).clip(0)
     # A change in the scene also shifts the balance of fine and coarse, but shows in the coarse band.
@@ -82,7 +87,12 @@ def _misfit(frame: Array, seen: Array, change_taps: Array, taps: Array) -> tuple
             squares[0, y, x] = error * error
             squares[1, y, x] = seen[1, y, x] * seen[1, y, x] + seen[2, y, x] * seen[2, y, x] + gap
             squares[2, y, x] = change[y, x] * change[y, x] + gap
-    return mean_of_known(squares[0], taps), mean_of_known(squares[1], taps), mean_of_known(squares[2], taps), change
+    return (
+        mean_of_known(squares[0], taps),
+        mean_of_known(squares[1], taps),
+        mean_of_known(squares[2], taps),
+        change,
+    )
 
 
 @kernel
@@ -97,8 +107,8 @@ def _weigh(
     roughness: Array,
     constants: Array,
 ) -> tuple[Array, Array, Array, Array]:
-    error_share, change_share, change_threshold, model_error, flow_variance = constants[:5]
-    roughness_share, outlier_threshold, memory, ageing = constants[5:]
+    error_share, change_threshold, model_error, flow_variance = constants[:4]
+    roughness_share, outlier_threshold, memory, ageing = constants[4:]
     samples, weights = np.empty_like(error), np.empty_like(error)
     peak, odds = np.empty_like(error), np.empty_like(error)
     zero, one = np.float32(0), np.float32(1)
@@ -112,8 +122,9 @@ def _weigh(
             noise, odd = variance[y, x], odds[y, x]
             extra = model_error + (flow_variance + roughness_share * roughness[y, x]) * gradient[y, x]
             extra += error_share * max(error[y, x] - noise, zero)
-            extra += change_share * max(change_error[y, x] - np.float32(_CHANGE_NOISE) * noise, zero)
-            weights[y, x] = noise / ((noise + ageing * extra) * (one + odd * odd)) if odd < _HOPELESS else zero
+            weights[y, x] = (
+                noise / ((noise + ageing * extra) * (one + odd * odd)) if odd < _HOPELESS else zero
+            )
         for x in range(error.shape[1]):
             # Left in, a change in the scene would be taken for aliased detail and amplified.
             chance = change_threshold * np.float32(_CHANGE_NOISE) * variance[y, x]

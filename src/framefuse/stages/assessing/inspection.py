@@ -88,7 +88,9 @@ class _Catcher(StandIn):
 def _weighs_samples(stage: str, method: Any) -> bool:
     if stage != "super_resolve":
         return False
-    return type(registry.resolve(stage, method or "joint")).sample_weights is not Reconstruction.sample_weights
+    return (
+        type(registry.resolve(stage, method or "joint")).sample_weights is not Reconstruction.sample_weights
+    )
 
 
 def _rerun(

@@ -122,7 +122,9 @@ class _Maker:
         window = replace(window, stills=stills, place=(times[target], *self.origin))
         draft = replace(draft, saturated=saturated_share(window.frames, window.motion, self._ceilings()))
         if is_all:
-            return replace(draft, tally=_Tally(0, _left_out(times, placed)), result=self.method.reconstruct(window))
+            return replace(
+                draft, tally=_Tally(0, _left_out(times, placed)), result=self.method.reconstruct(window)
+            )
         state, sums = self.method.initialize(window)
         return replace(draft, tally=_Tally(sums, _left_out(times, placed)), state=state)
 
@@ -157,17 +159,30 @@ class _Maker:
         return invert(mean_position([each.motion for each in (sure if 2 * len(sure) > len(used) else used)]))
 
     def _window(
-        self, draft: _Draft, frames: Sequence[Array], target: int, times: Sequence[int], motion: Sequence[Array]
+        self,
+        draft: _Draft,
+        frames: Sequence[Array],
+        target: int,
+        times: Sequence[int],
+        motion: Sequence[Array],
     ) -> Window:
         anchored = draft.to_centre is None or self.method.needs_anchor()
         if draft.clear_view is not None:
-            clouds = [draft.clear_view.clouds(*pair, self.setup.cameras) for pair in zip(frames, motion, strict=True)]
-            frames = [np.where(own, _NAN, frame) if own.any() else frame for own, frame in zip(clouds, frames, strict=True)]
+            clouds = [
+                draft.clear_view.clouds(*pair, self.setup.cameras)
+                for pair in zip(frames, motion, strict=True)
+            ]
+            frames = [
+                np.where(own, _NAN, frame) if own.any() else frame
+                for own, frame in zip(clouds, frames, strict=True)
+            ]
         frames = without_saturation(frames, motion, self._ceilings())
         if draft.to_centre is not None and not anchored:
             motion = [compose_flows(moved, draft.to_centre) for moved in motion]
         offsets = [time - draft.time for time in times]
-        return Window(self.setup, frames, target, offsets, motion, self.given, is_still=True, is_anchored=anchored)
+        return Window(
+            self.setup, frames, target, offsets, motion, self.given, is_still=True, is_anchored=anchored
+        )
 
 
 _NAN = np.float32(np.nan)
