@@ -1,9 +1,10 @@
 """Fit the regressor that reads the blur and the hidden noise from fused patches.
 
-usage: python fitting/blur.py PHOTOGRAPHS CACHE [--steps N]
+usage: python fitting/blur.py PHOTOGRAPHS CACHE [--start WEIGHTS] [--steps N]
 
 PHOTOGRAPHS is a folder of sharp, lossless pictures. Generated examples are kept in the folder CACHE. This
 overwrites the package's weights, and prints their score on scenes from pictures that the fit never saw.
+With --start, it goes on from earlier weights, which takes fewer steps than starting from nothing.
 It needs PyTorch, which framefuse itself does not.
 """
 
@@ -20,17 +21,21 @@ from blur_table import FREQUENCIES, table, waves
 from torch import Tensor, nn
 
 from framefuse.imaging.calibration import regressor
-from framefuse.imaging.calibration.blur_model import apertures
+from framefuse.imaging.calibration.blur_model import NARROW, NYQUIST, apertures
 from framefuse.imaging.calibration.features import FLIPPED, SIGNED, TRANSPOSED
 
 Table = dict[str, Tensor]
 _TABLE_SIZE, _HELD_OUT_SIZE, _BATCH = 1500, 600, 32
-_TABLES = {"mixed": 6, "composed": 6}
+_TABLES = {"mixed": 5, "composed": 6, "objects": 3}
+_SHARES = {"mixed": 0.4, "composed": 0.45, "objects": 0.15}
+_STEPS, _FURTHER_STEPS, _FURTHER_PACE = 13000, 12000, 0.35
+# Further out than `regressor.QUANTILES`, since the range holds less often on scenes that the fit never saw.
+_WIDTH_QUANTILES = (0.03, 0.5, 0.97)
 _WIDTHS = (16, 48, 40, 40, 48)
 
 
 class Network(nn.Module):
-    """What `regressor.describe` and `regressor.conclude` compute."""
+    """What `regressor.describe` and `regressor.finalize` compute."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -55,6 +60,22 @@ class Network(nn.Module):
         rows = zip(origins, batch["contrast"].tolist(), strict=True)
         context = torch.tensor([regressor.context(*row, traits.shape[1]) for row in rows]).float()
         return self.output(self.hidden(torch.cat([pooled, context], 1)).relu())
+
+    @torch.no_grad()
+    def load(self, weights: dict[str, Tensor], batch: Table) -> None:
+        """The inverse of `weights`. The normalizations, which that folds into the filters, are measured on `batch`."""
+        self.attention.weight.copy_(weights["attention"])
+        for name in ("hidden", "output"):
+            getattr(self, name).load_state_dict({"weight": weights[name], "bias": weights[f"{name}_offsets"]})
+        image, usual_length = batch["features"].float(), weights["hidden"].norm(dim=1).mean()
+        for number, layer in enumerate(self.eval().layers):
+            (filters, norm), folded = layer, weights[f"filters{number}"]
+            gain = folded.flatten(1).norm(dim=1).clamp(min=1e-6) / usual_length
+            filters.weight.copy_(folded / gain[:, None, None, None])
+            norm.running_var, norm.running_mean = torch.var_mean(filters(image), (0, 2, 3))
+            norm.weight.copy_(gain * (norm.running_var + norm.eps).sqrt())
+            norm.bias.copy_(weights[f"offsets{number}"] + gain * norm.running_mean)
+            image = layer(image).relu() if number else layer(image).abs()
 
     def weights(self) -> dict[str, np.ndarray]:
         found = {"attention": self.attention.weight}
@@ -87,11 +108,17 @@ def tables(selection: str, seeds: range, photographs: Path, cache: Path) -> Tabl
     columns["is_video"] = chance < np.where(is_footage, 0.75, 0.03)
     columns["weight"] = _weights(columns, selection)
     _crisper_scenes(rng, columns)
-    # Negative lobes shrink a standard deviation to nothing, so a narrow PSF is told by the contrast that it keeps.
-    middle, quarter = np.searchsorted(FREQUENCIES, (0, 0.25))
-    kept = (columns["transfer"][:, middle, quarter] * columns["transfer"][:, quarter, middle]).clip(1e-6, 1)
-    columns["width"] = np.where(columns["width"] < 0.4, np.sqrt(-np.log(kept)) * 2 / np.pi, columns["width"])
+    # As `blur_model.width` tells a narrow PSF that may have negative lobes.
+    is_shrunk = is_footage & (columns["width"] < NARROW)
+    columns["width"] = np.where(is_shrunk, _equivalent_sigma(columns["transfer"], NYQUIST), columns["width"])
     return {name: torch.from_numpy(values) for name, values in columns.items()}
+
+
+def _equivalent_sigma(transfers: np.ndarray, frequency: float) -> np.ndarray:
+    """That of the Gaussian which keeps as much contrast at `frequency`."""
+    middle, at = np.searchsorted(FREQUENCIES, (0, frequency))
+    kept = np.abs(transfers[:, middle, at] * transfers[:, at, middle]).clip(1e-9, 1)
+    return np.sqrt(-np.log(kept)) / (2 * np.pi * frequency)
 
 
 def _crisper_scenes(rng: np.random.Generator, columns: dict[str, np.ndarray]) -> None:
@@ -150,8 +177,8 @@ def varied(rng: np.random.Generator, examples: Table) -> Table:
     return batch
 
 
-def _pinball(quantiles: Tensor, truth: Tensor) -> Tensor:
-    error, levels = truth.float()[:, None] - quantiles, torch.tensor(regressor.QUANTILES)
+def _pinball(quantiles: Tensor, truth: Tensor, shares: tuple[float, ...]) -> Tensor:
+    error, levels = truth.float()[:, None] - quantiles, torch.tensor(shares)
     return torch.maximum(levels * error, (levels - 1) * error).sum(1)
 
 
@@ -178,8 +205,10 @@ def loss(outputs: Tensor, batch: Table) -> Tensor:
     return (
         1.5 * decibels_lost(used, batch)
         + 300 * (skews**2).sum(0).mean((1, 2))
-        + 6 * _pinball(outputs[:, regressor.WIDTH], batch["width"]) / (0.6 + batch["width"].float())
-        + 1.5 * _pinball(outputs[:, regressor.LOG_NOISE] - 2, _log_noise(batch))
+        + 6
+        * _pinball(outputs[:, regressor.WIDTH], batch["width"], _WIDTH_QUANTILES)
+        / (0.6 + batch["width"].float())
+        + 1.5 * _pinball(outputs[:, regressor.LOG_NOISE] - 2, _log_noise(batch), regressor.QUANTILES)
         + 0.7 * nn.functional.binary_cross_entropy_with_logits(*compressed, reduction="none")
     ).mean()
 
@@ -194,9 +223,19 @@ def _orthogonal_step(matrix: Tensor, momentum: Tensor, size: float) -> None:
     matrix.mul_(1 - 0.03 * size).sub_(size * step.reshape(matrix.shape))
 
 
-def fitted(examples: Table, steps: int) -> Network:
+def started(examples: Table, start: Path | None) -> Network:
     torch.manual_seed(0)
-    rng, network = np.random.default_rng(0), Network().to(memory_format=torch.channels_last)
+    network = Network().to(memory_format=torch.channels_last)
+    if start:
+        weights = {name: torch.from_numpy(values).float() for name, values in np.load(start).items()}
+        rows = torch.multinomial(examples["weight"], 16 * _BATCH)
+        network.load(weights, {"features": examples["features"][rows]})
+    return network
+
+
+def fitted(network: Network, examples: Table, steps: int, top_pace: float) -> Network:
+    rng = np.random.default_rng(0)
+    network.train()
     matrices = [layer[0].weight for layer in network.layers] + [network.hidden.weight]
     others = [each for each in network.parameters() if not any(each is matrix for matrix in matrices)]
     optimizer, momenta = (
@@ -210,7 +249,7 @@ def fitted(examples: Table, steps: int) -> Network:
         network.zero_grad()
         cost.backward()
         nn.utils.clip_grad_norm_(network.parameters(), 3)
-        pace = min(step / 100, 1, 1.3 * (1.01 - step / steps))
+        pace = top_pace * min(step / 100, 1, 1.3 * (1.01 - step / steps))
         optimizer.param_groups[0]["lr"] = 5e-3 * pace
         optimizer.step()
         for matrix, momentum in zip(matrices, momenta, strict=True):
@@ -248,17 +287,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("photographs", type=Path)
     parser.add_argument("cache", type=Path)
-    parser.add_argument("--steps", type=int, default=13000)
+    parser.add_argument("--steps", type=int)
+    parser.add_argument("--start", type=Path)
     given = parser.parse_args()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     source = given.photographs, given.cache
     parts = [tables(selection, range(1, count + 1), *source) for selection, count in _TABLES.items()]
+    for part, selection in zip(parts, _TABLES, strict=True):
+        part["weight"] *= _SHARES[selection]
     examples = {name: torch.cat([part[name] for part in parts]) for name in parts[0]}
-    examples["weight"] /= len(parts)
-    network = fitted(examples, given.steps)
+    steps, pace = (_FURTHER_STEPS, _FURTHER_PACE) if given.start else (_STEPS, 1)
+    network = fitted(started(examples, given.start), examples, given.steps or steps, pace)
     np.savez_compressed(Path(regressor.__file__).with_name("regressor.npz"), **network.weights())
-    for selection in ("mixed", "crisp"):
+    for selection in ("mixed", "crisp", "objects"):
         print(f"\nHeld-out {selection} scenes")
         score(network, tables(selection, range(1), *source))
 

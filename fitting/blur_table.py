@@ -43,7 +43,7 @@ def _row(example: Example, patch: Array) -> dict[str, Array | float]:
         "contrast": fused.contrast,
         "is_footage": example.is_footage,
         "is_compressed": example.is_compressed,
-        "is_aliased": example.is_aliased,
+        "clustering": float(example.clustering),
     }
 
 

@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import numpy as np
@@ -7,7 +8,10 @@ from scipy import ndimage
 from skimage import data
 
 import framefuse as ff
-from framefuse.imaging.calibration.blur_model import BlurModel
+from framefuse.imaging.calibration.blur_model import BlurModel, width
+from framefuse.imaging.calibration.confirmation import confirmed
+from framefuse.imaging.calibration.fusion import fuse
+from framefuse.imaging.calibration.patches import detailed_patches
 from framefuse.imaging.camera.blur import Blur
 from framefuse.imaging.camera.psf import box, contrast_kept, lens, spread
 
@@ -20,6 +24,17 @@ def burst(psf, scene=SCENE, shifts=8, noise=1.0):
 
 def in_8_bits(frames):
     return np.round(frames).clip(0, 255).astype(np.uint8)
+
+
+def solids(roundness, radius=11):
+    """Flat discs if `roundness` is near 0, domes at a half, and bells above 1."""
+    y, x = np.indices((128, 128))
+    far = np.hypot(y % 41 - 21, x % 43 - 20) / radius
+    return 20 + 200 * ndimage.gaussian_filter((1 - far**2).clip(0) ** roundness, 0.6)
+
+
+def fused_patches(frames):
+    return [fuse(patch).image for patch in detailed_patches([frames.astype(np.float32)], 6)]
 
 
 @pytest.mark.parametrize("scale", [1, 2, 3, 8])
@@ -62,6 +77,9 @@ def test_sharpening_is_noticed_in_a_video_file(tmp_path):
     plain, sharpened = (contrast_kept(each.psf, [0.15]).mean() for each in found)
     assert sharpened > 1.04 * plain
     assert "negative lobes" in repr(found[1])
+    for each in found:
+        sigma, low, high = map(float, re.findall(r"\d\.\d\d", repr(each))[:3])
+        assert 0 < low <= sigma <= high
 
 
 @pytest.mark.parametrize("sigma", [1.2, 2.5])
@@ -77,6 +95,48 @@ def test_a_smooth_texture_is_no_evidence_of_blur(sigma):
     field = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((96, 96)), sigma)
     frames = burst("binning", 128 + 35 * field / field.std(), noise=3)
     assert spread(ff.calibrate(frames, 2).psf) < 0.75
+
+
+@pytest.mark.parametrize("roundness", [0.1, 0.5, 1.5])
+@pytest.mark.parametrize("reach", [0.1, 1])
+def test_solid_objects_are_not_taken_for_a_soft_lens(roundness, reach):
+    shifts = np.random.default_rng(0).uniform(-reach, reach, (8, 2))
+    found, truth = ff.calibrate(burst(lens(0.6, 2), solids(roundness), shifts), 2), spread(lens(0.6, 2))
+    assert spread(found.psf) < 1.2 * truth
+    assert found.blur_range[0] < truth < found.blur_range[1]
+
+
+@pytest.mark.parametrize("roundness", [0.1, 0.5])
+@pytest.mark.parametrize("sigma", [0.4, 0.8])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_blur_that_would_ring_is_narrowed_to_that_of_the_edges(roundness, sigma, sign):
+    images = fused_patches(sign * burst(lens(2 * sigma, 2), solids(roundness)))
+    found = confirmed(BlurModel(sigma_y=2 * sigma, sigma_x=2 * sigma), images)
+    assert 0.85 * sigma < found.sigma < sigma + 0.25
+
+
+@pytest.mark.parametrize("picture", ["camera", "coins", "brick", "text", "moon"])
+@pytest.mark.parametrize("blur", [(0.45, 0.45, 0), (1, 1, 0), (0.9, 0.4, 0), (0.8, 0.8, 0.6)])
+def test_the_true_blur_of_a_photograph_is_confirmed(picture, blur):
+    true = BlurModel(sigma_y=blur[0], sigma_x=blur[1], correlation=blur[2])
+    frames = burst(true.psf(2), getattr(data, picture)()[:256, 100:356].astype(float), shifts=4, noise=2)
+    assert confirmed(true, fused_patches(frames)).sigma > 0.85 * true.sigma
+
+
+def test_a_flat_patch_refutes_no_blur():
+    blur = BlurModel(sigma_y=3, sigma_x=3)
+    assert confirmed(blur, [np.zeros((32, 32), np.float32)]) == blur
+
+
+def test_the_blur_is_that_of_the_sharpest_frames():
+    frames = burst(lens(0.6, 2))
+    frames[::2] = burst(lens(2.2, 2))[::2]
+    assert spread(ff.calibrate(frames, 2).psf) < 1.2 * spread(lens(0.6, 2))
+
+
+def test_sharpening_narrows_the_width_without_ending_it():
+    widths = [width(BlurModel(bicubic=1, sharpening=each).psf(2), 2) for each in (0, 0.3, 0.6)]
+    assert 1 > widths[0] > widths[1] > widths[2] > 0.3
 
 
 @pytest.mark.parametrize("how", ["at rest", "aligned", "hazy"])

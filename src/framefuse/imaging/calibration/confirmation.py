@@ -17,7 +17,7 @@ from .blur_model import BlurModel
 
 _PIXEL_SIGMA = 12**-0.5  # A lens that blurs less than the pixel itself does needs no confirming.
 _BACK_OFF = 0.95
-_MOST_RINGING = 0.01  # A sharp disc shows about this much when it is deblurred by its true blur.
+_MOST_RINGING = 0.02  # Deblurred by its true blur, a sharp disc shows up to half of this.
 # The trial leaves this share of the lens's sigma in place, since a full inverse rings even with the true blur.
 _BLUR_LEFT, _NOISE_TO_SIGNAL = 0.5, 0.003
 # In standard deviations of the lens and the pixel together: the smoothing that spreads an edge over its pit and

@@ -15,7 +15,7 @@ from ...stack.types import Array
 
 LAYERS = ((4, 2), (3, 1), (3, 1), (1, 1))  # The side of each one's filters, and its stride.
 FULL_AREA = 48**2  # The most low-resolution pixels that it was shown at once.
-# What the outputs mean. The last two hold the quantiles `QUANTILES`.
+# What the outputs mean. The last two hold about the quantiles `QUANTILES`.
 SIGMA, STRETCH, CORRELATION, BICUBIC, LANCZOS, SHARPENING, COMPRESSED = range(7)
 WIDTH, LOG_NOISE, OUTPUTS = slice(7, 10), slice(10, 13), 13
 QUANTILES = (0.05, 0.5, 0.95)
