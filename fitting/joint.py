@@ -42,12 +42,12 @@ _WEIGHTS |= {
 }
 _MOTION = {"first_aliasing": 0.01, "aliasing": 0.01, "flow_regularization": 1000, "flow_huber_delta": 0.003}
 _VIDEO = {"overshoot": 0.3, "roughness_share": 0.3, "distance_power": 0.3, "clustering_power": 3}
-_GROWING = ("strength", "floor", "patch_width", "curvature", "error_share", "model_error_variance")
+_GROWING = dict.fromkeys(("strength", "floor", "patch_width", "curvature"), 1)
 # Each job's groups of constants, as they start. A value of 0 switches a term off, and stays.
 NEUTRAL: dict[str, dict[str, dict[str, float]]] = {
     "video": {
         "video": _PRIOR | _MAPS | _WEIGHTS | _MOTION | _VIDEO,
-        "video per doubling": dict.fromkeys(_GROWING, 1),
+        "video per doubling": _GROWING | dict.fromkeys(("error_share", "flow_regularization", "aliasing"), 1),
     },
     "fast": {
         "fast": {
@@ -59,8 +59,11 @@ NEUTRAL: dict[str, dict[str, dict[str, float]]] = {
         | {"change_threshold": 10, "flow_variance": 0.003, "roughness_share": 0}
     },
     "still": {
-        "still": _PRIOR | _MAPS | _WEIGHTS | {"blur_share": 10, "roughness_share": 0},
-        "still per doubling": dict.fromkeys(_GROWING, 1),
+        "still": _PRIOR
+        | _MAPS
+        | _WEIGHTS
+        | {"blur_share": 10, "mean_error_variance": 3, "roughness_share": 0},
+        "still per doubling": _GROWING,
     },
 }
 # The values that switch a mechanism off.

@@ -19,7 +19,7 @@ from framefuse.methods.base import Window
 from framefuse.methods.joint import Joint
 
 # How often each kind of moving scene is drawn. The rest are troubled series.
-_IN_VIDEO = {"layers": 0.62, "spots": 0.03, "filaments": 0.02, "cells": 0.03}
+_IN_VIDEO = {"layers": 0.3, "calm": 0.34, "spots": 0.03, "filaments": 0.02, "cells": 0.03}
 _IN_STILLS = {"burst": 0.12, "land": 0.1, "spots": 0.02, "filaments": 0.02, "cells": 0.02, "layers": 0.03}
 _BORDER = 4  # In low-resolution pixels.
 _PATCH = 4  # The side of a patch, likewise.
@@ -72,6 +72,8 @@ class _Recorder(Joint):
 def _recorded(rng: Generator, scene: Array, scale: int, kind: str) -> cameras.Recording:
     if kind == "layers" and scale == 2 and rng.random() < 0.3:
         return cameras.video_file(rng, scene, scale)
+    if kind == "calm":
+        return cameras.plain_camera(rng, scene, scale, noise=(0.15, 2))
     if kind == "land" and rng.random() < 0.5:
         return cameras.map_product(rng, scene, scale)
     counts = rng.random() < {"layers": 0.05, "burst": 0.3, "land": 0}.get(kind, 0.9)
@@ -117,7 +119,7 @@ def _troubled(rng: Generator, count: int, scale: int, paths: Sequence[Path], **o
 
 
 def video(rng: Generator, paths: Sequence[Path]) -> Case:
-    scale, kind = int(rng.choice([1, 2, 3, 4], p=[0.05, 0.53, 0.24, 0.18])), _kind(rng, _IN_VIDEO)
+    scale, kind = int(rng.choice([1, 2, 3, 4], p=[0.04, 0.46, 0.26, 0.24])), _kind(rng, _IN_VIDEO)
     count = 2 * Joint().default_radius("normal", scale) + 1
     if kind is None:
         return _troubled(rng, min(count, round(scenes.log_uniform(rng, 4, 24))), scale, paths)

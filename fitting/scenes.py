@@ -94,20 +94,28 @@ def _times(count: int) -> range:
     return range(-(count // 2), count - count // 2)
 
 
-def layers(rng: Generator, count: int, side: int, scale: int, paths: Sequence[Path]) -> Array:
-    """Video: a background that stands or pans, things that move and bend before it, ripples, light and grain."""
+def layers(
+    rng: Generator, count: int, side: int, scale: int, paths: Sequence[Path], unrest: float = 1
+) -> Array:
+    """Video: a background that stands or pans, things that move and bend before it, ripples, light and grain.
+
+    `unrest` multiplies all but the rigid motion.
+    """
     wide = side + 64
     speed = log_uniform(rng, 0.2, 2.5) * (rng.random() < 0.7)
-    ground = picture(rng, paths, wide), _moving(rng, side, speed, speed * log_uniform(rng, 0.005, 0.1))
+    ground = (
+        picture(rng, paths, wide),
+        _moving(rng, side, speed, unrest * speed * log_uniform(rng, 0.005, 0.1)),
+    )
     things = []
-    for _ in range(rng.choice([0, 1, 1, 2, 2, 3])):
+    for _ in range(round(rng.choice([0, 1, 1, 2, 2, 3]) * unrest**0.6)):
         outline = (field(rng, wide, rng.uniform(12, 35)) - rng.uniform(0.2, 1.2)) * 25
         pace = log_uniform(rng, 0.2, 2.5)
-        path = _moving(rng, side, pace, pace * log_uniform(rng, 0.03, 0.35))
+        path = _moving(rng, side, pace, unrest * pace * log_uniform(rng, 0.03, 0.35))
         things.append((picture(rng, paths, wide), outline, path))
-    water = (field(rng, side, 30) * 3).clip(0, 1) * log_uniform(rng, 0.2, 1.5) * (rng.random() < 0.2)
+    water = (field(rng, side, 30) * 3).clip(0, 1) * log_uniform(rng, 0.2, 1.5) * (rng.random() < 0.2 * unrest)
     light, shading = _wander(rng, 2), np.stack([field(rng, side, width) for width in (8, 40)])
-    shading *= log_uniform(rng, 0.0005, 0.01)
+    shading *= unrest * log_uniform(rng, 0.0005, 0.01)
     grain, softness, shutter = log_uniform(rng, 0.3, 2), rng.uniform(0.2, 0.65), rng.choice([0, 0.15])
 
     def shown(t: float, ripples: Array) -> Array:
@@ -123,8 +131,13 @@ def layers(rng: Generator, count: int, side: int, scale: int, paths: Sequence[Pa
             ripples = 0.8 * ripples + 0.6 * water * np.stack([field(rng, side, 3) for _ in range(2)])
         frame = np.mean([shown(t + lag, ripples) for lag in sorted({-shutter, shutter})], axis=0)
         frame = frame * (1 + np.tensordot(light(t), shading, 1))
-        frames.append(cv2.GaussianBlur(frame, (5, 5), softness) + grain * field(rng, side, 0.5))
+        frames.append(cv2.GaussianBlur(frame, (5, 5), softness) + unrest * grain * field(rng, side, 0.5))
     return np.array(frames, np.float32).clip(0, 255)
+
+
+def calm(rng: Generator, count: int, side: int, scale: int, paths: Sequence[Path]) -> Array:
+    """Video from a tripod, in good light."""
+    return layers(rng, count, side, scale, paths, unrest=0.2)
 
 
 def burst(rng: Generator, count: int, side: int, scale: int, paths: Sequence[Path]) -> Array:
@@ -248,4 +261,4 @@ def land(rng: Generator, count: int, side: int, scale: int, paths: Sequence[Path
     return land_and_its_mean(rng, count, side, scale, paths)[0]
 
 
-KINDS = {kind.__name__: kind for kind in (layers, burst, spots, filaments, cells, land)}
+KINDS = {kind.__name__: kind for kind in (layers, calm, burst, spots, filaments, cells, land)}

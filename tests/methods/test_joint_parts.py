@@ -69,7 +69,9 @@ def test_the_priors_keep_pace_with_ever_more_frames():
 def test_a_weight_is_the_share_of_the_variance_that_is_noise():
     seen, ones = np.zeros((3, 48, 48), np.float32), np.ones((48, 48), np.float32)
     seen[1] = 5
-    checks = np.float32(3 - 6 * (np.indices((48, 48)).sum(axis=0) % 2))  # Smoothing leaves none of this residual.
+    checks = np.float32(
+        3 - 6 * (np.indices((48, 48)).sum(axis=0) % 2)
+    )  # Smoothing leaves none of this residual.
     samples, weights, errors, odds = weigh(checks, seen, 2 * ones, 0 * ones, 0 * ones, 1, TUNING)
     extra = TUNING.model_error_variance + 25 * TUNING.flow_variance + TUNING.error_share * (9 - 2)
     odd = 9 / (TUNING.outlier_threshold * (2 + TUNING.model_error_variance + 0.045 * 25))
@@ -87,7 +89,9 @@ def test_only_blur_lowers_a_frames_share():
         "changed": FRAME + 2 * texture((48, 48), 3),
         "blurred": ndimage.gaussian_filter(FRAME, 1),
     }
-    shares = {name: sharp_share(np.float32(own), FRAME, TUNING.blur_share).mean() for name, own in others.items()}
+    shares = {
+        name: sharp_share(np.float32(own), FRAME, TUNING.blur_share).mean() for name, own in others.items()
+    }
     assert shares.pop("blurred") < 0.1 and min(shares.values()) > 0.8
 
 

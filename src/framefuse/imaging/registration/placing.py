@@ -15,6 +15,7 @@ from .sharpness import best_frame
 BLANK, FOREIGN = "blank", "could not be placed"
 # A frame is foreign if chance explains its match, and if that is less than this share of the usual one.
 _CHANCE, _LEAST_LIKENESS = SURE / 2, 0.3
+_CLEAR_LIKENESS = 0.5  # Where frames match less well than this, any of them may fail to by chance.
 _TRIED_TARGETS = 3
 # A frame is misplaced if it lies this many times further out than most do, and by more than so many pixels.
 _STRAY, _LEAST_STRAY = 5, 2.0
@@ -33,9 +34,7 @@ class Scene:
 
     target: Array
     mean: Array  # Of the frames that were surely placed, on the target's grid.
-    likeness: (
-        float  # How those usually correlate with the target. 0 if none was, and then nothing is foreign.
-    )
+    likeness: float  # How those usually correlate with the target. 0 if none was.
 
     @classmethod
     def study(
@@ -55,22 +54,30 @@ class Scene:
             agreement(images[target], own)[0] for n, own in zip(sure, moved, strict=True) if n != target
         ]
         scene = cls(images[target], mean.astype(np.float32), float(np.median(likeness or [0])))
-        return scene, target, list(map(scene._judged, images, placed))
+        return (
+            scene,
+            target,
+            [scene._judged(*pair, bool(motion)) for pair in zip(images, placed, strict=True)],
+        )
 
     def place(self, images: Sequence[Array], motion: Sequence[Array]) -> list[Placed]:
-        return list(map(self._judged, images, _placed(images, self.target, motion)))
+        pairs = zip(images, _placed(images, self.target, motion), strict=True)
+        return [self._judged(*pair, bool(motion)) for pair in pairs]
 
-    def _judged(self, image: Array, placed: Placed) -> Placed:
+    def _judged(self, image: Array, placed: Placed, is_given: bool) -> Placed:
         if placed.is_sure or not np.isfinite(image).any():
             return placed
         if is_blank(image) and not is_blank(self.target):
             return Placed(placed.motion, False, BLANK)
+        if self.likeness < _CLEAR_LIKENESS:
+            return placed
+        # The mean is less noisy than the target, and shows what only some dates do.
+        if not is_given and (again := _placed([image], self.mean, ())[0]).is_sure:
+            return again
         seen = warp_image(self.mean, placed.motion)
         likeness, significance = np.maximum(agreement(image, seen), _agreement_of_edges(image, seen))
         # Where the two share few pixels, as through a gap in the clouds, nothing can be told.
-        is_foreign = (
-            significance < _CHANCE and likeness < _LEAST_LIKENESS * self.likeness and self.likeness > 0
-        )
+        is_foreign = significance < _CHANCE and likeness < _LEAST_LIKENESS * self.likeness
         return Placed(placed.motion, False, FOREIGN if is_foreign and likeness else "")
 
 

@@ -28,6 +28,7 @@ _DETAIL_WIDTH, _DETAIL_NOISE = (
     1.0,
     0.68,
 )  # The second is the share of white noise's power that is in the detail.
+_FLANK = 0.02  # The share of a cloud's squared slope that passes for detail of its own.
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,8 @@ class ClearView:
         usual, spread = (
             np.stack([warp_image(own, motion) for own in each]) for each in (self.median, self.spread)
         )
-        excess = _brightness(frame - usual) / spread
+        difference = _brightness(frame - usual)
+        excess = difference / spread
         is_bright = (excess.mean(axis=0) > _UNUSUAL) & (excess.min(axis=0) > 0)
         # What is masked or beyond the others' view may be more of the same cloud.
         is_wide = dilate(~dilate(~is_bright & ~np.isnan(excess).any(axis=0), _REACH), _REACH) & is_bright
@@ -70,12 +72,18 @@ class ClearView:
             * np.float32(share)
             for each, share in ((frame, _DETAIL_NOISE), (usual, _DETAIL_NOISE / self.count))
         )
+        flank = _FLANK * np.nan_to_num(np.square(np.gradient(difference, axis=(1, 2))).sum(axis=0))
         # Thick parts count most, and no edge counts for more than another, however strong it is.
-        power = np.stack([smooth_known(plane, 2) for plane in ours**2 + theirs**2]) + noise
+        power = np.stack([smooth_known(plane, 2) for plane in ours**2 + theirs**2]) + noise + flank
         weights = np.abs(excess.mean(axis=0)) / power
         scene, shared, own, chance = (
             np.bincount(patches.ravel(), np.nansum(weights * part, axis=0).ravel())
-            for part in (ours**2 - usual_noise, ours * theirs, theirs**2 - noise, weights * ours**2 * noise)
+            for part in (
+                ours**2 - usual_noise,
+                ours * theirs,
+                theirs**2 - noise - flank,
+                weights * ours**2 * noise,
+            )
         )
         is_cloud = (np.maximum(shared, own) < _DIMMED * scene) & (
             scene - shared > _SIGNIFICANT * np.sqrt(chance)

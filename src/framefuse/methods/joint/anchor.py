@@ -21,6 +21,7 @@ from .weights import sharp_share
 
 # Beyond this sigma every frame counts alike in the mean, however blurred it is. Edges of masks are as soft as this.
 _COARSE = 8.0
+_MEAN_NOISE = 4  # The mean has the noise of the samples themselves, so as one more frame it counts for less.
 _SEAM_WIDTH = 12  # A hole in the target is filled at the brightness that it has within this sigma.
 
 
@@ -54,6 +55,15 @@ class Anchor:
             frames.append(canvas.predict(image)[0] + residual / weight)
             variances.append(1 / (weight * scale**2))
         return cls(np.stack(frames), np.stack(variances))
+
+    def added_to(self, samples: Array, estimate: Estimate) -> Array:
+        """The normal equations with one more frame, which is never doubted, however much the others differ."""
+        samples, error = samples.copy(), np.float32(estimate.tuning.mean_error_variance)
+        for canvas, own, plane, variance in zip(
+            estimate.canvases, samples, self.frame, self.variance, strict=True
+        ):
+            canvas.add(own, plane, None, 1 / (_MEAN_NOISE * variance + error))
+        return samples
 
     def bounds(self, estimate: Estimate) -> list[Array]:
         """How dark and how bright the scene behind it can be, on the canvas."""

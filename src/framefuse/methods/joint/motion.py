@@ -19,13 +19,13 @@ from .track import Track
 MotionModel = Callable[[Track, Estimate, Sequence[Array]], Track]
 
 _SOFTENING = 0.9, 0.45  # Against an interpolated frame at first, and later against the estimate.
-_CHANCE_AFFINE = 18.5  # The chi-squared of four parameters that chance passes once in a thousand times.
+# Chance gives four parameters a chi-squared of up to 20, and aliasing, which neighbours share, thrice that.
+_CHANCE_AFFINE = 60
 _LEEWAY = 1.0  # How many pixels a frame may move without proof that it matches.
-_CHANGE_WIDTH = 2  # Differences wider than this are change, and do not place a frame.
-_AREA = 4  # The sigma of the areas in which dense motion is judged.
-# It replaces global motion as it divides the error by these, and as it leaves these shares of the detail unexplained.
-_BETTER, _UNEXPLAINED = (1.3, 1.7), (0.4, 0.2)
-_LEAST_ERROR = 0.2  # In variances of the noise.
+_DETAIL = 2  # Differences wider than this sigma are change, and do not place a frame.
+_AREA = 4  # The sigma of the areas in which contrast and errors are judged.
+# Dense motion takes over as it divides an area's error by these, and removes these shares of the whole frame's.
+_BETTER, _EXPLAINED = (1.3, 1.7), (0.25, 0.4)
 
 
 def motion_model(window: Window) -> MotionModel:
@@ -65,43 +65,49 @@ def simplest_motion(track: Track, estimate: Estimate, seen: Sequence[Array]) -> 
     def predict(motion: Array) -> Array:
         return guide(estimate.predict(motion))
 
-    start = track.motion_state[0] if track.motion_state else matrix_of(track.motion)
-    # A field or a cell that has changed its own contrast would draw the frame towards itself.
-    theirs, ours = (each - smooth_known(each, _CHANGE_WIDTH) for each in (image, guide(seen)[0] + 0 * image))
-    gain = smooth_known(theirs * ours + variance, _AREA) / (
-        smooth_known(ours * ours + variance, _AREA) + 1e-9
-    )
+    start, dense = track.motion_state or (matrix_of(track.motion), None)
+    gain, detail, _ = _local_contrast(image, guide(seen)[0], variance)
     weights = (guide.variance(track.weights) if track.weights else 1) * gain.clip(0, 1) ** 2 / variance
+    steady = image - (gain - 1) * detail
     fit = fit_motion(
-        image - (gain - 1) * ours,
-        predict,
-        Fit(start),
-        "affine",
-        steps=3,
-        tolerance=0.005,
-        weights=weights,
-        slow=_CHANGE_WIDTH,
+        steady, predict, Fit(start), "affine", steps=3, tolerance=0.005, weights=weights, slow=_DETAIL
     )
     matrix = fit.simplest(image.shape, _CHANCE_AFFINE)
     whole, before = displacement(matrix, image.shape), displacement(start, image.shape)
     if np.abs(whole - before).max() > _LEEWAY and agreement(image, predict(whole)[0])[1] <= SURE:
         matrix, whole = start, before  # On a frame that has changed much, the fit wanders off.
-    as_whole = predict(whole)[0]
+    if track.motion_state and dense is None:
+        return replace(track, motion=whole, motion_state=(matrix, None))
 
-    if track.motion_state:
-        dense = track.motion_state[1]
-    else:
-        dense = compose_flows(search_motion(image, as_whole, finest=1), whole)
+    as_whole = predict(whole)[0]
+    dense = compose_flows(search_motion(image, as_whole, finest=1), whole) if dense is None else dense
     dense = dense_motion(replace(track, motion=dense), estimate, estimate.predict(dense)).motion
-    whole_error, dense_error, detail = (
-        smooth_known((image - other) ** 2 / variance, _AREA) + _LEAST_ERROR
-        for other in (as_whole, predict(dense)[0], smooth_known(image, _AREA))
+    whole_error, dense_error = (
+        _local_contrast(image, own, variance)[2] for own in (as_whole, predict(dense)[0])
     )
-    # Dense motion can make any changed ground a little more alike. True motion explains most of the detail.
-    share = _ramp(whole_error / dense_error, *_BETTER)
-    share *= _ramp((dense_error - 1 - _LEAST_ERROR) / (detail + 1), *_UNEXPLAINED)
-    return replace(track, motion=whole + share * (dense - whole), motion_state=(matrix, dense))
+    # Dense motion can make any changed ground a little more alike. True motion explains most of the difference.
+    explained = np.sum(whole_error - dense_error) / (np.sum(np.maximum(whole_error, dense_error) - 1) + 1e-9)
+    share = _ramp(whole_error / dense_error, *_BETTER) * _ramp(explained, *_EXPLAINED)
+    # The first estimate is too rough to show slight motion, so the question is asked twice.
+    is_settled = bool(track.motion_state) and not share.any()
+    return replace(
+        track, motion=whole + share * (dense - whole), motion_state=(matrix, None if is_settled else dense)
+    )
+
+
+def _local_contrast(image: Array, seen: Array, variance: Array) -> tuple[Array, Array, Array]:
+    """The frame's contrast over the prediction's, that prediction's detail, and the error left, from 1 for noise.
+
+    A field or a cell that changes its own contrast would otherwise draw the frame towards itself.
+    """
+    gaps = 0 * (image + seen)
+    theirs, ours = (each + gaps - smooth_known(each + gaps, _DETAIL) for each in (image, seen))
+    their_power, both, our_power = (
+        smooth_known(each / variance, _AREA) for each in (theirs * theirs, theirs * ours, ours * ours)
+    )
+    gain = (both + 1) / (our_power + 1)
+    return gain, ours, np.maximum(their_power - 2 * gain * both + gain * gain * our_power, 1)
 
 
 def _ramp(values: Array, zero_at: float, one_at: float) -> Array:
-    return ((values - zero_at) / (one_at - zero_at)).clip(0, 1)
+    return np.clip((values - zero_at) / (one_at - zero_at), 0, 1)

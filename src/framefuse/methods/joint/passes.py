@@ -55,10 +55,11 @@ class Draft:
         return cls(estimate, anchor, Anchor(frame, variance).bounds(estimate), is_still)
 
     def improved(self, sums: Sums, rounds: int) -> "Draft":
-        estimate, anchor, bounds = self.estimate, self.anchor, self.bounds
+        estimate, anchor, bounds, samples = self.estimate, self.anchor, self.bounds, sums.samples
         if self.compared is not None:
             anchor = Anchor.mean_of(sums.mean, self.compared)
             bounds = bounds if self.key_frames else anchor.bounds(estimate)
+            samples = anchor.added_to(samples, estimate)
         priors = [
             Prior(
                 *strength_maps(canvas, anchor.frame[channel], sums.sampling[:, channel], estimate.tuning),
@@ -68,7 +69,7 @@ class Draft:
             for channel, canvas in enumerate(estimate.canvases)
         ]
         return replace(
-            self, estimate=estimate.improved(sums.samples, priors, rounds), anchor=anchor, bounds=bounds
+            self, estimate=estimate.improved(samples, priors, rounds), anchor=anchor, bounds=bounds
         )
 
     def corrected(self, sums: Sums | None = None) -> Estimate:
@@ -83,7 +84,8 @@ class Draft:
 
     def result(self, sums: Sums) -> Array:
         """With NaN where no sample lies."""
-        seen = [canvas.seen(own) for canvas, own in zip(self.estimate.canvases, sums.samples, strict=True)]
+        samples = sums.samples if self.compared is None else self.anchor.added_to(sums.samples, self.estimate)
+        seen = [canvas.seen(own) for canvas, own in zip(self.estimate.canvases, samples, strict=True)]
         return np.where(seen, self.corrected(sums).cropped(), np.float32(np.nan))
 
 

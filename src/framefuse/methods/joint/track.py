@@ -25,7 +25,9 @@ class Track:
     distance: float = 1  # In frames from the target. The errors of the model grow with it.
     copies: int = 1  # A repeated frame brings nothing new, so its copies share one frame's weight.
     is_target: bool = False
-    motion_state: tuple[Array, ...] = ()  # For the motion model's own use.
+    motion_state: tuple[Array, Array | None] | None = (
+        None  # The matrix and the dense motion of `simplest_motion`.
+    )
     # From `levelled`.
     brightness: Sequence[Brightness] = ()
     values: Sequence[Array] = ()  # The frame at the estimate's brightness.

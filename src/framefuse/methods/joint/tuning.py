@@ -63,6 +63,7 @@ class Tuning:
     change_threshold: float
     model_error_variance: float
     target_error_variance: float
+    mean_error_variance: float = 0  # Only stills have it.
     flow_variance: float
     roughness_share: float
     distance_power: float

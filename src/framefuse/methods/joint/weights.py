@@ -65,7 +65,7 @@ def sharp_share(frame: Array, seen: Array, blur_share: float) -> Array:
         smooth_slowly(each, _SHARPNESS_WIDTH) + np.float32(1e-4)
         for each in (*theirs**2, *ours**2, theirs[1] * ours[1])
     )
-    lacking = (1 - np.sqrt(their_fine / our_fine * our_coarse / their_coarse)).clip(0)
+    lacking = (1 - np.sqrt(their_fine / our_fine * np.maximum(our_coarse / their_coarse, 1))).clip(0)
     # A change in the scene also shifts the balance of fine and coarse, but shows in the coarse band.
     unlike = (1 - both**2 / (their_coarse * our_coarse)).clip(0) + np.float32(_LEAST_UNLIKE)
     return np.asarray(1 / (1 + (np.float32(blur_share) * lacking**2 / unlike) ** 2))
