@@ -18,18 +18,18 @@ from framefuse.imaging.calibration.regressor import Origin
 
 _COUNTS = {"mixed": 900, "objects": 400}
 _SEED = 1000  # Beyond those of `blur.py`.
-_TOO_WIDE = 1.25
+_TOO_WIDE = 0.2  # In low-resolution pixels beyond the truth.
 
 
-def measured(example: Example) -> tuple[float, bool] | None:
-    """The PSF's width over the true one, and whether the range holds the truth."""
+def measured(example: Example) -> tuple[float, float, bool] | None:
+    """The PSF's width and the true one, in low-resolution pixels, and whether the range holds the truth."""
     origin = Origin(example.kind == "blurry", example.is_footage, example.is_footage, example.scale)
     reading = read_camera([example.frames], 1, origin)
     if reading is None:
         return None
     psf, (low, high) = reading.psf_and_range(example.scale)
     truth = width(example.psf, example.scale)
-    return width(psf, example.scale) / max(truth, 1e-3), low - 1e-9 <= truth <= high + 1e-9
+    return width(psf, example.scale) / example.scale, truth / example.scale, low <= truth <= high
 
 
 def main() -> None:
@@ -41,8 +41,9 @@ def main() -> None:
                 rows["together", ""].append(row)
     print(f"{'':20}   cases   width / truth   too wide   in range")
     for name, own in sorted(rows.items()):
-        ratios, held = np.array(own).T
-        shares = f"{np.mean(ratios > _TOO_WIDE):10.0%} {held.mean():10.0%}"
+        widths, truths, held = np.array(own).T
+        ratios = widths / truths.clip(1e-3)
+        shares = f"{np.mean(widths > truths + _TOO_WIDE):10.0%} {held.mean():10.0%}"
         print(f"{' '.join(name):20} {len(own):7} {np.median(ratios):15.2f} {shares}")
 
 

@@ -17,7 +17,7 @@ from .blur_model import BlurModel
 
 _PIXEL_SIGMA = 12**-0.5  # A lens that blurs less than the pixel itself does needs no confirming.
 _BACK_OFF = 0.95
-_MOST_RINGING = 0.02  # Deblurred by its true blur, a sharp disc shows up to half of this.
+_MOST_RINGING = 0.01  # Deblurred by its true blur, a sharp disc shows up to this much.
 # The trial leaves this share of the lens's sigma in place, since a full inverse rings even with the true blur.
 _BLUR_LEFT, _NOISE_TO_SIGNAL = 0.5, 0.003
 # In standard deviations of the lens and the pixel together: the smoothing that spreads an edge over its pit and
@@ -28,8 +28,8 @@ _FUSED_SCALE = 2
 
 
 def confirmed(blur: BlurModel, images: Sequence[Array]) -> BlurModel:
-    """With the lens narrowed until undoing it no longer makes most of these fused patches ring."""
-    while blur.sigma > _PIXEL_SIGMA and np.median([ringing(each, blur) for each in images]) > _MOST_RINGING:
+    """With the lens narrowed until undoing it no longer makes these fused patches ring."""
+    while blur.sigma > _PIXEL_SIGMA and np.mean([ringing(each, blur) for each in images]) > _MOST_RINGING:
         blur = replace(blur, sigma_y=_BACK_OFF * blur.sigma_y, sigma_x=_BACK_OFF * blur.sigma_x)
     return blur
 
