@@ -32,7 +32,13 @@ _PRIOR = {
     "contrast_power": 0.1,
     "patch_width": 1,
 }
-_MAPS = {"texture_power": 0.3, "curvature": 0.03, "contrast_floor": 1, "shared_error_variance": 0.1}
+_MAPS = {
+    "texture_power": 0.3,
+    "curvature": 0.03,
+    "clustering_power": 3,
+    "contrast_floor": 1,
+    "shared_error_variance": 0.1,
+}
 _WEIGHTS = {"error_width": 1, "first_error_share": 0.3, "error_share": 0.3, "change_threshold": 10}
 _WEIGHTS |= {
     "model_error_variance": 1,
@@ -41,7 +47,7 @@ _WEIGHTS |= {
     "outlier_threshold": 10,
 }
 _MOTION = {"first_aliasing": 0.01, "aliasing": 0.01, "flow_regularization": 1000, "flow_huber_delta": 0.003}
-_VIDEO = {"overshoot": 0.3, "roughness_share": 0.3, "distance_power": 0.3, "clustering_power": 3}
+_VIDEO = {"overshoot": 0.3, "roughness_share": 0.3, "distance_power": 0.3}
 _GROWING = dict.fromkeys(("strength", "floor", "patch_width", "curvature"), 1)
 # Each job's groups of constants, as they start. A value of 0 switches a term off, and stays.
 NEUTRAL: dict[str, dict[str, dict[str, float]]] = {

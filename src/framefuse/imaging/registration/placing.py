@@ -17,6 +17,7 @@ BLANK, FOREIGN = "blank", "could not be placed"
 _CHANCE, _LEAST_LIKENESS = SURE / 2, 0.3
 _CLEAR_LIKENESS = 0.5  # Where frames match less well than this, any of them may fail to by chance.
 _TRIED_TARGETS = 3
+_NEARLY = 0.9  # No motion is preferred to one under which the edges agree little better.
 # A frame is misplaced if it lies this many times further out than most do, and by more than so many pixels.
 _STRAY, _LEAST_STRAY = 5, 2.0
 
@@ -111,12 +112,10 @@ def _placed(images: Sequence[Array], target: Array, motion: Sequence[Array]) -> 
         match = None if image is target or is_blank(image) else aligner.align(image)
         is_matched = match is not None and match.is_sure
         moves = displacement(match.matrix if match is not None and is_matched else np.eye(3), target.shape)
-        # An edge whose contrast has reversed matches itself a few pixels to one side.
-        if np.abs(moves).max() > _LEAST_STRAY:
-            here, there = (
-                _agreement_of_edges(image, seen)[0] for seen in (target, warp_image(target, moves))
-            )
-            if here > there + _LEAST_LIKENESS:
+        # An edge whose contrast has reversed matches itself a few pixels to one side, or turned round.
+        if np.abs(moves).max() > _LEAST_STRAY and agreement(image, target)[0] < 0:
+            here, there = (_agreement_of_edges(image, seen) for seen in (target, warp_image(target, moves)))
+            if here[1] > _CHANCE and here[0] > _NEARLY * there[0]:
                 moves = np.zeros_like(moves)
         placed.append(Placed(moves, is_matched or image is target))
     return placed
