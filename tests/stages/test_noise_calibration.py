@@ -98,3 +98,11 @@ def test_a_few_live_frames_are_found_in_few_reads():
     stack = da.map_blocks(frame, chunks=((1,) * 1000, 96, 96), meta=live[:0, :0, :0])
     assert deviation(stack, 140) == pytest.approx(89**0.5, rel=0.15)
     assert len(reads) <= 48
+
+
+def test_texture_that_changes_between_dates_is_not_all_taken_for_noise():
+    rng = np.random.default_rng(0)
+    contrast = np.exp(ndimage.gaussian_filter(rng.normal(0, 6, (64, 64)), 3))
+    dates = 500 + 60 * contrast * ndimage.gaussian_filter(rng.normal(size=(6, 64, 64)), (0, 0.6, 0.6))
+    quietest = 60 * np.quantile(contrast, 0.05) * np.std(np.diff(dates / contrast / 60, 2, axis=2)) / 6**0.5
+    assert ff.calibrate(dates + rng.normal(0, 1, dates.shape), 2).noise.variance(500) ** 0.5 < 0.5 * quietest

@@ -29,7 +29,7 @@ class Calibration:
     noise
         Read noise and shot noise, in the stack's units.
     strength
-        The starting strength of the joint method's prior for this blur and noise. The solver then corrects it from
+        The starting strength of the joint method's prior for this blur. The solver then corrects it from
         the data.
     blur_range
         How sure the blur is: nine times in ten on generated scenes, the true PSF's standard deviation lies between

@@ -70,7 +70,8 @@ def super_resolve(
         For video, multiplies the frame rate as `retime` does: ``time_scale * (t - 1) + 1`` frames come out.
     reference
         ``None`` gives video. An index, or a date such as ``"2024-06-11"``, gives one still on that frame's
-        grid, from all frames, and ``"auto"`` one still at the frames' mean position.
+        grid, from all frames, and ``"auto"`` one still of the frames' mean, at their mean position.
+        A still leaves out, with a warning, frames that are blank or cannot be placed.
     valid
         True, or above 0, where a pixel is usable. NaN, infinite and nodata pixels are always left out.
         A mask with map coordinates may have another pixel size or extent.
