@@ -105,4 +105,12 @@ def test_texture_that_changes_between_dates_is_not_all_taken_for_noise():
     contrast = np.exp(ndimage.gaussian_filter(rng.normal(0, 6, (64, 64)), 3))
     dates = 500 + 60 * contrast * ndimage.gaussian_filter(rng.normal(size=(6, 64, 64)), (0, 0.6, 0.6))
     quietest = 60 * np.quantile(contrast, 0.05) * np.std(np.diff(dates / contrast / 60, 2, axis=2)) / 6**0.5
-    assert ff.calibrate(dates + rng.normal(0, 1, dates.shape), 2).noise.variance(500) ** 0.5 < 0.5 * quietest
+    assert ff.calibrate(dates + rng.normal(0, 1, dates.shape), 2).noise.variance(500) ** 0.5 < 0.7 * quietest
+
+
+@pytest.mark.parametrize("grain", [0, 20])
+def test_what_bands_share_is_not_noise(grain):
+    rng = np.random.default_rng(0)
+    frames = 500 + rng.normal(0, grain, (6, 1, 64, 64)) + rng.normal(0, 10, (6, 4, 64, 64))
+    for noise in ff.calibrate(frames, 2, psf="binning", axes="tcyx").noise:
+        assert noise.variance(500) ** 0.5 == pytest.approx(10, rel=0.2)

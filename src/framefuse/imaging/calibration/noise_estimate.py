@@ -27,6 +27,7 @@ _MOST_BETWEEN = 1.25
 # Unless this share of the blocks looks like noise alone, what was measured may be texture. It is then doubted as
 # far as the usual block holds more fine detail than that, down to the last share.
 _ENOUGH_FLAT, _USUAL_EXCESS, _LEAST_BELIEVED = 0.03, 1.5, 0.2
+_QUIET = 3  # Times the noise: a block with less fine detail than this may be what it was measured in.
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +63,30 @@ def measure_noise(images: Sequence[Array], moved: Sequence[Array] = ()) -> Noise
             ratios.append(1 if paired is None else paired[1] / points[-1][1])
     values, variances, errors, purities = np.array(points).T
     line = _line(values, variances, errors, purities)
-    share = _believed_share(line, within, between)
-    noise = Noise(line.read * share**0.5, line.gain * share, line.offset)
+    noise = share_of(line, _believed_share(line, within, between))
     return NoiseCurve(values, variances, noise, float(np.median(ratios)))
+
+
+def share_of(noise: Noise, share: float) -> Noise:
+    return Noise(noise.read * share**0.5, noise.gain * share, noise.offset)
+
+
+def unshared(frames: Sequence[Array], channel: int, noise: Noise) -> float:
+    """The share of what looks like noise in one channel of (c, y, x) frames that the others do not predict.
+
+    Bands share the texture of the ground, but each has noise of its own.
+    """
+    spectra = np.stack(
+        [_spectra(planes, _SIDE // 2, -np.inf, np.inf) for planes in zip(*frames, strict=True)]
+    )
+    fine, level = spectra[..., _ORDER >= _SIDE], spectra[channel, :, 0] / _SIDE
+    is_quiet = np.square(fine[channel]).mean(axis=1) < _QUIET * noise.variance(level)
+    fine = fine[:, is_quiet & np.isfinite(fine).all(axis=(0, 2))].reshape(len(fine), -1)
+    if fine.shape[1] < 20 * len(fine):
+        return 1.0
+    own, others = fine[channel], np.delete(fine, channel, axis=0).T
+    left = own - others @ np.linalg.lstsq(others, own)[0]
+    return max(float(np.mean(left**2) / (np.mean(own**2) + _LEAST)), _LEAST_BELIEVED)
 
 
 def _believed_share(noise: Noise, within: Array, between: Array) -> float:

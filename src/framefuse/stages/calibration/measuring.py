@@ -10,7 +10,7 @@ import numpy as np
 
 from ...imaging.calibration.blur_estimate import Reading, read_camera
 from ...imaging.calibration.frame_pairs import registered_pairs
-from ...imaging.calibration.noise_estimate import measure_noise
+from ...imaging.calibration.noise_estimate import measure_noise, share_of, unshared
 from ...imaging.calibration.regressor import Origin
 from ...imaging.camera.noise import Noise
 from ...imaging.camera.psf import box
@@ -126,6 +126,8 @@ def _noise(
     elif reading is not None and reading.is_compressed:
         # A codec's error in the brightness is the same in every colour. A sensor's noise is not.
         noise = reading.corrected(curve, _luma_unit(seen) / unit)
+    if len(pairs[0][0]) > 1 and seen.white is None and not seen.is_colour:
+        noise = share_of(noise, unshared([pair[0] for pair in pairs], channel, noise))
     return _in_own_units(noise, low, unit), np.stack(
         [low + unit * curve.values, unit * curve.variances**0.5], 1
     )
