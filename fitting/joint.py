@@ -27,13 +27,11 @@ from framefuse.methods.joint import tuning
 _PRIOR = {
     "strength": 0.1,
     "floor": 1,
-    "floor_per_noise": 0.1,
     "blend": 0.03,
     "contrast_power": 0.1,
     "patch_width": 1,
 }
 _MAPS = {
-    "texture_power": 0.3,
     "curvature": 0.03,
     "clustering_power": 3,
     "contrast_floor": 1,
@@ -73,13 +71,11 @@ NEUTRAL: dict[str, dict[str, dict[str, float]]] = {
     },
 }
 # The values that switch a mechanism off.
-_OFF = dict.fromkeys(
-    ("curvature", "texture_power", "contrast_power", "shared_error_variance", "floor_per_noise"), 0.0
-)
+_OFF = dict.fromkeys(("curvature", "contrast_power", "shared_error_variance"), 0.0)
 _OFF |= dict.fromkeys(("blur_share", "roughness_share", "flow_variance", "distance_power", "overshoot"), 0.0)
 _OFF |= dict.fromkeys(("change_threshold", "outlier_threshold"), 1e9)
 _FITTED_CASES, _SCORED_CASES = 400, 200
-_PROBE, _PACE = 0.3, 0.35  # In the logarithm of each constant.
+_PROBE, _PACE = 0.3, 0.22  # In the logarithm of each constant.
 _LARGEST_SLOPE = 0.5  # In dB. A few simple scenes would otherwise outweigh all the others.
 _HARM = 4  # The dB that it costs to make the worst patch e times worse than the plain result.
 

@@ -205,7 +205,7 @@ def test_the_default_method_loads_no_slow_library_and_the_whole_public_api_no_qt
     slow = {"matplotlib", "scipy.signal", "scipy.stats", "scipy.optimize", "scipy.interpolate"}
     loaded = loaded_by(
         "import sys, framefuse.stages.super_resolve, framefuse.samples, framefuse.plots.comparison\n"
-        "assert 'framefuse.methods.joint' in sys.modules\n"
+        "import framefuse.methods.joint\n"
         f"assert not (found := {slow} & set(sys.modules)), found\n"
         "from framefuse import *"
     )

@@ -66,6 +66,17 @@ class Aligner:
             return other if other.significance > 1.3 * SURE else match
         return match
 
+    def as_translation(self, frame: Array, match: Match) -> Match:
+        """The best shift near that of the match at the frame's middle."""
+        image, reference, matrix = _pyramid(frame)[0], self._levels[0].seen, np.eye(3)
+        matrix[:2, 2] = displacement(match.matrix, frame.shape).mean(axis=(1, 2))
+        fit = fit_motion(
+            image, reference, Fit(matrix, match.gain), "translation", steps=6, tolerance=0.02, slow=8
+        )
+        return Match(
+            fit.matrix, fit.gain, *agreement(image, reference(displacement(fit.matrix, frame.shape))[0])
+        )
+
     def _search(self, detail: Array, degrees: float) -> tuple[float, Fit]:
         turn = np.eye(3)
         if degrees:

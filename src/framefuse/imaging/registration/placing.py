@@ -20,6 +20,10 @@ _TRIED_TARGETS = 3
 _NEARLY = 0.9  # No motion is preferred to one under which the edges agree little better.
 # A frame is misplaced if it lies this many times further out than most do, and by more than so many pixels.
 _STRAY, _LEAST_STRAY = 5, 2.0
+_MOST_CENTRES = 64  # So many frames are tried as the centre of all.
+_FAR_TURN = 0.3  # The corners' move as a share of the side: 25 degrees. A mean of such turns would shrink the picture.
+# An affine match that moves a corner by more pixels than this must leave only this share of what a shift leaves.
+_SLIGHT_DEFORMATION, _WORTH_AFFINE = 0.3, 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,16 +91,24 @@ def is_blank(image: Array) -> bool:
 
 
 def mean_position(motion: Sequence[Array]) -> Array:
-    """The mean of the frames' (2, y, x) motion, without those that lie far from all the others."""
-    corners = np.array([field[:, [0, 0, -1, -1], [0, -1, 0, -1]] for field in motion]).swapaxes(1, 2)
-    return np.asarray(np.mean([motion[n] for n in np.flatnonzero(are_in_place(corners))], axis=0))
+    """The mean of the frames' (2, y, x) motion, without those that are turned far or lie far from the others."""
+    turns = [_deformation(field) / max(field.shape) for field in motion]
+    upright = [field for field, turn in zip(motion, turns, strict=True) if turn <= max(_FAR_TURN, min(turns))]
+    shifts = np.array([field.mean(axis=(1, 2)) for field in upright])
+    return np.asarray(np.mean([upright[n] for n in np.flatnonzero(are_in_place(shifts)).tolist()], axis=0))
 
 
-def are_in_place(places: Array) -> Array:
-    """Whether each frame lies among the others. `places` is (t, point, axis)."""
-    step = -(-len(places) // 64)  # So many stand for all, as the centre.
-    apart = np.linalg.norm(places[::step, None] - places, axis=-1).max(axis=-1)
-    usual = np.sort(apart, axis=1)[:, min(max((len(places) - 1) // 2, 1), len(places) - 1)]
+def _deformation(field: Array) -> float:
+    """How far the corners move, beyond a shift of the whole."""
+    corners = field[:, [0, 0, -1, -1], [0, -1, 0, -1]]
+    return float(np.hypot(*(corners - corners.mean(axis=1, keepdims=True))).max())
+
+
+def are_in_place(shifts: Array) -> Array:
+    """Whether each frame lies among the others. `shifts` is (t, axis)."""
+    centres = shifts[:: -(-len(shifts) // _MOST_CENTRES)]
+    apart = np.linalg.norm(centres[:, None] - shifts, axis=-1)
+    usual = np.sort(apart, axis=1)[:, len(shifts) // 2]
     return np.asarray(apart[usual.argmin()] <= max(_STRAY * usual.min(), _LEAST_STRAY))
 
 
@@ -107,18 +119,31 @@ def _placed(images: Sequence[Array], target: Array, motion: Sequence[Array]) -> 
         return [
             Placed(own, it is target or agreement(it, warp_image(target, own))[1] > SURE) for it, own in pairs
         ]
-    aligner, placed = Aligner(target, "affine"), []
-    for image in images:
-        match = None if image is target or is_blank(image) else aligner.align(image)
-        is_matched = match is not None and match.is_sure
-        moves = displacement(match.matrix if match is not None and is_matched else np.eye(3), target.shape)
-        # An edge whose contrast has reversed matches itself a few pixels to one side, or turned round.
-        if np.abs(moves).max() > _LEAST_STRAY and agreement(image, target)[0] < 0:
-            here, there = (_agreement_of_edges(image, seen) for seen in (target, warp_image(target, moves)))
-            if here[1] > _CHANCE and here[0] > _NEARLY * there[0]:
-                moves = np.zeros_like(moves)
-        placed.append(Placed(moves, is_matched or image is target))
-    return placed
+    aligner, unmoved = Aligner(target, "affine"), np.zeros((2, *target.shape), np.float32)
+    return [
+        Placed(unmoved, image is target)
+        if image is target or is_blank(image)
+        else _matched(image, target, aligner)
+        for image in images
+    ]
+
+
+def _matched(image: Array, target: Array, aligner: Aligner) -> Placed:
+    """By the simplest motion that explains the frame nearly as well: where the ground has changed, a free fit errs."""
+    match = aligner.align(image)
+    if not match.is_sure:
+        return Placed(np.zeros((2, *image.shape), np.float32), False)
+    motion = displacement(match.matrix, image.shape)
+    if _deformation(motion) > _SLIGHT_DEFORMATION:
+        shifted = aligner.as_translation(image, match)
+        if 1 - match.correlation**2 > _WORTH_AFFINE * (1 - max(shifted.correlation, 0) ** 2):
+            motion = displacement(shifted.matrix, image.shape) if shifted.is_sure else motion
+    # An edge whose contrast has reversed matches itself a few pixels to one side, or turned round.
+    if np.abs(motion).max() > _LEAST_STRAY and agreement(image, target)[0] < 0:
+        here, there = (_agreement_of_edges(image, seen) for seen in (target, warp_image(target, motion)))
+        if here[1] > _CHANCE and here[0] > _NEARLY * there[0]:
+            motion = np.zeros_like(motion)
+    return Placed(motion, True)
 
 
 def _agreement_of_edges(first: Array, second: Array) -> tuple[float, float]:
@@ -130,7 +155,8 @@ def _agreement_of_edges(first: Array, second: Array) -> tuple[float, float]:
 def _best_target(images: Sequence[Array]) -> tuple[int, list[Placed]]:
     """The best frame; or if most do not match it, that which most match of a few that it left over."""
     shown = [n for n, image in enumerate(images) if not is_blank(image)] or list(range(len(images)))
-    left, tried = shown, []
+    left = shown
+    tried: list[tuple[int, int, list[Placed]]] = []
     while left and len(tried) < _TRIED_TARGETS:
         # After a failure, the frames may be mostly noise, so the one with most detail is tried.
         target = left[best_frame([images[n] for n in left], 100 if len(tried) == 1 else 60)]

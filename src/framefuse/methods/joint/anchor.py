@@ -1,7 +1,9 @@
 """The low-resolution frame that a result must agree with: the target, or the plain mean of the frames."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from itertools import repeat
 
 import cv2
 import numpy as np
@@ -109,10 +111,13 @@ def starting_frame(window: Window, blur_share: float = 0) -> Array:
         typical = median_known(moved)
         seam = np.stack([smooth_slowly(plane, _SEAM_WIDTH) for plane in target - typical])
         return np.where(np.isnan(target), typical + seam, target)
-    guide, mean = window.setup.guide, _mean(sum(_terms(frame, 1, 0) for frame in moved))[0]
+
+    def mean_by(shares: Iterable[Array | float]) -> Array:
+        return _mean(reduce(np.add, map(_terms, moved, shares, repeat(0))))[0]
+
+    guide, mean = window.setup.guide, mean_by(repeat(1))
     for _ in range(2):  # The mean gets sharper, and so tells the blurred frames more clearly.
-        shares = (sharp_share(guide(frame), guide(mean), blur_share) for frame in moved)
-        mean = _mean(sum(_terms(frame, share, 0) for frame, share in zip(moved, shares, strict=True)))[0]
+        mean = mean_by([sharp_share(guide(frame), guide(mean), blur_share) for frame in moved])
     return mean
 
 

@@ -18,7 +18,7 @@ from .tuning import Tuning, strength_for
 class Prior:
     """For one channel: all that the cost holds besides the samples."""
 
-    strength: Array  # A low-resolution map that multiplies the patch prior.
+    strength: Array  # A smooth map, of any size, that multiplies the patch prior.
     curvature: Curvature
     bounds: Array | None  # The lower and the upper one, on the canvas.
     key_frames: tuple[Array, Array] | None = None  # The cost ``x' stencil x - 2 x' right_side``.
@@ -64,7 +64,7 @@ class Estimate:
                     image,
                     width=tuning.patch_width,
                     strength=tuning.strength * strength_for(canvas.camera),
-                    floor=tuning.floor + tuning.floor_per_noise * canvas.camera.typical_variance,
+                    floor=tuning.floor,
                     blend=tuning.blend,
                     power=tuning.contrast_power,
                     local=prior.strength,

@@ -53,8 +53,9 @@ class FillingJoint(Joint):
         return _carried_into(holes, super().pairwise_flow(next(patched), next(patched), effort))
 
     def tuning(self, window: Window) -> Tuning:
-        passes = _WORK[window.setup.effort][1]
-        return replace(video_tuning("normal", 1), passes=passes, steps=6, smoothness=self.smoothness)
+        tuning = replace(video_tuning("normal", 1), passes=_WORK[window.setup.effort][1], steps=6)
+        # In a hole the start is a guess, so a frame that differs from it has neither changed nor failed.
+        return replace(tuning, smoothness=self.smoothness, remembers=False, change_threshold=np.inf)
 
     def reconstruct(self, window: Window) -> Array:
         return self.fill(window)

@@ -74,7 +74,8 @@ class Draft:
 
     def corrected(self, sums: Sums | None = None) -> Estimate:
         """With the flux and the faint things that the prior took, and with what only the anchor shows."""
-        estimate, widths = self.estimate, NARROW
+        estimate = self.estimate
+        widths: Sequence[float] = NARROW
         if self.is_still and self.compared is None and sums is not None:
             # All frames together measure faint things far better than the target alone.
             estimate, widths = Anchor.pooled(sums.samples, estimate).correct(estimate, NARROW), WIDE

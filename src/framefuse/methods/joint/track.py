@@ -25,9 +25,8 @@ class Track:
     distance: float = 1  # In frames from the target. The errors of the model grow with it.
     copies: int = 1  # A repeated frame brings nothing new, so its copies share one frame's weight.
     is_target: bool = False
-    motion_state: tuple[Array, Array | None] | None = (
-        None  # The matrix and the dense motion of `simplest_motion`.
-    )
+    # The matrix and the dense motion that `simplest_motion` chooses between.
+    motion_state: tuple[Array, Array | None] | None = None
     # From `levelled`.
     brightness: Sequence[Brightness] = ()
     values: Sequence[Array] = ()  # The frame at the estimate's brightness.
@@ -36,9 +35,8 @@ class Track:
     samples: Sequence[Array] = ()  # The values, less what the scene has changed by.
     weights: Sequence[Array] = ()  # From 0 to 1, beside the inverse of the noise.
     sharpness: Array | float = 1.0  # From 0 to 1; a factor of the weights.
-    peak_errors: Sequence[
-        Array
-    ] = ()  # Local means of the squared residual. A fit hides them, so earlier ones count.
+    # Local means of the squared residual. A fit hides the errors of its own samples, so earlier passes count.
+    peak_errors: Sequence[Array] = ()
     outlyingness: Sequence[Array] = ()
 
     def levelled(self, estimate: Estimate, seen: Sequence[Array]) -> "Track":
@@ -53,34 +51,34 @@ class Track:
             level = light.apply(smooth_known(own[0], 1)) if camera.gain else np.zeros_like(plane)
             variances.append(camera.noise_variance(level) * np.float32(1 / light.gain**2))
             values.append(light.remove(plane))
-        own, guide = (
-            replace(self, brightness=brightness, values=values, variances=variances),
-            estimate.setup.guide,
+        track = replace(self, brightness=brightness, values=values, variances=variances)
+        guide, blur_share = estimate.setup.guide, estimate.tuning.blur_share
+        if self.is_target or not blur_share:
+            return track
+        return replace(
+            track, sharpness=sharp_share(guide(values), guide([own[0] for own in seen]), blur_share)
         )
-        if not estimate.tuning.blur_share:
-            return own
-        shown = guide([each[0] for each in seen])
-        return replace(own, sharpness=sharp_share(guide(values), shown, estimate.tuning.blur_share))
 
     def weighed(self, estimate: Estimate, seen: Sequence[Array]) -> "Track":
         tuning = estimate.tuning
         roughness = flow_roughness(self.motion) if tuning.roughness_share else np.zeros_like(self.motion[0])
-        peaks = self.peak_errors or [None] * len(seen)
-        parts = zip(self.values, seen, self.variances, peaks, strict=True)
+        earlier: Sequence[Array | None] = self.peak_errors or [None] * len(seen)
+        parts = zip(self.values, seen, self.variances, earlier, strict=True)
         samples, weights, peaks, odds = zip(
             *(weigh(*part, roughness, self.distance, tuning) for part in parts), strict=True
         )
-        weights = tuple(own * np.float32(self.sharpness) for own in weights)
+        if tuning.blur_share:
+            weights = tuple(own * self.sharpness for own in weights)
         return replace(self, samples=samples, weights=weights, peak_errors=peaks, outlyingness=odds)
 
     def as_target(self, estimate: Estimate) -> "Track":
         """The target is never doubted: it is what the result must show."""
-        own = replace(self, brightness=[Brightness()] * len(self.frame))
+        own = replace(self, brightness=[Brightness()] * len(self.frame), is_target=True)
         own = own.levelled(estimate, estimate.predict(self.motion))
         weights = [
             each / (each + np.float32(estimate.tuning.target_error_variance)) for each in own.variances
         ]
-        return replace(own, samples=own.values, weights=weights, is_target=True)
+        return replace(own, samples=own.values, weights=weights)
 
     def precisions(self) -> list[Array]:
         """Each sample's weight in the fit."""
@@ -91,6 +89,7 @@ def tracks_of(window: Window) -> list[Track]:
     if not window.is_still:
         parts = zip(window.frames, window.motion, window.times, strict=True)
         return [Track(frame, motion, max(abs(time), 1)) for frame, motion, time in parts]
+    # In a still, time does not count.
     marks = [zlib.crc32(np.ascontiguousarray(frame).data) for frame in window.frames]
     series = zip(window.frames, window.motion, marks, strict=True)
     return [Track(frame, motion, copies=marks.count(mark)) for frame, motion, mark in series]

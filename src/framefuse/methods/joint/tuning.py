@@ -37,13 +37,11 @@ class Tuning:
     smoothness: float = 1  # The user's factor on both priors.
     strength: float
     floor: float
-    floor_per_noise: float
     blend: float
     contrast_power: float
     patch_width: float
 
     # How firmly each place is regularized; see `strength_maps`.
-    texture_power: float
     curvature: float
     clustering_power: float
     contrast_floor: float
@@ -97,7 +95,7 @@ def still_tuning(effort: str, scale: int) -> Tuning:
 
 
 def _tuning(group: str, factors: str, scale: int, **work: Any) -> Tuning:
-    values = CONSTANTS["video"] | CONSTANTS[group]
+    values: dict[str, Any] = CONSTANTS["video"] | CONSTANTS[group]
     # Beyond twofold. The fit reaches fourfold, and growth past it is damped.
     doublings = math.log2(max(scale, 2) / 2)
     for name, factor in CONSTANTS[factors].items():

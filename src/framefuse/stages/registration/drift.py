@@ -190,7 +190,7 @@ def _referred(placed: list[Placement], reference: int | str, shape: tuple[int, .
     elif reference == "auto" and good.size:
         middle = (np.array(shape) - 1) / 2
         shifts = np.array([project(placed[n].warp.matrix, middle) - middle for n in good])
-        origin.matrix[:-1, -1] = shifts[are_in_place(shifts[:, None])].mean(axis=0)
+        origin.matrix[:-1, -1] = shifts[are_in_place(shifts)].mean(axis=0)
     referred = []
     for time, each in enumerate(placed):
         if each.is_sure or good.size:
