@@ -78,11 +78,19 @@ _FITTED_CASES, _SCORED_CASES = 400, 200
 _PROBE, _PACE = 0.3, 0.22  # In the logarithm of each constant.
 _LARGEST_SLOPE = 0.5  # In dB. A few simple scenes would otherwise outweigh all the others.
 _HARM = 4  # The dB that it costs to make the worst patch e times worse than the plain result.
+_GRAVE_HARM = 12  # The same, for `make_safe`.
+_SAFER = {
+    "change_threshold": 0.4,
+    "curvature": 2,
+    "shared_error_variance": 2,
+    "error_share": 2,
+    "contrast_power": 1.5,
+}
 
 
-def merit(score: Score) -> float:
+def merit(score: Score, harm: float = _HARM) -> float:
     """The first decibels count most, and a patch that is worse than the plain result counts against them."""
-    return 10 * np.arcsinh(score.gain / 10) - _HARM * max(np.log(score.worst_patch), 0)
+    return 10 * np.arcsinh(score.gain / 10) - harm * max(np.log(score.worst_patch), 0)
 
 
 def fit(cases: Sequence[Case], groups: dict[str, dict[str, float]], steps: int) -> None:
@@ -115,6 +123,22 @@ def fit(cases: Sequence[Case], groups: dict[str, dict[str, float]], steps: int) 
         logs = logs + _PACE * (1 - step / steps) ** 1.5 * slope * change
         visited.append(logs)
     use(np.mean(visited[steps // 2 :], axis=0))
+
+
+def make_safe(cases: Sequence[Case], constants: dict[str, float]) -> None:
+    """Few cases are harmed, so `fit` hardly feels them. Large steps, scored on all cases, do."""
+
+    def total() -> float:
+        return float(np.mean([merit(case.score(), _GRAVE_HARM) for case in cases]))
+
+    best = total()
+    for name, factor in _SAFER.items():
+        while True:
+            old, constants[name] = constants[name], float(f"{constants[name] * factor:.3g}")
+            if (found := total()) <= best:
+                constants[name] = old
+                break
+            best = found
 
 
 def report(label: str, scores: Sequence[Score]) -> None:
@@ -176,6 +200,8 @@ def main() -> None:
                 with patch.dict(tuning.CONSTANTS, NEUTRAL["video"] | NEUTRAL["still"]):
                     cases = [case.placed() for case in cases]
             fit(cases, NEUTRAL[job], given.steps)
+            if job == "still":
+                make_safe(cases, tuning.CONSTANTS[job])
             fitted = {group: tuning.CONSTANTS[group] for group in NEUTRAL[job]}
             file.write_text(json.dumps(json.loads(file.read_text()) | fitted, indent=2) + "\n")
         score(cases_of(job, given.photographs, given.cache, held_out=True), job, given.ablate)

@@ -47,6 +47,7 @@ CHANGES = {
     "new crop": GROUND + PARCEL * (250 + 0.5 * texture((SIDE, SIDE), 1, 7) - 0.5 * texture((SIDE, SIDE), 1)),
     "sunlight": GROUND * 1.8,
     "glow": GROUND + 300 * np.exp(-((ROWS - 50) ** 2 + (COLS - 50) ** 2) / 900),
+    "stray light": 0.7 * GROUND + 300,
     "negative": 800 - GROUND,
 }
 
@@ -66,7 +67,9 @@ def test_clouds_are_left_out(draft, monkeypatch):
     for time in (1, 4, 7):
         cover = ((texture((SIDE, SIDE), 14, time) - 135) / 40).clip(0, 0.9)
         dates[time] += cover * (900 - GROUND)
-    assert coarse_error(still(recorded(dates)), GROUND) < 0.15 * coarse_error(dates.mean(axis=0), GROUND)
+    with pytest.warns(UserWarning, match="parts of frames 1, 4, 7: hidden by cloud"):
+        result = still(recorded(dates))
+    assert coarse_error(result, GROUND) < 0.15 * coarse_error(dates.mean(axis=0), GROUND)
 
 
 @pytest.mark.parametrize("draft", [48, 6])

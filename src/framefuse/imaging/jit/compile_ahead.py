@@ -34,6 +34,7 @@ _LATE_KERNELS = [
     ("registration.alignment", "_moments", (_PLANE, _PLANE, _PLANES, _PLANES, _PLANE, float64, float64)),
     ("registration.aligner", "_tamed", (_PLANE, boolean[:, ::1], _LINE)),
     ("operators.patch_prior", "_fill", (_PLANES, _PLANE, _LINE, _PLANE, float32, float32, float32)),
+    ("operators.curvature", "_add", (_PLANES, _PLANE, _PLANE)),
     ("operators.normal_equations", "_hold_within", (_PLANES, _PLANE, _PLANES, _PLANE, _PLANE)),
 ]
 

@@ -15,6 +15,7 @@ from ..camera.model import Camera
 from ..filters.smoothing import dilate, median_known, smooth_known
 from ..warps.flows import onto_target, warp_image
 
+CLOUDED = "hidden by cloud, haze or glare"
 _FEWEST_FRAMES, _MOST_FRAMES = 3, 16
 _BRIGHTNESS_WIDTH, _SPREAD_WIDTH = 1.5, 4
 _UNUSUAL = 4  # Times the median difference between frames, which is 2.7 standard deviations.
@@ -28,6 +29,8 @@ _DETAIL_WIDTH, _DETAIL_NOISE = (
     1.0,
     0.68,
 )  # The second is the share of white noise's power that is in the detail.
+# Over this share of the frame, brightness may be the light of that day, so the detail must be all but gone.
+_EVERYWHERE, _HIDDEN = 0.9, 0.3
 _FLANK = 0.02  # The share of a cloud's squared slope that passes for detail of its own.
 
 
@@ -85,9 +88,9 @@ class ClearView:
                 weights * ours**2 * noise,
             )
         )
-        is_cloud = (np.maximum(shared, own) < _DIMMED * scene) & (
-            scene - shared > _SIGNIFICANT * np.sqrt(chance)
-        )
+        is_everywhere = np.bincount(patches.ravel()) > _EVERYWHERE * np.isfinite(excess).all(axis=0).sum()
+        is_cloud = np.maximum(shared, own) < np.where(is_everywhere, _HIDDEN, _DIMMED) * scene
+        is_cloud &= scene - shared > _SIGNIFICANT * np.sqrt(chance)
         return dilate(is_cloud[patches] & is_wide, _FRINGE)
 
 

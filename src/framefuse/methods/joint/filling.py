@@ -20,6 +20,8 @@ from .tuning import Tuning, video_tuning
 
 _NAN = np.float32(np.nan)
 _WORK = {"fast": (2, 1), "normal": (3, 3), "best": (6, 5)}  # The radius and the passes.
+_FLOW_ERROR = 0.25  # In pixels. Motion is far less exact between frames that lack pixels.
+_SMOOTHNESS = 2  # With no blur, nothing but the prior ties a missing pixel to its neighbours.
 _HOLE_MARGIN = 6  # How far around a hole the search for motion is misled by it.
 
 
@@ -53,9 +55,16 @@ class FillingJoint(Joint):
         return _carried_into(holes, super().pairwise_flow(next(patched), next(patched), effort))
 
     def tuning(self, window: Window) -> Tuning:
-        tuning = replace(video_tuning("normal", 1), passes=_WORK[window.setup.effort][1], steps=6)
-        # In a hole the start is a guess, so a frame that differs from it has neither changed nor failed.
-        return replace(tuning, smoothness=self.smoothness, remembers=False, change_threshold=np.inf)
+        return replace(
+            video_tuning("normal", 1),
+            passes=_WORK[window.setup.effort][1],
+            steps=6,
+            smoothness=_SMOOTHNESS * self.smoothness,
+            flow_variance=_FLOW_ERROR**2,
+            # In a hole the start is a guess, so a frame that differs from it has neither changed nor failed.
+            remembers=False,
+            change_threshold=np.inf,
+        )
 
     def reconstruct(self, window: Window) -> Array:
         return self.fill(window)

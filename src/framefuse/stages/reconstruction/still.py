@@ -11,7 +11,7 @@ from dask.task_spec import TaskRef
 
 from ...imaging.camera.saturation import saturated_share, without_ripples, without_saturation
 from ...imaging.registration.placing import Placed, Scene, mean_position
-from ...imaging.temporal.clouds import ClearView
+from ...imaging.temporal.clouds import CLOUDED, ClearView
 from ...imaging.warps.flows import compose_flows, invert, move_fine
 from ...methods.base import KeyFrame, Reconstruction, Setup, Window
 from ...stack.graph import Deferred, Site
@@ -115,25 +115,28 @@ class _Maker:
         is_free = self.centred and self.centre is None and not motion
         images = [self.setup.guide(frame) for frame in frames]
         scene, target, placed = Scene.study(images, None if is_free else times.index(time), motion)
-        frames, motion = _shown(frames, placed), [each.motion for each in placed]
-        clear_view = ClearView.of(frames, motion) if self.centred else None
+        shown = [n for n, each in enumerate(placed) if not each.left_out]
+        motion = [each.motion for each in placed]
+        clear_view = (
+            ClearView.of([frames[n] for n in shown], [motion[n] for n in shown]) if self.centred else None
+        )
+        frames, left_out = self._screened(frames, times, placed, clear_view)
         draft = _Draft(frames[target], times[target], scene, clear_view, self._to_centre(placed))
         window = self._window(draft, frames, target, times, motion)
         window = replace(window, stills=stills, place=(times[target], *self.origin))
         draft = replace(draft, saturated=saturated_share(window.frames, window.motion, self._ceilings()))
         if is_all:
-            return replace(
-                draft, tally=_Tally(0, _left_out(times, placed)), result=self.method.reconstruct(window)
-            )
+            return replace(draft, tally=_Tally(0, left_out), result=self.method.reconstruct(window))
         state, sums = self.method.initialize(window)
-        return replace(draft, tally=_Tally(sums, _left_out(times, placed)), state=state)
+        return replace(draft, tally=_Tally(sums, left_out), state=state)
 
     def accumulate(self, draft: _Draft, batch: Deferred, times: Sequence[int]) -> _Tally:
         motion, *frames = batch.load()
         placed = draft.scene.place([self.setup.guide(frame) for frame in frames], motion)
+        frames, left_out = self._screened(frames, times, placed, draft.clear_view)
         motion = [np.zeros_like(placed[0].motion), *(each.motion for each in placed)]
-        window = self._window(draft, [draft.target, *_shown(frames, placed)], 0, [draft.time, *times], motion)
-        return _Tally(self.method.accumulate(draft.state, window), _left_out(times, placed))
+        window = self._window(draft, [draft.target, *frames], 0, [draft.time, *times], motion)
+        return _Tally(self.method.accumulate(draft.state, window), left_out)
 
     def finalize(self, draft: _Draft, others: _Tally | int) -> Array:
         total = draft.tally + others
@@ -144,6 +147,26 @@ class _Maker:
         if draft.to_centre is None or not self.method.needs_anchor():
             return result
         return move_fine(result, draft.to_centre, self.setup.scale)
+
+    def _screened(
+        self,
+        frames: Sequence[Array],
+        times: Sequence[int],
+        placed: Sequence[Placed],
+        clear_view: ClearView | None,
+    ) -> tuple[list[Array], dict[int, str]]:
+        """The frames with NaN where they do not show the scene, and the reasons by time."""
+        screened, reasons = list(frames), {}
+        for n, (time, each) in enumerate(zip(times, placed, strict=True)):
+            hidden = np.array(bool(each.left_out))
+            if clear_view is not None and not hidden:
+                hidden = clear_view.clouds(frames[n], each.motion, self.setup.cameras)
+            if hidden.any():
+                screened[n], reasons[time] = (
+                    np.where(hidden, np.float32(np.nan), frames[n]),
+                    each.left_out or CLOUDED,
+                )
+        return screened, reasons
 
     def _ceilings(self) -> list[float]:
         return [camera.ceiling for camera in self.setup.cameras]
@@ -167,15 +190,6 @@ class _Maker:
         motion: Sequence[Array],
     ) -> Window:
         anchored = draft.to_centre is None or self.method.needs_anchor()
-        if draft.clear_view is not None:
-            clouds = [
-                draft.clear_view.clouds(*pair, self.setup.cameras)
-                for pair in zip(frames, motion, strict=True)
-            ]
-            frames = [
-                np.where(own, _NAN, frame) if own.any() else frame
-                for own, frame in zip(clouds, frames, strict=True)
-            ]
         frames = without_saturation(frames, motion, self._ceilings())
         if draft.to_centre is not None and not anchored:
             motion = [compose_flows(moved, draft.to_centre) for moved in motion]
@@ -185,19 +199,10 @@ class _Maker:
         )
 
 
-_NAN = np.float32(np.nan)
-
-
-def _shown(frames: Sequence[Array], placed: Sequence[Placed]) -> list[Array]:
-    return [frame * _NAN if each.left_out else frame for frame, each in zip(frames, placed, strict=True)]
-
-
-def _left_out(times: Sequence[int], placed: Sequence[Placed]) -> dict[int, str]:
-    return {time: each.left_out for time, each in zip(times, placed, strict=True) if each.left_out}
-
-
 def _warn_of(left_out: Mapping[int, str]) -> None:
     for reason in sorted(set(left_out.values())):
         times = sorted(time for time, own in left_out.items() if own == reason)
         names = f"frame{'s' * (len(times) > 1)} {', '.join(map(str, times))}"
-        warnings.warn(f"the still leaves out {names}: {reason}", stacklevel=2)
+        warnings.warn(
+            f"the still leaves out {'parts of ' * (reason == CLOUDED)}{names}: {reason}", stacklevel=2
+        )
