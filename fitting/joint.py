@@ -79,13 +79,7 @@ _PROBE, _PACE = 0.3, 0.22  # In the logarithm of each constant.
 _LARGEST_SLOPE = 0.5  # In dB. A few simple scenes would otherwise outweigh all the others.
 _HARM = 4  # The dB that it costs to make the worst patch e times worse than the plain result.
 _GRAVE_HARM = 12  # The same, for `make_safe`.
-_SAFER = {
-    "change_threshold": 0.4,
-    "curvature": 2,
-    "shared_error_variance": 2,
-    "error_share": 2,
-    "contrast_power": 1.5,
-}
+_SAFER = {"change_threshold": 0.4, "curvature": 2, "shared_error_variance": 2}
 
 
 def merit(score: Score, harm: float = _HARM) -> float:
@@ -126,19 +120,16 @@ def fit(cases: Sequence[Case], groups: dict[str, dict[str, float]], steps: int) 
 
 
 def make_safe(cases: Sequence[Case], constants: dict[str, float]) -> None:
-    """Few cases are harmed, so `fit` hardly feels them. Large steps, scored on all cases, do."""
+    """Few cases are harmed, so `fit` hardly feels them. One large step each, scored on all cases, does."""
 
     def total() -> float:
         return float(np.mean([merit(case.score(), _GRAVE_HARM) for case in cases]))
 
     best = total()
     for name, factor in _SAFER.items():
-        while True:
-            old, constants[name] = constants[name], float(f"{constants[name] * factor:.3g}")
-            if (found := total()) <= best:
-                constants[name] = old
-                break
-            best = found
+        old, constants[name] = constants[name], float(f"{constants[name] * factor:.3g}")
+        found = total()
+        best, constants[name] = (found, constants[name]) if found > best else (best, old)
 
 
 def report(label: str, scores: Sequence[Score]) -> None:
