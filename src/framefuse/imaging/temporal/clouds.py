@@ -88,9 +88,10 @@ class ClearView:
                 weights * ours**2 * noise,
             )
         )
-        is_everywhere = np.bincount(patches.ravel()) > _EVERYWHERE * np.isfinite(excess).all(axis=0).sum()
+        areas = np.bincount(patches.ravel())
+        is_everywhere = areas > _EVERYWHERE * np.isfinite(excess).all(axis=0).sum()
         is_cloud = np.maximum(shared, own) < np.where(is_everywhere, _HIDDEN, _DIMMED) * scene
-        is_cloud &= scene - shared > _SIGNIFICANT * np.sqrt(chance)
+        is_cloud &= (scene - shared > _SIGNIFICANT * np.sqrt(chance)) & (areas >= (2 * _REACH) ** 2)
         return dilate(is_cloud[patches] & is_wide, _FRINGE)
 
 
