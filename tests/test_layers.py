@@ -34,7 +34,7 @@ ROOMS = {
     "stages": "calibration sensor registration reconstruction restoration * assessing assess",
     "io": "labels input format_table names paths output formats sequence *",
     "cli": "messages arguments running commands *",
-    "plugin": "private layers work results copying widgets contributions *",
+    "plugin": "private layers work results copying controls widgets contributions *",
 }
 GUI = {"napari", "magicgui", "qtpy", "superqt", "PyQt5", "PyQt6", "PySide6"}
 

@@ -37,7 +37,7 @@ def test_every_widget_has_a_page_and_links_lead_to_headings(viewer):
     from magicgui.widgets import CheckBox, Container, LineEdit
     from qtpy.QtCore import QUrl
 
-    from framefuse.plugin.widgets.help_link import PAGES, HelpLink, manual_folder
+    from framefuse.plugin.controls.help_link import PAGES, HelpLink, manual_folder
 
     manifest = (manual_folder().parent / "napari.yaml").read_text()
     assert set(re.findall(r"plugin\.widgets\.(\w+):", manifest)) <= set(PAGES)

@@ -7,7 +7,7 @@ from framefuse.methods import registry
 
 @pytest.mark.parametrize("stage", ["super_resolve", "estimate_motion", "prior"])
 def test_the_preset_control_gives_the_paper_s_options(screen, stage):
-    from framefuse.plugin.widgets.method_chooser import MethodChooser
+    from framefuse.plugin.controls.method_chooser import MethodChooser
 
     chooser = MethodChooser(stage, registry.names(stage)[0])
     published = [name for name in registry.names(stage) if hasattr(registry.lookup(stage, name), "paper")]

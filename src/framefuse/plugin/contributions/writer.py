@@ -27,7 +27,7 @@ def write_layer(path: str, data: Any, state: dict[str, Any], suffix: str = ".tif
     if napari.current_viewer() is None:
         work()
         return [str(place)]
-    from ..widgets.waiting import wait_for
+    from ..controls.waiting import wait_for
 
     return [str(place)] if wait_for(work, f"Saving {place.name}") else []
 

@@ -5,7 +5,7 @@ from typing import Any
 import napari
 from magicgui.widgets import ComboBox, FloatSpinBox, SpinBox
 
-from .controls import Blur, Noise
+from ..controls.fields import Blur, Noise
 from .stage import StageWidget
 
 

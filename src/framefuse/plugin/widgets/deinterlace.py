@@ -5,9 +5,9 @@ from typing import Any
 import napari
 from magicgui.widgets import CheckBox, ComboBox, Widget
 
-from .controls import Channel, Effort, Noise, Radius
-from .layer_controls import Mask
-from .method_chooser import MethodChooser
+from ..controls.fields import Channel, Effort, Noise, Radius
+from ..controls.layer_controls import Mask
+from ..controls.method_chooser import MethodChooser
 from .stage import StageWidget
 
 

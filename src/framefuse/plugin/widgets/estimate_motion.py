@@ -5,15 +5,15 @@ from typing import Any
 
 import napari
 
+from ..controls.fields import Channel
+from ..controls.layer_controls import Mask
+from ..controls.method_chooser import MethodChooser
+from ..controls.note import Note
+from ..controls.sensor import Sensor
 from ..layers.access import axes_text
 from ..results.motion_layers import Motion, add_motion
 from ..work.jobs import Job
 from ..work.recipe import Recipe
-from .controls import Channel
-from .layer_controls import Mask
-from .method_chooser import MethodChooser
-from .note import Note
-from .sensor import Sensor
 from .stage import StageWidget
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import napari
 
-from .motion_choice import MotionChoice
+from ..controls.motion_choice import MotionChoice
 from .upscaling import UpscalingWidget
 
 

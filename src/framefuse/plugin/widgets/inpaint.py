@@ -5,11 +5,11 @@ from typing import Any
 import napari
 from magicgui.widgets import CheckBox, Widget
 
+from ..controls.fields import Channel, Effort, Noise, Radius
+from ..controls.layer_controls import Mask
+from ..controls.method_chooser import MethodChooser
+from ..controls.sensor import Sensor
 from ..work.recipe import Recipe
-from .controls import Channel, Effort, Noise, Radius
-from .layer_controls import Mask
-from .method_chooser import MethodChooser
-from .sensor import Sensor
 from .stage import StageWidget
 
 

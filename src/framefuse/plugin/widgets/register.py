@@ -16,6 +16,12 @@ import framefuse as ff
 
 from ...stages.registration.transforms import MODELS
 from ...stages.sensor import ARGUMENTS
+from ..controls.fields import Channel
+from ..controls.fold import row
+from ..controls.layer_controls import Mask
+from ..controls.note import Note
+from ..controls.sensor import Sensor
+from ..controls.tracing import sensor_steps
 from ..copying.origins import record, step_of
 from ..copying.steps import Call, Loaded, Step
 from ..layers.access import axes_text
@@ -23,13 +29,7 @@ from ..layers.conversion import layer_stack
 from ..layers.placement import laid_over
 from ..results.registered_layers import add_moved, as_image, axes_like, moved_points
 from ..work.recipe import Recipe
-from .controls import Channel
-from .fold import row
-from .layer_controls import Mask
-from .note import Note
-from .sensor import Sensor
 from .stage import StageWidget
-from .tracing import sensor_steps
 
 MEAN = "the mean position"
 ONE_FRAME = "one frame"

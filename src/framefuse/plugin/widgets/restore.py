@@ -6,12 +6,12 @@ import napari
 import numpy as np
 from magicgui.widgets import ComboBox, LineEdit
 
+from ..controls.fields import Noise
+from ..controls.layer_controls import KeyFrames, Mask
+from ..controls.method_chooser import MethodChooser
+from ..controls.psf_choice import LabelledBlur, PsfLayer
+from ..controls.sensor import Sensor
 from ..work.recipe import Recipe
-from .controls import Noise
-from .layer_controls import KeyFrames, Mask
-from .method_chooser import MethodChooser
-from .psf_choice import LabelledBlur, PsfLayer
-from .sensor import Sensor
 from .stage import StageWidget
 
 

@@ -5,9 +5,9 @@ from typing import Any
 import napari
 from magicgui.widgets import CheckBox, SpinBox
 
-from .controls import Channel
-from .layer_controls import Mask
-from .method_chooser import MethodChooser
+from ..controls.fields import Channel
+from ..controls.layer_controls import Mask
+from ..controls.method_chooser import MethodChooser
 from .stage import StageWidget
 
 

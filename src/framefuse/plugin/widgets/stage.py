@@ -11,6 +11,21 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ...stages.calibration.measuring import noting_measurements
+from ..controls.copy_buttons import CopyButtons
+from ..controls.docking import share_a_panel
+from ..controls.fold import Fold, Scrolling, row, span
+from ..controls.folder_button import FolderButton
+from ..controls.help_link import HelpLink
+from ..controls.job_bar import JobBar
+from ..controls.keep_button import KeepButton
+from ..controls.layer_controls import Views
+from ..controls.live_preview import OFF, LivePreview
+from ..controls.method_chooser import MethodChooser
+from ..controls.owner import OfSource
+from ..controls.report import Report
+from ..controls.save_button import SaveButton, result_of
+from ..controls.source import SourceWidget
+from ..controls.tracing import traced
 from ..copying.origins import record
 from ..copying.steps import Call
 from ..layers.access import unwrapped
@@ -24,21 +39,6 @@ from ..work.findings import findings
 from ..work.jobs import Job, notify
 from ..work.messages import in_widget_words, labels_of
 from ..work.recipe import Recipe, recipe_of, stage_function, unpacked
-from .copy_buttons import CopyButtons
-from .docking import share_a_panel
-from .fold import Fold, Scrolling, row, span
-from .folder_button import FolderButton
-from .help_link import HelpLink
-from .job_bar import JobBar
-from .keep_button import KeepButton
-from .layer_controls import Views
-from .live_preview import OFF, LivePreview
-from .method_chooser import MethodChooser
-from .owner import OfSource
-from .report import Report
-from .save_button import SaveButton, result_of
-from .source import SourceWidget
-from .tracing import traced
 
 
 class StageWidget(SourceWidget):

@@ -7,9 +7,9 @@ import napari
 from magicgui.widgets import ComboBox, LineEdit
 
 from ...stereo.arrangement import LAYOUTS, SAMPLINGS
+from ..controls.fields import Effort
+from ..controls.layer_controls import KeyFrames, Views
 from ..work.recipe import Recipe
-from .controls import Effort
-from .layer_controls import KeyFrames, Views
 from .upscaling import VIDEO, UpscalingWidget
 
 NOT_PACKED = "no"

@@ -4,10 +4,10 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, SpinBox
 
-from .controls import Blur, Channel, Noise, Radius
-from .layer_controls import Mask
-from .method_chooser import MethodChooser
-from .sensor import Sensor
+from ..controls.fields import Blur, Channel, Noise, Radius
+from ..controls.layer_controls import Mask
+from ..controls.method_chooser import MethodChooser
+from ..controls.sensor import Sensor
 from .stage import StageWidget
 
 VIDEO = "Video"

@@ -10,8 +10,8 @@ from napari.viewer import Viewer
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
+from ...controls.job_bar import JobBar
 from ...work.jobs import Job
-from ..job_bar import JobBar
 from .spotlight import Spotlight
 from .subject import Subject
 

@@ -11,16 +11,16 @@ from napari.utils.notifications import show_warning
 from qtpy.QtCore import QEvent, QTimer
 from qtpy.QtWidgets import QComboBox, QFrame, QScrollArea, QTabWidget, QVBoxLayout, QWidget
 
+from ...controls.docking import share_a_panel
+from ...controls.help_link import HelpLink
+from ...controls.job_bar import JobBar
+from ...controls.save_button import SaveButton
 from ...layers.access import notes_of, unwrapped
 from ...layers.conversion import layer_axes, layer_stack
 from ...results.image_layers import is_preview
 from ...work.jobs import notify
 from ...work.messages import in_widget_words
 from ...work.recipe import recipe_of
-from ..docking import share_a_panel
-from ..help_link import HelpLink
-from ..job_bar import JobBar
-from ..save_button import SaveButton
 from .compare_tab import OFF, CompareTab
 from .maps_tab import MapsTab
 from .plots import SCORES

@@ -12,7 +12,7 @@ import framefuse as ff
 from ..copying.origins import step_of
 from ..copying.steps import Call, Read, Step, Unsaved
 from ..layers.conversion import layer_stack
-from .controls import Blur
+from .fields import Blur
 from .layer_controls import LayerChoice
 
 

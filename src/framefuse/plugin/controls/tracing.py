@@ -11,7 +11,7 @@ from ..copying.origins import step_of
 from ..copying.steps import Call, Step, Unmarked, Unsaved
 from ..layers.access import full_data
 from ..work.recipe import Recipe
-from .controls import Blur
+from .fields import Blur
 from .layer_controls import KeyFrames, Mask, Views
 from .motion_choice import MotionChoice
 from .psf_choice import PsfLayer, with_spacing
