@@ -230,7 +230,7 @@ def test_the_bar_says_when_kernels_compile(screen, viewer):
 
     widget.jobs.start(work, lambda _: None)
     wait_for(lambda: widget.jobs.note.visible)
-    assert widget.jobs.bar.native.maximum() == 0
+    assert widget.jobs.bar.native.text().startswith("Working")
     gate.set()
     settle()
 

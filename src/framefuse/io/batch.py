@@ -43,10 +43,7 @@ def is_template(text: object) -> bool:
 def plan_batch(sources: Sequence[str], template: str) -> list[Item]:
     """Raises, before anything is written, if two outputs share a name or one would replace an input."""
     format_to_write(as_path(template))
-    stacks = list(dict.fromkeys(stack for source in sources for stack in _stacks(source)))
-    if len(stacks) == 1 and _holds_series(stacks[0]):
-        stacks = _stacks(str(stacks[0] / "*"))
-    items = [Item(stack, template) for stack in stacks]
+    items = [Item(stack, template) for stack in find_stacks(sources)]
     made_from = {item.destination.resolve(): item for item in items}
     # When a command is run again, its glob may catch the results of the first run, or their folder.
     homes = Counter(folder for place in made_from for folder in place.parents)
@@ -61,6 +58,14 @@ def plan_batch(sources: Sequence[str], template: str) -> list[Item]:
                 "put both {name} and {folder} in the output's name, or run them apart"
             )
     return items
+
+
+def find_stacks(sources: Sequence[str]) -> list[Path]:
+    """Each stack that these paths and patterns name, once."""
+    stacks = list(dict.fromkeys(stack for source in sources for stack in _stacks(source)))
+    if len(stacks) == 1 and _holds_series(stacks[0]):
+        return _stacks(str(stacks[0] / "*"))
+    return stacks
 
 
 def _stacks(source: str) -> list[Path]:

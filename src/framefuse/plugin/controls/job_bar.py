@@ -33,7 +33,7 @@ class JobBar(Container):
         self._last_step: tuple[tuple[int, float], float] = ((0, 0), 0)
         self.job: Job | None = None
         self._followed: Job | None = None
-        self._destroyed = False
+        self.is_destroyed = False
         self.visible = False
         self.cancel_button.changed.connect(self.cancel)
         # Qt holds a method weakly. A lambda would be called on a bar that is half collected, and crash.
@@ -69,12 +69,12 @@ class JobBar(Container):
                 job.cancel()
 
     def _forget(self, *_: object) -> None:
-        self._destroyed = True
+        self.is_destroyed = True
         if self.job is not None:
             self.job.cancel()
 
     def _show(self, job: Job) -> None:
-        if job in (self.job, self._followed) and not self._destroyed:
+        if job in (self.job, self._followed) and not self.is_destroyed:
             self.visible = job.running and not job.cancelled and job.seconds > _PATIENCE_SECONDS
             self.note.visible = is_compiling = compiler.is_busy
             if self._last_step[0] != (id(job), job.fraction):
@@ -82,6 +82,6 @@ class JobBar(Container):
             # Tasks differ in length: most of them may be done while most of the work is still to come.
             is_stalled = job.seconds - self._last_step[1] > _STALLED_SECONDS
             is_known = 0 < job.fraction < 1 and not (is_compiling or is_stalled)
-            # A range of nothing makes the bar sweep.
-            self.bar.native.setRange(0, 100 if is_known else 0)
-            self.bar.native.setValue(round(100 * job.fraction) if is_known else 0)
+            # A sweeping bar would redraw the whole window many times a second, and starve a software OpenGL.
+            self.bar.native.setFormat("%p%" if is_known else f"Working, {job.seconds:.0f} s")
+            self.bar.native.setValue(round(100 * job.fraction) if job.fraction < 1 else 0)

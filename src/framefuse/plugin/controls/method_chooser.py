@@ -51,6 +51,8 @@ class MethodChooser(ComboBox):
                     f"option_{field.name}",
                     field.name.replace("_", " ").capitalize(),
                 )
+                if isinstance(control, CheckBox):
+                    control.text = control.label  # magicgui gives a button no label beside it.
                 control.tooltip = field.metadata.get("help", "")
                 self.option_controls.append(control)
         self._shown = {name: read() for name, read in self._readers.items()}

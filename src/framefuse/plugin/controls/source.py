@@ -10,7 +10,9 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ..layers.access import axes_text, full_data
+from ..layers.companions import series_of
 from ..layers.conversion import layer_axes, layer_stack
+from ..layers.removal import guard_removal
 from ..results.image_layers import is_preview
 from ..work.following import advice, input_for, is_stack
 from .layer_controls import KeyFrames, LayerChoice, LayerList
@@ -26,6 +28,7 @@ class SourceWidget(Container):
     def __init__(self, viewer: ViewerModel, controls: Sequence[Widget]) -> None:
         super().__init__(labels=False)
         self.viewer = viewer
+        guard_removal(viewer)
         self._controls: list[Any] = list(controls)
         self.source = ComboBox(
             label="Layer",
@@ -75,7 +78,10 @@ class SourceWidget(Container):
         if not is_stack(selected) or selected.unique_id == self._followed:
             return
         self._followed = selected.unique_id
-        layer = input_for(self.stage, selected, self.viewer.layers)
+        series = series_of(selected, filter(is_stack, self.viewer.layers))
+        if self._described in series:
+            return  # A flat field is opened to be chosen under Flat, which does not offer the source.
+        layer = input_for(self.stage, series[-1] if series else selected, self.viewer.layers)
         if layer is not None and layer not in self._layers_in_use():
             self.source.reset_choices()
             self.source.value = layer

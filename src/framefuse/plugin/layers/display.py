@@ -9,12 +9,16 @@ from napari.layers import Image, Layer
 
 from ..private import thumbnail_pixels
 from .access import notes_of, unwrapped
+from .removal import guard_removal
+
+_CANVAS_FILLED = 0.95  # As napari's own reset of the view leaves it.
 
 
 def finish_layers(viewer: ViewerModel | None = None) -> None:
     """See to our layers in this viewer, or in the current one, from now on."""
     viewer = unwrapped(napari.current_viewer() if viewer is None else viewer)
     if viewer is not None:
+        guard_removal(viewer)
         viewer.layers.events.inserted.connect(_inserted)  # napari connects a function only once.
         for layer in viewer.layers:
             _finish(layer)
@@ -55,7 +59,21 @@ def _bring_into_view(layer: Image) -> None:
     field = layer.extent.world[:, -2:]
     others = (each for each in viewer.layers if each is not layer and each.visible)
     if not any(np.allclose(each.extent.world[:, -2:], field) for each in others):
+        _fit_camera(viewer, layer)
+
+
+def _fit_camera(viewer: ViewerModel, layer: Image) -> None:
+    """napari's `fit_to_view` raises for a layer with fewer axes than the viewer."""
+    if layer.ndim == viewer.dims.ndim:
         viewer.fit_to_view(layers=[layer])
+        return
+    lacking = viewer.dims.ndim - layer.ndim
+    half_pixel = layer.extent.step / 2
+    corners = np.pad(layer.extent.world + np.array([-half_pixel, half_pixel]), ((0, 0), (lacking, 0)))
+    low, high = corners[:, list(viewer.dims.displayed)]
+    viewer.scene.camera.center = tuple((low + high) / 2)
+    size = np.where(high > low, high - low, 1)[-2:]
+    viewer.scene.camera.zoom = _CANVAS_FILLED * np.min(viewer.canvas.viewbox_size(viewer.layers) / size)
 
 
 def _thumbnail_changed(event: Any) -> None:

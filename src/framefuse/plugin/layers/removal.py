@@ -8,12 +8,15 @@ from typing import Any
 
 from ..private import gl_widget
 
+_guarded: "weakref.WeakSet[Any]" = weakref.WeakSet()
+
 
 def guard_removal(viewer: Any) -> None:
-    """Make the canvas's own context current before each removal."""
+    """Make the canvas's own context current before each removal. Calling it again does nothing."""
     canvas = gl_widget(viewer)
-    if canvas is None:
+    if canvas is None or canvas in _guarded:
         return
+    _guarded.add(canvas)
     held = weakref.ref(canvas)
 
     def make_current() -> None:

@@ -1,5 +1,6 @@
 """One stage's settings, run on every stack in a folder. Needs no Qt."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,7 +10,8 @@ import xarray as xr
 
 import framefuse as ff
 
-from ...io.batch import Item, plan_batch
+from ...io.batch import Item, find_stacks
+from ...io.format_table import without_suffix
 from ...io.input.inputs import one_job
 from ...stages.sensor import ARGUMENTS
 from .computing import Cancelled, Watch
@@ -36,6 +38,7 @@ class FolderRun:
     name: str  # Of each result, without a suffix. It holds "{name}".
     reading: Mapping[str, Any] = field(default_factory=dict)  # Keywords of `read`.
     applying: Mapping[str, Any] = field(default_factory=dict)  # Keywords of `Registration.apply`.
+    registering: Mapping[str, Any] | None = None  # Keywords of a `register` that comes before the stage.
     current: str = "Looking for stacks…"
     written: int = 0
     skipped: int = 0
@@ -45,8 +48,7 @@ class FolderRun:
     def run(self, folder: Path, out: Path, watch: Watch) -> None:
         if folder.resolve() == out.resolve():
             raise ValueError("Choose another folder for the results, so that they are not taken for inputs.")
-        planned = plan_batch([str(folder / "*")], str(out / f"{self.name}.tif"))
-        items = [self._with_suffix(item) for item in planned if item.source.resolve() != out.resolve()]
+        items = self._plan(folder, out)
         self.total = len(items)
         out.mkdir(parents=True, exist_ok=True)
         for number, item in enumerate(items):
@@ -71,22 +73,42 @@ class FolderRun:
         )
         return counts + (f", {left} not done" if left else "")
 
-    def _with_suffix(self, item: Item) -> Item:
+    def _plan(self, folder: Path, out: Path) -> list[Item]:
+        """Stacks whose results would share a name, as those of a.avi and a.tif may, keep their suffix in it."""
+        home = out.resolve()
+        stacks = [
+            stack
+            for stack in find_stacks([str(folder / "*")])
+            if not home.is_relative_to(stack.resolve()) and stack.parent.resolve() != home
+        ]
+        results = [(without_suffix(stack).casefold(), self._suffix(stack)) for stack in stacks]
+        uses, taken = Counter(results), Counter(stack.name.casefold() for stack in stacks)
+        items = []
+        for stack, (stem, suffix) in zip(stacks, results, strict=True):
+            is_shared = uses[stem, suffix] > 1 or ("." in stem and taken[stem] > 0)
+            name = self.name.replace("{name}", stack.name) if is_shared else self.name
+            items.append(Item(stack, str(out / f"{name}{suffix}")))
+        return items
+
+    def _suffix(self, source: Path) -> str:
         stage, arguments = self.recipe.stage, self.recipe.arguments
         is_series = stage == "register" or (stage != "estimate_motion" and "reference" not in arguments)
-        suffix = suffix_like(item.source) if is_series else ".tif"
-        return replace(item, template=item.template.removesuffix(".tif") + suffix)
+        return suffix_like(source) if is_series else ".tif"
+
+    def _moved(self, stack: xr.DataArray, registration: ff.Registration, arguments: Mapping[str, Any]) -> Any:
+        sensor = {name: arguments[name] for name in ARGUMENTS if name in arguments}
+        # As in the widget: nearest promises the exact values.
+        sensor["defects"] = sensor.get("defects", True) and self.applying.get("interpolation") != "nearest"
+        return registration.apply(stack, **sensor, **self.applying)
 
     def _write(self, item: Item, number: int, watch: Watch) -> None:
-        recipe = unpacked(replace(self.recipe, stack=ff.read(item.source, **self.reading)))
+        stack = ff.read(item.source, **self.reading)
+        if self.registering is not None:
+            stack = self._moved(stack, ff.register(stack, **self.registering), self.registering)
+        recipe = unpacked(replace(self.recipe, stack=stack))
         result = stage_function(recipe.stage)(recipe.stack, **recipe.arguments)
         if isinstance(result, ff.Registration):
-            sensor = {name: recipe.arguments[name] for name in ARGUMENTS if name in recipe.arguments}
-            # As in the widget: nearest promises the exact values.
-            sensor["defects"] = (
-                sensor.get("defects", True) and self.applying.get("interpolation") != "nearest"
-            )
-            result = result.apply(recipe.stack, **sensor, **self.applying)
+            result = self._moved(recipe.stack, result, recipe.arguments)
         save(
             item.destination,
             result,

@@ -11,6 +11,7 @@ from qtpy.QtCore import QTimer
 from ....plots.style import AMBER
 from ...layers.placement import transform_of
 from ...work.comparisons import baseline
+from ...work.jobs import Job
 from ...work.recipe import recipe_of
 from .subject import Subject, claim, hide_overlays
 from .tab import Inspector, Tab
@@ -41,6 +42,7 @@ class CompareTab(Tab):
         self._baseline: Image | None = None
         self._whole: Any = None
         self._line: Vectors | None = None
+        self._job: Job | None = None
         self._timer = QTimer(self)
         self._timer.setInterval(_FLICKER_MILLISECONDS)
         self._timer.timeout.connect(self._flick)
@@ -48,6 +50,10 @@ class CompareTab(Tab):
         self.split.changed.connect(self._cut)
         self.viewer.layers.events.removed.connect(self._on_removed)
         self.viewer.layers.events.moved.connect(self._on_moved)
+
+    @property
+    def busy(self) -> bool:
+        return self._job is not None
 
     def reset(self, subject: Subject | None) -> None:
         self.mode.value = OFF
@@ -70,6 +76,8 @@ class CompareTab(Tab):
         self.note.setText(_NOTES.get(mode, ""))
         line, self._line = self._line, None
         self.owner.remove([] if line is None else [line])
+        if mode in (OFF, RESULT) and self._job is not None:
+            self._job.cancel()
         if mode == OFF:
             old, self._baseline, self._whole = self._baseline, None, None
             self.owner.remove([] if old is None else [old])
@@ -85,7 +93,9 @@ class CompareTab(Tab):
         if mode == RESULT:
             return
         if self._baseline is None:
-            self.start(lambda on, job: baseline(on.frames, on.image, on.arguments), self._add)
+            self.note.setText("Making the baseline…")
+            if self._job is None or self._job.cancelled:
+                self._fetch()
             return
         if layers.index(self._baseline) < layers.index(layer):
             layers.move(layers.index(self._baseline), len(layers))
@@ -94,6 +104,35 @@ class CompareTab(Tab):
         if mode == FLICKER:
             self._flick()
             self._timer.start()
+
+    def _fetch(self) -> None:
+        """In a job of its own, since a job of another tab would cancel one that the bar ran."""
+        try:
+            subject = self.owner.subject()
+        except ValueError as error:
+            self.owner.complain(error)
+            return
+        self.owner.jobs.cancel()  # A map that arrived later would hide the comparison.
+        self._job = Job(
+            lambda _: baseline(subject.frames, subject.image, subject.arguments),
+            lambda values: self._add(subject, values) if subject.is_current else None,
+            ticked=self._tick,
+            failed=self.owner.complain,
+            warned=self.owner.jobs.warned,
+        )
+
+    def _tick(self, job: Job) -> None:
+        if self.owner.jobs.is_destroyed:
+            job.cancel()
+            return
+        self.owner.jobs.follow(job)
+        if job is not self._job:
+            return
+        if not job.running:
+            self._job = None
+        is_lost = job.cancelled or not job.running
+        if is_lost and self._baseline is None and self.mode.value != RESULT:
+            self.mode.value = OFF  # Or both sides would show the result.
 
     def _add(self, subject: Subject, values: xr.DataArray) -> None:
         if self.mode.value == OFF:

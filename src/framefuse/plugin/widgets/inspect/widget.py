@@ -17,6 +17,7 @@ from ...controls.job_bar import JobBar
 from ...controls.save_button import SaveButton
 from ...layers.access import notes_of, unwrapped
 from ...layers.conversion import layer_axes, layer_stack
+from ...layers.removal import guard_removal
 from ...results.image_layers import is_preview
 from ...work.jobs import notify
 from ...work.messages import in_widget_words
@@ -47,6 +48,7 @@ class InspectWidget(QWidget):
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
         super().__init__()
         self.viewer = viewer = unwrapped(viewer)
+        guard_removal(viewer)
         self.layer = ComboBox(
             label="Layer", choices=self._layers, tooltip="A result to explain, or frames to check beforehand."
         )
@@ -114,7 +116,7 @@ class InspectWidget(QWidget):
 
     @property
     def busy(self) -> bool:
-        return self.jobs.busy
+        return self.jobs.busy or self.compare.busy
 
     def subject(self) -> Subject:
         if self.layer.value is None:
