@@ -92,6 +92,7 @@ nav:
       - Restoring: restoring.md
       - Deconvolving volumes: deconvolution.md
       - Assessing: assessing.md
+      - What a still rests on: evidence.md
       - Deinterlacing: deinterlacing.md
       - Retiming: retiming.md
       - Inpainting: inpainting.md

@@ -25,7 +25,7 @@ PAGES = {
     for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 }
 # These need a screen, more processes, or larger frames than the test's inputs.
-ONLY_PARSED = {"view", "--workers", "--crop", "--region"}
+ONLY_PARSED = {"view", "--workers", "--crop", "--region", "--follow"}
 
 
 def blocks(page, language):

@@ -17,11 +17,13 @@ from .stages.calibrate import calibrate as calibrate
 from .stages.degrade import degrade as degrade
 from .stages.deinterlace import deinterlace as deinterlace
 from .stages.estimate_motion import estimate_motion as estimate_motion
+from .stages.evidence import evidence as evidence
 from .stages.fuse import fuse as fuse
 from .stages.inpaint import inpaint as inpaint
 from .stages.keep_stills import keep_stills as keep_stills
 from .stages.measure_psf import measure_psf as measure_psf
 from .stages.motion_confidence import motion_confidence as motion_confidence
+from .stages.reconstruction.evidence import Evidence as Evidence
 from .stages.register import register as register
 from .stages.registration.result import Registration as Registration
 from .stages.restore import restore as restore

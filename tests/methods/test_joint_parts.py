@@ -117,7 +117,7 @@ def test_a_fit_changes_nothing_that_it_is_given():
     window = replace(window_of(frames, [shift((0, 0))] * 2), is_anchored=True)
     fit = passes.fit_window(window, TUNING)
     first = fit.result()
-    passes.finalize(fit.draft, fit.sums + passes.accumulate(fit.draft, window))
+    passes.finalize(fit.draft, fit.sums + passes.compare_batch(fit.draft, window, fit.tracks)[1])
     np.testing.assert_array_equal(fit.result(), first)
     assert not window.motion[1].any()
 

@@ -184,6 +184,10 @@ class Reconstruction(Options):
         """What lets frames of video start from each other, as `joint.sharing.Sharing` does; or None."""
         return None
 
+    def _batch_weights(self, draft: Any, window: Window) -> SampleWeights:
+        """As `sample_weights`, for one batch of a long still."""
+        return self.sample_weights(window)
+
     def _solves_fields(self) -> bool:
         """Whether `methods.fields` stands in for it on interlaced video."""
         return False

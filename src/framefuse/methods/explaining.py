@@ -1,5 +1,6 @@
 """Maps that show why a result is what it is."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from ..imaging.warps.flows import onto_target
 from ..imaging.warps.resample import enlarged
 from ..imaging.warps.spline import NEAREST
 from ..stack.types import Array
-from .base import Reconstruction, Setup, Window
+from .base import Reconstruction, SampleWeights, Setup, Window
 from .fusion.base import Fusion
 
 
@@ -61,16 +62,16 @@ class Mapper(StandIn):
 def _support(method: Reconstruction, window: Window) -> Array:
     if isinstance(method, Fusion):
         return method.fuse(window)[1]
-    canvas, sample_weights = (
-        Canvas(window.setup.cameras[0], window.frames[0].shape[1:]),
-        method.sample_weights(window),
-    )
+    return support_of(window, method.sample_weights(window), range(len(window.frames)))
+
+
+def support_of(window: Window, weights: SampleWeights, counted: Iterable[int]) -> Array:
+    """The summed weight of these frames' samples in each high-resolution pixel."""
+    canvas = Canvas(window.setup.cameras[0], window.frames[0].shape[1:])
     sums = canvas.empty_sums(len(window.frames[0]))
-    for frame, motion, weights in zip(
-        window.frames, sample_weights.motion, sample_weights.trust, strict=True
-    ):
-        for own, plane in zip(sums, frame, strict=True):
-            canvas.add(own, plane, motion, weights)
+    for number in counted:
+        for own, plane in zip(sums, window.frames[number], strict=True):
+            canvas.add(own, plane, weights.motion[number], weights.trust[number])
     return np.stack([canvas.crop(own[..., NEAREST]) for own in sums])
 
 

@@ -1,8 +1,9 @@
 """`assess`: did these frames really add resolution?"""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ import numpy as np
 from ..imaging.assessment.held_out import BANDS, Predictor, known_mean, moved
 from ..imaging.assessment.phases import even_halves, phase_coverage, phase_spread, sample_phases
 from ..imaging.assessment.ring_correlation import cutoff, ring_correlation
+from ..methods import registry
+from ..methods.base import EFFORTS, Reconstruction
 from ..stack import checks
 from ..stack.labelled import Stack
 from ..stack.types import Array, StackLike
@@ -30,6 +33,7 @@ from .super_resolve import super_resolve
 _STEPS = 5
 _LEAST_FRAMES = 4
 _LEAST_SPREAD = 0.1  # That of shifts with a standard deviation of 0.07 pixels.
+_REACHES_NYQUIST = 0.45  # In cycles per pixel. Frames whose detail ends sooner hold no aliases.
 _LEAST_GAIN = 0.003  # The share of the squared held-out error that the finer detail must explain.
 _LEAST_LOSS = 0.04  # By this share the squared error must pass interpolation's to count as worse.
 
@@ -38,6 +42,8 @@ def assess(
     stack: StackLike,
     scale: int,
     *,
+    method: str | Reconstruction = "joint",
+    effort: str = "normal",
     psf: PSFLike = "auto",
     noise: NoiseLike = "auto",
     model: str = "affine",
@@ -62,6 +68,8 @@ def assess(
     ----------
     stack, scale, psf, noise, valid, dark, flat, defects, line_offset, axes
         As for `super_resolve`, with a scale of 2 or more. Of positions, views and planes, the middle is used.
+    method, effort
+        As for `super_resolve`. The verdict is on the stills that these make.
     model
         The kind of motion, as for `register`, but not ``"dense"``.
     frames, centre
@@ -93,6 +101,8 @@ def assess(
     source = Stack.of(stack, axes, valid)
     scale = checks.whole_number("scale", scale, 2, checks.LARGEST_SCALE)
     checks.one_of("model", model, [name for name in MODELS if name != "dense"])
+    method = registry.resolve("super_resolve", method)
+    checks.one_of("effort", effort, EFFORTS)
     if source.size("t") < 2:
         raise ValueError(
             f"the stack, taken as {source.axes!r}, has one frame; give several, or pass axes= if an axis is time"
@@ -134,11 +144,14 @@ def assess(
         np.full((2, *support.shape), np.nan),
         np.full((len(images), len(BANDS) + 2, *shape), np.nan),
     )
+    means = np.full((2, *shape), np.nan)
     if len(images) >= 2:
         halves = even_halves(phases)
         # Each still lies at its half's mean position: a shared anchor frame would put its aliases in both.
         for index, (own, other) in enumerate((halves, halves[::-1])):
-            result, grid = still(super_resolve, own, reference="auto"), matrices[own].mean(axis=0)
+            result = still(super_resolve, own, reference="auto", method=method, effort=effort)
+            grid = matrices[own].mean(axis=0)
+            means[index] = known_mean(np.array([moved(images[t], matrices[t]) for t in own]))
             stills[index] = moved(result, grid, scale)
             predictor = Predictor(
                 list(images[own]), matrices[own], result, grid, np.asarray(found.psf), scale
@@ -147,7 +160,9 @@ def assess(
             report(3 + index, _STEPS)
 
     frequencies, correlation = ring_correlation(stills[0], stills[1], scale)
-    limit = cutoff(frequencies, correlation)
+    # Both stills owe their finest detail to one prior. The halves' plain means agree only on what was recorded.
+    recorded = cutoff(*ring_correlation(means[0], means[1], 1, taper=0.5))
+    limit = min(cutoff(frequencies, correlation), recorded if recorded < _REACHES_NYQUIST else np.inf)
     squares = known_mean(residuals.reshape(*residuals.shape[:2], -1).T ** 2).T
     spread = phase_spread(phases)
     objection = _objection(len(distinct), len(images), spread, limit, squares)
@@ -177,6 +192,24 @@ def assess(
         support=support,
         residual=np.sqrt(np.maximum(residual, 0)).astype(np.float32),
     )
+
+
+def verdict_on(stack: StackLike, settings: Mapping[str, Any]) -> tuple[bool, str]:
+    """Whether a still with these arguments of `super_resolve` gains resolution, and why. It never refuses."""
+    if settings["scale"] == 1:
+        return False, "No finer grid: at scale 1 this is denoising and deblurring only."
+    shared = settings.keys() & signature(assess).parameters.keys()
+    reference = settings.get("reference")
+    options: dict[str, Any] = {name: settings[name] for name in shared} | {
+        "centre": reference if isinstance(reference, int) else None
+    }
+    if settings.get("follow") is not None:
+        return False, "Not tested: the test by halves does not follow a box."
+    try:
+        found = assess(stack, **options)
+    except ValueError as error:
+        return False, f"Not tested: {error}."
+    return found.gained, found.verdict
 
 
 def _distinct(images: Array) -> list[int]:

@@ -1,17 +1,21 @@
 """The whole job: low-resolution frames in, high-resolution ones out."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from ..methods.base import Reconstruction
 from ..methods.motion.base import MotionMethod
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
 from .arguments import NoiseLike, PSFLike
+from .reconstruction.following import checked_box, within
 from .reconstruction.output_size import OutputSize, chosen_scale
 from .reconstruction.upscaling import upscaled
+from .reconstruction.witness import LAYERS
 from .registration.result import Registration
-from .sensor import corrected
+from .sensor import ARGUMENTS, corrected
 from .sensor.field_order import warn_if_interlaced
 
 
@@ -28,6 +32,7 @@ def super_resolve(
     radius: int | None = None,
     time_scale: int = 1,
     reference: int | str | None = None,
+    follow: tuple[slice, slice] | None = None,
     valid: StackLike | None = None,
     dark: float | StackLike | None = None,
     flat: StackLike | None = None,
@@ -72,6 +77,9 @@ def super_resolve(
         ``None`` gives video. An index, or a date such as ``"2024-06-11"``, gives one still on that frame's
         grid, from all frames, and ``"auto"`` one still of the frames' mean, at their mean position.
         A still leaves out, with a warning, frames that are blank or cannot be placed.
+    follow
+        Slices along y and x, such as ``np.s_[40:60, 100:180]``: a box on the reference frame, or with ``"auto"`` on
+        the middle one. What is in it is tracked now, through all frames, and the still shows that alone.
     valid
         True, or above 0, where a pixel is usable. NaN, infinite and nodata pixels are always left out.
         A mask with map coordinates may have another pixel size or extent.
@@ -105,7 +113,7 @@ def super_resolve(
 
     See Also
     --------
-    fuse, restore, assess
+    fuse, restore, assess, evidence
 
     Notes
     -----
@@ -125,27 +133,28 @@ def super_resolve(
     >>> ff.super_resolve(burst, 2, reference=0).compute().shape
     (120, 120)
     """
-    source = Stack.of(stack, axes, valid)
+    return run(**locals())
+
+
+def run(
+    stack: StackLike, scale: int | None, size: str | None, with_evidence: bool = False, **given: Any
+) -> Any:
+    """From all the arguments of `super_resolve`: its result, or its `Evidence`."""
+    source = Stack.of(stack, given.pop("axes"), given.pop("valid"))
     warn_if_interlaced(source)
-    wanted = None if size is None else OutputSize.parse(size, source)
-    result = upscaled(
-        "super_resolve",
-        source,
-        method,
-        scale=chosen_scale(source, scale, size),
-        offset=offset,
-        radius=radius,
-        time_scale=time_scale,
-        reference=reference,
-        motion=motion,
-        psf=psf,
-        noise=noise,
-        effort=effort,
-        stills=stills,
-        channel=channel,
-        correct=partial(
-            corrected, dark=dark, flat=flat, defects=defects, line_offset=line_offset, leaves_gaps=True
-        ),
+    framed = (
+        source
+        if given["follow"] is None
+        else within(source, checked_box(given["follow"], source.frame_shape))
     )
-    kept = source.axes if reference is None else source.axes.replace("t", "")
-    return result if wanted is None else wanted.applied(result, kept)
+    wanted = None if size is None else OutputSize.parse(size, framed)
+    given["correct"] = partial(corrected, leaves_gaps=True, **{name: given.pop(name) for name in ARGUMENTS})
+    found = upscaled(
+        "super_resolve", source, scale=chosen_scale(framed, scale, size), with_evidence=with_evidence, **given
+    )
+    if wanted is None:
+        return found
+    kept = source.axes if given["reference"] is None else source.axes.replace("t", "")
+    if with_evidence:
+        return replace(found, **{name: wanted.applied(getattr(found, name), kept) for name in LAYERS})
+    return wanted.applied(found, kept)

@@ -33,6 +33,22 @@ class Region:
     def slices(self) -> tuple[slice, slice]:
         return slice(self.top, self.bottom), slice(self.left, self.right)
 
+    def slices_within(self, crop: "Region | None", whole: "xr.DataArray") -> tuple[slice, slice]:
+        """For `--follow`, which counts from the corner of the whole frame, like `--crop` itself."""
+        found = []
+        for axis, own, outer in zip(
+            "yx", self.slices, (crop or Region(0, None, 0, None)).slices, strict=True
+        ):
+            kept = range(whole.sizes[axis])[outer]
+            stop = kept.stop if own.stop is None else own.stop
+            if not kept.start <= own.start < stop <= kept.stop:
+                raise ValueError(
+                    f"--follow asks for {axis} from {own.start} to {stop}; "
+                    f"choose a rising range within {kept.start}:{kept.stop}"
+                )
+            found.append(slice(own.start - kept.start, stop - kept.start))
+        return found[0], found[1]
+
     def of(self, stack: "xr.DataArray", scale: int = 1) -> "xr.DataArray":
         """The region of a stack that has `scale` pixels for each of the input's."""
         ends = {}

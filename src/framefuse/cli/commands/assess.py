@@ -9,6 +9,7 @@ from ..arguments import options, values
 from ..arguments.files import read_sources
 from ..arguments.frame_range import FrameRange
 from ..arguments.masks import read_valid
+from ..arguments.method_options import method_options
 from ..arguments.region import Region
 from ..arguments.sensor import sensor_files, with_sensor_read
 from ..running.run import input_files
@@ -22,6 +23,7 @@ def _frames(text: str) -> int | FrameRange:
 @options.sources
 @click.argument("destination", metavar="OUT.png")
 @options.scale
+@options.effort
 @options.psf(default="auto")
 @options.noise(default="auto")
 @click.option(
@@ -53,6 +55,7 @@ def _frames(text: str) -> int | FrameRange:
 )
 @options.valid
 @options.sensor
+@method_options("super_resolve", default="joint")
 @options.axes
 @options.overwrite
 @options.quiet

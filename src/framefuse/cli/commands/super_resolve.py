@@ -6,7 +6,9 @@ import framefuse as ff
 
 from ..arguments import options
 from ..arguments.method_options import method_options
+from ..arguments.region import Region
 from ..arguments.sensor import sensor_options
+from ..running.evidence_files import EvidenceFiles
 from ..running.run import run_stage
 
 
@@ -27,6 +29,23 @@ from ..running.run import run_stage
     "--time-scale", type=int, metavar="N", default=1, help="For video: also multiply the frame rate, 1 to 64."
 )
 @options.reference
+@click.option(
+    "--follow",
+    type=Region.parse,
+    metavar="TOP:BOTTOM,LEFT:RIGHT",
+    help="Track what is in this box of the --reference frame, and make a still of it alone.",
+)
+@click.option(
+    "--uncertainty",
+    metavar="FILE",
+    help="Also save the standard deviation that noise gives a still's pixels.",
+)
+@click.option(
+    "--frame-table", metavar="FILE.csv", help="Also save each frame's shift, weight and sharpness in a still."
+)
+@click.option(
+    "--report", metavar="FILE.png", help="Also draw a still's evidence and the verdict, on one page."
+)
 @options.effort
 @options.psf(default="auto")
 @options.noise(default="auto")
@@ -55,6 +74,7 @@ def command(**arguments: Any) -> None:
         raise click.UsageError("Missing option '-s' / '--scale'. Give it, or --size.")
     if arguments["scale"] is None and arguments["stills"]:
         raise click.UsageError("--still needs --scale, to say how much larger the key frames are.")
+    files = EvidenceFiles.checked(arguments)
 
     def stage(stack: Any, **given: Any) -> Any:
         from ...stack.labelled import Stack
@@ -74,6 +94,12 @@ def command(**arguments: Any) -> None:
             )
             click.echo(found)
             given.update(psf=found.psf, noise=found.noise)
-        return ff.super_resolve(stack, **given)
+        result = files.solve(stack, given) if files.are_wanted else ff.super_resolve(stack, **given)
+        steps = [step for step in result.attrs["history"] if isinstance(step, dict)]
+        if not arguments["quiet"]:
+            click.echo(
+                next(step for step in steps[::-1] if step["stage"] == "super_resolve")["options"]["outlook"]
+            )
+        return result
 
     run_stage(stage, may_merge_frames=arguments["reference"] is not None, **arguments)

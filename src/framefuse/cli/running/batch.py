@@ -13,7 +13,7 @@ from ..messages import explained
 if TYPE_CHECKING:
     from ...io.batch import Item
 
-_OTHER_OUTPUTS = ("save", "plot", "confidence", "keep_stills")
+_OTHER_OUTPUTS = ("save", "plot", "confidence", "keep_stills", "uncertainty", "frame_table", "report")
 
 
 def for_each_stack(run: Callable[..., None]) -> Callable[..., None]:

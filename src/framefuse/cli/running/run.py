@@ -66,6 +66,8 @@ def run_stage(
         options["motion"] = motion if stretch is None else stretch.motion(motion)
     if stretch is not None:
         stack, options = stretch.of(stack), stretch.options(options)
+    if options.get("follow") is not None:
+        options["follow"] = options["follow"].slices_within(crop, stack)
     if crop is not None:
         stack, options = crop.of(stack), _cropped(crop, stack, options)
     if mask is not None and (crop or frames) and is_empty(options["valid"]):

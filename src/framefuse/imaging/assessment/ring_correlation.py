@@ -9,10 +9,13 @@ THRESHOLD = 1 / 7
 _RINGS_PER_CYCLE = 24
 
 
-def ring_correlation(first: Array, second: Array, scale: int) -> tuple[Array, Array]:
-    """Frequencies in cycles per low-resolution pixel, and the correlation of two high-resolution images at each."""
+def ring_correlation(first: Array, second: Array, scale: int, taper: float = 1 / 8) -> tuple[Array, Array]:
+    """Frequencies in cycles per low-resolution pixel, and the correlation of two high-resolution images at each.
+
+    The images fade out over the share `taper` of their side. More lets less of a strong ring leak into the next.
+    """
     known = np.isfinite(first + second)
-    fade = max(min(first.shape) / 8, 1)
+    fade = max(min(first.shape) * taper, 1)
     inside = np.minimum(ndimage.distance_transform_edt(np.pad(known, 1))[1:-1, 1:-1] / fade, 1)
     # An edge or a hole that both share would correlate at every frequency.
     window = ndimage.gaussian_filter(np.sin(np.pi / 2 * inside) ** 2, scale, mode="constant") * known

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...stack.types import Array
 from ..filters.smoothing import fill_holes, smooth_known
+from ..motion.following import cut_out
 
 SIDE = 64
 SMALLEST = 16
@@ -57,20 +58,14 @@ def _followed(run: Array, key: int, part: tuple[slice, slice]) -> Array:
     for frames in (run[key + 1 :], run[:key][::-1]):
         top, left = part[0].start, part[1].start
         for frame in frames:
-            around = _cut(frame, top - _STEP + inset, left - _STEP + inset, np.add(template.shape, 2 * _STEP))
+            around = cut_out(
+                frame, (top - _STEP + inset, left - _STEP + inset), np.add(template.shape, 2 * _STEP)
+            )
             scores = cv2.matchTemplate(fill_holes(around), template, cv2.TM_CCOEFF_NORMED)
             # Between matches that are nearly as good, as in a pattern or in noise, stay put.
             scores -= 0.004 * np.hypot(*(np.indices(scores.shape) - _STEP))
             down, across = np.unravel_index(scores.argmax(), scores.shape)
             if scores.max() > 0.4:
                 top, left = top + down - _STEP, left + across - _STEP
-            patches.append(_cut(frame, top, left, patch.shape))
+            patches.append(cut_out(frame, (top, left), patch.shape))
     return np.stack([each for each in patches if np.isfinite(each).sum() >= SMALLEST**2 / 2])
-
-
-def _cut(frame: Array, top: int, left: int, shape: Sequence[int] | Array) -> Array:
-    """NaN beyond the frame."""
-    out = np.full(shape, np.nan, np.float32)
-    inside = frame[max(top, 0) : max(top + shape[0], 0), max(left, 0) : max(left + shape[1], 0)]
-    out[max(-top, 0) :, max(-left, 0) :][: inside.shape[0], : inside.shape[1]] = inside
-    return out

@@ -12,10 +12,12 @@ from .aligner import SURE, Aligner, agreement
 from .alignment import displacement
 from .sharpness import best_frame
 
-BLANK, FOREIGN = "blank", "could not be placed"
+BLANK, FOREIGN, UNLIKE = "blank", "could not be placed", "too unlike the reference frame"
 # A frame is foreign if chance explains its match, and if that is less than this share of the usual one.
 _CHANCE, _LEAST_LIKENESS = SURE / 2, 0.3
 _CLEAR_LIKENESS = 0.5  # Where frames match less well than this, any of them may fail to by chance.
+# Where most frames match their reference as well as the first, one below the second has nothing to add to it.
+_STEADY, _TOO_UNLIKE = 0.9, 0.6
 _TRIED_TARGETS = 3
 _NEARLY = 0.9  # No motion is preferred to one under which the edges agree little better.
 # A frame is misplaced if it lies this many times further out than most do, and by more than so many pixels.
@@ -40,10 +42,11 @@ class Scene:
     target: Array
     mean: Array  # Of the frames that were surely placed, on the target's grid.
     likeness: float  # How those usually correlate with the target. 0 if none was.
+    is_mean: bool  # A date that differs belongs in a mean, and not in a still of the target's moment.
 
     @classmethod
     def study(
-        cls, images: Sequence[Array], target: int | None, motion: Sequence[Array]
+        cls, images: Sequence[Array], target: int | None, motion: Sequence[Array], is_mean: bool
     ) -> tuple["Scene", int, list[Placed]]:
         """Also the target, which is chosen if it is None, and each frame's place. `motion` is given, or empty."""
         if target is None:
@@ -58,7 +61,7 @@ class Scene:
         likeness = [
             agreement(images[target], own)[0] for n, own in zip(sure, moved, strict=True) if n != target
         ]
-        scene = cls(images[target], mean.astype(np.float32), float(np.median(likeness or [0])))
+        scene = cls(images[target], mean.astype(np.float32), float(np.median(likeness or [0])), is_mean)
         return (
             scene,
             target,
@@ -70,6 +73,15 @@ class Scene:
         return [self._judged(*pair, bool(motion)) for pair in pairs]
 
     def _judged(self, image: Array, placed: Placed, is_given: bool) -> Placed:
+        placed = self._if_foreign(image, placed, is_given)
+        if placed.left_out or self.is_mean or self.likeness < _STEADY or image is self.target:
+            return placed
+        likeness = agreement(image, warp_image(self.mean, placed.motion))[0]  # 0 if they hardly overlap.
+        return (
+            Placed(placed.motion, placed.is_sure, UNLIKE) if likeness and likeness < _TOO_UNLIKE else placed
+        )
+
+    def _if_foreign(self, image: Array, placed: Placed, is_given: bool) -> Placed:
         if placed.is_sure or not np.isfinite(image).any():
             return placed
         if is_blank(image) and not is_blank(self.target):

@@ -8,6 +8,14 @@ from ...stack.types import Array
 from ..filters.smoothing import fill_holes, smooth
 
 
+def sharpness(image: Array) -> float:
+    """Its fine detail over its coarser detail, which neither brightness nor contrast changes. 0 if it has none."""
+    fine, coarse = np.diff([smooth(fill_holes(image), width) for width in (0.7, 1.4, 4)], axis=0).std(
+        axis=(1, 2)
+    )
+    return float(fine / (coarse + 1e-6))
+
+
 def best_frame(images: Sequence[Array], percentile: float = 60) -> int:
     """One that is complete, has that `percentile` of the detail, and lies near the middle of the series."""
     present = np.array([np.isfinite(image).mean() for image in images])

@@ -1,5 +1,6 @@
 """The default method. `passes.py` holds its loop, and docs/methods/joint.md its formulas."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from ..options import option
 from . import passes
 from .passes import Draft, Sums
 from .sharing import Sharing
+from .track import Track, tracks_of
 from .tuning import Tuning, still_tuning, strength_for, video_tuning
 
 
@@ -54,22 +56,33 @@ class Joint(Reconstruction):
 
     def sample_weights(self, window: Window) -> SampleWeights:
         fit = passes.fit_window(window, self.tuning(window))
-        weights = [np.mean(track.weights, axis=0) for track in fit.tracks]
-        return SampleWeights([track.motion for track in fit.tracks], weights, fit.result())
+        return replace(_weights_of(fit.tracks), result=fit.result() if self._solves_as_built() else None)
 
     def initialize(self, window: Window) -> tuple[Draft, Sums]:
         fit = passes.fit_window(window, self.tuning(window))
         return fit.draft, fit.sums
 
     def accumulate(self, draft: Draft, window: Window) -> Sums:
-        return passes.accumulate(draft, window)
+        others = [track for number, track in enumerate(tracks_of(window)) if number != window.target]
+        return passes.compare_batch(draft, window, others)[1]
 
     def finalize(self, draft: Draft, total: Sums) -> Array:
         return passes.finalize(draft, total)
 
+    def _solves_as_built(self) -> bool:
+        """Whether `reconstruct` may be bypassed, which a subclass's own rules out."""
+        return type(self).reconstruct is Joint.reconstruct
+
     def _sharing(self) -> Sharing | None:
-        # Frames that start from each other bypass `reconstruct`, so a subclass's own must rule that out.
-        return Sharing(self.tuning) if type(self).reconstruct is Joint.reconstruct else None
+        return Sharing(self.tuning) if self._solves_as_built() else None
+
+    def _batch_weights(self, draft: Draft, window: Window) -> SampleWeights:
+        return _weights_of(passes.compare_batch(draft, window, tracks_of(window))[0])
 
     def _recorded(self, setup: Setup) -> dict[str, Any]:
         return {"strength": [strength_for(camera) for camera in setup.cameras]}
+
+
+def _weights_of(tracks: Sequence[Track]) -> SampleWeights:
+    weights = [np.mean(track.weights, axis=0) / track.copies for track in tracks]
+    return SampleWeights([track.motion for track in tracks], weights)

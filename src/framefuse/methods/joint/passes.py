@@ -122,12 +122,11 @@ def fit(draft: Draft, tracks: Sequence[Track], move: MotionModel, key_frames: Se
     return Fit(draft, sums, tracks)
 
 
-def accumulate(draft: Draft, window: Window) -> Sums:
-    """A further batch of a long still. Its target is already counted."""
-    others = [track for number, track in enumerate(tracks_of(window)) if number != window.target]
+def compare_batch(draft: Draft, window: Window, tracks: Sequence[Track]) -> tuple[list[Track], Sums]:
+    """For the further frames of a long still."""
     return _compare(
-        draft.compared or draft.estimate, others, motion_model(window), draft.compared is not None
-    )[1]
+        draft.compared or draft.estimate, tracks, motion_model(window), draft.compared is not None
+    )
 
 
 def finalize(draft: Draft, sums: Sums) -> Array:

@@ -105,6 +105,8 @@ def _rerun(
         raise ValueError("frames between frames cannot be explained; run it again with a time scale of 1")
     if given.pop("size", None) is not None:
         raise ValueError("a resampled result cannot be explained; run it again with a scale and no size")
+    if given.get("follow") is not None:
+        raise ValueError("a followed box has no such map; run it again without following")
     source = Stack.of(given.pop("stack"), given.pop("axes"), given.pop("valid"))
     given["correct"] = partial(corrected, leaves_gaps=True, **{name: given.pop(name) for name in ARGUMENTS})
     result: xr.DataArray = upscaled(stage, source, given.pop("method"), stand_in=wrap, **given)

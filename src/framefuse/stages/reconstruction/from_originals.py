@@ -15,7 +15,7 @@ from ...imaging.registration.alignment import displacement
 from ...imaging.warps.flows import compose_flows, warp_image
 from ...imaging.warps.moving_blocks import FlooredMover, Mover
 from ...imaging.warps.transforms import Warp, joined, scaling, translation, undone
-from ...methods.base import Setup, Window
+from ...methods.base import Setup
 from ...methods.motion.base import MotionMethod
 from ...stack.graph import Frames, Graph, Site
 from ...stack.labelled import Stack
@@ -30,8 +30,9 @@ from .key_frames import KeyFrames
 from .moments import moments
 from .motion_sources import Chained, MotionSource
 from .setup import Job, prepare
-from .still import still
+from .still import Layers, still
 from .video import own_motion, video
+from .witness import MAPS
 
 # In pixels. Between adjacent frames, a method finds motion up to this size without the registration's help.
 _EASY_MOTION = 2.0
@@ -62,7 +63,9 @@ def registered_job(stage: str, registered: Registered, method: Any, **arguments:
     return replace(job, frames=Frames(job.frames.graph, registered.samples, job.frames.levels))
 
 
-def registered_still(job: Job, registered: Registered, reference: int | None, motion: Any) -> da.Array:
+def registered_still(
+    job: Job, registered: Registered, reference: int | None, motion: Any, with_evidence: bool
+) -> Layers:
     """On the grid of the registered frame `reference`, or if that is None, of all of them."""
     target = int(registered.quality.mean(axis=(0, 1)).argmax()) if reference is None else reference
     remainders = registered.remainders[:, :, target, None]
@@ -74,10 +77,18 @@ def registered_still(job: Job, registered: Registered, reference: int | None, mo
         remainders = for_each_frame(
             shifts.shape, lambda *at: joined(translation(-shifts[at]), remainders[at])
         )
-        job, moves = replace(job, method=_Unanchored(job.method)), _Shifted(job.frames, moves, shifts)
-    return _placed(
-        still(job, target, moves), job.setup, registered, remainders, registered.warps[:, :, [target]]
+        moves = _Shifted(job.frames, moves, shifts)
+    found, warps = (
+        still(job, target, moves, with_evidence, is_mean=reference is None),
+        registered.warps[:, :, [target]],
     )
+    arrays = {
+        name: _placed(
+            own, replace(job.setup, output=name) if name in MAPS else job.setup, registered, remainders, warps
+        )
+        for name, own in found.arrays.items()
+    }
+    return Layers(arrays, found.table)
 
 
 def registered_video(job: Job, registered: Registered, radius: int, motion: Any, factor: int) -> da.Array:
@@ -230,30 +241,15 @@ def _plus(motion: Sequence[Array], shift: Array) -> list[Array]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Wrapped:
+class _FromResults:
+    """The method, with the frames in the gaps interpolated between its results."""
+
     method: Any
 
     def __getattr__(self, name: str) -> Any:
         if name == "method" or name.startswith("_"):  # Unpickling asks before the field is set.
             raise AttributeError(name)
         return getattr(self.method, name)
-
-
-class _Unanchored(_Wrapped):
-    """The method, told that the target is only the best frame."""
-
-    def reconstruct(self, window: Window) -> Any:
-        return self.method.reconstruct(replace(window, is_anchored=False))
-
-    def initialize(self, window: Window) -> Any:
-        return self.method.initialize(replace(window, is_anchored=False))
-
-    def accumulate(self, draft: Any, window: Window) -> Any:
-        return self.method.accumulate(draft, replace(window, is_anchored=False))
-
-
-class _FromResults(_Wrapped):
-    """The method, with the frames in the gaps interpolated between its results."""
 
     def fits_between(self) -> bool:
         return False

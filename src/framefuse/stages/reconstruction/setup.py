@@ -1,6 +1,7 @@
 """What the stages that reconstruct frames do before they build their graph."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +24,8 @@ class Job:
     options: dict[str, Any]  # For the result's history.
     stills: KeyFrames
     survey: Survey
+    # If a box is followed: how far each frame was moved to cut it out, or None where it was lost.
+    shifts: Sequence[tuple[int, int] | None] = ()
 
 
 def prepare(

@@ -1,8 +1,10 @@
 """One high-resolution image from a whole series, in memory that does not grow with its length."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import product
 from typing import Any
 
 import dask.array as da
@@ -14,19 +16,43 @@ from ...imaging.registration.placing import Placed, Scene, mean_position
 from ...imaging.temporal.clouds import CLOUDED, ClearView
 from ...imaging.warps.flows import compose_flows, invert, move_fine
 from ...methods.base import KeyFrame, Reconstruction, Setup, Window
-from ...stack.graph import Deferred, Site
+from ...stack.graph import Deferred, Site, sites
 from ...stack.tiles import cut
 from ...stack.types import Array
+from .evidence import TileUses, frame_table, times_of
 from .motion_sources import MotionSource
 from .setup import Job
 from .tile_plan import plan_tiles
+from .witness import LAYERS, MAPS, FrameUse, Witness
 
 # The draft holds up to DRAFT frames from across the series at once. The rest follow in batches.
 DRAFT, BATCH = 48, 16
 
 
-def still(job: Job, reference: int | None, motion: MotionSource | None) -> da.Array:
-    """On the grid of frame `reference`, or at the frames' mean position. Without `motion`, it is estimated."""
+@dataclass(frozen=True, eq=False)
+class Layers:
+    """The lazy "image"; and with its evidence, the other `witness.LAYERS` and the table of frames."""
+
+    arrays: Mapping[str, da.Array]
+    table: da.Array | None = None
+
+
+def drafted_times(count: int, target: int) -> list[int]:
+    return sorted({target, *np.linspace(0, count - 1, min(DRAFT, count)).round().astype(int).tolist()})
+
+
+def still(
+    job: Job,
+    reference: int | None,
+    motion: MotionSource | None,
+    with_evidence: bool,
+    *,
+    is_mean: bool = False,
+) -> Layers:
+    """On the grid of frame `reference`, or at the frames' mean position. Without `motion`, it is estimated.
+
+    `is_mean` asks for the frames' mean on a reference's grid too.
+    """
     frames, graph = job.frames, job.frames.graph
     halo, scale = job.method.halo(job.setup), job.setup.scale
     target = frames.count // 2 if reference is None else reference
@@ -34,12 +60,11 @@ def still(job: Job, reference: int | None, motion: MotionSource | None) -> da.Ar
     if len(cut(frames.stack.frame_shape, halo=halo, scale=scale)) > 1:
         target, centres, drift = plan_tiles(job, reference)
         halo += drift
-    drafted = sorted(
-        {target, *np.linspace(0, frames.count - 1, min(DRAFT, frames.count)).round().astype(int).tolist()}
-    )
+    drafted, is_mean = drafted_times(frames.count, target), is_mean or reference is None
     others = sorted(set(range(frames.count)) - set(drafted))
+    witness = Witness(job.method, is_mean) if with_evidence else None
     maker = _Maker(
-        job.method, job.setup, centred=reference is None, given=motion is not None and motion.is_given
+        job.method, witness, job.setup, is_mean, reference is None, motion is not None and motion.is_given
     )
 
     def batch(site: Site, view: int, times: Sequence[int]) -> Deferred:
@@ -50,7 +75,8 @@ def still(job: Job, reference: int | None, motion: MotionSource | None) -> da.Ar
         )
         return graph.deferred([moves, *(frames.at(site, view, t) for t in times)])
 
-    def produce(site: Site, view: int, _: int) -> TaskRef:
+    @cache
+    def concluded(site: Site, view: int) -> TaskRef:
         index = (*site.key, view)
         first, stills = batch(site, view, drafted), job.stills.around(frames, site, view, target)
         own = replace(
@@ -65,8 +91,42 @@ def still(job: Job, reference: int | None, motion: MotionSource | None) -> da.Ar
         total = graph.total("total", index, tallies) if tallies else 0
         return graph.task("conclude", index, maker.finalize, draft, total)
 
+    def layer(name: str) -> da.Array:
+        assert frames.levels is not None
+        unit = frames.levels.unit if name == "uncertainty" else None
+
+        def produce(site: Site, view: int, _: int) -> TaskRef:
+            return graph.task(name, (*site.key, view), _layer, concluded(site, view), name, unit)
+
+        return frames.gather(
+            tiles, produce, count=1, scale=scale, convert=name not in MAPS and not job.setup.is_map
+        )
+
     tiles = cut(frames.stack.frame_shape, halo=halo, scale=scale)
-    return frames.gather(tiles, produce, count=1, scale=job.setup.scale, convert=not job.setup.is_map)
+    if not with_evidence:
+        return Layers({"image": layer("image")})
+    arrays = {name: layer(name) for name in LAYERS}
+    uses = [
+        graph.task("uses", (*site.key, view), _uses, concluded(site, view), (site.position, site.depth, view))
+        for site, view in product(sites(frames.stack, tiles), range(frames.stack.size("v")))
+    ]
+    table = graph.task("table", (), frame_table, uses, tuple(times_of(frames.stack)), tuple(job.shifts))
+    return Layers(arrays, graph.array({(0,): table}, [(1,)], object))
+
+
+@dataclass(frozen=True, eq=False)
+class _Conclusion:
+    layers: Mapping[str, Array]
+    uses: Mapping[int, FrameUse]
+    left_out: Mapping[int, str]
+
+
+def _layer(found: _Conclusion, name: str, unit: Array | None) -> Array:
+    return found.layers[name] if unit is None else (found.layers[name] * unit).astype(np.float32)
+
+
+def _uses(found: _Conclusion, plane: tuple[int, int, int]) -> TileUses:
+    return plane, found.uses, found.left_out
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,13 +156,15 @@ class _Draft:
     saturated: Array | None = None
     tally: _Tally = _Tally(0, {})
     state: Any = None
-    result: Array | None = None
+    layers: Mapping[str, Array] | None = None  # If there is no further batch.
 
 
 @dataclass(frozen=True, eq=False)
 class _Maker:
     method: Reconstruction
+    witness: Witness | None  # Runs the method, if there is to be evidence.
     setup: Setup
+    is_mean: bool
     centred: bool
     given: bool
     origin: tuple[int, int] = (0, 0)
@@ -114,11 +176,13 @@ class _Maker:
         motion, *frames = batch.load()
         is_free = self.centred and self.centre is None and not motion
         images = [self.setup.guide(frame) for frame in frames]
-        scene, target, placed = Scene.study(images, None if is_free else times.index(time), motion)
+        scene, target, placed = Scene.study(
+            images, None if is_free else times.index(time), motion, self.is_mean
+        )
         shown = [n for n, each in enumerate(placed) if not each.left_out]
         motion = [each.motion for each in placed]
         clear_view = (
-            ClearView.of([frames[n] for n in shown], [motion[n] for n in shown]) if self.centred else None
+            ClearView.of([frames[n] for n in shown], [motion[n] for n in shown]) if self.is_mean else None
         )
         frames, left_out = self._screened(frames, times, placed, clear_view)
         draft = _Draft(frames[target], times[target], scene, clear_view, self._to_centre(placed))
@@ -126,8 +190,13 @@ class _Maker:
         window = replace(window, stills=stills, place=(times[target], *self.origin))
         draft = replace(draft, saturated=saturated_share(window.frames, window.motion, self._ceilings()))
         if is_all:
-            return replace(draft, tally=_Tally(0, left_out), result=self.method.reconstruct(window))
-        state, sums = self.method.initialize(window)
+            layers, sums = (
+                self.witness.solve(window)
+                if self.witness
+                else ({"image": self.method.reconstruct(window)}, 0)
+            )
+            return replace(draft, tally=_Tally(sums, left_out), layers=layers)
+        state, sums = (self.witness or self.method).initialize(window)
         return replace(draft, tally=_Tally(sums, left_out), state=state)
 
     def accumulate(self, draft: _Draft, batch: Deferred, times: Sequence[int]) -> _Tally:
@@ -136,17 +205,27 @@ class _Maker:
         frames, left_out = self._screened(frames, times, placed, draft.clear_view)
         motion = [np.zeros_like(placed[0].motion), *(each.motion for each in placed)]
         window = self._window(draft, [draft.target, *frames], 0, [draft.time, *times], motion)
-        return _Tally(self.method.accumulate(draft.state, window), left_out)
+        return _Tally((self.witness or self.method).accumulate(draft.state, window), left_out)
 
-    def finalize(self, draft: _Draft, others: _Tally | int) -> Array:
+    def finalize(self, draft: _Draft, others: _Tally | int) -> _Conclusion:
         total = draft.tally + others
-        _warn_of(total.left_out)
-        result = self.method.finalize(draft.state, total.sums) if draft.result is None else draft.result
+        for words in left_out_in_words(total.left_out):
+            warnings.warn(f"the still leaves out {words}", stacklevel=2)
+        if draft.layers is not None:
+            layers = dict(draft.layers)
+        elif self.witness:
+            layers = self.witness.finalize(draft.state, total.sums)
+        else:
+            layers = {"image": self.method.finalize(draft.state, total.sums)}
         if draft.saturated is not None and self.setup.output == "image":
-            result = without_ripples(result, draft.saturated, self.setup.cameras)
-        if draft.to_centre is None or not self.method.needs_anchor():
-            return result
-        return move_fine(result, draft.to_centre, self.setup.scale)
+            layers["image"] = without_ripples(layers["image"], draft.saturated, self.setup.cameras)
+        uses = {draft.time + int(time): use for time, use in total.sums.uses.items()} if self.witness else {}
+        if draft.to_centre is not None and self.method.needs_anchor():
+            layers = {name: move_fine(own, draft.to_centre, self.setup.scale) for name, own in layers.items()}
+            layers |= {name: own.clip(0) for name, own in layers.items() if name in MAPS}
+            dy, dx = draft.to_centre.mean(axis=(1, 2)).tolist()
+            uses = {time: use._replace(dy=use.dy + dy, dx=use.dx + dx) for time, use in uses.items()}
+        return _Conclusion(layers, uses, total.left_out)
 
     def _screened(
         self,
@@ -189,7 +268,7 @@ class _Maker:
         times: Sequence[int],
         motion: Sequence[Array],
     ) -> Window:
-        anchored = draft.to_centre is None or self.method.needs_anchor()
+        anchored = not self.is_mean or self.method.needs_anchor()
         frames = without_saturation(frames, motion, self._ceilings())
         if draft.to_centre is not None and not anchored:
             motion = [compose_flows(moved, draft.to_centre) for moved in motion]
@@ -199,10 +278,7 @@ class _Maker:
         )
 
 
-def _warn_of(left_out: Mapping[int, str]) -> None:
+def left_out_in_words(left_out: Mapping[int, str]) -> Iterator[str]:
     for reason in sorted(set(left_out.values())):
         times = sorted(time for time, own in left_out.items() if own == reason)
-        names = f"frame{'s' * (len(times) > 1)} {', '.join(map(str, times))}"
-        warnings.warn(
-            f"the still leaves out {'parts of ' * (reason == CLOUDED)}{names}: {reason}", stacklevel=2
-        )
+        yield f"{'parts of ' * (reason == CLOUDED)}frame{'s' * (len(times) > 1)} {', '.join(map(str, times))}: {reason}"

@@ -6,18 +6,22 @@ from typing import Any
 
 from ...methods import registry
 from ...methods.base import EFFORTS
+from ...methods.motion.base import MotionMethod
 from ...stack import checks
 from ...stack.coordinates import Regrid
 from ...stack.dates import as_date
 from ...stack.labelled import Stack
-from ...stack.types import StackLike
 from ..calibration.camera import channel_noises, channel_psfs, is_auto
+from .evidence import Evidence
+from .following import checked_box, followed, within
 from .from_originals import registered_frames, registered_job, registered_still, registered_video
 from .given_motion import checked_motion, motion_source, recorded_motion
 from .moments import checked_factor
+from .outlook import outlook
 from .setup import prepare
-from .still import still
+from .still import Layers, still
 from .video import faster_video, own_motion, video
+from .witness import MAPS
 
 LARGEST_RADIUS = 100
 
@@ -34,11 +38,15 @@ def upscaled(
     motion: Any,
     output: str = "image",
     time_scale: int = 1,
+    follow: Any = None,
+    with_evidence: bool = False,
     stand_in: Callable[[Any], Any] | None = None,
     correct: Callable[[Stack], Stack] = lambda stack: stack,
     **camera: Any,
-) -> StackLike:
-    """`stand_in` makes what runs in place of the method. The other keywords go to `prepare`.
+) -> Any:
+    """The result, or its `Evidence`. `stand_in` makes what runs in place of the method.
+
+    The other keywords go to `prepare`.
 
     `correct` takes the sensor's faults out of a stack. It is applied here, to the original frames if `source`
     was registered: a `source` that is corrected beforehand has lost its originals.
@@ -62,7 +70,12 @@ def upscaled(
         )
     motion = checked_motion(motion, source, is_still=is_still)
     check_before_reading(stage, source, method, scale, camera)
-    registered = registered_frames(source, motion)
+    box = None if follow is None else checked_box(follow, source.frame_shape)
+    if box is not None and not is_still:
+        raise ValueError("follow makes a still; give reference the frame that the box was drawn on")
+    if box is not None and (camera.get("stills") or not (motion is None or isinstance(motion, MotionMethod))):
+        raise ValueError("key frames and a given motion describe the whole frame; leave them out, or follow")
+    registered = None if box is not None else registered_frames(source, motion)
     if registered is None:
         job = prepare(stage, correct(source), method, scale=scale, offset=offset, **camera)
     else:
@@ -74,34 +87,53 @@ def upscaled(
     if radius is None and not is_still:
         radius = job.method.default_radius(job.setup.effort, job.setup.scale)
     index = None if isinstance(reference, str) else reference
-    if registered is not None:
-        result = (
-            registered_still(job, registered, index, motion)
-            if radius is None
-            else registered_video(job, registered, radius, motion, time_scale)
+    options = {**job.options, "radius": radius, "reference": reference, "motion": recorded_motion(motion)}
+    if box is not None:
+        job, corners = followed(job, box, source.size("t") // 2 if index is None else index)
+        source = within(source, box)
+        options["follow"] = [[side.start, side.stop] for side in box]
+        job = replace(
+            job,
+            shifts=[None if at is None else (box[0].start - at[0], box[1].start - at[1]) for at in corners],
         )
+    if with_evidence or (source.labels is not None and not job.setup.is_map):  # A bare array has no history.
+        options["outlook"] = outlook(job, is_still, index, motion is not None)
+    if radius is None and registered is not None:
+        found = registered_still(job, registered, index, motion, with_evidence)
     elif radius is None:
-        result = still(job, index, None if motion is None else motion_source(motion, job, is_still=True))
+        found = still(
+            job, index, None if motion is None else motion_source(motion, job, is_still=True), with_evidence
+        )
+    elif registered is not None:
+        found = Layers({"image": registered_video(job, registered, radius, motion, time_scale)})
     else:
         moves = own_motion(job) if motion is None else motion_source(motion, job, is_still=False)
-        result = (
+        frames = (
             video(job, radius, moves) if time_scale == 1 else faster_video(job, radius, moves, time_scale)
         )
-    options = {**job.options, "radius": radius, "reference": reference, "motion": recorded_motion(motion)}
+        found = Layers({"image": frames})
     if registered is not None:
         options["original_samples"] = True
     regrid = dict.fromkeys("yx", Regrid.finer(scale, offset))
     if time_scale > 1:
         options["time_scale"], regrid["t"] = time_scale, Regrid(step=1 / time_scale)
     source = replace(source, corrected=job.frames.stack.corrected)
-    if job.setup.is_map:
-        source, options["output"] = source.as_map(), output
-    return source.result(
-        result,
-        stage,
-        options,
-        axes=source.axes.replace("t", "") if is_still else source.axes,
-        regrid=regrid,
+
+    def labelled(name: str) -> Any:
+        measures = output if job.setup.is_map else name if name in MAPS else None
+        return (source if measures is None else source.as_map()).result(
+            found.arrays[name],
+            stage,
+            options | ({} if name == "image" and measures is None else {"output": measures or name}),
+            axes=source.axes.replace("t", "") if is_still else source.axes,
+            regrid=regrid,
+        )
+
+    layers = {name: labelled(name) for name in found.arrays}
+    return (
+        Evidence(**layers, outlook=options["outlook"], _rows=found.table)
+        if with_evidence
+        else layers["image"]
     )
 
 

@@ -1,0 +1,83 @@
+"""`follow`: the frames cut to a box that moves with what is in it."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from dask.task_spec import TaskRef
+
+from ...imaging.motion.following import cut_out, follow_box
+from ...stack.graph import Frames, Graph, Site
+from ...stack.labelled import Stack
+from ...stack.tiles import whole
+from ...stack.types import Array
+from .evidence import NOT_FOUND
+from .setup import Job
+from .still import left_out_in_words
+
+_LEAST_SIDE = 4
+_BATCH_PIXELS = 2**24
+
+
+def checked_box(follow: Any, shape: tuple[int, int]) -> tuple[slice, slice]:
+    is_pair = isinstance(follow, tuple | list) and len(follow) == 2
+    if not is_pair or not all(isinstance(side, slice) and side.step in (None, 1) for side in follow):
+        raise ValueError(f"follow is {follow!r}; give slices along y and x, such as np.s_[40:60, 100:180]")
+    rows, cols = (range(size)[side] for side, size in zip(follow, shape, strict=True))
+    if min(len(rows), len(cols)) < _LEAST_SIDE:
+        raise ValueError(
+            f"follow holds {len(rows)} x {len(cols)} pixels of frames of {shape}; give a box that lies within "
+            f"them, with at least {_LEAST_SIDE} pixels a side"
+        )
+    return slice(rows.start, rows.stop), slice(cols.start, cols.stop)
+
+
+def followed(job: Job, box: tuple[slice, slice], reference: int) -> tuple[Job, list[tuple[int, int] | None]]:
+    """The job on the box alone, and its corner in each frame. Every frame is read now.
+
+    The frames are cut at whole pixels, so that their samples stay as they were recorded.
+    """
+    stack = job.frames.stack
+    first = next(_guides(job, range(reference, reference + 1)))
+    before, after = (
+        list(follow_box(first, box, _guides(job, times)))
+        for times in (range(reference - 1, -1, -1), range(reference + 1, stack.size("t")))
+    )
+    corners = [*before[::-1], (box[0].start, box[1].start), *after]
+    if lost := [time for time, corner in enumerate(corners) if corner is None]:
+        warnings.warn(
+            f"the still leaves out {next(left_out_in_words(dict.fromkeys(lost, NOT_FOUND)))}", stacklevel=2
+        )
+    shape = box[0].stop - box[0].start, box[1].stop - box[1].start
+    frames, tile = Frames(Graph("follow"), stack), whole(stack.frame_shape)
+
+    def produce(site: Site, view: int, time: int) -> TaskRef:
+        frame = frames.at(replace(site, tile=tile), view, time)
+        corner = corners[time] or stack.frame_shape  # Beyond the frame all is NaN.
+        return frames.graph.task("cut", (*site.key, view, time), cut_out, frame, corner, shape)
+
+    boxed = replace(within(stack, box), data=frames.gather([whole(shape)], produce), valid=None)
+    return replace(job, frames=Frames(job.frames.graph, boxed, job.frames.levels)), corners
+
+
+def within(stack: Stack, box: tuple[slice, slice]) -> Stack:
+    labels = stack.labels
+    if labels is not None:
+        dims = {stack.dim(axis): side for axis, side in zip("yx", box, strict=True)}
+        # Without coordinates, the result would not say where the box lay.
+        bare = {dim: np.arange(labels.sizes[dim], dtype=float) for dim in dims if dim not in labels.coords}
+        labels = labels.assign_coords(bare).isel(dims)
+    return replace(stack, data=stack.data[..., box[0], box[1]], labels=labels, valid=None)
+
+
+def _guides(job: Job, times: range) -> Iterator[Array]:
+    """Of the middle position, plane and view."""
+    stack = job.frames.stack
+    site = Site(stack.size("p") // 2, stack.size("z") // 2, whole(stack.frame_shape))
+    batch = max(_BATCH_PIXELS // int(np.prod(stack.data.shape[-3:])), 1)
+    for start in range(0, len(times), batch):
+        frames = Frames(Graph("follow"), stack, job.frames.levels)
+        read = [frames.at(site, stack.size("v") // 2, time) for time in times[start : start + batch]]
+        yield from map(job.setup.guide, frames.graph.compute(read))
