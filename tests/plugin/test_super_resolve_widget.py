@@ -289,7 +289,7 @@ def test_masks_stills_views_and_method_options_come_from_the_controls(viewer, wi
     wanted = np.ones(frames.shape, bool)
     wanted[1, 2:4, 2:5] = False
     np.testing.assert_array_equal(widget.arguments()["valid"], wanted)
-    widget.mask.value = viewer.add_labels(~wanted)
+    widget.mask.value = viewer.add_labels(~wanted, scale=(1, 2, 2))
     np.testing.assert_array_equal(widget.arguments()["valid"], wanted)
 
     widget.stills.layers.value = [still]

@@ -96,7 +96,7 @@ class User:
 def test_the_tour_saves_what_the_library_computes(viewer, tmp_path, monkeypatch):
     from qtpy.QtCore import Qt
     from qtpy.QtTest import QTest
-    from qtpy.QtWidgets import QComboBox, QFileDialog, QGroupBox, QPlainTextEdit, QSlider
+    from qtpy.QtWidgets import QComboBox, QFileDialog, QPlainTextEdit, QSlider, QTableWidget
 
     user = User(viewer)
     (sample,), running, checking, (save,) = bold_labels()
@@ -108,17 +108,20 @@ def test_the_tour_saves_what_the_library_computes(viewer, tmp_path, monkeypatch)
     user.choose(user.beside(result, QComboBox), still)
     user.press(run)
     (report,) = user.sees(QPlainTextEdit)
-    assert re.match(r"Last run, on cells:\nBlur: .*\nNoise: ", report.toPlainText())
+    assert re.match(r"Last run, on cells:\n.+\nBlur: .*\nNoise: ", report.toPlainText())
 
-    tab, entry, show, swipe, line, plots, plot, measure = checking
-    user.tab(tab)
-    user.menu(entry)
-    assert user.beside(show, QGroupBox).isEnabled()
-    user.press(swipe)
+    uncertainty, table, tab, entry, plots, plot, measure = checking
+    assert "Resolution gained" in user.reads()
     before = viewer.screenshot(flash=False)
-    QTest.keyClick(user.beside(line, QSlider), Qt.Key.Key_Home)
+    QTest.keyClick(user.beside("plain", QSlider), Qt.Key.Key_Home)
     user.wait()
     assert (viewer.screenshot(flash=False) != before).any()
+    user.press(uncertainty)
+    assert viewer.layers[-1].name == "uncertainty: cells ×2 still"
+    user.press(table)
+    assert user.window.findChild(QTableWidget).rowCount() == ff.samples.cells().sizes["t"]
+    user.tab(tab)
+    user.menu(entry)
     user.tab(plots)
     (box,) = (each for each in user.sees(QComboBox) if each.findText(plot) >= 0)
     user.choose(box, plot)
@@ -127,7 +130,8 @@ def test_the_tour_saves_what_the_library_computes(viewer, tmp_path, monkeypatch)
 
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda _, title, name, kinds, kind: (name, kind))
     user.press(save)
-    (file,) = tmp_path.iterdir()
+    *beside, file = sorted(tmp_path.iterdir())
+    assert [each.name for each in beside] == [f"{file.stem} frames.csv", f"{file.stem} uncertainty.tif"]
     saved, expected = ff.read(file), ff.super_resolve(ff.samples.cells(), 2, reference="auto")
     ff.write("library.tif", expected)
     np.testing.assert_array_equal(saved, ff.read("library.tif"))

@@ -3,13 +3,20 @@
 from collections.abc import Sequence
 from typing import Any
 
-from magicgui.widgets import Container, Widget
+from magicgui.widgets import Container, Label, Widget
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
 from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QFrame, QHBoxLayout, QLabel, QScrollArea, QToolButton
 
 # napari's style sheet undoes magicgui's own alignment of the labels.
 LABEL_STYLE = "QLabel { min-width: 6.5em; max-width: 6.5em; }"
 _LEAST_HEIGHT, _LEAST_WIDTH = 90, 320
+# What the user is deciding, and the labels of its controls. All others belong to the method.
+_GROUPS = {
+    "Result": ("Size", "Resampling"),
+    "Camera": ("Blur", "Noise", "Packed 3D", "Packed lines"),
+    "Sensor": ("Dark", "Dark level", "Flat", "Line offset", "Find hot pixels and dust"),
+    "Other inputs": ("Leave out", "Key frames", "Other views"),
+}
 
 
 class Fold(Container):
@@ -18,6 +25,7 @@ class Fold(Container):
     def __init__(self, controls: Sequence[Widget]) -> None:
         super().__init__(labels=False)
         self.margins = (0, 0, 0, 0)
+        controls = _grouped(controls)
         self.content = Container(widgets=controls)
         self.content.margins = (0, 0, 0, 0)
         for control in controls:
@@ -36,6 +44,23 @@ class Fold(Container):
     def _open(self, opened: bool) -> None:
         self.toggle.setText("▾ More options" if opened else "▸ More options")
         self.content.visible = opened
+
+
+def _grouped(controls: Sequence[Widget]) -> list[Widget]:
+    """Under headings, unless they are all of one kind."""
+    groups: dict[str, list[Widget]] = {title: [] for title in (*_GROUPS, "Method")}
+    for control in controls:
+        label = getattr(control, "text", "") or control.label
+        groups[next((title for title in _GROUPS if label in _GROUPS[title]), "Method")].append(control)
+    if sum(map(bool, groups.values())) < 2:
+        return list(controls)
+    return [each for title, group in groups.items() if group for each in (_heading(title), *group)]
+
+
+def _heading(title: str) -> Label:
+    heading = Label(value=f"<b>{title}</b>")
+    heading.native.setStyleSheet("max-width: 40em; margin-top: 6px;")
+    return heading
 
 
 def span(widget: Widget) -> None:

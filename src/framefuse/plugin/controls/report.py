@@ -6,7 +6,7 @@ from qtpy.compat import isalive
 from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QPlainTextEdit, QSizePolicy
 
-_LEAST_HEIGHT, _USUAL_HEIGHT = 48, 120
+_LEAST_HEIGHT, _USUAL_HEIGHT = 48, 84
 
 
 class Report(QPlainTextEdit):

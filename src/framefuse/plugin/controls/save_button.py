@@ -8,10 +8,12 @@ from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog
 
+from ...io import check_destination
 from ..layers.access import files_of
 from ..layers.conversion import original_stack
 from ..layers.display import finish_layers
 from ..results.image_layers import is_preview
+from ..work.evidence import evidence_of, has_evidence, places_beside
 from ..work.jobs import Job
 from ..work.recipe import recipe_of
 from ..work.saving import is_for_viewing, save, stack_to_save, suggested_path, with_suffix
@@ -67,16 +69,26 @@ class SaveButton(TaskButton):
         stack = stack_to_save(layer, place) if motion is None else motion
         sources = [file for each in (layer, *self._viewer.layers) for file in files_of(each)]
         name, saved = layer.name, []
+        recipe = recipe_of(layer)
+        beside = places_beside(place) if has_evidence(recipe) else None
 
         def work(job: Job) -> None:
             save(place, stack, sources, job.progress)
             saved.append(place)
+            if recipe is not None and beside is not None:
+                check_destination(beside[0], overwrite=True, sources=[s for s in sources if "://" not in s])
+                for stale in beside:  # If this is cancelled, they must not pass for the new result's.
+                    stale.unlink(missing_ok=True)
+                save(beside[0], evidence_of(recipe).uncertainty, sources, job.progress)
+                evidence_of(recipe).write_table(beside[1], first=recipe.start("t"))
+                saved.extend(beside)
 
         def status(job: Job) -> str:
             if job.running:
                 return f"Saving {place.name}…"
             if saved:
-                return f"Saved {name} as {place}"
+                rest = f", {'with' if saved[1:] else 'but not'} its uncertainty and frame table"
+                return f"Saved {name} as {place}{rest if beside else ''}"
             return "Cancelled. No file was written." if job.cancelled else f"{place.name} was not saved."
 
         self.start(work, status)

@@ -10,6 +10,7 @@ from napari.layers import Labels
 from ..copying.origins import step_of
 from ..copying.steps import Call, Step, Unmarked, Unsaved
 from ..layers.access import full_data
+from ..layers.masks import RESAMPLED
 from ..work.recipe import Recipe
 from .fields import Blur
 from .layer_controls import KeyFrames, Mask, Views
@@ -38,7 +39,7 @@ def traced(recipe: Recipe, controls: Sequence[Widget]) -> Call:
             arguments["psf"] = _briefly(arguments["psf"], source)
     if recipe.unpack is not None:
         source = Call("stereo.unpack", source, recipe.unpack)
-    return Call(recipe.stage, source, arguments)
+    return Call(recipe.stage, source, arguments, recipe.cut)
 
 
 def sensor_steps(arguments: Mapping[str, Any], controls: Sequence[Widget]) -> dict[str, Step]:
@@ -51,7 +52,7 @@ def sensor_steps(arguments: Mapping[str, Any], controls: Sequence[Widget]) -> di
 
 
 def _mask(layer: Any, valid: Any) -> Step:
-    if not isinstance(layer, Labels):
+    if not isinstance(layer, Labels) or RESAMPLED in valid.encoding:
         return Unsaved(valid.astype("uint8"))
     # A copy of the mask as it is now, since the layer may be painted on later.
     return Unmarked(step_of(layer, (~valid).astype("uint8")))

@@ -74,6 +74,10 @@ class _Script:
                 )  # Unlike `apply`, the command looks for them by default.
         sources = self.files(call.source)
         flags = [word for name, value in arguments.items() for word in self._flags(call.stage, name, value)]
+        if "y" in call.cut:
+            flags += ["--crop", _text("crop", (call.cut["y"], call.cut["x"]))]
+        if "t" in call.cut:
+            flags += ["--frames", _text("frames", call.cut["t"])]
         if isinstance(call.source, Read):
             for name, value in call.source.options.items():
                 text = ",".join(f"{axis}={n}" for axis, n in value.items()) if name == "split" else str(value)
@@ -146,6 +150,8 @@ def _input_names(value: Any) -> Iterator[str]:
 
 
 def _text(name: str, value: Any) -> str:
+    if isinstance(value, slice):
+        return f"{value.start}:{value.stop}"
     if isinstance(value, Noise):
         return ":".join(map(str, noise_terms(value)))
     if isinstance(value, list | tuple) and name not in ("psf", "noise"):

@@ -81,8 +81,27 @@ class _Script:
         for key in ("dark", "flat"):
             if isinstance(arguments.get(key), Step):
                 self._variable(arguments[key], key)
+        if call.cut:
+            words = self._cut(words[0], arguments, call.cut)
         words += [f"{key}={self._literal(value)}" for key, value in arguments.items()]
         return f"{owner}.{call.stage}({', '.join(words)})"
+
+    def _cut(self, stack: str, arguments: dict[str, Any], cut: Mapping[str, slice]) -> list[str]:
+        """The words for a part of the stack, and for what must be cut with it, which leaves `arguments`."""
+        part = ", ".join(f"{dim}={self._literal(span)}" for dim, span in cut.items())
+        words = [f"{stack}.isel({part})"]
+        if "t" in cut and isinstance(arguments.get("reference"), int):
+            arguments["reference"] -= cut["t"].start
+        if "valid" in arguments:
+            words.append(f"valid={self._literal(arguments.pop('valid'))}.isel({part}, missing_dims='ignore')")
+        sensor = [key for key in ("dark", "flat", "line_offset") if key in arguments]
+        if sensor and "y" in cut:
+            self.imports.add("from framefuse.stages.sensor.regions import within_region")
+            given = self._literal({key: arguments.pop(key) for key in sensor})
+            words.append(
+                f"**within_region({given}, {stack}, {self._literal(cut['y'])}, {self._literal(cut['x'])})"
+            )
+        return words
 
     def _variable(self, step: Step, role: str = "stack") -> str:
         if step not in self._variables:
@@ -100,6 +119,8 @@ class _Script:
         if isinstance(value, np.ndarray):
             self.imports.add("import numpy as np")
             return f"np.array({self._literal(value.tolist())})"
+        if isinstance(value, slice):
+            return f"slice({self._literal(value.start)}, {self._literal(value.stop)})"
         if isinstance(value, np.generic):
             return self._literal(value.item())
         if isinstance(value, os.PathLike):

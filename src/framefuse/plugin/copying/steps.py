@@ -70,6 +70,8 @@ class Call:
     stage: str
     source: "Step"
     arguments: Mapping[str, Any]
+    # The frames, rows and columns to use. The arguments are still those of the whole source.
+    cut: Mapping[str, slice] = dataclasses.field(default_factory=dict)
 
 
 Step = Read | Unsaved | Unmarked | Loaded | Call

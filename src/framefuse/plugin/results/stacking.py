@@ -6,8 +6,10 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Image
 
+from ..layers.access import notes_of
 from ..work.recipe import recipe_of
 
+BOX = ("preview", "box")  # The role of Super-resolve's box. Like a preview, it is no stage's input.
 MIXING = ("additive", "minimum")  # Blendings that let the layers beneath show through.
 _covered: "weakref.WeakKeyDictionary[Image, weakref.WeakSet[Image]]" = weakref.WeakKeyDictionary()
 
@@ -23,7 +25,13 @@ def bring_forward(viewer: ViewerModel, layer: Image, source: Image) -> None:
     last = max(map(layers.index, related), default=-1)
     mixed = [layers.index(each) for each in others if each.blending in MIXING and each not in related]
     layers.move(layers.index(layer), min((index for index in mixed if index > last), default=len(layers)))
+    keep_box_on_top(viewer)
     layers.selection.active = layer
+
+
+def keep_box_on_top(viewer: ViewerModel) -> None:
+    for box in [each for each in viewer.layers if notes_of(each).get("role") == BOX]:
+        viewer.layers.move(viewer.layers.index(box), len(viewer.layers))
 
 
 def _first_source(layer: Image) -> Image:

@@ -171,6 +171,8 @@ class StageWidget(SourceWidget):
         name, axes = self.result_name(recipe.source.name), self.source_axes()
         position, rgb = current_position(self.viewer, recipe.source, axes), recipe.source.rgb
         self.preview.value = OFF
+        if "t" in position:
+            position["t"] = max(position["t"] - recipe.start("t"), 0)
         labels, found = labels_of(self.form), []
 
         def work(job: Job) -> Recipe:
@@ -188,7 +190,8 @@ class StageWidget(SourceWidget):
             if finished.source in self.viewer.layers:
                 self._run_axes = axes
                 if found:  # The report stays while Layer moves on to another.
-                    self.report.tell([f"Last run, on {finished.source.name}:", *found])
+                    first = f", counting from frame {recipe.start('t')}" * bool(recipe.start("t"))
+                    self.report.tell([f"Last run, on {finished.source.name}{first}:", *found])
                 self.finish(finished, name, step)
 
         self._running = recipe.source, self.jobs.start(work, done)

@@ -4,13 +4,19 @@ from dataclasses import replace
 from typing import Any
 
 import napari
-from magicgui.widgets import ComboBox, LineEdit
+from magicgui.widgets import ComboBox, LineEdit, Widget
 
 from ...stereo.arrangement import LAYOUTS, SAMPLINGS
+from ..controls.excerpt import Box, FrameRange
 from ..controls.fields import Effort
 from ..controls.layer_controls import KeyFrames, Views
-from ..work.recipe import Recipe
-from .upscaling import VIDEO, UpscalingWidget
+from ..copying.steps import Call
+from ..layers.conversion import is_measured
+from ..layers.placement import current_position
+from ..work.evidence import has_evidence
+from ..work.recipe import Recipe, recipe_of
+from .upscaling import STILL, STILL_ON_FRAME, VIDEO, UpscalingWidget
+from .verdict import Verdict
 
 NOT_PACKED = "no"
 
@@ -37,7 +43,16 @@ class SuperResolveWidget(UpscalingWidget):
         )
         self.size.native.setPlaceholderText("as Scale gives")
         self.effort, self.stills, self.views = Effort(), KeyFrames(), Views()
-        plain = [self.scale, self.output, self.frame, self.method, self.effort]
+        self.box, self.frames = Box(self._box_drawn), FrameRange()
+        plain: list[Widget] = [
+            self.box,
+            self.frames,
+            self.scale,
+            self.output,
+            self.frame,
+            self.method,
+            self.effort,
+        ]
         folded = [
             self.psf,
             self.noise,
@@ -50,6 +65,10 @@ class SuperResolveWidget(UpscalingWidget):
         super().__init__(
             viewer, "Super-resolve", plain, [*folded, self.stills, self.views, self.packing, self.sampling]
         )
+        self.verdict = Verdict(self)
+        self.native.layout().insertWidget(1, self.verdict.native)
+        self._drawn_on: int | None = None
+        self.box.follow.changed.connect(self._lie_on_the_box)
         self.output.changed.connect(self._show_what_applies)
         self.packing.changed.connect(self._show_what_applies)
         self._show_what_applies()
@@ -61,9 +80,11 @@ class SuperResolveWidget(UpscalingWidget):
         }
 
     def recipe(self) -> Recipe:
-        recipe = super().recipe()
+        recipe = self._with_excerpt(super().recipe())
         if self.packing.value == NOT_PACKED:
             return recipe
+        if self.box.region():
+            raise ValueError("a box on packed frames does not fit their views; press Clear")
         if "valid" in recipe.arguments:
             raise ValueError("a mask on packed frames does not fit their views; set Leave out to none")
         if {"dark", "flat", "line_offset"} & set(recipe.arguments):
@@ -76,6 +97,47 @@ class SuperResolveWidget(UpscalingWidget):
     def result_name(self, source_name: str) -> str:
         size = self.size.value.strip() or f"×{self.scale.value}"
         return f"{source_name} {size}{'' if self.output.value == VIDEO else ' still'}"
+
+    def finish(self, recipe: Recipe, name: str, step: Call) -> None:
+        self.verdict.forget()
+        super().finish(recipe, name, step)
+        if has_evidence(recipe):
+            self.verdict.judge(next(each for each in self.viewer.layers if recipe_of(each) is recipe), recipe)
+
+    def _with_excerpt(self, recipe: Recipe) -> Recipe:
+        box, frames, arguments = self.box.region(), self.frames.region(), recipe.arguments
+        if (box or frames) and "stills" in arguments:
+            raise ValueError("key frames need the whole stack; clear Box and Frames, or untick them")
+        if frames:
+            span, reference = frames["t"], arguments.get("reference")
+            if isinstance(reference, int) and not span.start <= reference < span.stop:
+                raise ValueError(
+                    f"Frame is {reference}, which is not among the Frames {span.start}:{span.stop}"
+                )
+            is_dated = "t" in recipe.stack.coords and not is_measured(recipe.stack, "t")
+            if reference is None and span.start and is_dated:
+                raise ValueError(
+                    "video of a dated series must start at frame 0; make a still, or clear Frames"
+                )
+        if self.box.follow.value:
+            return replace(recipe, arguments={**arguments, "follow": (box["y"], box["x"])}, cut=frames)
+        return replace(recipe, cut=frames | box)
+
+    def _box_drawn(self) -> None:
+        if self.source.value is None or not self.sizes():
+            return
+        if self._drawn_on is None and self.output.value == VIDEO:
+            self.output.value = STILL
+        self._drawn_on = round(
+            current_position(self.viewer, self.source.value, self.axes.value.strip()).get("t", 0)
+        )
+        self._lie_on_the_box()
+
+    def _lie_on_the_box(self) -> None:
+        """A followed box holds its object only in the frame that it was drawn on."""
+        self.output.enabled = not self.box.follow.value
+        if self.box.follow.value:
+            self.output.value, self.frame.value = STILL_ON_FRAME, self._drawn_on or 0
 
     def _show_what_applies(self) -> None:
         super()._show_what_applies()

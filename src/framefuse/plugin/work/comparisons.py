@@ -17,6 +17,8 @@ from ...stages.register import register
 
 def baseline(stack: xr.DataArray, result: xr.DataArray, arguments: Mapping[str, Any]) -> xr.DataArray:
     """Lazy cubic interpolation of single frames, on the grid of `result`, which was made from `stack`."""
+    if "follow" in arguments:
+        stack = stack.isel(dict(zip("yx", arguments["follow"], strict=True)))
     scale = result.sizes["x"] // stack.sizes["x"]
     if not scale or any(result.sizes[dim] != scale * stack.sizes[dim] for dim in "yx"):
         raise ValueError("this layer is not on its source's grid or a finer one, so it has no baseline")

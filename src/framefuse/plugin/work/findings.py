@@ -9,13 +9,18 @@ import xarray as xr
 from ...stages.calibrate import blur_in_words
 from ...stages.calibration.measuring import Measured, Measurement
 
+_LARGEST_MISFIT = 0.25  # Of the noise's readings from the fitted curve, as a share of it.
+
 
 def findings(result: object, measurements: Sequence[Measurement], labels: Collection[str]) -> list[str]:
     """Lines for the report of a widget with these labels."""
     lines = _camera_lines(measurements[-1], labels) if measurements else []
     history = result.attrs.get("history") if isinstance(result, xr.DataArray) else None
-    if isinstance(history, list) and history and history[-1].get("options", {}).get("original_samples"):
+    options = history[-1].get("options", {}) if isinstance(history, list) and history else {}
+    if options.get("original_samples"):
         lines.insert(0, "Made from the original samples, with Register's motion.")
+    if options.get("outlook"):
+        lines.insert(0, options["outlook"])
     return lines
 
 
@@ -48,4 +53,4 @@ def _noise(found: Measured) -> str:
     if len(values) < 3 or not fitted.all():
         return f"{level} (from few samples, so unsure)"
     misfit = np.median(np.abs(measured / fitted - 1))
-    return f"{level} (readings at {len(values)} brightness levels agree to about {100 * misfit:.0f} %)"
+    return level if misfit < _LARGEST_MISFIT else f"{level} (the readings disagree, so unsure)"

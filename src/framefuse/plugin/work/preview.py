@@ -14,7 +14,7 @@ import framefuse as ff
 from ...stages.sensor import ARGUMENTS
 from ...stages.sensor.regions import within_region
 from ..layers.masks import in_pixels
-from .recipe import Recipe, stage_function
+from .recipe import Recipe, stage_function, unpacked
 
 Region = dict[str, slice]
 
@@ -78,7 +78,11 @@ def _identity(argument: tuple[str, Any]) -> tuple[str, Any]:
 
 def cropped(recipe: Recipe, region: Region, time: int) -> tuple[Recipe, int]:
     """The recipe for the region with a margin, and the index in it of the frame `time`."""
+    if "t" in recipe.cut and "reference" in recipe.arguments:
+        recipe = unpacked(replace(recipe, cut={"t": recipe.cut["t"]}))
     stack, arguments = recipe.stack, dict(recipe.arguments)
+    if "follow" in arguments:
+        raise ValueError("a followed box has none; run the stage instead")
     if isinstance(arguments.get("motion"), ff.Registration | xr.DataArray):
         raise ValueError("the chosen motion covers the whole frame; run the stage instead")
     # Only coordinates tell where the region lay.

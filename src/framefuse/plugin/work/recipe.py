@@ -1,15 +1,17 @@
 """How a result layer was made."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from napari.layers import Image, Layer
 
 import framefuse as ff
 
+from ...stages.sensor.regions import within_region
 from ..layers.access import notes_of
 from .computing import remembering
 
@@ -25,6 +27,12 @@ class Recipe:
     result: Any
     # The keywords of `stereo.unpack`, if that made `stack` from the source's data.
     unpack: dict[str, Any] | None = None
+    # The frames, rows and columns to use. `unpacked` cuts `stack` and `arguments` down to them.
+    cut: dict[str, slice] = field(default_factory=dict)
+
+    def start(self, dim: str) -> int:
+        """Where the cut begins in the source."""
+        return int(self.cut[dim].start) if dim in self.cut else 0
 
     def __deepcopy__(self, memo: Any) -> "Recipe":
         """Duplicating a layer copies its metadata, and must not copy its source too."""
@@ -37,11 +45,23 @@ def recipe_of(layer: Layer) -> Recipe | None:
 
 
 def unpacked(recipe: Recipe) -> Recipe:
-    """With its packed frames turned into views, if it asks for that."""
-    if recipe.unpack is None:
+    """With its packed frames turned into views, and cut to its box and frames, if it asks for that."""
+    if recipe.unpack is not None:
+        views = ff.stereo.unpack(recipe.stack, **recipe.unpack)
+        recipe = replace(recipe, stack=views.copy(data=remembering(views.data)))
+    if not recipe.cut:
         return recipe
-    views = ff.stereo.unpack(recipe.stack, **recipe.unpack)
-    return replace(recipe, stack=views.copy(data=remembering(views.data)))
+    cut, arguments = recipe.cut, dict(recipe.arguments)
+    if "y" in cut:
+        arguments = within_region(arguments, recipe.stack, cut["y"], cut["x"])
+    if "valid" in arguments:
+        arguments["valid"] = arguments["valid"].isel(cut, missing_dims="ignore")
+    if isinstance(arguments.get("reference"), int):
+        arguments["reference"] -= recipe.start("t")
+    # Only coordinates tell where the result lies. A still lies nowhere in time.
+    placed = [dim for dim in cut if dim != "t" or "reference" not in arguments]
+    bare = {dim: np.arange(recipe.stack.sizes[dim]) for dim in placed if dim not in recipe.stack.coords}
+    return replace(recipe, stack=recipe.stack.assign_coords(bare).isel(cut), arguments=arguments)
 
 
 def stage_function(stage: str) -> Callable[..., Any]:

@@ -24,6 +24,7 @@ class Chart(FigureCanvasQTAgg):
         self._viewer = viewer
         self._paint: Callable[[Figure], object] | None = None
         self._frames: tuple[Image, str] | None = None
+        self._first = 0
         self._cursors: list[Any] = []
         # Drawing is slow next to a slider's steps, so the cursor waits until they pause.
         self._settled = QTimer(self)
@@ -40,9 +41,14 @@ class Chart(FigureCanvasQTAgg):
     def sizeHint(self) -> QSize:
         return QSize(260, 240)
 
-    def plot(self, paint: Callable[[Figure], object] | None, frames: tuple[Image, str] | None = None) -> None:
-        """`frames` is the layer, and its axes, whose frames lie along the chart's x axis."""
-        self._paint, self._frames = paint, frames
+    def plot(
+        self,
+        paint: Callable[[Figure], object] | None,
+        frames: tuple[Image, str] | None = None,
+        first: int = 0,
+    ) -> None:
+        """`frames` is the layer, and its axes, whose frames lie along the chart's x axis, from `first` on."""
+        self._paint, self._frames, self._first = paint, frames, first
         self._repaint()
 
     def _repaint(self) -> None:
@@ -68,10 +74,10 @@ class Chart(FigureCanvasQTAgg):
     def _move_cursors(self) -> None:
         if self._frames is not None and self._frames[0] in self._viewer.layers:
             for cursor in self._cursors:
-                cursor.set_xdata([place_at(*self._frames, self._viewer.dims.point)["t"]] * 2)
+                cursor.set_xdata([place_at(*self._frames, self._viewer.dims.point)["t"] - self._first] * 2)
         self.draw_idle()
 
     def _clicked(self, event: Any) -> None:
         on_frames = any(cursor.axes is event.inaxes for cursor in self._cursors)
         if on_frames and self._frames is not None and self._frames[0] in self._viewer.layers:
-            go_to_frame(self._viewer, *self._frames, event.xdata)
+            go_to_frame(self._viewer, *self._frames, event.xdata + self._first)

@@ -120,10 +120,10 @@ class CompareTab(Tab):
             failed=self.owner.complain,
             warned=self.owner.jobs.warned,
         )
+        self.owner.jobs.native.destroyed.connect(self._job.cancel)
 
     def _tick(self, job: Job) -> None:
         if self.owner.jobs.is_destroyed:
-            job.cancel()
             return
         self.owner.jobs.follow(job)
         if job is not self._job:
@@ -172,7 +172,12 @@ class CompareTab(Tab):
         if self._line is None:
             over = transform_of(self._subject.layer, [self._subject.axes.index(dim) for dim in "yx"])
             self._line = Vectors(
-                line, name="swipe", vector_style="line", edge_color=AMBER, edge_width=width / 400, **over
+                line,
+                name="swipe",
+                vector_style="line",
+                edge_color=AMBER,
+                edge_width=max(width / 400, 0.5),
+                **over,
             )
             claim(self._line)
             self.viewer.add_layer(self._line)

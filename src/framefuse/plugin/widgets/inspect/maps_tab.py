@@ -14,11 +14,14 @@ from ...layers.marks import place_at
 from ...results.motion_layers import Motion, add_motion
 from ...work.comparisons import error_map
 from ...work.computing import remembering
+from ...work.evidence import evidence_of, has_evidence
 from ...work.jobs import Job
 from .subject import ROLE, Subject, claim, hide_overlays
 from .tab import Inspector, Tab
 
 _NOTES = {
+    "uncertainty": "Uncertainty is the standard deviation that each pixel would show if the series were recorded "
+    "again, in the layer's units. It leaves out errors that would repeat, such as those of a wrong blur.",
     "support": "Support is how many samples each pixel is worth. Where it is low, the result is a guess.",
     "reliability": "Reliability is near 1 where the other frames agree to within their noise, "
     "and near 0 where they were of no use, as at occlusions.",
@@ -27,7 +30,13 @@ _NOTES = {
     "error": "The error is the absolute difference from the truth, in the layer's units.",
     "motion": "Motion to the next frame: red is right, yellow-green down, cyan left and violet up.",
 }
-_COLORMAPS = {"support": "viridis", "reliability": "viridis", "residual": "PiYG", "error": "magma"}
+_COLORMAPS = {
+    "uncertainty": "inferno",
+    "support": "viridis",
+    "reliability": "viridis",
+    "residual": "PiYG",
+    "error": "magma",
+}
 
 
 class MapsTab(Tab):
@@ -35,13 +44,13 @@ class MapsTab(Tab):
         self.buttons = {kind: PushButton(text=kind.title(), tooltip=note) for kind, note in _NOTES.items()}
         self.hide_button = PushButton(text="Hide maps", tooltip="Show the layer itself again.")
         buttons = [*self.buttons.values(), self.hide_button]
-        rows = [Container(widgets=buttons[n : n + 3], layout="horizontal", labels=False) for n in (0, 3)]
+        rows = [Container(widgets=buttons[n : n + 3], layout="horizontal", labels=False) for n in (0, 3, 6)]
         for row in rows:
             row.margins = (0, 0, 0, 0)
         super().__init__(owner, rows)
         self.controls.labels = False
         for kind, button in self.buttons.items():
-            button.changed.connect(partial(self._ask, kind))
+            button.changed.connect(partial(self.ask, kind))
         self.hide_button.changed.connect(self._hide)
 
     def reset(self, subject: Subject | None) -> None:
@@ -49,13 +58,14 @@ class MapsTab(Tab):
         explainable = subject is not None and subject.is_explainable
         for kind in MAPS:
             self.buttons[kind].enabled = explainable
+        self.buttons["uncertainty"].enabled = subject is not None and has_evidence(subject.recipe)
         self.note.setText(
             "Each map is a layer, computed as you view it."
             if explainable
             else "Support, reliability and residual need a result of Super-resolve or Fuse."
         )
 
-    def _ask(self, kind: str, *_: object) -> None:
+    def ask(self, kind: str, *_: object) -> None:
         try:
             subject = self.owner.subject()
             if kind == "motion":
@@ -76,7 +86,7 @@ class MapsTab(Tab):
         layer = subject.overlay(
             kind, values, colormap=_COLORMAPS[kind], contrast_limits=limits, gamma=1, blending="translucent"
         )
-        layer.opacity = 1 if kind in ("residual", "error") else 0.75
+        layer.opacity = 1 if kind in ("residual", "error", "uncertainty") else 0.75
         layer.colorbar.visible = True
         self.viewer.layers.selection.active = layer
         self.note.setText(_NOTES[kind])
@@ -105,6 +115,8 @@ def _map(
     """The lazy map, and contrast limits that suit the frame on show."""
     if truth is not None:
         values = error_map(subject.image, truth)
+    elif subject.recipe is not None and has_evidence(subject.recipe) and kind in ("support", "uncertainty"):
+        values = getattr(evidence_of(subject.recipe), kind)
     else:
         assert subject.recipe is not None
         values = explaining_map(subject.recipe.stage, subject.frames, subject.arguments, kind)
@@ -122,6 +134,8 @@ def _motion(subject: Subject, job: Job) -> Motion:
         raise ValueError(
             "the views were unpacked, so their motion does not lie over a layer; choose the source"
         )
+    if subject.recipe is not None and subject.recipe.cut:
+        raise ValueError("this result covers a part of its source; choose the source to see the motion")
     frames, given = subject.frames, subject.arguments.get("motion")
     if isinstance(given, xr.DataArray):
         return Motion.of(given)

@@ -25,6 +25,7 @@ from ....stack.labelled import Stack
 from ....stack.survey import survey
 from ....stages.sensor import ARGUMENTS, corrected
 from ...work.comparisons import baseline, matched, scores
+from ...work.evidence import assessed
 from ...work.jobs import Job
 from .subject import Subject
 
@@ -58,8 +59,17 @@ def assessment(scale: int, place: dict[str, int], subject: Subject, job: Job) ->
     # A blur is in high-resolution pixels, so it holds only at the scale that it was given for.
     same_camera = subject.is_explainable and subject.arguments.get("scale") == scale
     given = subject.given("valid", "channel", *ARGUMENTS, *(("psf", "noise") if same_camera else ()))
-    centre = int(np.clip(place["t"], 0, subject.frames.sizes["t"] - 1)) if "t" in place else None
-    found = ff.assess(subject.frames, scale, centre=centre, progress=job.progress, **given)
+    if subject.recipe is not None and subject.recipe.stage == "super_resolve":
+        given |= subject.given("method", "effort")
+    centre = (
+        int(np.clip(place["t"] - subject.start("t"), 0, subject.frames.sizes["t"] - 1))
+        if "t" in place
+        else None
+    )
+    if subject.recipe is not None and "follow" in subject.arguments:
+        found = assessed(subject.recipe, job.progress)
+    else:
+        found = ff.assess(subject.frames, scale, centre=centre, progress=job.progress, **given)
     verdict, frames, _, *figures = repr(found).splitlines()
 
     def panel(draw: Callable[..., None]) -> Callable[[Figure], None]:

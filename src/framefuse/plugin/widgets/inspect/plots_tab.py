@@ -84,4 +84,4 @@ class PlotsTab(Tab):
             self.chart.plot(None)
         else:
             frames = {DRIFT: (subject.source, subject.source_axes), SCORES: (subject.layer, subject.axes)}
-            self.chart.plot(plot.paint, frames.get(kind))
+            self.chart.plot(plot.paint, frames.get(kind), subject.start("t") if kind == DRIFT else 0)

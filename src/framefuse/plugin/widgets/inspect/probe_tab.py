@@ -80,7 +80,9 @@ class ProbeTab(Tab):
             f"Pixel {where}. Frames: {frames}. Samples: {len(samples.weight)}, "
             f"worth {1 / np.square(samples.weight).sum():.1f} of equal weight. Click a bar to go to its frame."
         )
-        self.chart.plot(partial(draw_samples, samples=samples), (subject.source, subject.source_axes))
+        self.chart.plot(
+            partial(draw_samples, samples=samples), (subject.source, subject.source_axes), subject.start("t")
+        )
         self.owner.spotlight.on(subject.layer)
         self._marks = [_pixel_mark(subject, place)]
         if subject.recipe is not None and subject.recipe.unpack is None:
@@ -121,6 +123,7 @@ def _pixel_mark(subject: Subject, place: dict[str, int]) -> Points:
 def _sample_marks(subject: Subject, place: dict[str, int], samples: Samples) -> Points:
     source, axes = subject.source, subject.source_axes[: subject.source.ndim]
     known = {"v": samples.view, "t": samples.time, "y": samples.row, "x": samples.col}
+    known = {dim: indices + subject.start(dim) for dim, indices in known.items()}
     # Other views that were chosen as layers are not on the source.
     kept = np.flatnonzero((samples.view == 0) | ("v" in axes))[:_MOST_POINTS]
     points = np.stack(

@@ -5,6 +5,8 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
+from ...layers.access import notes_of
+from ...results.stacking import BOX
 from .subject import is_overlay
 
 
@@ -14,11 +16,11 @@ class Spotlight:
         self._changes: list[tuple[Any, str, Any, Any]] = []
 
     def on(self, layer: Image) -> None:
-        """Hide what lies above `layer`, but for Inspect's own layers, and keep what is below from mixing in."""
+        """Hide what lies above `layer`, but for Inspect's layers and the box, and keep what is below from mixing in."""
         layers = self._viewer.layers
         self._set(self._viewer.canvas.grid, "enabled", False)
         for other in list(layers)[layers.index(layer) + 1 :]:
-            if not is_overlay(other):
+            if not is_overlay(other) and notes_of(other).get("role") != BOX:
                 self._set(other, "visible", False)
         for key, value in {"blending": "translucent", "opacity": 1, "visible": True}.items():
             self._set(layer, key, value)

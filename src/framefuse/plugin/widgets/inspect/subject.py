@@ -11,6 +11,7 @@ from napari.layers import Image, Layer
 from ...layers.access import METADATA, axes_text, notes_of, unwrapped
 from ...layers.conversion import layer_stack
 from ...results.image_layers import add_result, find_result
+from ...results.stacking import keep_box_on_top
 from ...work.recipe import Recipe, recipe_of
 
 ROLE = "inspect"
@@ -64,6 +65,10 @@ class Subject:
     def arguments(self) -> dict[str, Any]:
         return {} if self.recipe is None else self.recipe.arguments
 
+    def start(self, dim: str) -> int:
+        """Where `frames` begins in the source."""
+        return 0 if self.recipe is None else self.recipe.start(dim)
+
     def given(self, *names: str) -> dict[str, Any]:
         return {name: self.arguments[name] for name in names if name in self.arguments}
 
@@ -74,6 +79,7 @@ class Subject:
         hide_overlays(self.viewer)
         layer = add_result(self.viewer, self.layer, self.axes, values, name, role=(ROLE, kind), **appearance)
         self.viewer.layers.move(self.viewer.layers.index(layer), len(self.viewer.layers))
+        keep_box_on_top(self.viewer)
         return layer
 
     def check_frames(self, purpose: str) -> None:
