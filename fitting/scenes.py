@@ -237,14 +237,9 @@ def land_dates(
     return np.array(dates, np.float32)
 
 
-def land_and_its_mean(
-    rng: Generator, count: int, side: int, scale: int, paths: Sequence[Path], haze: bool = True
-) -> tuple[Array, Array]:
-    """Revisits, and the mean of their dates. The shifts sum to 0, and the middle frame has none."""
-    dates, shifts = (
-        land_dates(rng, count, side, scale, paths, haze),
-        rng.normal(0, 0.4 * scale, (count, 2, 1, 1)),
-    )
+def land(rng: Generator, count: int, side: int, scale: int, paths: Sequence[Path]) -> Array:
+    """Revisits. The shifts sum to 0, and the middle frame has none."""
+    dates, shifts = land_dates(rng, count, side, scale, paths), rng.normal(0, 0.4 * scale, (count, 2, 1, 1))
     others = np.arange(count) != count // 2
     shifts = (shifts - shifts[others].mean(axis=0)) * others[:, None, None, None]
     grid = np.indices((side, side), np.float32)
@@ -253,12 +248,7 @@ def land_and_its_mean(
         * others[:, None, None, None]
     )
     shifts = shifts + relief * rng.uniform(0, 0.08) * scale
-    moved = np.array([_read(date, grid + shift) for date, shift in zip(dates, shifts, strict=True)])
-    return moved, _read(dates.mean(axis=0), grid)
-
-
-def land(rng: Generator, count: int, side: int, scale: int, paths: Sequence[Path]) -> Array:
-    return land_and_its_mean(rng, count, side, scale, paths)[0]
+    return np.array([_read(date, grid + shift) for date, shift in zip(dates, shifts, strict=True)])
 
 
 KINDS = {kind.__name__: kind for kind in (layers, calm, burst, spots, filaments, cells, land)}

@@ -132,3 +132,9 @@ def test_a_glint_is_spread_over_the_dates_and_leaves_no_stripes():
     change = (still(frames) - before)[INSIDE]
     assert change.sum() == pytest.approx(4 * 4 * 800 / 8, rel=0.25)
     assert change.min() > -40 and change.max() < 200
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 40), (3, 9)])
+def test_frames_too_small_to_screen_give_their_mean(shape):
+    frames = np.random.default_rng(0).normal(100, 5, (6, *shape)) + 20 * np.arange(6)[:, None, None] ** 2
+    assert np.nanmean(still(frames, psf="binning", noise=5)) == pytest.approx(frames.mean(), rel=0.02)

@@ -12,10 +12,8 @@ from ..filters.smoothing import median_known
 
 _ROUGH_DEGREE, _LOCAL_DEGREE = 2, 6
 _FITTED_SIDE = 128  # A larger image is fitted on every few pixels.
-_OUTLIER, _ROUNDS = (
-    4,
-    3,
-)  # Standard deviations, and how often outliers are left out and the rest fitted again.
+# Standard deviations, and how often outliers are left out and the rest fitted again.
+_OUTLIER, _ROUNDS = 4, 3
 _HALO = 4  # How far a bead in focus spreads its light, in full widths at half maximum.
 _FARTHEST = 0.25  # The share of a plane that gives its level.
 

@@ -19,11 +19,8 @@ NARROW = (0.8, 1.7)
 WIDE = (0.7, 1.4, 2.8, 5.6, 11.2)
 _SHIFT_WIDTH, _LARGEST_SHIFT = 2.5, 0.3
 _SIGNIFICANT = 2.5  # Times the noise's own power, which pure noise seldom reaches over a few pixels.
-_TEXTURED, _TEXTURE_WIDTH, _LARGEST_POWER = (
-    1.1,
-    8,
-    16,
-)  # The same over many, within so many sigmas of the band.
+# The same over many, within so many sigmas of the band.
+_TEXTURED, _TEXTURE_WIDTH, _LARGEST_POWER = 1.1, 8, 16
 
 
 def significant_part(residual: Array, variance: Array, widths: Sequence[float] = NARROW) -> Array:

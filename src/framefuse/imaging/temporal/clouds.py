@@ -21,14 +21,10 @@ _BRIGHTNESS_WIDTH, _SPREAD_WIDTH = 1.5, 4
 _UNUSUAL = 4  # Times the median difference between frames, which is 2.7 standard deviations.
 _LEAST_SPREAD = 0.25  # In working units.
 _REACH, _FRINGE = 3, 3  # A cloud holds a square that reaches this far, and so many pixels around it go too.
-_DIMMED, _SIGNIFICANT = (
-    0.8,
-    4,
-)  # It leaves less than this share of the detail, by so many standard deviations.
-_DETAIL_WIDTH, _DETAIL_NOISE = (
-    1.0,
-    0.68,
-)  # The second is the share of white noise's power that is in the detail.
+# It leaves less than this share of the detail, by so many standard deviations.
+_DIMMED, _SIGNIFICANT = 0.8, 4
+# The second is the share of white noise's power that is in the detail.
+_DETAIL_WIDTH, _DETAIL_NOISE = 1.0, 0.68
 # Over this share of the frame, brightness may be the light of that day, so the detail must be all but gone.
 _EVERYWHERE, _HIDDEN = 0.9, 0.3
 _FLANK = 0.02  # The share of a cloud's squared slope that passes for detail of its own.
@@ -65,8 +61,8 @@ class ClearView:
         # What is masked or beyond the others' view may be more of the same cloud.
         is_wide = dilate(~dilate(~is_bright & ~np.isnan(excess).any(axis=0), _REACH), _REACH) & is_bright
         patches, count = ndimage.label(is_wide)
-        if not count:
-            return is_wide
+        if not count or min(is_wide.shape) <= 2 * _REACH:
+            return np.zeros_like(is_wide)
         ours, theirs = (_detail(_detail(each + 0 * (frame + usual))) for each in (usual, frame))
         noise, usual_noise = (
             np.stack(

@@ -15,10 +15,8 @@ from ...imaging.camera.model import Camera
 
 # "video" holds every constant at scale 2. "fast" and "still" replace some, and the other two multiply some.
 CONSTANTS: dict[str, dict[str, float]] = json.loads(files(__package__).joinpath("constants.json").read_text())
-_SHARPEST, _USUAL_SHARPNESS = (
-    0.25,
-    0.09,
-)  # Sums of a squared PSF: that of 2 x 2 binning, and of a common lens.
+# Sums of a squared PSF: that of 2 x 2 binning, and of a common lens.
+_SHARPEST, _USUAL_SHARPNESS = 0.25, 0.09
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,10 +15,8 @@ _CHANGE_ALIASING = 0.001  # And the share of the squared gradient.
 _ALIASING = 0.045  # The share of the squared gradient that aliasing may put in the whole residual.
 _HOPELESS = 10  # An outlier by this much gets no weight at all, so cuts and occlusions leave no ghost.
 _FLOW_TREND, _ROUGHNESS_WIDTH = 2.5, 1.5
-_BANDS, _SHARPNESS_WIDTH = (
-    (0.5, 1.3, 4.0),
-    16,
-)  # The borders of two bands, and the area that they are judged in.
+# The borders of two bands, and the area that they are judged in.
+_BANDS, _SHARPNESS_WIDTH = (0.5, 1.3, 4.0), 16
 _LEAST_UNLIKE = 0.01
 
 

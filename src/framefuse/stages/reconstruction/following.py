@@ -15,7 +15,7 @@ from ...stack.tiles import whole
 from ...stack.types import Array
 from .evidence import NOT_FOUND
 from .setup import Job
-from .still import left_out_in_words
+from .still_maker import left_out_in_words
 
 _LEAST_SIDE = 4
 _BATCH_PIXELS = 2**24

@@ -10,7 +10,8 @@ from ...stack.tiles import cut
 from ...stack.types import Array
 from .evidence import NOT_FOUND
 from .setup import Job
-from .still import drafted_times, left_out_in_words
+from .still import drafted_times
+from .still_maker import left_out_in_words
 
 _SIDE = 192  # Of the part of video whose motion is looked at.
 _LEAST_SPREAD, _WIDE_SPREAD = 0.1, 0.5  # Of the sub-pixel offsets; see `phase_spread`.
