@@ -56,7 +56,10 @@ class Verdict(Container):
         self.forget()
         self._layer, self.visible = layer, True
         self._say("Checking the result…", _UNKNOWN)
-        self._swipe()
+        # A resampled still has no baseline.
+        self.swipe.enabled = self.split.enabled = "size" not in recipe.arguments
+        if self.swipe.enabled:
+            self._swipe()
         job = self._judging = Job(
             lambda job: assessed(recipe, job.progress),
             self._tell,
