@@ -216,6 +216,25 @@ def test_swipe_is_never_left_without_its_baseline(viewer, burst, monkeypatch, in
     )
 
 
+def test_closing_the_window_cancels_the_baseline(screen, burst):
+    import napari
+    from qtpy.QtCore import QEvent
+    from qtpy.QtWidgets import QApplication
+
+    from framefuse.plugin.work.jobs import _running
+
+    viewer = napari.Viewer()
+    viewer.add_image(burst)
+    run(opened(viewer, "Degrade"))  # Its baseline fails, and would be complained of in a widget that is gone.
+    opened(viewer, "Inspect").compare.mode.value = "Swipe"
+    jobs = list(_running)
+    viewer.close()
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    settle()
+    assert jobs
+    assert all(job.cancelled for job in jobs)
+
+
 @pytest.mark.parametrize(("name", "frames"), [("even.tif", 1), ("flats_01.tif", 3)])
 def test_a_flat_field_is_offered_as_the_flat_and_not_taken_as_the_source(viewer, burst, name, frames):
     source = open_file(viewer, "a.tif", burst, "tyx")
