@@ -1,9 +1,8 @@
 """`assess`: did these frames really add resolution?"""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
-from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -192,24 +191,6 @@ def assess(
         support=support,
         residual=np.sqrt(np.maximum(residual, 0)).astype(np.float32),
     )
-
-
-def verdict_on(stack: StackLike, settings: Mapping[str, Any]) -> tuple[bool, str]:
-    """Whether a still with these arguments of `super_resolve` gains resolution, and why. It never refuses."""
-    if settings["scale"] == 1:
-        return False, "No finer grid: at scale 1 this is denoising and deblurring only."
-    shared = settings.keys() & signature(assess).parameters.keys()
-    reference = settings.get("reference")
-    options: dict[str, Any] = {name: settings[name] for name in shared} | {
-        "centre": reference if isinstance(reference, int) else None
-    }
-    if settings.get("follow") is not None:
-        return False, "Not tested: the test by halves does not follow a box."
-    try:
-        found = assess(stack, **options)
-    except ValueError as error:
-        return False, f"Not tested: {error}."
-    return found.gained, found.verdict
 
 
 def _distinct(images: Array) -> list[int]:

@@ -82,10 +82,14 @@ class EvidenceFiles:
         from matplotlib.figure import Figure
 
         from ...plots.evidence import draw_evidence
-        from ...stages.assess import verdict_on
+        from ...stages.verdict import assess_still
         from .plot_files import save_plot
 
-        gained, verdict = verdict_on(stack, given)
+        try:
+            assessment = assess_still(stack, given, found.table)
+            gained, verdict = assessment.gained, assessment.verdict
+        except ValueError as error:  # The rest of the page is still worth having.
+            gained, verdict = False, f"No verdict: {error}"
         figure = Figure(figsize=(11.7, 8.3), facecolor="white")
         draw_evidence(figure, found, gained, verdict, self.first_frame)
         save_plot(path, figure, dpi=130)

@@ -2,17 +2,14 @@
 
 import weakref
 from collections.abc import Callable
-from inspect import signature
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
-
 import framefuse as ff
 
+from ...stages.verdict import assess_still
 from .recipe import Recipe
 
-_LEAST_SIDE = 24  # That `assess` takes.
 _LARGEST_KEPT = 2**24  # Pixels of a still. The evidence for a larger one stays lazy.
 _kept: "weakref.WeakKeyDictionary[Recipe, ff.Evidence]" = weakref.WeakKeyDictionary()
 
@@ -46,31 +43,4 @@ def places_beside(result: Path) -> tuple[Path, Path]:
 
 def assessed(recipe: Recipe, progress: Callable[[int, int], None]) -> ff.Assessment:
     """`assess`, with every setting of the recipe that it takes."""
-    if recipe.arguments["scale"] < 2:
-        raise ValueError("at scale 1 this is only denoising and deblurring")
-    taken = signature(ff.assess).parameters
-    given = {name: value for name, value in recipe.arguments.items() if name in taken}
-    stack, reference = recipe.stack, recipe.arguments["reference"]
-    centre = None if isinstance(reference, str) else reference
-    box = dict(zip("yx", recipe.arguments.get("follow", ()), strict=False))
-    if min(stack.isel(box).sizes[dim] for dim in "yx") < _LEAST_SIDE:
-        raise ValueError(f"the check needs at least {_LEAST_SIDE} pixels a side. Draw a larger box.")
-    if box:
-        if {"valid", "dark", "flat", "line_offset"} & set(given):
-            raise ValueError("the check cannot follow a box through a mask or a sensor's corrections")
-        boxes = _followed(recipe, box)
-        stack, centre = xr.concat(list(boxes.values()), "t"), sum(time < (centre or 0) for time in boxes)
-        centre, given["defects"] = min(centre, len(boxes) - 1), False  # The sensor's pixels now move.
-    return ff.assess(stack, centre=centre, progress=progress, **given)
-
-
-def _followed(recipe: Recipe, box: dict[str, slice]) -> dict[int, xr.DataArray]:
-    """What the box holds in each frame that was used, cut at whole pixels, if it lies within that frame."""
-    stack, boxes = recipe.stack.drop_vars(list(recipe.stack.coords)), {}
-    for row in evidence_of(recipe).table():
-        if not row["left_out"]:
-            shifts = {dim: round(row[f"d{dim}"]) for dim in box}
-            cut = {dim: slice(span.start - shifts[dim], span.stop - shifts[dim]) for dim, span in box.items()}
-            if all(span.start >= 0 and span.stop <= stack.sizes[dim] for dim, span in cut.items()):
-                boxes[row["frame"]] = stack.isel(t=[row["frame"]]).isel(cut)
-    return boxes
+    return assess_still(recipe.stack, recipe.arguments, lambda: evidence_of(recipe).table(), progress)

@@ -9,7 +9,7 @@ from ...stack import checks
 from ...stack.labelled import Stack
 from ...stack.types import Array
 
-_SIDE, _LEAST_SIDE, _LARGEST_SIDE = 192, 24, 1024
+_SIDE, LEAST_SIDE, _LARGEST_SIDE = 192, 24, 1024
 _MOST_FRAMES = 128
 
 
@@ -75,9 +75,9 @@ def _checked_region(region: Any, shape: tuple[int, int]) -> tuple[slice, slice]:
     if not is_pair or not all(isinstance(side, slice) and side.step in (None, 1) for side in region):
         raise ValueError(f"region is {region!r}; give slices along y and x, such as np.s_[0:100, 50:150]")
     rows, cols = (range(size)[side] for side, size in zip(region, shape, strict=True))
-    if not all(_LEAST_SIDE <= len(side) <= _LARGEST_SIDE for side in (rows, cols)):
+    if not all(LEAST_SIDE <= len(side) <= _LARGEST_SIDE for side in (rows, cols)):
         raise ValueError(
             f"the region holds {len(rows)} x {len(cols)} pixels of frames of {shape}; "
-            f"give {_LEAST_SIDE} to {_LARGEST_SIDE} pixels a side"
+            f"give {LEAST_SIDE} to {_LARGEST_SIDE} pixels a side"
         )
     return slice(rows.start, rows.stop), slice(cols.start, cols.stop)

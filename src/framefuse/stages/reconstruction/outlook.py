@@ -48,10 +48,8 @@ def _gain(job: Job, motion: Array) -> str:
         return f"The blur is wider than the pixels, {_ONLY}"
     along = f" along {'yx'[int(spread.argmax())]} alone" * bool(spread.min() < _LEAST_SPREAD)
     if spread.max() < _WIDE_SPREAD:
-        return (
-            f"The frames move only a little{along}, so expect little detail beyond denoising and deblurring"
-        )
-    return f"The frames move by fractions of a pixel{along}, so they can give detail that no one frame holds"
+        return f"The frames are offset only a little{along}, so expect little detail beyond denoising and deblurring"
+    return f"The frames are offset by fractions of a pixel{along}, so they can give detail that no one frame holds"
 
 
 def _transfer(psf: Array, scale: int) -> float:
