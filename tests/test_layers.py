@@ -31,7 +31,7 @@ RANK = {part: rank for rank, parts in enumerate(LAYERS) for part in parts}
 ROOMS = {
     "imaging": "jit optimize filters warps camera microscope operators motion calibration registration "
     "sensor temporal assessment *",
-    "stages": "verdict calibration sensor registration reconstruction restoration * assessing assess",
+    "stages": "calibration sensor registration reconstruction restoration * assessing assess verdict",
     "io": "labels input format_table names paths output formats sequence *",
     "cli": "messages arguments running commands *",
     "plugin": "private layers work results copying controls widgets contributions *",
