@@ -37,8 +37,7 @@ def strength_maps(canvas: Canvas, anchor: Array, sampling: Array, tuning: Tuning
     growth = tuning.smoothness * (1 + np.float32(tuning.shared_error_variance) * weight)
     firmness = tuning.curvature * growth * (clustering**tuning.clustering_power + _LEAST_CLUSTERING)
     anchor = fill_holes(anchor)
-    contrast = smooth((anchor - smooth(anchor, _FINE)) ** 2, _CONTRAST_WIDTH) + np.float32(
-        tuning.contrast_floor
-    )
+    detail = anchor - smooth(anchor, _FINE)
+    contrast = smooth(detail**2, _CONTRAST_WIDTH) + np.float32(tuning.contrast_floor)
     down, across = (canvas.enlarge(cv2.resize(own, anchor.shape[::-1]) / contrast) for own in firmness)
     return growth, Curvature(down, across)

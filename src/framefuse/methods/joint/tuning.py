@@ -27,9 +27,8 @@ class Tuning:
     rounds: int  # Of the prior, in each pass.
     steps: int  # Of conjugate gradients in each round, times the scale.
     sweeps: int = 12  # Of each step of dense motion.
-    remembers: bool = (
-        True  # An outlier stays one. In a still, one sample hardly sways the estimate, so it need not.
-    )
+    # An outlier stays one. In a still, one sample hardly sways the estimate, so it need not.
+    remembers: bool = True
 
     # The patch prior; see `patch_stencil`.
     smoothness: float = 1  # The user's factor on both priors.
