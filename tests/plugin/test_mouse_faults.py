@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from skimage import data
-from waiting import wait_for
+from waiting import opened, settle, wait_for
 
 import framefuse as ff
 
@@ -35,25 +35,6 @@ def viewer(window, tmp_path, monkeypatch):
     window.window.remove_dock_widget("all")
     window.layers.clear()
     settle()
-
-
-def settle():
-    from qtpy.QtCore import QEvent
-    from qtpy.QtWidgets import QApplication
-
-    from framefuse.plugin.work.jobs import any_running
-
-    wait_for(lambda: not any_running())
-    for _ in range(3):
-        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
-        QApplication.processEvents()
-
-
-def opened(viewer, title, **values):
-    widget = viewer.window.add_plugin_dock_widget("framefuse", title)[1]
-    for name, value in values.items():
-        getattr(widget, name).value = value
-    return widget
 
 
 def open_file(viewer, name, values, axes):

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..imaging.assessment.held_out import BANDS, Predictor, known_mean, moved
-from ..imaging.assessment.phases import even_halves, phase_coverage, phase_spread, sample_phases
+from ..imaging.assessment.held_out import BANDS, Predictor, moved
+from ..imaging.assessment.phases import LEAST_SPREAD, even_halves, phase_coverage, phase_spread, sample_phases
 from ..imaging.assessment.ring_correlation import cutoff, ring_correlation
+from ..imaging.filters.smoothing import known_mean
 from ..methods import registry
 from ..methods.base import EFFORTS, Reconstruction
 from ..stack import checks
@@ -31,7 +32,6 @@ from .super_resolve import super_resolve
 
 _STEPS = 5
 _LEAST_FRAMES = 4
-_LEAST_SPREAD = 0.1  # That of shifts with a standard deviation of 0.07 pixels.
 _REACHES_NYQUIST = 0.45  # In cycles per pixel. Frames whose detail ends sooner hold no aliases.
 _LEAST_GAIN = 0.003  # The share of the squared held-out error that the finer detail must explain.
 _LEAST_LOSS = 0.04  # By this share the squared error must pass interpolation's to count as worse.
@@ -220,7 +220,7 @@ def _objection(distinct: int, placed: int, spread: Array, limit: float, squares:
         return frozen
     if placed == 1 or limit == 0:
         return "No common scene: the frames are noise, blank, or too different to match."
-    if spread.max() < _LEAST_SPREAD:
+    if spread.max() < LEAST_SPREAD:
         return frozen
     if placed < _LEAST_FRAMES:
         return f"No evidence: only {placed} distinct frames match, and the test needs {_LEAST_FRAMES}."
@@ -260,5 +260,5 @@ def _useful_band(squares: Array) -> float:
 
 
 def _approval(spread: Array) -> str:
-    along = f" along {'yx'[int(spread.argmax())]} only" if spread.min() < _LEAST_SPREAD else ""
+    along = f" along {'yx'[int(spread.argmax())]} only" if spread.min() < LEAST_SPREAD else ""
     return f"Resolution gained{along}: detail finer than one frame can hold predicts held-out frames."

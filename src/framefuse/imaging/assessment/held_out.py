@@ -7,7 +7,7 @@ from scipy import fft, ndimage
 
 from ...stack.types import Array
 from ..camera.blur import Blur
-from ..filters.smoothing import fill_holes, smooth_known
+from ..filters.smoothing import fill_holes, known_mean, smooth_known
 from ..warps.transforms import project
 
 # In cycles per low-resolution pixel. The first is just past 0.5, so that leakage does not count as detail.
@@ -65,12 +65,6 @@ class Predictor:
         if known.sum() < 16:
             return np.full((len(guesses), *frame.shape), np.nan)
         return np.array([_unexplained(frame, guess, known) for guess in guesses])
-
-
-def known_mean(values: Array) -> Array:
-    """Along the first axis, and NaN where all are."""
-    count = np.isfinite(values).sum(axis=0)
-    return np.nansum(values, axis=0) / np.where(count, count, np.nan)
 
 
 def _unexplained(frame: Array, guess: Array, known: Array) -> Array:

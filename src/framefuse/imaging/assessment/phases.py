@@ -5,6 +5,9 @@ import numpy as np
 from ...stack.types import Array
 from ..warps.transforms import project
 
+# A `phase_spread` below this is no motion. It is that of shifts with a standard deviation of 0.07 pixels.
+LEAST_SPREAD = 0.1
+
 
 def sample_phases(matrices: Array, shape: tuple[int, ...]) -> Array:
     """(t, 9, 2): the sub-pixel position of nine pixels across each frame. The fifth is the middle one."""

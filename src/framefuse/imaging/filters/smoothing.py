@@ -54,6 +54,12 @@ def dilate(mask: Array, reach: int) -> Array:
     return cv2.dilate(mask.astype(np.uint8), square).astype(bool)
 
 
+def known_mean(values: Array) -> Array:
+    """Along the first axis, and NaN where all are."""
+    count = np.isfinite(values).sum(axis=0)
+    return np.nansum(values, axis=0) / np.where(count, count, np.nan)
+
+
 def median_known(images: Array) -> Array:
     """The median along the first axis of the values that are not NaN; NaN where there are none."""
     ordered = np.sort(images, axis=0)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...stack.types import Array
-from ..filters.smoothing import smooth_known
+from ..filters.smoothing import known_mean, smooth_known
 from ..warps.flows import onto_target, warp_image
 from .aligner import SURE, Aligner, agreement
 from .alignment import displacement
@@ -55,9 +55,7 @@ class Scene:
             placed = _placed(images, images[target], motion)
         sure = [n for n, each in enumerate(placed) if each.is_sure]
         moved = np.concatenate([onto_target(images[n][None], placed[n].motion) for n in sure])
-        mean = np.nansum(moved, axis=0) / np.where(
-            np.isnan(moved).all(axis=0), np.nan, np.isfinite(moved).sum(0)
-        )
+        mean = known_mean(moved)
         likeness = [
             agreement(images[target], own)[0] for n, own in zip(sure, moved, strict=True) if n != target
         ]

@@ -34,8 +34,8 @@ def checked_box(follow: Any, shape: tuple[int, int]) -> tuple[slice, slice]:
     return slice(rows.start, rows.stop), slice(cols.start, cols.stop)
 
 
-def followed(job: Job, box: tuple[slice, slice], reference: int) -> tuple[Job, list[tuple[int, int] | None]]:
-    """The job on the box alone, and its corner in each frame. Every frame is read now.
+def followed(job: Job, box: tuple[slice, slice], reference: int) -> Job:
+    """The job on the box alone, with its `shifts`. Every frame is read now.
 
     The frames are cut at whole pixels, so that their samples stay as they were recorded.
     """
@@ -59,7 +59,8 @@ def followed(job: Job, box: tuple[slice, slice], reference: int) -> tuple[Job, l
         return frames.graph.task("cut", (*site.key, view, time), cut_out, frame, corner, shape)
 
     boxed = replace(within(stack, box), data=frames.gather([whole(shape)], produce), valid=None)
-    return replace(job, frames=Frames(job.frames.graph, boxed, job.frames.levels)), corners
+    shifts = [None if at is None else (box[0].start - at[0], box[1].start - at[1]) for at in corners]
+    return replace(job, frames=Frames(job.frames.graph, boxed, job.frames.levels), shifts=shifts)
 
 
 def within(stack: Stack, box: tuple[slice, slice]) -> Stack:

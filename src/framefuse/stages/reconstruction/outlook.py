@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...imaging.assessment.phases import LEAST_SPREAD
 from ...imaging.filters.smoothing import fill_holes, smooth
 from ...imaging.motion.search import search_motion, steadied
 from ...imaging.registration.placing import BLANK, Scene
@@ -14,7 +15,7 @@ from .still import drafted_times
 from .still_maker import left_out_in_words
 
 _SIDE = 192  # Of the part of video whose motion is looked at.
-_LEAST_SPREAD, _WIDE_SPREAD = 0.1, 0.5  # Of the sub-pixel offsets; see `phase_spread`.
+_WIDE_SPREAD = 0.5  # Of the sub-pixel offsets; see `phase_spread`.
 _LEAST_TRANSFER = 0.05  # At the frames' Nyquist frequency. A camera that passes less has no aliasing to undo.
 _ONLY = "so this is only denoising and deblurring"
 
@@ -42,11 +43,11 @@ def _gain(job: Job, motion: Array) -> str:
     if len(motion) < 2:
         return f"There is only one frame to use, {_ONLY}"
     spread = np.median(1 - np.abs(np.exp(2j * np.pi * motion).mean(axis=0)), axis=-1)
-    if spread.max() < _LEAST_SPREAD:
+    if spread.max() < LEAST_SPREAD:
         return f"The frames hardly move, or move by whole pixels, {_ONLY}"
     if max(_transfer(camera.psf, job.setup.scale) for camera in job.setup.cameras) < _LEAST_TRANSFER:
         return f"The blur is wider than the pixels, {_ONLY}"
-    along = f" along {'yx'[int(spread.argmax())]} alone" * bool(spread.min() < _LEAST_SPREAD)
+    along = f" along {'yx'[int(spread.argmax())]} alone" * bool(spread.min() < LEAST_SPREAD)
     if spread.max() < _WIDE_SPREAD:
         return f"The frames are offset only a little{along}, so expect little detail beyond denoising and deblurring"
     return f"The frames are offset by fractions of a pixel{along}, so they can give detail that no one frame holds"

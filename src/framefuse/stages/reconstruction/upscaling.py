@@ -89,13 +89,9 @@ def upscaled(
     index = None if isinstance(reference, str) else reference
     options = {**job.options, "radius": radius, "reference": reference, "motion": recorded_motion(motion)}
     if box is not None:
-        job, corners = followed(job, box, source.size("t") // 2 if index is None else index)
+        job = followed(job, box, source.size("t") // 2 if index is None else index)
         source = within(source, box)
         options["follow"] = [[side.start, side.stop] for side in box]
-        job = replace(
-            job,
-            shifts=[None if at is None else (box[0].start - at[0], box[1].start - at[1]) for at in corners],
-        )
     if with_evidence or (source.labels is not None and not job.setup.is_map):  # A bare array has no history.
         options["outlook"] = outlook(job, is_still, index, motion is not None)
     if radius is None and registered is not None:
