@@ -19,6 +19,7 @@ from .datasets import Variables, joined, lasting_encoding
 from .dates import as_date, frame_of_date
 from .maps import GRID_ATTRS, crs_of, placed, relabelled_like
 from .masks import fitted_mask
+from .mosaic import checked_pattern
 from .types import StackLike
 
 # Positions and depths come first: each pair of them is a "plane" that is processed alone.
@@ -47,6 +48,7 @@ class Stack:
     corrected: Corrected | None = None
     variables: Variables | None = None  # If the user gave a Dataset.
     outdated: tuple[str, ...] = GRID_ATTRS  # The attributes that a result does not inherit.
+    mosaic: str | None = None  # The Bayer pattern, if the one channel is a mosaic.
 
     @classmethod
     def of(cls, array: StackLike, axes: str | None = None, valid: StackLike | None = None) -> "Stack":
@@ -62,6 +64,16 @@ class Stack:
         labels = array if isinstance(array, xr.DataArray) else None
         stack = cls(_laid_out(array, axes), axes, labels, variables=variables)
         return stack if valid is None else replace(stack, valid=_mask(stack, valid))
+
+    def as_mosaic(self, mosaic: str | None) -> "Stack":
+        """With the pattern that is given, or else the one that its labels state, if any."""
+        if mosaic is None:
+            return self
+        if self.size("c") > 1:
+            raise ValueError(
+                f"a mosaic has one channel, and this stack has {self.size('c')}; leave out mosaic"
+            )
+        return replace(self, mosaic=checked_pattern(mosaic))
 
     def size(self, axis: str) -> int:
         return int(self.data.shape[LAYOUT.index(axis)])
