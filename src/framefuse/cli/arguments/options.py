@@ -138,6 +138,13 @@ channel = click.option(
     metavar="N|NAME",
     help="Measure motion on this channel only, counting from 0.",
 )
+mosaic = click.option(
+    "--mosaic",
+    type=values.mosaic,
+    metavar="RGGB|BGGR|GRBG|GBRG|none",
+    help="The frames are raw, behind this Bayer pattern: the colours of the input's first 2 x 2 pixels, "
+    "before any --crop. none ignores the pattern that a file states. [default: the file's]",
+)
 valid = together(
     click.option("--valid", metavar="FILE", help="A mask that is above 0 where a pixel is usable."),
     _for_files(

@@ -10,6 +10,15 @@ def channel(text: str) -> int | str:
     return int(text) if text.removeprefix("-").isdecimal() else text
 
 
+def mosaic(text: str) -> str | bool:
+    """A Bayer pattern, or False for none."""
+    from ...stack.mosaic import PATTERNS
+
+    if text.upper() not in (*PATTERNS, "NONE"):
+        raise ValueError(f"{text!r} is no Bayer pattern; give one of {', '.join(PATTERNS)}, or none")
+    return text.upper() in PATTERNS and text.upper()
+
+
 def psf(text: str) -> Any:
     """A Gaussian sigma, the pixels of an image file, or a description that the stage checks."""
     found = labelled_psf(text)
