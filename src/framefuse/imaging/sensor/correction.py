@@ -25,6 +25,7 @@ class Correction:
     hot_pixels: Array | None = None  # Rows of (c, y, x).
     line_offset: float = 0.0  # How far to the right the odd rows show the scene.
     leaves_gaps: bool = False  # Hot pixels become NaN, and are not replaced.
+    step: int = 1  # From a pixel to the next of its colour: 2 in a mosaic.
 
     @property
     def is_empty(self) -> bool:
@@ -33,8 +34,8 @@ class Correction:
     @property
     def reach(self) -> int:
         """How far from a pixel lie the others that its corrected value depends on."""
-        shifting = math.ceil(abs(self.line_offset)) + _LOBES if self.line_offset else 0
-        return shifting + (self.hot_pixels is not None)
+        shifting = math.ceil(abs(self.line_offset)) + _LOBES * self.step if self.line_offset else 0
+        return shifting + self.step * (self.hot_pixels is not None)
 
     def __call__(self, frame: Array, origin: tuple[int, int] = (0, 0)) -> Array:
         """`frame` is (c, y, x) with NaN where missing: the part of a whole frame that starts at `origin`."""
@@ -44,10 +45,11 @@ class Correction:
             frame = frame / _part(self.gain, origin, frame.shape)
         frame = frame.astype(np.float32)
         if self.hot_pixels is not None:
-            _replace(frame, np.subtract(self.hot_pixels, (0, *origin)), self.leaves_gaps)
+            _replace(frame, np.subtract(self.hot_pixels, (0, *origin)), self.leaves_gaps, self.step)
         if self.line_offset:
-            odd = np.s_[:, (origin[0] + 1) % 2 :: 2]
-            frame[odd] = _moved_left(frame[odd], self.line_offset)
+            for first in range(self.step):
+                odd = np.s_[:, (origin[0] + 1) % 2 :: 2, first :: self.step]
+                frame[odd] = _moved_left(frame[odd], self.line_offset / self.step)
         return frame
 
 
@@ -57,15 +59,16 @@ def _part(whole: Array, origin: tuple[int, int], shape: tuple[int, ...]) -> Arra
     return whole[:, origin[0] : origin[0] + shape[1], origin[1] : origin[1] + shape[2]]
 
 
-def _replace(frame: Array, pixels: Array, leaves_gaps: bool) -> None:
+def _replace(frame: Array, pixels: Array, leaves_gaps: bool, step: int) -> None:
     """By the median of their neighbours. A pixel that is missing stays so."""
     pixels = pixels[((pixels >= 0) & (pixels < frame.shape)).all(axis=1)]
     channel, row, col = pixels[~np.isnan(frame[tuple(pixels.T)])].T
     frame[channel, row, col] = np.nan
     if leaves_gaps:
         return
-    rows = (row + _NEIGHBOURS[:, :1]).clip(0, frame.shape[1] - 1)
-    cols = (col + _NEIGHBOURS[:, 1:]).clip(0, frame.shape[2] - 1)
+    rows, cols = row + step * _NEIGHBOURS[:, :1], col + step * _NEIGHBOURS[:, 1:]
+    rows = np.where((rows >= 0) & (rows < frame.shape[1]), rows, row)
+    cols = np.where((cols >= 0) & (cols < frame.shape[2]), cols, col)
     frame[channel, row, col] = median_known(frame[channel, rows, cols])
 
 

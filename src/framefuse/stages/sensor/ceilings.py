@@ -53,6 +53,8 @@ def _peaks(frame: Array, tile: Tile, correction: Correction) -> list[tuple[float
     ):
         stored = np.where(np.isnan(new), -np.inf, stored)
         # A hot pixel may saturate alone, and its own dark says nothing of the others'.
-        full = (stored == stored.max()) & (np.roll(stored, 1, axis=1) == stored) & np.isfinite(new)
+        full = (
+            (stored == stored.max()) & (np.roll(stored, correction.step, axis=1) == stored) & np.isfinite(new)
+        )
         found.append((stored.max(), np.percentile(new[full], 1)) if full.any() else (-np.inf, np.inf))
     return found

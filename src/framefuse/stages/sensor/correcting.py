@@ -41,6 +41,8 @@ def corrected(
     history says what was done. Rounding noise and saturation then follow from its `stored_dtype` and
     `ceilings`, and no longer from the type of its `data`. Up to 12 frames of each view are read now.
 
+    A mosaic stays one, and no colour is mixed into another.
+
     Hot pixels are interpolated, unless it `leaves_gaps` there for a stage that fills them from other frames.
     """
     checks.one_of("defects", defects, (False, True))
@@ -55,7 +57,7 @@ def corrected(
     defects = defects and _has_sensor_pixels(source)
     corrections, records = [], []
     for view in range(source.size("v")):
-        given = Correction(_of_view(darks, view), _of_view(gains, view))
+        given = Correction(_of_view(darks, view), _of_view(gains, view), step=2 if source.mosaic else 1)
         is_studied = defects or line_offset == "auto"
         found = Findings.of(source, view, given, defects=defects) if is_studied else Findings()
         _report(found, source, line_offset)
@@ -102,7 +104,7 @@ def _completed(given: Correction, found: Findings, line_offset: float | str | No
     if isinstance(line_offset, str):
         measured = found.line_offset
         line_offset = round(measured.pixels, 2) if measured is not None and measured.is_real else 0
-    return Correction(given.dark, gain, found.hot_pixels, line_offset or 0.0)
+    return replace(given, gain=gain, hot_pixels=found.hot_pixels, line_offset=line_offset or 0.0)
 
 
 def _record(given: Correction, found: Findings, line_offset: float) -> dict[str, Any]:
@@ -124,7 +126,7 @@ def _report(found: Findings, source: Stack, line_offset: float | str | None) -> 
     if found.is_mosaic:
         _warn(
             "the frames look like an undecoded Bayer mosaic, whose pattern will hold the motion back and be "
-            "sharpened; demosaic them first, or take the four pixels of each 2 x 2 cell as channels"
+            "sharpened; give its pattern, such as mosaic='RGGB' (--mosaic RGGB)"
         )
     defects = []
     if found.hot_pixels is not None:

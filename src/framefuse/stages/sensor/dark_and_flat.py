@@ -10,6 +10,7 @@ import xarray as xr
 
 from ...stack import checks
 from ...stack.labelled import Stack, array_like
+from ...stack.mosaic import COLOURS, SITES
 from ...stack.types import Array
 
 # A pixel that gets less of the light than this shows only noise.
@@ -28,6 +29,9 @@ def dark_level(dark: Any, stack: Stack) -> Array | None:
         return None
     if isinstance(dark, str | xr.Dataset) or hasattr(dark, "__fspath__") or np.ndim(dark) > 1:
         return _averaged("dark", dark, stack)
+    if stack.mosaic and np.size(dark) > 1:
+        levels = [checks.number("dark", level) for level in checks.each_channel("dark", list(dark), 3)]
+        return np.array(levels, np.float32)[_colours(stack.mosaic, stack.frame_shape)][None, None]
     each = checks.each_channel("dark", np.asarray(dark).tolist(), stack.size("c"))
     return np.array([checks.number("dark", level) for level in each], np.float32).reshape(1, -1, 1, 1)
 
@@ -46,7 +50,28 @@ def flat_gains(flat: Any, dark: Array | None, stack: Stack) -> Array | None:
                 "lit field as the camera recorded them, or gains of about 1"
             )
         light = (light / mean).astype(np.float32)
+    if stack.mosaic:
+        light = _without_cast(light, _colours(stack.mosaic, stack.frame_shape))
     return np.where(light > _LEAST_GAIN, light, np.float32(np.nan))
+
+
+def _colours(pattern: str, shape: tuple[int, int]) -> Array:
+    """Each pixel's place in `COLOURS`."""
+    colours = np.empty(shape, np.uint8)
+    for (y, x), colour in zip(SITES, pattern, strict=True):
+        colours[y::2, x::2] = COLOURS.index(colour)
+    return colours
+
+
+def _without_cast(light: Array, colours: Array) -> Array:
+    """The lamp's colour is no part of the sensor. The greens are scaled together, so that they come to agree."""
+    means = np.stack([np.nanmean(light[..., colours == n], axis=-1, dtype=float) for n in range(3)], -1)
+    if not (means > 0).all():
+        raise ValueError(
+            "flat has no light in one of the colours; give frames of a field lit with white light"
+        )
+    factors = np.nanmean(light, axis=(2, 3), dtype=float)[..., None] / means
+    return np.asarray(light * factors.astype(np.float32)[..., colours])
 
 
 def _holds_gains(flat: Array) -> bool:
