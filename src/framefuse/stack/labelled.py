@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import dask.array as da
 import numpy as np
@@ -19,7 +19,7 @@ from .datasets import Variables, joined, lasting_encoding
 from .dates import as_date, frame_of_date
 from .maps import GRID_ATTRS, crs_of, placed, relabelled_like
 from .masks import fitted_mask
-from .mosaic import checked_pattern
+from .mosaic import checked_pattern, pattern_from, stated_pattern, with_pattern, without_pattern
 from .types import StackLike
 
 # Positions and depths come first: each pair of them is a "plane" that is processed alone.
@@ -65,15 +65,25 @@ class Stack:
         stack = cls(_laid_out(array, axes), axes, labels, variables=variables)
         return stack if valid is None else replace(stack, valid=_mask(stack, valid))
 
-    def as_mosaic(self, mosaic: str | None) -> "Stack":
-        """With the pattern that is given, or else the one that its labels state, if any."""
+    def as_mosaic(self, mosaic: str | Literal[False] | None) -> "Stack":
+        """With the pattern that is given, or else the one that its labels state, if any. False makes it grey."""
+        if mosaic is False:
+            return replace(
+                self, mosaic=None, labels=None if self.labels is None else without_pattern(self.labels)
+            )
         if mosaic is None:
-            return self
+            return replace(self, mosaic=self._pattern)
         if self.size("c") > 1:
             raise ValueError(
                 f"a mosaic has one channel, and this stack has {self.size('c')}; leave out mosaic"
             )
         return replace(self, mosaic=checked_pattern(mosaic))
+
+    @property
+    def _pattern(self) -> str | None:
+        if self.mosaic is not None or self.labels is None or self.size("c") > 1:
+            return self.mosaic
+        return stated_pattern(self.labels, self.dim("y"), self.dim("x"))
 
     def size(self, axis: str) -> int:
         return int(self.data.shape[LAYOUT.index(axis)])
@@ -155,6 +165,7 @@ class Stack:
     ) -> StackLike:
         """`data`, which is in `LAYOUT`, as the kind of array the user gave, with its metadata moved along."""
         axes = self.axes if axes is None else axes
+        pattern = self._pattern_on(regrid or {}) if data.shape[LAYOUT.index("c")] == 1 else None
         kept = [axis for axis in LAYOUT if axis in axes]
         data = data[tuple(slice(None) if axis in axes else 0 for axis in LAYOUT)]
         data = data.transpose([kept.index(axis) for axis in axes])
@@ -162,7 +173,7 @@ class Stack:
             return data
         dims = [self.dim(axis) for axis in axes]
         y, x = self.dim("y"), self.dim("x")
-        labels = placed(self.labels, y, x)
+        labels = without_pattern(placed(self.labels, y, x))
         coords = self._coordinates(labels, dict(zip(dims, data.shape, strict=True)), regrid or {})
         attrs = {key: copy.deepcopy(value) for key, value in labels.attrs.items() if key not in self.outdated}
         attrs.setdefault("source_dtype", self.stored_dtype.name)
@@ -173,19 +184,30 @@ class Stack:
             attrs["frame_rate"] /= (regrid or {})["t"].step
         result = xr.DataArray(data, coords, dims, attrs=attrs)
         result = relabelled_like(result, self.labels, y, x)
+        if pattern is not None:
+            result = with_pattern(result, pattern, y, x)
         result.name, result.encoding = self.labels.name, lasting_encoding(self.labels, self.outdated)
         if self.variables is None or "c" not in self.axes or "c" not in axes:
             return result
         return self.variables.split(result, self.outdated)
 
+    def _pattern_on(self, regrid: Mapping[str, Regrid]) -> str | None:
+        """The pattern of a result, if its pixels are whole pixels of this stack."""
+        rows, columns = (regrid.get(axis, Regrid()) for axis in "yx")
+        if (pattern := self._pattern) is None or any(
+            grid.step != 1 or grid.start % 1 for grid in (rows, columns)
+        ):
+            return None
+        return pattern_from(pattern, int(rows.start), int(columns.start))
+
     def as_map(self) -> "Stack":
         """Without the labels that describe its values, for a result that measures something else."""
         if self.labels is None:
             return self
-        labels = self.labels.copy(deep=False)
+        labels = without_pattern(self.labels).copy(deep=False)
         labels.attrs = {key: value for key, value in labels.attrs.items() if key not in _OF_VALUES}
         labels.attrs["source_dtype"] = "float32"
-        return replace(self, labels=labels, outdated=GRID_ATTRS + _OF_VALUES)
+        return replace(self, labels=labels, outdated=GRID_ATTRS + _OF_VALUES, mosaic=None)
 
     @property
     def history(self) -> list[Any]:

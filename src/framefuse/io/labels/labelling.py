@@ -11,7 +11,8 @@ from ...stack.arrays import NODATA_NAMES, declared_nodata, encoded_nodata, maske
 from ...stack.axes import axes_of, letter_for
 from ...stack.datasets import joined
 from ...stack.maps import GRID_ATTRS, crs_of, placed
-from .layout import Coordinate, Layout
+from ...stack.mosaic import PATTERNS, stated_pattern, with_pattern
+from .layout import BAYER_ORDER, Coordinate, Layout
 
 
 def labelled(data: da.Array, layout: Layout) -> xr.DataArray:
@@ -22,6 +23,8 @@ def labelled(data: da.Array, layout: Layout) -> xr.DataArray:
     }
     stack = xr.DataArray(data, dims=tuple(layout.axes), coords=coords, attrs=layout.attrs)
     stack.name = None  # xarray would take the dask key
+    if layout.attrs.get(BAYER_ORDER) in PATTERNS:
+        stack = with_pattern(stack, stack.attrs.pop(BAYER_ORDER))
     return stack
 
 
@@ -51,10 +54,12 @@ def labels_of(stack: xr.DataArray, letters: str) -> tuple[dict[str, Coordinate],
     """Coordinates by letter, and attributes, with the CRS and nodata where our formats look for them."""
     crs, nodata = crs_of(stack), declared_nodata(stack.attrs)
     nodata = encoded_nodata(stack) if nodata is None else nodata
-    stack = placed(stack, *(stack.dims[letters.index(axis)] for axis in "yx"))
+    y, x = (stack.dims[letters.index(axis)] for axis in "yx")
+    stack = placed(stack, y, x)
     replaced = ("crs", *NODATA_NAMES, *(() if crs is None else (*GRID_ATTRS, "grid_mapping")))
     attrs = {name: value for name, value in stack.attrs.items() if name not in replaced}
-    attrs |= {name: value for name, value in (("crs", crs), ("nodata", nodata)) if value is not None}
+    found = {"crs": crs, "nodata": nodata, BAYER_ORDER: stated_pattern(stack, y, x)}
+    attrs |= {name: value for name, value in found.items() if value is not None}
     coords = {}
     needs_name = crs is not None or stack.attrs.keys() & {"optics", "channel_colors", "channel_ranges"}
     for name, coord in stack.coords.items():

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 MAX_LENGTH = 10_000_000  # of an axis, and in planes of a file; a damaged header may declare any number
+BAYER_ORDER = "bayer_order"  # the attribute that holds a mosaic's pattern, which users see as coordinates
 
 
 class Coordinate(NamedTuple):
@@ -62,4 +63,6 @@ def renamed(layout: Layout, axes: str) -> Layout:
     lost = changed | (set(axes) - set(layout.axes))
     coords = {name: coordinate for name, coordinate in layout.coords.items() if name not in lost}
     attrs = {name: value for name, value in layout.attrs.items() if name != "rgb" or "c" not in lost}
+    if lost & set("yx"):
+        attrs.pop(BAYER_ORDER, None)
     return replace(layout, axes=axes, coords=coords, attrs=attrs, order=None)
