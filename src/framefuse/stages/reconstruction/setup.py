@@ -13,6 +13,7 @@ from ...stack.graph import Frames, Graph
 from ...stack.labelled import Stack
 from ...stack.survey import LONG_RUN, Survey, survey
 from ..calibration import camera
+from ..calibration.enlarged import warn_if_enlarged
 from .key_frames import KeyFrames
 
 
@@ -54,6 +55,8 @@ def prepare(
     guiding = stack.channel_index(channel)
     given = camera.channel_psfs(psf, scale, stack), camera.channel_noises(noise, stack.size("c"))
     seen = survey(stack, LONG_RUN)
+    if stage == "super_resolve":
+        warn_if_enlarged(stack, seen)
     psfs, noises = camera.complete(seen, scale, *given, rough_noise=rough_noise)
     seen = seen.for_method(method, stack)
     guide = Guide.choose([run[0] for run in seen.runs], guiding).favouring_steady(seen.runs[0])
