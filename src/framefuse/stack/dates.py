@@ -43,7 +43,7 @@ def frame_of_date(name: str, wanted: np.datetime64, dates: Array) -> int:
     )
 
 
-def masks_of_dates(frames: Array, masks: Array) -> Array | None:
+def masks_of_dates(frames: Array, masks: Array, noun: str = "mask") -> Array | None:
     """Where there are more or fewer masks than frames, the index of each frame's own, if both have dates."""
     if frames.dtype.kind != "M" or masks.dtype.kind != "M" or len(masks) in (1, len(frames)):
         return None
@@ -51,13 +51,13 @@ def masks_of_dates(frames: Array, masks: Array) -> Array | None:
     if len(lacking := frames[~same_day.any(axis=1)]):
         listed = ", ".join(np.datetime_as_string(lacking[:_MOST_LISTED], "D"))
         raise ValueError(
-            f"{len(lacking)} of the {len(frames)} frames have no mask of their date ({listed}); "
-            "give a mask for each frame, or leave those frames out"
+            f"{len(lacking)} of the {len(frames)} frames have no {noun} of their date ({listed}); "
+            f"give a {noun} for each frame, or leave those frames out"
         )
     return np.where(same_day, np.abs(frames[:, None] - masks) / _DAY, np.inf).argmin(axis=1)
 
 
-def check_same_dates(frames: Array, masks: Array) -> None:
+def check_same_dates(frames: Array, masks: Array, noun: str = "mask") -> None:
     """A mask may be up to a day off its frame, unless it then has the time of another frame."""
     if frames.dtype.kind != "M" or masks.dtype.kind != "M" or len(frames) != len(masks) or len(frames) < 2:
         return
@@ -77,7 +77,7 @@ def check_same_dates(frames: Array, masks: Array) -> None:
         first = wrong[0]
         own, other = (np.datetime_as_string(each[first], "auto") for each in (frames, masks))
         raise ValueError(
-            f"{len(wrong)} of the masks have other dates than their frames: frame {known[first]} is of {own} "
-            f"but its mask of {other}; give each frame's own mask, in the same order. "
-            "To pair them by position anyway, pass valid=masks.data in Python"
+            f"{len(wrong)} of the {noun}s have other dates than their frames: frame {known[first]} is of {own} "
+            f"but its {noun} of {other}; give each frame's own {noun}, in the same order. "
+            f"To pair them by position anyway, pass {'valid' if noun == 'mask' else noun}={noun}s.data in Python"
         )

@@ -1,4 +1,4 @@
-"""A mask on another grid, brought onto the pixels of the stack by their coordinates."""
+"""A mask or a guide on another grid, brought onto the pixels of the stack by their coordinates."""
 
 import warnings
 from collections.abc import Hashable
@@ -69,6 +69,38 @@ def on_same_ground(mask: xr.DataArray, stack: xr.DataArray, dims: tuple[Hashable
     return xr.DataArray(data, coords, mask.dims, attrs=attrs)
 
 
+def cut_to_grid(
+    guide: xr.DataArray, own: tuple[Hashable, Hashable], grid: xr.DataArray, dims: tuple[Hashable, Hashable]
+) -> xr.DataArray:
+    """A map with the pixels of `grid` but any extent, at that of `grid`, and NaN where it does not reach."""
+    guide, grid = placed(guide, *own), placed(grid, *dims)
+    _check_same_frame(guide, grid, "guide")
+    cover = 1.0
+    for a, b in zip(own, dims, strict=True):
+        first, last = _overlaps(guide[a].values, grid[b].values)
+        if (first != last).any() or (abs(np.diff(first)) != 1).any():
+            raise ValueError(
+                f"the guide's pixels are not the result's: they are {abs(np.diff(guide[a][:2])[0]):g} wide and span "
+                f"{_extent(guide, own)}, and the result's are {abs(np.diff(grid[b][:2])[0]):g} wide and span "
+                f"{_extent(grid, dims)}; choose the scale that matches, or resample the guide, as with gdalwarp"
+            )
+        inside = (first >= 0) & (first < guide.sizes[a])
+        cover *= inside.mean()
+        if not cover:
+            raise ValueError(
+                f"the guide lies on other ground than the frames: it spans {_extent(guide, own)}, and they span "
+                f"{_extent(grid, dims)}; give the frames' own guide"
+            )
+        start, stop = np.flatnonzero(inside)[[0, -1]]
+        step = 1 if first[-1] > first[0] else -1
+        guide = guide.isel({a: slice(first[inside].min(), first[inside].max() + 1)}).isel({a: np.s_[::step]})
+        if not inside.all():
+            guide = guide.chunk().pad({a: (start, len(first) - 1 - stop)})
+    if cover < 1:
+        warnings.warn(f"the guide covers only {np.floor(100 * cover):.0f}% of the frames", stacklevel=2)
+    return guide
+
+
 def _spatial_dims(mask: xr.DataArray, dims: tuple[Hashable, Hashable]) -> tuple[Hashable, Hashable] | None:
     if set(dims) <= set(mask.dims):
         return dims
@@ -76,17 +108,17 @@ def _spatial_dims(mask: xr.DataArray, dims: tuple[Hashable, Hashable]) -> tuple[
     return (by_letter["y"], by_letter["x"]) if {"y", "x"} <= by_letter.keys() else None
 
 
-def _check_same_frame(mask: xr.DataArray, stack: xr.DataArray) -> None:
+def _check_same_frame(mask: xr.DataArray, stack: xr.DataArray, noun: str = "mask") -> None:
     """Only codes are compared, since one CRS can be spelled in many ways."""
     own, other = crs_of(mask) or "", crs_of(stack) or ""
     if own != other and own.startswith("EPSG:") and other.startswith("EPSG:"):
         raise ValueError(
-            f"the mask is in {own} but the frames are in {other}; reproject it, as with gdalwarp -r near"
+            f"the {noun} is in {own} but the frames are in {other}; reproject it, as with gdalwarp -r near"
         )
     turns = [each.attrs.get("pixel_to_map", (1, 0, 0, 0, 1, 0)) for each in (mask, stack)]
     if own and other and not np.allclose(turns[0], turns[1], rtol=1e-9):
         raise ValueError(
-            "the mask and the frames lie on grids that are turned or placed differently; "
+            f"the {noun} and the frames lie on grids that are turned or placed differently; "
             "put it on theirs, as with gdalwarp -r near"
         )
 
@@ -95,7 +127,7 @@ def _overlaps(own: Array, wanted: Array) -> tuple[Array, Array]:
     """The first and the last of the mask's pixels under each of the stack's, along one axis."""
     step, other = even_step(own), even_step(wanted)
     if step is None or other is None:
-        raise ValueError("a mask on another grid needs evenly spaced y and x, at least two of each")
+        raise ValueError("a mask or guide on another grid needs evenly spaced y and x, at least two of each")
     centres, ratio = (wanted.astype(float) - float(own[0])) / step + 0.5, abs(other / step)
     half = ratio / 2 - 2 * TOLERANCE * min(ratio, 1)
     return np.floor(centres - half).astype(int), np.floor(centres + half).astype(int)

@@ -39,6 +39,7 @@ def super_resolve(
     defects: bool = True,
     line_offset: float | str | None = None,
     stills: Mapping[int, StackLike] | None = None,
+    guide: StackLike | None = None,
     motion: str | MotionMethod | Registration | StackLike | None = None,
     channel: int | str | None = None,
     axes: str | None = None,
@@ -97,6 +98,9 @@ def super_resolve(
     stills
         Key frames: ``{frame index: high-resolution image}``, each with the stack's axes less ``t``. The nearest
         on each side sharpens a frame, whatever the `radius`. For ``"joint"``, ``"nlm"`` and ``"diamond-nlm"``.
+    guide
+        Other channels on the result's grid, such as a panchromatic band: one image, or one for each frame. They
+        lend the detail that each channel is seen to share with them. A map may have another extent.
     motion
         A `Registration`, the result of `estimate_motion`, or a motion method. It is used as it is.
         By default the method measures the motion itself.

@@ -16,6 +16,7 @@ from .evidence import Evidence
 from .following import checked_box, followed, within
 from .from_originals import registered_frames, registered_job, registered_still, registered_video
 from .given_motion import checked_motion, motion_source, recorded_motion
+from .guiding import GuideChannels
 from .moments import checked_factor
 from .outlook import outlook
 from .setup import prepare
@@ -39,6 +40,7 @@ def upscaled(
     output: str = "image",
     time_scale: int = 1,
     follow: Any = None,
+    guide: Any = None,
     with_evidence: bool = False,
     stand_in: Callable[[Any], Any] | None = None,
     correct: Callable[[Stack], Stack] = lambda stack: stack,
@@ -75,6 +77,11 @@ def upscaled(
         raise ValueError("follow makes a still; give reference the frame that the box was drawn on")
     if box is not None and (camera.get("stills") or not (motion is None or isinstance(motion, MotionMethod))):
         raise ValueError("key frames and a given motion describe the whole frame; leave them out, or follow")
+    guides = None if guide is None else GuideChannels.checked(guide, source, scale, offset)
+    if guides is not None and time_scale > 1 and guides.stack.size("t") > 1:
+        raise ValueError(
+            "frames between frames have no guide; give one guide for all, or leave out time_scale"
+        )
     registered = None if box is not None else registered_frames(source, motion)
     if registered is None:
         job = prepare(stage, correct(source), method, scale=scale, offset=offset, **camera)
@@ -88,8 +95,13 @@ def upscaled(
         radius = job.method.default_radius(job.setup.effort, job.setup.scale)
     index = None if isinstance(reference, str) else reference
     options = {**job.options, "radius": radius, "reference": reference, "motion": recorded_motion(motion)}
+    drawn_on = source.size("t") // 2 if index is None else index
+    if guides is not None:
+        options["guide"] = guides.recorded()
+        guides = guides.of_still(drawn_on if box else index, source, scale) if is_still else guides
+        guides = guides.within(box, scale) if box else guides
     if box is not None:
-        job = followed(job, box, source.size("t") // 2 if index is None else index)
+        job = followed(job, box, drawn_on)
         source = within(source, box)
         options["follow"] = [[side.start, side.stop] for side in box]
     if with_evidence or (source.labels is not None and not job.setup.is_map):  # A bare array has no history.
@@ -108,6 +120,9 @@ def upscaled(
             video(job, radius, moves) if time_scale == 1 else faster_video(job, radius, moves, time_scale)
         )
         found = Layers({"image": frames})
+    if guides is not None and output == "image":
+        guided = guides.applied(found.arrays["image"], job.setup.cameras)
+        found = replace(found, arrays={**found.arrays, "image": guided})
     if registered is not None:
         options["original_samples"] = True
     regrid = dict.fromkeys("yx", Regrid.finer(scale, offset))
