@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .labelled import LAYOUT, Stack
-from .mosaic import SITES
+from .mosaic import COLOURS, SITES
 from .types import Array
 
 
@@ -47,6 +47,14 @@ def lazily_woven(planes: da.Array, shape: tuple[int, int]) -> da.Array:
     chunks = (*planes.chunks[:4], (1,), *(tuple(2 * size for size in own) for own in planes.chunks[5:]))
     mosaic: da.Array = planes.map_blocks(woven, chunks=chunks, meta=planes._meta)
     return mosaic[..., : shape[0], : shape[1]]
+
+
+def colours_of(pattern: str, shape: tuple[int, int]) -> Array:
+    """Each pixel's place in `COLOURS`."""
+    colours = np.empty(shape, np.uint8)
+    for (y, x), colour in zip(SITES, pattern, strict=True):
+        colours[y::2, x::2] = COLOURS.index(colour)
+    return colours
 
 
 def _lazily_split(mosaic: da.Array) -> da.Array:

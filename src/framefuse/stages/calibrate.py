@@ -1,7 +1,7 @@
 """`calibrate`: the camera that ``psf="auto"`` and ``noise="auto"`` stand for."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from ..imaging.calibration.blur_model import width
 from ..imaging.camera.noise import Noise
@@ -80,6 +80,7 @@ def calibrate(
     psf: PSFLike = "auto",
     noise: NoiseLike = "auto",
     valid: StackLike | None = None,
+    mosaic: str | Literal[False] | None = None,
     dark: float | StackLike | None = None,
     flat: StackLike | None = None,
     defects: bool = True,
@@ -90,7 +91,7 @@ def calibrate(
 
     Parameters
     ----------
-    stack, scale, valid, dark, flat, defects, line_offset, axes
+    stack, scale, valid, mosaic, dark, flat, defects, line_offset, axes
         As for `super_resolve`.
     psf, noise
         Give one if you know it, and only the other is measured.
@@ -118,7 +119,7 @@ def calibrate(
     5
     >>> result = ff.super_resolve(burst, 2, psf=found.psf, noise=found.noise)
     """
-    source = corrected(Stack.of(stack, axes, valid), dark, flat, defects, line_offset)
+    source = corrected(Stack.of(stack, axes, valid).as_mosaic(mosaic), dark, flat, defects, line_offset)
     scale, offset = checks.scale_and_offset(scale, None)
     given = camera.channel_psfs(psf, scale, source), camera.channel_noises(noise, source.size("c"))
     seen = survey(source, LONG_RUN)

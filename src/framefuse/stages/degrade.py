@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ..imaging.camera.exposure import SPLINE_REACH, add_impulses, add_noise, expose
 from ..imaging.camera.noise import Noise
@@ -15,12 +16,15 @@ from ..stack.coordinates import Regrid
 from ..stack.graph import Frames, Graph, Site
 from ..stack.labelled import Stack
 from ..stack.levels import Levels
+from ..stack.mosaic import checked_pattern, with_pattern
+from ..stack.mosaic_planes import colours_of
 from ..stack.survey import survey
 from ..stack.tiles import Tile, cut
 from ..stack.types import Array, StackLike
 from .arguments import NoiseLike, PSFLike
 from .calibration.camera import channel_noises, channel_psfs, recorded
 from .sensor.field_order import without_flags, woven
+from .sensor.mosaics import warn_if_mosaic
 
 
 def degrade(
@@ -34,6 +38,7 @@ def degrade(
     shifts: int | Array | Sequence[Sequence[float]] | None = None,
     interlace: str | None = None,
     seed: int = 0,
+    mosaic: str | None = None,
     axes: str | None = None,
 ) -> StackLike:
     """Film a scene with a simulated low-resolution camera: shift, blur, decimate, add noise.
@@ -63,6 +68,9 @@ def degrade(
         A last frame without a partner is dropped.
     seed
         The same seed gives the same frames, however the stack is chunked.
+    mosaic
+        A Bayer pattern such as ``"RGGB"``. Each pixel then keeps one of the scene's red, green and blue, and
+        the frames have no ``c`` axis.
     axes
         One letter of ``"pvtzcyx"`` for each dimension, where they cannot be guessed.
 
@@ -84,6 +92,7 @@ def degrade(
     (8, 20, 30)
     """
     source = Stack.of(stack, axes)
+    warn_if_mosaic(source)
     scale, offset = checks.scale_and_offset(scale, offset)
     seed, impulse = checks.whole_number("seed", seed, 0), checks.number("impulse", impulse, 0, 1)
     psfs = channel_psfs("binning" if psf is None else psf, scale, source, is_fine=True)
@@ -92,6 +101,12 @@ def degrade(
         raise ValueError(
             "degrade simulates a camera, so it cannot measure one; give psf and noise instead of 'auto'"
         )
+    if mosaic is not None:
+        mosaic = checked_pattern(mosaic)
+        if source.size("c") != 3 or interlace is not None:
+            raise ValueError(
+                "a mosaic is made of whole frames of red, green and blue; give those, or leave out mosaic"
+            )
     checks.holds_a_coarse_pixel(source.frame_shape, scale)
     moves = _shifts(shifts, source.size("t"), seed)
     if interlace is not None:
@@ -99,7 +114,7 @@ def degrade(
         if len(moves) < 2:
             raise ValueError("interlacing weaves pairs of frames; give two frames or more, or shifts")
     levels = survey(source).levels if impulse else None
-    film = _Film(scale, offset, psfs, noises, impulse, levels, seed)  # type: ignore[arg-type]
+    film = _Film(scale, offset, psfs, noises, impulse, levels, seed, mosaic)  # type: ignore[arg-type]
 
     blur_reach = max(max(each.shape) for each in film.psfs) // 2
     halo = math.ceil((blur_reach + SPLINE_REACH) / scale + np.abs(moves).max()) + 1
@@ -123,18 +138,29 @@ def degrade(
     burst = shifts is not None and source.size("t") == 1
     if burst and source.labels is not None and "t" in source.axes:
         source = replace(source, labels=source.labels.isel({source.dim("t"): [0] * len(moves)}))
-    result = frames.gather(tiles, produce, count=len(moves))
+    result = frames.gather(tiles, produce, count=len(moves), channels=1 if mosaic else None)
     regrid = dict.fromkeys("yx", Regrid(offset, scale))
     if interlace is not None:
         source, result = without_flags(source), woven(result, interlace)
         options["interlace"], regrid["t"] = interlace, Regrid(0, 2)
-    return source.result(
+    if mosaic is not None:
+        source, options["mosaic"] = _of_one_channel(source), mosaic
+    filmed = source.result(
         result,
         "degrade",
         options if shifts is None else {**options, "shifts": moves.tolist()},
         axes="t" + source.axes if burst and "t" not in source.axes else None,
         regrid=regrid,
     )
+    if mosaic is not None and isinstance(filmed, xr.DataArray):
+        return with_pattern(filmed, mosaic, source.dim("y"), source.dim("x"))
+    return filmed
+
+
+def _of_one_channel(source: Stack) -> Stack:
+    labels = None if source.labels is None else source.labels.isel({source.dim("c"): 0}, drop=True)
+    outdated = (*source.outdated, "rgb", "channel_attrs", "channel_colors", "channel_ranges")
+    return replace(source, labels=labels, axes=source.axes.replace("c", ""), outdated=outdated)
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,6 +172,7 @@ class _Film:
     impulse: float
     levels: Levels | None
     seed: int
+    mosaic: str | None
 
     def shoot(self, scene: Array, tile: Tile, shift: tuple[float, float], index: tuple[int, ...]) -> Array:
         random = np.random.default_rng([self.seed, *index, 1])
@@ -157,7 +184,8 @@ class _Film:
                 low, high = self.levels.from_working(np.array([0, 255]))[channel, 0]
                 plane = add_impulses(plane, self.impulse, low, high, random)
             frame[channel] = plane
-        return frame
+        # Tiles start on even pixels.
+        return frame if self.mosaic is None else np.choose(colours_of(self.mosaic, tile.shape), frame)[None]
 
 
 def _shifts(shifts: Any, count: int, seed: int) -> Array:

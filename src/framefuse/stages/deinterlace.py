@@ -10,6 +10,7 @@ from ..stack.types import StackLike
 from .arguments import NoiseLike
 from .reconstruction.filling import filled
 from .sensor.field_order import split_fields, without_flags
+from .sensor.mosaics import warn_if_mosaic
 
 
 def deinterlace(
@@ -61,6 +62,7 @@ def deinterlace(
     (8, 48, 64)
     """
     source = Stack.of(stack, axes, valid)
+    warn_if_mosaic(source)
     checks.one_of("order", order, ("auto", "tff", "bff"))
     checks.one_of("rate", rate, ("field", "frame"))
     if source.size("y") < 2:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -17,6 +17,7 @@ from ..stack.types import Array, StackLike
 from .reconstruction.pairs import guided_frames, of_pairs, pair_axes
 from .reconstruction.setup import described
 from .sensor import corrected
+from .sensor.mosaics import brightness
 
 
 def estimate_motion(
@@ -25,6 +26,7 @@ def estimate_motion(
     method: str | MotionMethod = "flow",
     channel: int | str | None = None,
     valid: StackLike | None = None,
+    mosaic: str | Literal[False] | None = None,
     dark: float | StackLike | None = None,
     flat: StackLike | None = None,
     defects: bool = True,
@@ -43,6 +45,8 @@ def estimate_motion(
         Measure on this channel only. By default, on a blend of those that show structure.
     valid
         True where a pixel is usable. NaN, infinite and nodata pixels are left out by themselves.
+    mosaic
+        The Bayer pattern of raw frames, as for `super_resolve`. Motion is measured on their brightness.
     dark, flat, defects, line_offset
         As for `super_resolve`.
     axes
@@ -66,10 +70,10 @@ def estimate_motion(
     >>> ff.estimate_motion(pair)[0, 32, 32].compute().round().tolist()
     [1.0, 2.0]
     """
-    source = Stack.of(stack, axes, valid)
+    source = Stack.of(stack, axes, valid).as_mosaic(mosaic)
     chosen = registry.resolve("estimate_motion", method)
     guiding = source.channel_index(channel)
-    source = corrected(source, dark, flat, defects, line_offset)
+    source = brightness(corrected(source, dark, flat, defects, line_offset))
     frames, guide = guided_frames("estimate_motion", source, guiding, chosen)
 
     def produce(site: Site, view: int, time: int) -> Any:

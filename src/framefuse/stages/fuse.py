@@ -12,6 +12,7 @@ from .reconstruction.upscaling import upscaled
 from .registration.result import Registration
 from .sensor import corrected
 from .sensor.field_order import warn_if_interlaced
+from .sensor.mosaics import warn_if_mosaic
 
 
 def fuse(
@@ -70,6 +71,7 @@ def fuse(
     """
     checks.one_of("output", output, ("image", "support"))
     source = Stack.of(stack, axes, valid)
+    warn_if_mosaic(source)
     warn_if_interlaced(source)
     return upscaled(
         "fuse",

@@ -7,6 +7,7 @@ from .arguments import NoiseLike
 from .reconstruction.filling import filled
 from .reconstruction.upscaling import check_before_reading
 from .sensor import corrected
+from .sensor.mosaics import warn_if_mosaic
 
 
 def inpaint(
@@ -61,6 +62,7 @@ def inpaint(
     True
     """
     source = Stack.of(stack, axes, valid)
+    warn_if_mosaic(source)
     check_before_reading("inpaint", source, method, 1, {"effort": effort, "noise": noise, "channel": channel})
     source = corrected(source, dark, flat, defects, line_offset, leaves_gaps=True)
     result, options = filled(

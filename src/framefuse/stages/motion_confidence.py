@@ -1,7 +1,7 @@
 """`motion_confidence`: where a motion field can be believed."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 from ..imaging.motion.confidence import confidence
 from ..imaging.motion.guide import Guide
@@ -11,6 +11,7 @@ from ..stack.tiles import cut
 from ..stack.types import Array, StackLike
 from .reconstruction.pairs import fields_of, guided_frames, of_pairs, pair_axes
 from .sensor import corrected
+from .sensor.mosaics import brightness
 
 _HALO = 128
 
@@ -21,6 +22,7 @@ def motion_confidence(
     *,
     channel: int | str | None = None,
     valid: StackLike | None = None,
+    mosaic: str | Literal[False] | None = None,
     dark: float | StackLike | None = None,
     flat: StackLike | None = None,
     defects: bool = True,
@@ -34,7 +36,7 @@ def motion_confidence(
 
     Parameters
     ----------
-    stack, channel, valid, dark, flat, defects, line_offset, axes
+    stack, channel, valid, mosaic, dark, flat, defects, line_offset, axes
         As for `estimate_motion`.
     motion
         Shape (t - 1, y, x, 2), as `estimate_motion` gives. For two frames, (y, x, 2) will do.
@@ -51,7 +53,8 @@ def motion_confidence(
     >>> ff.motion_confidence(pair, ff.estimate_motion(pair)).shape
     (1, 64, 64)
     """
-    source = corrected(Stack.of(stack, axes, valid), dark, flat, defects, line_offset)
+    source = Stack.of(stack, axes, valid).as_mosaic(mosaic)
+    source = brightness(corrected(source, dark, flat, defects, line_offset))
     guiding = source.channel_index(channel)
     frames, guide = guided_frames("motion_confidence", source, guiding)
     fields = Frames(frames.graph, fields_of(source, motion), name="field")

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from typing import Literal
 
 from ..stack import checks
 from ..stack.dates import as_date
@@ -11,6 +12,7 @@ from .registration.drift import measure_drift
 from .registration.result import Registration
 from .registration.transforms import MODELS
 from .sensor import corrected
+from .sensor.mosaics import brightness
 
 
 def register(
@@ -21,6 +23,7 @@ def register(
     group: int = 1,
     channel: int | str | None = None,
     valid: StackLike | None = None,
+    mosaic: str | Literal[False] | None = None,
     dark: float | StackLike | None = None,
     flat: StackLike | None = None,
     defects: bool = True,
@@ -48,6 +51,8 @@ def register(
         The index or name of the channel to measure on. By default all that show structure count.
     valid
         True where a pixel is usable. NaN, infinite and nodata pixels are always left out.
+    mosaic
+        The Bayer pattern of raw frames, as for `super_resolve`. Motion is measured on their brightness.
     dark, flat, defects, line_offset
         As for `super_resolve`.
     axes
@@ -73,7 +78,7 @@ def register(
     >>> drift.matrices[1, :2, 2].round(1).tolist()
     [1.3, -2.6]
     """
-    source = Stack.of(stack, axes, valid)
+    source = Stack.of(stack, axes, valid).as_mosaic(mosaic)
     checks.one_of("model", model, MODELS)
     if isinstance(reference, str) and as_date(reference) is None:
         if reference not in ("auto", "previous"):
@@ -92,7 +97,7 @@ def register(
         )
     group = checks.whole_number("group", group, 1, max(source.size("t") - 1, 1))
     guiding = source.channel_index(channel)
-    source = corrected(source, dark, flat, defects, line_offset)
+    source = brightness(corrected(source, dark, flat, defects, line_offset))
     found = measure_drift(source, model, reference, guiding, progress, group)
     if found.failed.any():
         warnings.warn(

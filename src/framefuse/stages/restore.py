@@ -13,6 +13,7 @@ from .arguments import NoiseLike, PSFLike
 from .calibration.camera import is_auto
 from .restoration.deconvolving import deconvolved
 from .restoration.regularized import calibrated, regularized
+from .sensor.mosaics import warn_if_mosaic
 
 
 def restore(
@@ -102,6 +103,7 @@ def restore(
     """
     method, chosen = registry.resolve("restore", method), registry.resolve("prior", prior)
     source, sensor = Stack.of(stack, axes, valid), (dark, flat, defects, line_offset)
+    warn_if_mosaic(source)
     if not isinstance(method, RichardsonLucy):
         return regularized(source, chosen, strength, constrained, stills, psf, noise, *sensor)
     unused = {

@@ -13,6 +13,7 @@ from ..stack.labelled import Stack
 from ..stack.types import Array, StackLike
 from .reconstruction.moments import checked_factor, moments
 from .reconstruction.setup import prepare
+from .sensor.mosaics import warn_if_mosaic
 
 _RADIUS = 2
 
@@ -70,6 +71,7 @@ def retime(
     (9, 64, 64)
     """
     source = Stack.of(stack, axes, valid)
+    warn_if_mosaic(source)
     factor = checked_factor("factor", factor, source)
     checks.one_of("skip_repeats", skip_repeats, (False, True))
     job = prepare("retime", source, method, scale=1, offset=0, psf="binning", noise="auto", channel=channel)

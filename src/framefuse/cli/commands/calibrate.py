@@ -18,6 +18,7 @@ from ..running.run import input_files
 @options.psf(default="auto")
 @options.noise(default="auto")
 @options.valid
+@options.mosaic
 @options.sensor
 @click.option("--save-psf", metavar="FILE", help="Save the PSF as a TIFF, which --psf takes.")
 @click.option(

@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Any
 
 import click
@@ -31,6 +32,12 @@ from ..running.run import run_stage
     type=click.Choice(["tff", "bff"]),
     help="Weave each pair of frames into one, top or bottom field first.",
 )
+@click.option(
+    "--mosaic",
+    "pattern",
+    metavar="RGGB|BGGR|GRBG|GBRG",
+    help="Make raw frames of a colour picture, behind this Bayer pattern.",
+)
 @options.offset
 @click.option("--seed", type=int, default=0, show_default=True, help="Seeds the noise and random shifts.")
 @click.option(
@@ -40,7 +47,7 @@ from ..running.run import run_stage
     help="Also write every Nth frame of IN as a key frame, to PREFIX0.tif and so on, numbered by frame.",
 )
 @options.files
-def command(keep_stills: tuple[int, str] | None, **arguments: Any) -> None:
+def command(keep_stills: tuple[int, str] | None, pattern: str | None, **arguments: Any) -> None:
     """Simulate a low-resolution camera: shift, blur, decimate, add noise.
 
     IN is an image or a stack of high-resolution frames. The extension of OUT chooses its format.
@@ -50,5 +57,8 @@ def command(keep_stills: tuple[int, str] | None, **arguments: Any) -> None:
       framefuse degrade photo.png burst.tif --scale 3 --shifts 16 --noise 2
     """
     stills = {} if keep_stills is None else still_files(*keep_stills, arguments)
-    run_stage(ff.degrade, may_merge_frames=arguments["interlace"] is not None, **arguments)
+    # Other commands' --mosaic describes IN.
+    run_stage(
+        partial(ff.degrade, mosaic=pattern), may_merge_frames=arguments["interlace"] is not None, **arguments
+    )
     write_stills(stills, arguments)

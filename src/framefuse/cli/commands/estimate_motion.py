@@ -13,6 +13,7 @@ from ..running.run import input_files, run_stage
 @click.option("--confidence", metavar="FILE", help="Also save a score from 0 to 1 for each vector.")
 @options.channel
 @options.valid
+@options.mosaic
 @options.sensor
 @method_options("estimate_motion", default="flow")
 @options.sources

@@ -47,6 +47,7 @@ def _reference(text: str) -> int | str:
 )
 @options.channel
 @options.valid
+@options.mosaic
 @options.sensor
 @click.option(
     "--interpolation",
@@ -102,7 +103,9 @@ def command(
         # Nearest promises the exact values.
         sensor = {"defects": True, **sensor_options(measuring)}
         sensor["defects"] &= interpolation != "nearest"
-        return registration.apply(stack, interpolation=interpolation, border=border, **sensor)
+        return registration.apply(
+            stack, interpolation=interpolation, border=border, mosaic=measuring.get("mosaic"), **sensor
+        )
 
     run_stage(steady, **shared)
 

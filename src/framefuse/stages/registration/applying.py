@@ -10,6 +10,7 @@ import numpy as np
 from ...imaging.warps.coverage import common_box, common_rectangle
 from ...imaging.warps.interpolation import REACH
 from ...imaging.warps.moving_blocks import Motion, Mover
+from ...imaging.warps.moving_mosaics import MosaicMover
 from ...stack import checks
 from ...stack.coordinates import Regrid
 from ...stack.labelled import Stack
@@ -28,9 +29,12 @@ def apply_registration(
     dtype = stack.data.dtype if interpolation == "nearest" else np.dtype(np.float32)
     filler = _fill_value(fill, stack.nodata, dtype)
     shape = tuple(stack.size(axis) for axis in "zyx")
-    mover = Mover(shape, interpolation, None if border == "edge" else filler, stack.nodata)
+    kind = MosaicMover if stack.mosaic else Mover
+    mover = kind(shape, interpolation, None if border == "edge" else filler, stack.nodata)
     whole = tuple(range(size) for size in shape)
     kept = (whole[0], *_common_part(registration))[-3:] if border == "crop" else whole
+    if stack.mosaic:  # A crop that starts on an even pixel keeps the pattern.
+        kept = (kept[0], *(side[side.start % 2 :] or side for side in kept[1:]))
     motions = for_each_frame([stack.size(axis) for axis in "pvt"], partial(_motion, registration))
     data = moved(stack.data, motions, mover, kept, dtype, name="register")
     remember_origin(data, stack, registration, mover, kept)

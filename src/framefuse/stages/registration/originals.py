@@ -17,6 +17,7 @@ import numpy as np
 from ...imaging.warps.moving_blocks import Mover
 from ...imaging.warps.transforms import joined, translation, undone
 from ...stack.labelled import Stack
+from ...stack.mosaic import SITES, pattern_from
 from ...stack.tiles import TILE_SIDE
 from ...stack.types import Array
 from .moving import for_each_frame, moved
@@ -35,6 +36,8 @@ class Registered:
     quality: Array  # (p, v, t): how well each frame registered; -1 if it failed.
     fill: Any  # What `stack` has where a frame has no data; None if it repeats the frame's edge.
     applied: Transforms
+    # Of a mosaic: a pixel of the originals with the colours that `stack` starts with.
+    phase: tuple[int, int] | None = None
 
     def corrected(self, correct: Callable[[Stack], Stack]) -> "Registered":
         """A sensor's faults stay with its pixels, so they are corrected before anything is moved."""
@@ -56,6 +59,8 @@ class Registered:
         """The part of the originals that `stack` shows at some time, to measure the camera on."""
         starts = self._whole_pixels.reshape(-1, 2) + self._grid[0]
         first = starts.min(axis=0).clip(0, np.subtract(self.originals.frame_shape, 1)).astype(int)
+        if self.phase is not None:
+            first += (first - self.phase) % 2
         last = np.maximum(starts.max(axis=0) + self._grid[1], first + 1).astype(int)
         box, valid = (..., *map(slice, first, last)), self.originals.valid
         warps = np.vectorize(partial(joined, translation(first)), [object])(self.warps)
@@ -97,7 +102,10 @@ class Registered:
         """(p, v, t, 2): the step from the middle of `stack` to the same place in each original."""
         middle = (np.array(self.stack.frame_shape) - 1)[:, None] / 2
         steps = [(warp.inverse(middle) - middle)[:, 0] for warp in self.warps.flat]
-        return np.floor(np.nan_to_num(steps, posinf=0, neginf=0) + 0.5).reshape(*self.warps.shape, 2)
+        # A mosaic moves by whole cells, so that all its frames have one pattern.
+        cell, phase = (1, (0, 0)) if self.phase is None else (2, self.phase)
+        cells = np.floor((np.nan_to_num(steps, posinf=0, neginf=0) - phase) / cell + 0.5)
+        return (cell * cells + phase).reshape(*self.warps.shape, 2)
 
     @cached_property
     def _grid(self) -> tuple[Array, tuple[int, ...]]:
@@ -110,6 +118,8 @@ class Registered:
         reached = np.nan_to_num(reached).clip(0, np.array(self.originals.frame_shape)[:, None] - 1)
         reached -= self._whole_pixels.reshape(-1, 2, 1)
         first, last = np.minimum(reached.min(axis=(0, 2)), 0), np.maximum(reached.max(axis=(0, 2)), size - 1)
+        if self.phase is not None:
+            first -= first % 2
         return first, tuple(int(side) for side in last - first + 1)
 
 
@@ -170,11 +180,16 @@ def _traced(stack: Stack, origin: Origin, indices: list[Array]) -> Registered | 
         return for_each_frame(counts, lambda p, v, t: make(positions[p], views[v], times[t]))
 
     warps = each(lambda *at: joined(frame_warp(registration, *at), crop))
+    # Frames that were moved without their pattern take the one that is given now.
+    pattern = stack.mosaic and (originals.mosaic or pattern_from(stack.mosaic, rows[0], cols[0]))
+    originals = replace(originals, mosaic=pattern)
     earlier = as_registered(originals)
     if earlier is not None:
         originals, warps = earlier.originals, np.vectorize(joined, [object])(earlier.warps, warps)
     qualities = each(lambda *at: quality[frame_index(registration, *at)]).astype(float)
-    return Registered(stack, originals, warps, qualities, origin.mover.fill, registration)
+    pattern = originals.mosaic
+    phase = next((at for at in SITES if pattern and pattern_from(pattern, *at) == stack.mosaic), None)
+    return Registered(stack, originals, warps, qualities, origin.mover.fill, registration, phase)
 
 
 def _level_in_depth(origin: Origin) -> Stack | None:

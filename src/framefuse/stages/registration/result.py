@@ -84,6 +84,7 @@ class Registration(Transforms):
         interpolation: Literal["cubic", "linear", "nearest", "lanczos"] = "cubic",
         border: Literal["fill", "crop", "edge"] = "fill",
         fill: float | None = None,
+        mosaic: str | Literal[False] | None = None,
         dark: Any = None,
         flat: StackLike | None = None,
         defects: bool = False,
@@ -104,6 +105,9 @@ class Registration(Transforms):
             not fail cover, or repeat the frame's edge.
         fill : float, optional
             By default the stack's nodata value, or else NaN, or 0 in a result of integers.
+        mosaic : str, optional
+            The Bayer pattern of raw frames that do not state it. Each colour is moved alone, so the result
+            is a mosaic of the same pattern.
         dark, flat, defects, line_offset
             Correct the frames for the sensor before they are moved, as `super_resolve` does. A registration
             does not remember these, since it may move other channels and labels too. The result is float32.
@@ -121,7 +125,7 @@ class Registration(Transforms):
         `super_resolve` of the result, or of a slice of it, read the original frames instead, and give their
         result in the registered position. Once it is computed, changed or saved they cannot, and warn.
         """
-        source = corrected(Stack.of(stack, axes), dark, flat, defects, line_offset)
+        source = corrected(Stack.of(stack, axes).as_mosaic(mosaic), dark, flat, defects, line_offset)
         return apply_registration(self, source, interpolation, border, fill)
 
     def apply_points(self, points: npt.ArrayLike, *, inverse: bool = False) -> Array:

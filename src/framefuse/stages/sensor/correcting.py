@@ -123,10 +123,10 @@ def _record(given: Correction, found: Findings, line_offset: float) -> dict[str,
 
 
 def _report(found: Findings, source: Stack, line_offset: float | str | None) -> None:
-    if found.is_mosaic:
+    if found.is_mosaic and source.as_mosaic(None).mosaic is None:
         _warn(
             "the frames look like an undecoded Bayer mosaic, whose pattern will hold the motion back and be "
-            "sharpened; give its pattern, such as mosaic='RGGB' (--mosaic RGGB)"
+            "sharpened; give super_resolve their pattern, such as mosaic='RGGB' (--mosaic RGGB)"
         )
     defects = []
     if found.hot_pixels is not None:

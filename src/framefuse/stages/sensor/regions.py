@@ -12,7 +12,7 @@ from .dark_and_flat import Gains, dark_level, flat_gains
 
 def within_region(arguments: Mapping[str, Any], whole: StackLike, rows: slice, cols: slice) -> dict[str, Any]:
     """A stage's arguments, so that it corrects this region as it would within the `whole` frames."""
-    stack, cut = Stack.of(whole), dict(arguments)
+    stack, cut = Stack.of(whole).as_mosaic(arguments.get("mosaic")), dict(arguments)
     dark = dark_level(arguments.get("dark"), stack)
     gains = flat_gains(arguments.get("flat"), dark, stack)
     if dark is not None and dark.shape[2:] != (1, 1):
