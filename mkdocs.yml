@@ -115,6 +115,7 @@ nav:
       - Microscopes: formats/microscopes.md
       - Satellites and xarray: formats/maps.md
       - Video and photographs: formats/video.md
+      - Camera raw, SER and FITS: formats/raw.md
   - Reference:
       - Python API: api.md
       - Method options: options.md

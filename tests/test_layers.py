@@ -182,6 +182,8 @@ def test_every_library_that_is_imported_is_declared():
         *extras["gui"],
         *extras["geo"],
         *extras["microscopy"],
+        *extras["raw"],
+        *extras["fits"],
         *extras["cluster"],
     ]
     declared = {re.match(r"[\w-]+", line)[0].lower() for line in wanted}

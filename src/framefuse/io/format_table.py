@@ -1,6 +1,7 @@
 """The table of file formats. A file is read by what it holds, and written by its name."""
 
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
@@ -32,6 +33,9 @@ class Format:
     needs: tuple[str, str] | None = None  # an optional library, and the extra that installs it
     dtypes: tuple[str, ...] | None = None  # None: any
     in_folders: bool = True  # whether its files count as the frames of a folder
+    gives_way: bool = (
+        False  # in a folder or a glob, to files of other formats, as raw files do to their JPEGs
+    )
 
     @property
     def suffixes(self) -> tuple[str, ...]:
@@ -76,6 +80,8 @@ _RASTERIO = ("rasterio", "geo")
 # A store is no single file: `read` and `write` hand it over whole.
 ZARR = Format("OME-Zarr", ".ome_zarr", ".ome.zarr .zarr", ".zarr.zip .ozx", in_folders=False)
 GEOTIFF = Format("GeoTIFF", ".geotiff", ".cog.tif .cog.tiff", "", _TIFF, is_geotiff, _RASTERIO)
+TIFF = Format("TIFF", ".tiff", ".ome.tif .ome.tiff .ome.btf .tif .tiff .btf", ".tf8 .lsm .stk", _TIFF)
+RAW = Format("camera raw", ".camera_raw", "", ".dng .cr2 .nef .arw", needs=("rawpy", "raw"), gives_way=True)
 GDAL = Format("a GDAL raster", ".geotiff", "", ".jp2", rb"\0\0\0\x0cjP  |\xffO\xffQ", needs=_RASTERIO)
 PNG = Format("PNG", ".picture", ".png", "", rb"\x89PNG", dtypes=("uint8", "uint16"))
 JPEG = Format("JPEG", ".picture", ".jpg .jpeg", "", rb"\xff\xd8\xff", dtypes=("uint8",))
@@ -102,7 +108,18 @@ NETCDF = Format(
 FORMATS = (
     ZARR,
     GEOTIFF,
-    Format("TIFF", ".tiff", ".ome.tif .ome.tiff .ome.btf .tif .tiff .btf", ".tf8 .lsm .stk", _TIFF),
+    TIFF,
+    RAW,
+    Format("SER", ".ser", "", ".ser", rb"LUCAM-RECORDER", in_folders=False, gives_way=True),
+    Format(
+        "FITS",
+        ".fits",
+        "",
+        ".fits .fit .fts .fits.fz",
+        rb"SIMPLE  =",
+        needs=("astropy", "fits"),
+        gives_way=True,
+    ),
     VIDEO,
     PNG,
     JPEG,
@@ -157,7 +174,10 @@ def open_file(path: Path, request: Request | None = None) -> Reader:
         raise OSError(f"{path} is empty (0 bytes); copy or export it again")
     request = request or Request()
     found = _by_contents(path)
-    reader = found.load(path.name).open_file(path, request) if found else _open_unsigned(path, request)
+    if found is TIFF and format_to_read(path) is RAW:
+        reader = _open_raw(path, request)
+    else:
+        reader = found.load(path.name).open_file(path, request) if found else _open_unsigned(path, request)
     if request.image not in (None, 0) and not reader.part:
         reader.close()
         raise ValueError(f"{path} holds only one image; leave out image={request.image!r}")
@@ -171,6 +191,18 @@ def _by_contents(path: Path) -> Format | None:
     if suffix in _KNOWN_BY_NAME and re.match(_KNOWN_BY_NAME[suffix], head, re.DOTALL):
         return format_to_read(path)
     return next((each for each in FORMATS if each.matches(path, head)), None)
+
+
+def _open_raw(path: Path, request: Request) -> Reader:
+    """Raw files are TIFF files too, so the TIFF reader takes those that rawpy cannot."""
+    reason = f"{path.name} is camera raw, which needs rawpy (pip install 'framefuse[raw]')"
+    if RAW.is_installed:
+        try:
+            return RAW.load(path.name).open_file(path, request)
+        except Unrecognised as error:
+            reason = str(error)
+    warnings.warn(f"{reason}; it is read as a plain TIFF, which may give only its preview", stacklevel=2)
+    return TIFF.load(path.name).open_file(path, request)
 
 
 def _open_unsigned(path: Path, request: Request) -> Reader:

@@ -99,19 +99,19 @@ def _matching(place: Path) -> list[Path]:
         names = [name for name in names if shape.fullmatch(Path(name).as_posix())]
     files = [file for name in names if _is_visible(file := root / name)]
     # Files of unknown suffix are notes beside the images, unless they are all that was asked for.
-    return _in_order([file for file in files if format_to_read(file)] or files)
+    return _in_order(_preferred([file for file in files if format_to_read(file)]) or files)
 
 
 def _in_folder(folder: Path) -> list[Path]:
     """Its images, or else those of the folders in it, such as one for each position or date."""
     entries = [entry for entry in folder.iterdir() if not entry.name.startswith(".")]
     if images := list(filter(_is_frame, entries)):
-        return _in_order(images)
+        return _in_order(_preferred(images))
     inner = [entry for entry in entries if entry.is_dir() and os.access(entry, os.R_OK | os.X_OK)]
     others = [entry for entry in entries if entry.is_file()]
     known = [file for file in others if format_to_read(file)]
     if not known and (images := [file for each in inner for file in each.iterdir() if _is_frame(file)]):
-        return _in_order(images)
+        return _in_order(_preferred(images))
     remedy = ""
     if inner and not known:
         example = "**/*_B04_10m.jp2" if folder.suffix == ".SAFE" else "**/*.tif"
@@ -125,6 +125,10 @@ def _in_folder(folder: Path) -> list[Path]:
 def _is_frame(file: Path) -> bool:
     found = format_to_read(file)
     return found is not None and found.in_folders and _is_visible(file)
+
+
+def _preferred(files: list[Path]) -> list[Path]:
+    return [file for file in files if (found := format_to_read(file)) and not found.gives_way] or files
 
 
 def _is_visible(file: Path) -> bool:

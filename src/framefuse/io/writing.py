@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import DTypeLike
 
 from ..imaging.temporal.interlacing import COORDINATE
-from .format_table import ZARR, format_to_write
+from .format_table import JPEG, PNG, VIDEO, ZARR, format_to_write
 from .input.foreign import foreign_files
 from .input.source import files_behind
 from .labels.labelling import unlabelled
@@ -21,6 +21,7 @@ from .labels.layout import Layout
 from .output.capacity import DARK_VIDEO, Brightest, check_encoding, check_holds, is_video
 from .output.conversion import choose_conversion, converted, needs_peak
 from .output.destination import check_destination, check_room, flush_to_disk, naming_a_full_disk
+from .output.developing import developed, is_undeveloped
 from .output.outgoing import Outgoing
 from .paths import PathLike, as_path, is_numbered
 from .sequence import publish_sequence, save_sequence
@@ -45,6 +46,8 @@ def write(
     ----------
     path
         Its suffix chooses the format. A name such as ``"frame_%04d.png"`` gives one file a frame.
+        Colours made from camera raw stay linear, except in PNG, JPEG and video, which get the camera's
+        white balance and sRGB.
     stack
         A NumPy, dask, zarr or xarray array, or an `xarray.Dataset` of bands.
     axes
@@ -73,6 +76,9 @@ def write(
     check_holds(place, layout.sizes)
     check_encoding(place, codec, crf)
     file_format, _ = format_to_write(place)
+    if file_format in (PNG, JPEG, VIDEO) and is_undeveloped(layout):
+        dtype = np.dtype(("uint16" if file_format is PNG else "uint8") if dtype is None else dtype)
+        data, layout = developed(data, layout, 65535 if dtype == np.uint16 else 255)
     if (
         dtype is None
         and file_format.dtypes

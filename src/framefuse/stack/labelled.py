@@ -25,7 +25,18 @@ from .types import StackLike
 # Positions and depths come first: each pair of them is a "plane" that is processed alone.
 LAYOUT = "pzvtcyx"
 # Attributes that describe the stored values, and would mislead on a result that measures something else.
-_OF_VALUES = ("rgb", *NODATA_NAMES, "units", "scale_factor", "add_offset", "channel_attrs", "channel_ranges")
+_OF_VALUES = (
+    "rgb",
+    *NODATA_NAMES,
+    "white_level",
+    "white_balance",
+    "color_matrix",
+    "units",
+    "scale_factor",
+    "add_offset",
+    "channel_attrs",
+    "channel_ranges",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +116,11 @@ class Stack:
     def ceilings(self) -> list[float] | None:
         """Of corrected data: for each channel, the lowest value that a saturated pixel now has."""
         return None if self.corrected is None else self.corrected.ceilings
+
+    def stated_ceiling(self, brightest: float) -> float | None:
+        """Just under a raw file's white level, which varies by frame. None if the frames were scaled past it."""
+        white = self.attrs.get("white_level")
+        return 0.99 * white if isinstance(white, int | float) and brightest <= 1.01 * white else None
 
     @property
     def nodata(self) -> float | None:

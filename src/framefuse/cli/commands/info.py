@@ -31,13 +31,17 @@ def command(sources: Sequence[str], axes: str | None) -> None:
 def _facts(stack: "xr.DataArray") -> Iterator[tuple[str, object]]:
     from dask.utils import format_bytes
 
+    from ...stack.mosaic import stated_pattern
+
     yield "shape", describe_shape(stack)
     yield "type", f"{stack.dtype.name}{', RGB' if stack.attrs.get('rgb') else ''}"
+    if pattern := stated_pattern(stack):
+        yield "mosaic", pattern
     yield "in memory", format_bytes(stack.nbytes)
     for dim in stack.dims:
         if dim in stack.coords:
             yield str(dim), _describe_coordinate(stack.coords[dim])
-    for name in ("frame_rate", "nodata"):
+    for name in ("frame_rate", "start_time", "nodata", "white_level"):
         if stack.attrs.get(name) is not None:
             yield name.replace("_", " "), stack.attrs[name]
     if stack.attrs.get("crs") is not None:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..input.source import TILE_SIDE, Reader, Request
-from ..labels.layout import Coordinate, Layout
+from ..labels.layout import BAYER_ORDER, Coordinate, Layout
 from ..names.axes import Given, arrange, arrange_by
 from ..names.grid import Grid
 from ..paths import has_places, split_pattern
@@ -120,6 +120,12 @@ def _check_alike(parts: list[Part], shared: slice) -> None:
             raise ValueError(
                 f"{part.path} is {part.layout.shape} {part.layout.dtype} but {parts[0].path.name} is "
                 f"{model.shape} {model.dtype}; the frames of a sequence must be alike, so leave it out"
+            )
+        own, first = (layout.attrs.get(BAYER_ORDER) for layout in (part.layout, model))
+        if own != first:
+            raise ValueError(
+                f"the Bayer pattern of {part.path} is {own} but that of {parts[0].path.name} is {first}; "
+                "the frames of a sequence must be alike, so leave it out"
             )
 
 

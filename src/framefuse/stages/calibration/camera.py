@@ -66,15 +66,17 @@ def cameras(
         low, unit = seen.levels.low[channel].item(), seen.levels.unit[channel].item()
         # The line that holds above the offset, which the darkest samples may lie below.
         variance = (noise.read**2 + noise.gain * (low - noise.offset) + rounding) / unit**2
-        full = stack.ceilings[channel] if stack.ceilings else _ceiling(stack.data.dtype, low + 255 * unit)
+        full = stack.ceilings[channel] if stack.ceilings else _ceiling(stack, low + 255 * unit)
         ceiling = (full - 0.5 - low) / unit
         found.append(Camera(scale, offset, psf, variance, noise.gain / unit, ceiling))
     return found
 
 
-def _ceiling(dtype: np.dtype[Any], brightest: float) -> float:
+def _ceiling(stack: Stack, brightest: float) -> float:
     """Where the sensor saturates: the type's largest value, or that of fewer bits if the frames stop just there."""
-    if dtype.kind not in "iu":
+    if (stated := stack.stated_ceiling(brightest)) is not None:
+        return stated
+    if (dtype := stack.data.dtype).kind not in "iu":
         return np.inf
     full = [2**bits - 1 for bits in (8, 10, 12, 14) if abs(brightest - 2**bits + 1) < 0.01]
     return float(full[0] if full else np.iinfo(dtype).max)

@@ -25,7 +25,7 @@ def corrected_ceilings(stack: Stack, corrections: Sequence[Correction]) -> list[
     if stack.ceilings is not None:  # Corrected before.
         darks = [np.nanmax(each.dark) for each in corrections if each.dark is not None]
         return [ceiling - float(max(darks, default=0)) for ceiling in stack.ceilings]
-    if stack.data.dtype.kind not in "iu":
+    if stack.data.dtype.kind not in "iu" and "white_level" not in stack.attrs:
         return [np.inf] * stack.size("c")
     graph, tiles = Graph("sensor"), cut(stack.frame_shape, halo=0)
     frames = Frames(graph, stack)
@@ -41,7 +41,10 @@ def corrected_ceilings(stack: Stack, corrections: Sequence[Correction]) -> list[
     ]
     stored, lowest = np.transpose(graph.compute(peaks), (2, 0, 1))
     brightest = stored.max(axis=0)
-    is_full = np.isin(brightest, [*_FULL_SCALES, np.iinfo(stack.data.dtype).max])
+    if (stated := stack.stated_ceiling(brightest.max())) is not None:
+        return np.where(stored >= stated, lowest - (stored.clip(min=0) - stated), np.inf).min(axis=0).tolist()
+    is_whole = stack.data.dtype.kind in "iu"
+    is_full = np.isin(brightest, [*_FULL_SCALES, np.iinfo(stack.data.dtype).max] if is_whole else [])
     return np.where(is_full, np.where(stored == brightest, lowest, np.inf).min(axis=0), np.inf).tolist()
 
 
