@@ -94,6 +94,13 @@ def test_an_ordinary_mosaic_has_no_defects(name, shifts):
         assert corrected(source) is source
 
 
+def test_sharp_stars_that_stay_put_are_no_hot_pixels():
+    random, sky = np.random.default_rng(0), np.linspace(20, 50, 200)[:, None, None] * np.ones((200, 200, 3))
+    sky[*random.integers(10, 190, (2, 8))] += random.uniform(1000, 5000, (8, 3))
+    source = mosaic_of(ff.degrade(sky, 2, psf=0.8, noise=1.5, shifts=0 * SHIFTS, mosaic="RGGB"))
+    assert corrected(source) is source
+
+
 def test_a_line_offset_mixes_no_colours():
     frames = TINT[colours_of("RGGB", (16, 20))][None]
     np.testing.assert_allclose(frames_of(corrected(mosaic_of(frames), line_offset=1.3)), frames, rtol=1e-5)

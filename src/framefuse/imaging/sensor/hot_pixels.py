@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
+from ...stack.mosaic import SITES
 from ...stack.types import Array
 from ..filters.smoothing import fill_holes, median_known, smooth
 
@@ -41,6 +42,11 @@ def suspects(frames: Array, is_short: bool) -> Array:
     return np.concatenate(found)[np.argsort(-np.concatenate(heights), kind="stable")[:_MOST_SUSPECTS]]
 
 
+def mosaic_suspects(frames: Array, is_short: bool) -> Array:
+    """`suspects` of a Bayer mosaic: those that stand out among the pixels of their own colour."""
+    return np.concatenate([2 * suspects(frames[..., y::2, x::2], is_short) + (0, y, x) for y, x in SITES])
+
+
 def _beats_chance(spikes: Array) -> Array:
     """Where every frame peaks higher than the spikes that come and go, such as single photons, could together."""
     lasting = spikes.min(axis=0)
@@ -54,6 +60,15 @@ def patches(frame: Array, pixels: Array) -> Array:
     padded[:, REACH:-REACH, REACH:-REACH] = frame
     squares = np.lib.stride_tricks.sliding_window_view(padded, _Y.shape, axis=(1, 2))
     return squares[tuple(pixels.T)]
+
+
+def without_pattern(mosaic: Array) -> Array:
+    """A (1, y, x) frame less each colour's own level. A star may be lone in its colour, but it lights the others."""
+    plain = mosaic.copy()
+    for y, x in SITES:
+        own = mosaic[0, y::2, x::2]
+        plain[0, y::2, x::2] -= cv2.medianBlur(np.ascontiguousarray(fill_holes(own)), 3)
+    return plain
 
 
 def faulty(tiles: Sequence[Array], least_height: float) -> Array:

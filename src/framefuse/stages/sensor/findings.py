@@ -11,8 +11,6 @@ from ...imaging.sensor.correction import Correction
 from ...imaging.sensor.dust import Dust, find_dust
 from ...imaging.sensor.readout import LineOffset, is_mosaic, measure_line_offset
 from ...stack.labelled import Stack
-from ...stack.mosaic import SITES
-from ...stack.mosaic_planes import planes_of, split
 from ...stack.types import Array
 from .sample import ENOUGH_TIMES, Sample
 
@@ -30,32 +28,21 @@ class Findings:
     @classmethod
     def of(cls, stack: Stack, view: int, correction: Correction, *, defects: bool) -> "Findings":
         """In frames that have had `correction`. Hot pixels and dust are looked for only with `defects`."""
-        if stack.mosaic:
-            return cls._of_mosaic(stack, view, correction) if defects else cls()
+        if stack.mosaic and min(stack.frame_shape) < 2:  # It lacks a colour.
+            return cls()
         sample = Sample.read(stack, view, correction)
         middles = sample.middles
-        if stack.size("c") == 1 and is_mosaic(middles):
+        if stack.mosaic is None and stack.size("c") == 1 and is_mosaic(middles):
             return cls(is_mosaic=True)
         hot = dust = None
         if defects and sample.overviews and len(middles) > 1:
             hot = _hot_pixels(sample, stack)
             if stack.size("t") >= ENOUGH_TIMES:  # Only drift shows dust.
                 dust = _dust(sample, hot, stack.frame_shape)
+        if stack.mosaic:  # Rows of unlike colours cannot be matched.
+            return cls(hot, dust)
         # Hot pixels lie in one row only, so they match nothing and do not pull the offset.
         return cls(hot, dust, measure_line_offset(middles))
-
-    @classmethod
-    def _of_mosaic(cls, stack: Stack, view: int, correction: Correction) -> "Findings":
-        """Found in its four planes, and given in its own pixels. Rows of unlike colours show no line offset."""
-        dark, gain = (
-            each if each is None or each.size == 1 else split(each, np.nan)
-            for each in (correction.dark, correction.gain)
-        )
-        found = cls.of(planes_of(stack), view, Correction(dark, gain), defects=True)
-        hot, dust = found.hot_pixels, found.dust
-        if hot is not None:
-            hot = np.insert(2 * hot[:, 1:] + np.array(SITES)[hot[:, 0]], 0, 0, axis=1)
-        return cls(hot, dust and _enlarged(dust, 2, stack.frame_shape))
 
 
 def _hot_pixels(sample: Sample, stack: Stack) -> Array | None:
@@ -77,11 +64,8 @@ def _dust(sample: Sample, hot: Array | None, shape: tuple[int, int]) -> Dust | N
         binned = Correction(hot_pixels=hot * (0, 1, 1) // side)
         images = [binned(image[None])[0] for image in images]
     dust = find_dust(images)
-    return dust if dust is None or side == 1 else _enlarged(dust, side, shape)
-
-
-def _enlarged(dust: Dust, side: int, shape: tuple[int, int]) -> Dust:
+    if dust is None or side == 1:
+        return dust
     shade = cv2.resize(1 - dust.transmission, None, fx=side, fy=side, interpolation=cv2.INTER_LINEAR)
-    shade = shade[: shape[0], : shape[1]]
     margins = [(0, size - own) for size, own in zip(shape, shade.shape, strict=True)]
     return Dust(dust.count, 1 - np.pad(shade, margins, mode="edge"))

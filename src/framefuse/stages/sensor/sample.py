@@ -50,6 +50,7 @@ class Sample:
         if pixels > _MOST_PIXELS:
             tiles = [tile for tile in tiles if tile.index == centre]
         binning = next((side for side in (1, 2, 4) if pixels <= side**2 * _OVERVIEW_PIXELS), 8)
+        binning = max(binning, correction.step)  # A mosaic's cells show no pattern.
         places = _places(stack)
         screened = [places[n] for n in spaced_indices(len(places), _SCREENED)]
         batch = max(_BATCH_PIXELS // (pixels * stack.size("c")), 1)
@@ -106,7 +107,8 @@ def _kept(
 
 
 def _suspects(frames: Sequence[Array], tile: Tile, correction: Correction, is_short: bool) -> Array:
-    found = hot_pixels.suspects(np.stack([correction(frame, tile.origin) for frame in frames]), is_short)
+    series = np.stack([correction(frame, tile.origin) for frame in frames])
+    found = (hot_pixels.suspects if correction.step == 1 else hot_pixels.mosaic_suspects)(series, is_short)
     rows, cols = tile.rows.kept(), tile.cols.kept()
     inside = (found[:, 1:] >= (rows.start, cols.start)) & (found[:, 1:] < (rows.stop, cols.stop))
     return found[inside.all(axis=1)]
@@ -125,6 +127,7 @@ def _part(
     )
     top, left = (max(size - _MIDDLE_SIDE, 0) // 4 * 2 for size in grey.shape)
     middle = grey[top : top + _MIDDLE_SIDE, left : left + _MIDDLE_SIDE].copy() if is_middle else None
+    frame = frame if correction.step == 1 else hot_pixels.without_pattern(frame)
     return _Part(hot_pixels.patches(frame, suspects), overview, middle)
 
 
