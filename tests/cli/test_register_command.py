@@ -8,6 +8,7 @@ from registrations import shifts
 from scenes import panning
 
 import framefuse as ff
+from framefuse.stack.mosaic import stated_pattern
 
 
 @pytest.fixture
@@ -59,3 +60,15 @@ def test_mistakes_are_refused_before_anything_is_written(framefuse_command, fram
     assert result.exit_code == code
     assert message in result.stderr
     assert sorted(file.name for file in Path().iterdir()) == ["in.tif", "known.json", "short.json"]
+
+
+def test_a_mosaic_keeps_its_colours_through_an_odd_crop(framefuse_command, frames):
+    tint = np.tile([[1000, 500], [500, 0]], (32, 40)).astype("uint16")
+    tifffile.imwrite("raw.tif", frames + tint, imagej=True, metadata={"axes": "TYX"})
+    options = ["--mosaic", "RGGB", "--crop", "1:63,1:79", "--reference", 0, "--border", "crop"]
+    result = framefuse_command("register", "raw.tif", "out.tif", *options)
+    assert result.exit_code == 0, result.stderr
+    steady = ff.read("out.tif")
+    assert stated_pattern(steady) == "BGGR"
+    assert np.abs(steady - steady[0]).mean() < 4
+    assert steady[:, ::2, ::2].max() < 300 < 900 < steady[:, 1::2, 1::2].min()

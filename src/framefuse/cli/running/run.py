@@ -56,6 +56,8 @@ def run_stage(
         sources=input_files(sources, valid, stills, options),
     )
     stack, options = read_sources(sources, axes), with_sensor_read(options)
+    if options.get("mosaic"):
+        stack = _stating(stack, options.pop("mosaic"))
     if (mask := read_valid(valid)) is not None:
         options["valid"] = mask
     if stills:
@@ -113,6 +115,15 @@ def _check_output(destination: str, stack: "xr.DataArray", dtype: str | None, ma
             stacklevel=2,
         )
         warnings.filterwarnings("ignore", f".*{DARK_VIDEO}")
+
+
+def _stating(stack: "xr.DataArray", mosaic: str) -> "xr.DataArray":
+    """With the pattern among its labels, so that it follows a crop."""
+    from ...stack.labelled import Stack
+    from ...stack.mosaic import with_pattern
+
+    source = Stack.of(stack).as_mosaic(mosaic)
+    return with_pattern(stack, mosaic, source.dim("y"), source.dim("x"))
 
 
 def _cropped(crop: Region, whole: "xr.DataArray", options: dict[str, Any]) -> dict[str, Any]:

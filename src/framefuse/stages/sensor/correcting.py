@@ -126,7 +126,7 @@ def _report(found: Findings, source: Stack, line_offset: float | str | None) -> 
     if found.is_mosaic and source.as_mosaic(None).mosaic is None:
         _warn(
             "the frames look like an undecoded Bayer mosaic, whose pattern will hold the motion back and be "
-            "sharpened; give super_resolve their pattern, such as mosaic='RGGB' (--mosaic RGGB)"
+            "sharpened; give their pattern, such as mosaic='RGGB' (--mosaic RGGB), here or to super_resolve"
         )
     defects = []
     if found.hot_pixels is not None:
