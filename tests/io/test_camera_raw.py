@@ -1,5 +1,7 @@
 """Camera raw, on DNG files that are written here."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import rawpy
@@ -9,9 +11,12 @@ from click.testing import CliRunner
 
 import framefuse as ff
 from framefuse.cli.app import app
+from framefuse.cli.arguments.region import Region
 from framefuse.io import format_table
+from framefuse.io.formats.camera_raw import _rendering
 from framefuse.stack.labelled import Stack
 from framefuse.stack.mosaic import PATTERNS, stated_pattern
+from framefuse.stages.sensor.correcting import corrected
 
 SAMPLES = np.random.default_rng(0).integers(200, 4096, (3, 48, 64)).astype("u2")
 BLACK, WHITE = (250, 256, 260, 270), 4000
@@ -96,6 +101,32 @@ def test_the_white_level_is_the_ceiling_until_the_values_pass_it(tmp_path):
     stack = Stack.of(ff.read(save(tmp_path / "a.dng", SAMPLES[0])))
     assert stack.stated_ceiling(3730) == stack.stated_ceiling(100) == pytest.approx(3730, rel=0.011)
     assert stack.stated_ceiling(2 * 3730) is None
+
+
+def test_saturated_pixels_are_known_after_a_flat(tmp_path):
+    samples = SAMPLES // 2
+    samples[:, 8:40] = 4095
+    raw = ff.read([save(tmp_path / f"{n}.dng", frame) for n, frame in enumerate(samples)])
+    flat = np.linspace(0.8, 1.2, 64) * np.ones((48, 1))
+    stack = corrected(Stack.of(raw).as_mosaic(None), flat=flat, defects=False)
+    assert np.array_equal(stack.data.squeeze() >= stack.ceilings[0], samples == 4095)
+
+
+def test_a_crop_on_the_command_line_keeps_the_pattern(tmp_path):
+    raw = ff.read(save(tmp_path / "a.dng", SAMPLES[0]))
+    assert stated_pattern(Region(top=1, bottom=41, left=2, right=62).of(raw)) == "GBRG"
+
+
+def test_the_matrix_of_a_camera_that_libraw_lists_is_found_as_a_dngs_is(tmp_path):
+    listed = SimpleNamespace(
+        camera_whitebalance=[0] * 4,
+        daylight_whitebalance=[4, 2, 3, 0],
+        color_matrix=np.zeros((3, 4)),
+        rgb_xyz_matrix=np.reshape(CAMERA_FROM_XYZ, (3, 3)) / 10000,
+    )
+    found, truth = _rendering(listed), ff.read(save(tmp_path / "a.dng", SAMPLES[0])).attrs["color_matrix"]
+    assert found["white_balance"] == [2, 1, 1.5]
+    assert np.allclose(found["color_matrix"], truth, atol=0.002)
 
 
 def patch(tmp_path, colour):

@@ -6,6 +6,7 @@ from PIL import Image
 
 import framefuse as ff
 from framefuse.io.format_table import FORMATS
+from framefuse.stack.mosaic import stated_pattern, with_pattern
 
 pytest.importorskip("napari", reason="needs the gui extra")
 from napari.components import ViewerModel
@@ -99,6 +100,12 @@ def test_the_reader_stacks_colour_images_and_declines_other_files(tmp_path):
     assert layer.data.shape == (2, 12, 16, 3)
     (tmp_path / "table.csv").write_text("a,b")
     assert get_reader(str(tmp_path / "table.csv")) is None
+
+
+def test_a_layer_keeps_its_bayer_pattern():
+    stack = with_pattern(xr.DataArray(frames(2, 8, 8), dims=tuple("tyx")), "GRBG")
+    data, keywords, _ = layer_data(stack, "raw")
+    assert stated_pattern(layer_stack(ViewerModel().add_image(data, **keywords))) == "GRBG"
 
 
 def test_the_manifest_offers_every_format_that_can_be_read():
