@@ -44,7 +44,7 @@ def test_csv_gives_the_shift_of_the_middle(tmp_path):
         (b"II*\0\xff\xfe", "not a framefuse registration"),
         (b'{"type": "FeatureCollection"}', "not a framefuse registration"),
         (VERSION_1.read_bytes()[:300], "cut short"),
-        (VERSION_1.read_bytes().replace(b'"version": 1', b'"version": 2'), "upgrade framefuse"),
+        (VERSION_1.read_bytes().replace(b'"version": 1', b'"version": 3'), "upgrade framefuse"),
         (VERSION_1.read_bytes().replace(b'"matrices"', b'"other"'), "lacks matrices"),
         (VERSION_1.read_bytes().replace(b"[1.0, 0.25]", b"[1.0]"), "damaged .quality has shape"),
     ],

@@ -8,9 +8,10 @@ from ..stack import checks
 from ..stack.dates import as_date
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
+from .registration.across_channels import measure_channels, reference_channel
 from .registration.drift import measure_drift
 from .registration.result import Registration
-from .registration.transforms import MODELS
+from .registration.transforms import CHANNEL_MODELS, MODELS
 from .sensor import corrected
 from .sensor.mosaics import brightness
 
@@ -18,6 +19,7 @@ from .sensor.mosaics import brightness
 def register(
     stack: StackLike,
     *,
+    across: str = "t",
     model: str = "translation",
     reference: int | str = "auto",
     group: int = 1,
@@ -31,13 +33,17 @@ def register(
     axes: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Registration:
-    """Measure the drift of a series. It reads every frame now, a few at a time.
+    """Measure the drift of a series, or how its channels lie on each other. It reads the frames now.
 
     Parameters
     ----------
     stack
         The frames: a NumPy, dask, zarr or xarray array. With a ``z`` axis they are volumes, which may
         drift in depth too. Each position and view is registered alone.
+    across
+        ``"t"`` matches the frames. ``"c"`` matches the channels, of beads or of a specimen, to the one that
+        `reference` gives by index or name, by default the first. That takes a model up to ``"affine"``,
+        and gives one alignment for all frames, positions and views, which applies to other stacks too.
     model
         ``"translation"``, ``"rigid"``, ``"similarity"``, ``"affine"``, ``"homography"``, or ``"dense"``
         for smooth non-rigid motion.
@@ -63,7 +69,7 @@ def register(
     Returns
     -------
     A `Registration`. A frame that matches nothing is marked in its ``failed``, with a warning, and takes
-    the motion of the nearest frame that did match.
+    the motion of the nearest frame that did match. Such a channel is marked too, and stays where it is.
 
     See Also
     --------
@@ -79,7 +85,19 @@ def register(
     [1.3, -2.6]
     """
     source = Stack.of(stack, axes, valid).as_mosaic(mosaic)
-    checks.one_of("model", model, MODELS)
+    checks.one_of("across", across, ("t", "c"))
+    checks.one_of("model", model, MODELS if across == "t" else CHANNEL_MODELS)
+    if min(source.frame_shape) < 4:
+        raise ValueError(
+            f"frames of {source.frame_shape} are too small to match; give 4 pixels a side or more"
+        )
+    if across == "c":
+        if group != 1 or channel is not None:
+            raise ValueError(
+                "group and channel are for drift; leave them out, and give the channel that stays put as reference"
+            )
+        fixed = reference_channel(source, reference)
+        return measure_channels(corrected(source, dark, flat, defects, line_offset), model, fixed, progress)
     if isinstance(reference, str) and as_date(reference) is None:
         if reference not in ("auto", "previous"):
             raise ValueError(
@@ -90,10 +108,6 @@ def register(
     if "t" not in source.axes:
         raise ValueError(
             f"the stack, taken as {source.axes!r}, has no time axis; pass axes= if one of its axes is time"
-        )
-    if min(source.frame_shape) < 4:
-        raise ValueError(
-            f"frames of {source.frame_shape} are too small to match; give 4 pixels a side or more"
         )
     group = checks.whole_number("group", group, 1, max(source.size("t") - 1, 1))
     guiding = source.channel_index(channel)

@@ -72,7 +72,7 @@ class Stretch:
         return fitted
 
     def motion(self, motion: Any) -> Any:
-        if isinstance(motion, ff.Registration):
+        if isinstance(motion, ff.Registration) and motion.across == "t":
             return self._registration(motion)
         if getattr(motion, "sizes", {}).get("t") == self.total - 1:
             return motion.isel(t=slice(self.start, self.stop - 1))

@@ -7,21 +7,34 @@ from click.core import ParameterSource
 
 import framefuse as ff
 
-from ..arguments import options
+from ..arguments import options, values
 from ..arguments.files import read_sources
 from ..arguments.frame_range import reference
 from ..arguments.sensor import sensor_options
 from ..running.run import input_files, run_stage
 
-_MEASURING = ("model", "reference", "group", "channel", "valid")
+_MEASURING = ("across", "model", "reference", "group", "channel", "valid")
 _MOST_LISTED = 10
 
 
-def _reference(text: str) -> int | str:
-    return reference(text, ("auto", "previous"))
+def _reference(context: click.Context, _: click.Parameter, text: str) -> int | str:
+    try:
+        return (
+            values.channel(text) if context.params["across"] == "c" else reference(text, ("auto", "previous"))
+        )
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from error
 
 
 @click.command("register")
+@click.option(
+    "--across",
+    type=click.Choice(["t", "c"]),
+    default="t",
+    show_default=True,
+    is_eager=True,  # It says what --reference means.
+    help="t aligns the frames. c aligns the channels, on beads or on the specimen.",
+)
 @click.option(
     "--model",
     type=click.Choice(["translation", "rigid", "similarity", "affine", "homography", "dense"]),
@@ -31,12 +44,12 @@ def _reference(text: str) -> int | str:
 )
 @click.option(
     "--reference",
-    type=_reference,
-    metavar="auto|previous|N|DATE",
+    callback=_reference,
+    metavar="auto|previous|N|DATE|NAME",
     default="auto",
     show_default=True,
     help="Match each frame to a template made from the frames, to the frame before, to frame N, counting "
-    "from 0, or to the frame of a date.",
+    "from 0, or to the frame of a date. With --across c: the number or name of the channel that stays put.",
 )
 @click.option(
     "--group",
@@ -72,12 +85,13 @@ def _reference(text: str) -> int | str:
 def command(
     interpolation: Any, border: Any, save: Sequence[str], load: str | None, plot: str | None, **shared: Any
 ) -> None:
-    """Correct drift: move every frame onto one reference.
+    """Correct drift, or align channels: move each frame or channel onto one reference.
 
     \b
     Examples:
       framefuse register cells.tif steady.tif --save drift.json --plot drift.png
       framefuse register labels.tif steady_labels.tif --load drift.json --interpolation nearest
+      framefuse register beads.tif aligned.tif --across c --model affine --save channels.json
     """
     from ...stack.labelled import Stack
     from ...stages.registration.transforms import check_fits
@@ -90,8 +104,11 @@ def command(
 
     def steady(stack: Any, **measuring: Any) -> Any:
         registration = _measure(stack, shared["quiet"], measuring) if load is None else _load(load, shared)
-        check_fits(registration, Stack.of(stack))
-        _name_failed_frames(registration, shared["frames"].start if shared["frames"] else 0)
+        if registration.across == "t":
+            check_fits(registration, Stack.of(stack))
+            _name_failed_frames(registration, shared["frames"].start if shared["frames"] else 0)
+        elif plot is not None:
+            raise ValueError("--plot draws drift, not an alignment of channels; --save FILE.csv lists that")
         # Saved first, so that a long measurement outlives a failure to write the stack.
         for path in save:
             registration.save(path, overwrite=shared["overwrite"])
@@ -134,7 +151,7 @@ def _check_extra_files(
 
 def _load(path: str, shared: dict[str, Any]) -> "ff.Registration":
     registration = ff.Registration.load(path)
-    if shared["frames"] is None:
+    if shared["frames"] is None or registration.across == "c":
         return registration
     return shared["frames"].within(read_sources(shared["sources"], shared["axes"])).motion(registration)
 

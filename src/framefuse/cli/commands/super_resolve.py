@@ -56,6 +56,11 @@ from ..running.run import run_stage
 @options.sensor
 @options.stills
 @options.motion
+@click.option(
+    "--align",
+    metavar="FILE.json",
+    help="Align the result's channels, by what register --across c saved. Nothing is interpolated twice.",
+)
 @method_options("super_resolve", default="joint")
 @options.files
 def command(**arguments: Any) -> None:
@@ -74,6 +79,7 @@ def command(**arguments: Any) -> None:
         raise click.UsageError("Missing option '-s' / '--scale'. Give it, or --size.")
     if arguments["scale"] is None and arguments["stills"]:
         raise click.UsageError("--still needs --scale, to say how much larger the key frames are.")
+    alignment = _alignment(arguments.pop("align"))
     files = EvidenceFiles.checked(arguments)
 
     def stage(stack: Any, **given: Any) -> Any:
@@ -94,6 +100,7 @@ def command(**arguments: Any) -> None:
             )
             click.echo(found)
             given.update(psf=found.psf, noise=found.noise)
+        stack = stack if alignment is None else alignment.apply(stack)
         result = files.solve(stack, given) if files.are_wanted else ff.super_resolve(stack, **given)
         steps = [step for step in result.attrs["history"] if isinstance(step, dict)]
         if not arguments["quiet"]:
@@ -103,3 +110,12 @@ def command(**arguments: Any) -> None:
         return result
 
     run_stage(stage, may_merge_frames=arguments["reference"] is not None, **arguments)
+
+
+def _alignment(path: str | None) -> "ff.Registration | None":
+    alignment = None if path is None else ff.Registration.load(path)
+    if alignment is not None and alignment.across != "c":
+        raise ValueError(
+            f"{path} holds the drift of frames, not an alignment of channels; give it as --motion"
+        )
+    return alignment

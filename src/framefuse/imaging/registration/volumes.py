@@ -31,7 +31,7 @@ class VolumePlacer:
         volume, matrix = self._detail(image), np.eye(4)
         if self._planar is not None:
             matrix[1:, 1:] = self._planar.align(projection(volume)).matrix
-            volume = _moved_volume(volume, matrix)
+            volume = moved_volume(volume, matrix)
         shift = self._correlator.best(self._small(volume))[0] * (1, self._step, self._step)
         for _ in range(20):
             # Half the shift each, so that interpolation softens both alike.
@@ -66,7 +66,7 @@ def study(
     chosen = int(np.argsort(contrasts)[len(volumes) // 2]) if anchor is None else anchor
     placer = VolumePlacer(volumes[chosen], sensor, model)
     placements = spread([partial(placer.place, volume) for volume in volumes])
-    moved = [_moved_volume(v, p.warp.matrix) for v, p in zip(volumes, placements, strict=True) if p.is_sure]
+    moved = [moved_volume(v, p.warp.matrix) for v, p in zip(volumes, placements, strict=True) if p.is_sure]
     if anchor is None and len(moved) > 2:
         # Only where all overlap: elsewhere the mean would have steps.
         mean = np.mean(moved, axis=0)
@@ -79,7 +79,7 @@ def projection(volume: Array) -> Array:
     return np.nansum(volume, axis=0) / np.where(count > 0, count, np.float32(np.nan))
 
 
-def _moved_volume(volume: Array, matrix: Array) -> Array:
+def moved_volume(volume: Array, matrix: Array) -> Array:
     back = displacement(np.linalg.inv(matrix[1:, 1:]), volume.shape[1:])
     return _shifted(np.stack([warp_image(plane, back) for plane in volume]), np.array([matrix[0, 3], 0, 0]))
 

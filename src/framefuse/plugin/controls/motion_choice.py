@@ -37,5 +37,6 @@ class MotionChoice(OfSource, ComboBox):
             for layer in (self.owner.viewer.layers if hasattr(self, "owner") else ())
             if (recipe := recipe_of(layer)) is not None
             and recipe.stage in ("register", "estimate_motion")
+            and getattr(recipe.result, "across", "t") == "t"
             and recipe.source is self.owner.source.value
         ]

@@ -34,7 +34,7 @@ def moved_points(registration: ff.Registration, points: Points, image: Image, ax
     """The layer's points, moved as `image` is. They may have another scale or origin than it has."""
     dims = axes[: image.ndim]
     shared = dims if points.ndim == len(dims) else dims.replace("c", "")
-    if points.ndim != len(shared) or "t" not in shared:
+    if points.ndim != len(shared) or registration.across not in shared:
         raise ValueError(
             f"the points of {points.name!r} have {points.ndim} coordinates; "
             f"give them one for each of the axes {dims!r} of {image.name!r}"
@@ -46,7 +46,7 @@ def moved_points(registration: ff.Registration, points: Points, image: Image, ax
     world[:, columns] = [points.data_to_world(point) for point in points.data]
     pixels = np.array([image.world_to_data(point) for point in world])
 
-    counted = [dims.index(dim) for dim in registration.leading + "t"]
+    counted = [dims.index(dim) for dim in registration.leading + registration.across]
     spatial = [dims.index(dim) for dim in "zyx"[-len(registration.shape) :]]
     rows = np.hstack([np.rint(pixels[:, counted]), pixels[:, spatial]])
     pixels[:, spatial] = registration.apply_points(rows)[:, len(counted) :]

@@ -25,7 +25,7 @@ from ..controls.tracing import sensor_steps
 from ..copying.origins import record, step_of
 from ..copying.steps import Call, Loaded, Step
 from ..layers.access import axes_text
-from ..layers.conversion import layer_stack
+from ..layers.conversion import layer_axes, layer_stack
 from ..layers.placement import laid_over
 from ..results.registered_layers import add_moved, as_image, axes_like, moved_points
 from ..work.recipe import Recipe
@@ -34,6 +34,7 @@ from .stage import StageWidget
 MEAN = "the mean position"
 ONE_FRAME = "one frame"
 PREVIOUS = "the frame before"
+ONE_CHANNEL = "one channel"
 _JSON, _CSV = "Registration (*.json)", "Table, for other programs (*.csv)"
 
 
@@ -58,12 +59,14 @@ class RegisterWidget(StageWidget):
         )
         self.reference = ComboBox(
             label="Align to",
-            choices=[MEAN, ONE_FRAME, PREVIOUS],
-            tooltip="Use the frame before if the scene changes or drifts out of view.",
+            choices=[MEAN, ONE_FRAME, PREVIOUS, ONE_CHANNEL],
+            tooltip="Use the frame before if the scene changes or drifts out of view. "
+            "One channel aligns the other channels to it, and leaves the drift.",
         )
         self.frame = SpinBox(
             label="Frame", max=2**31 - 1, tooltip="The frame that stays put, counting from 0."
         )
+        self.fixed_channel = SpinBox(label="Channel", tooltip="The channel that stays put, counting from 0.")
         self.border = ComboBox(
             label="Borders",
             choices=[("leave empty", "fill"), ("crop", "crop"), ("repeat the edge", "edge")],
@@ -82,7 +85,7 @@ class RegisterWidget(StageWidget):
             tooltip="For blinking or low-dose movies: match the means of running groups of this many frames.",
         )
         self.channel, self.mask, self.sensor = Channel(), Mask(), Sensor()
-        plain = [self.model, self.reference, self.frame, self.border]
+        plain = [self.model, self.reference, self.frame, self.fixed_channel, self.border]
         folded = [self.group, self.interpolation, self.channel, self.mask, *self.sensor.controls]
         super().__init__(viewer, "Register", plain, folded)
         self.reference.changed.connect(self._show_what_applies)
@@ -90,14 +93,15 @@ class RegisterWidget(StageWidget):
         self._show_what_applies()
 
     def arguments(self) -> dict[str, Any]:
+        shared = {"model": self.model.value, "valid": self.mask.argument(), **self.sensor.arguments()}
+        if self.reference.value == ONE_CHANNEL:
+            return {"across": "c", "reference": self.fixed_channel.value, **shared}
         references = {MEAN: "auto", ONE_FRAME: self.frame.value, PREVIOUS: "previous"}
         return {
-            "model": self.model.value,
             "reference": references[self.reference.value],
             "group": self.group.value,
             "channel": self.channel.argument(),
-            "valid": self.mask.argument(),
-            **self.sensor.arguments(),
+            **shared,
         }
 
     def result_name(self, source_name: str) -> str:
@@ -132,7 +136,9 @@ class RegisterWidget(StageWidget):
         elif isinstance(layer, Labels):
             self._apply_to_labels(held, layer, axes)
         else:
-            stack = layer_stack(layer, axes if layer is image else axes_like(layer, axes))
+            # An alignment of channels also serves stacks with other axes.
+            others = axes_like(layer, axes) if held.registration.across == "t" else layer_axes(layer)
+            stack = layer_stack(layer, axes if layer is image else others or axes)
             self._apply_to_image(held, layer, stack, step_of(layer, stack))
 
     def _apply_to_image(self, held: _Held, layer: Image, stack: xr.DataArray, source: Step) -> None:
@@ -229,6 +235,8 @@ class RegisterWidget(StageWidget):
 
     def _show_what_applies(self) -> None:
         self.frame.visible = self.reference.value == ONE_FRAME
+        self.fixed_channel.visible = self.reference.value == ONE_CHANNEL
+        self.group.visible = self.channel.visible = self.reference.value != ONE_CHANNEL
         self.save_button.enabled = self._held is not None
         self.apply_button.enabled = self._held is not None and self.target.value is not None
 
@@ -239,4 +247,5 @@ def _described(registration: ff.Registration) -> str:
     farthest = np.linalg.norm(moved / moved[..., -1:] - centre, axis=-1).max()
     failed = registration.failed.sum()
     outcome = f"{failed} matched nothing" if failed else "all matched"
-    return f"{registration.failed.size} frames, {outcome}, moved by up to {farthest:.1f} px."
+    counted = "frames" if registration.across == "t" else "channels"
+    return f"{registration.failed.size} {counted}, {outcome}, moved by up to {farthest:.1f} px."

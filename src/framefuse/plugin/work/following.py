@@ -46,6 +46,8 @@ def _made_a_still(recipe: Recipe) -> bool:
 
 def advice(stage: str, layer: Image, sizes: Mapping[str, int]) -> str:
     """What to know before running the stage on the layer, if anything."""
+    if stage == "register" and sizes.get("t", 1) == 1 and sizes.get("c", 1) > 1:
+        return "This layer has only one frame in time. To align its channels, set Align to: one channel."
     if stage in _MULTI_FRAME and sizes and sizes.get("t", 1) == 1:
         others = [dim for dim in "zpvc" if sizes.get(dim, 1) > 1 and not (dim == "c" and layer.rgb)]
         text = "This layer has only one frame in time, and this stage needs several."

@@ -69,8 +69,10 @@ def registered_still(
     """On the grid of the registered frame `reference`, or if that is None, of all of them."""
     target = int(registered.quality.mean(axis=(0, 1)).argmax()) if reference is None else reference
     remainders = registered.remainders[:, :, target, None]
-    moves = _given_motion(job, registered, motion, is_still=True) or _Realigned(job, registered.remainders)
-    if reference is None and not job.method.needs_anchor():
+    moves, has_drift = _given_motion(job, registered, motion, is_still=True), registered.applied is not None
+    if moves is None and has_drift:
+        moves = _Realigned(job, registered.remainders)
+    if moves is not None and has_drift and reference is None and not job.method.needs_anchor():
         # The method can fit the result where it belongs, which spares it an interpolation.
         middle = (np.array(job.frames.stack.frame_shape) - 1) / 2
         shifts = for_each_frame(remainders.shape, lambda *at: _fraction(remainders[at], middle))
@@ -78,13 +80,11 @@ def registered_still(
             shifts.shape, lambda *at: joined(translation(-shifts[at]), remainders[at])
         )
         moves = _Shifted(job.frames, moves, shifts)
-    found, warps = (
-        still(job, target, moves, with_evidence, is_mean=reference is None),
-        registered.warps[:, :, [target]],
-    )
+    found = still(job, target if has_drift else reference, moves, with_evidence, is_mean=reference is None)
+    times = slice(target, target + 1)
     arrays = {
         name: _placed(
-            own, replace(job.setup, output=name) if name in MAPS else job.setup, registered, remainders, warps
+            own, replace(job.setup, output=name) if name in MAPS else job.setup, registered, remainders, times
         )
         for name, own in found.arrays.items()
     }
@@ -94,10 +94,12 @@ def registered_still(
 def registered_video(job: Job, registered: Registered, radius: int, motion: Any, factor: int) -> da.Array:
     moves = _given_motion(job, registered, motion, is_still=False)
     if moves is None:
-        moves = _Relinked(job, registered.remainders) if job.method.uses_motion() else own_motion(job)
-    result = _placed(
-        video(job, radius, moves), job.setup, registered, registered.remainders, registered.warps
-    )
+        moves = (
+            _Relinked(job, registered.remainders)
+            if registered.applied is not None and job.method.uses_motion()
+            else own_motion(job)
+        )
+    result = _placed(video(job, radius, moves), job.setup, registered, registered.remainders, slice(None))
     if factor == 1:
         return result
     # The frames in the gaps lie in the registered position too, so they are made between the placed ones.
@@ -115,11 +117,13 @@ def registered_video(job: Job, registered: Registered, radius: int, motion: Any,
 def _stills_for_samples(stills: Any, registered: Registered, scale: int, offset: float) -> Any:
     """The `stills` argument, which lies on the registered grid, on that of the samples."""
     source, shape = registered.stack, registered.samples.frame_shape
-    if registered.only_shifts:
+    if registered.only_shifts and registered.aligning is None:
         return stills
     found = {}
     for time, image in KeyFrames.checked(stills, source, scale).stacks.items():
-        back = np.vectorize(undone, [object])(_finer(registered.remainders[:, :, [time]], scale, offset))
+        times = slice(time, time + 1)
+        onward = registered.of_each_channel(registered.remainders[:, :, times], times, from_samples=True)
+        back = np.vectorize(undone, [object])(_finer(onward, scale, offset))
         mover = Mover((image.size("z"), *image.frame_shape), "lanczos", np.float32(np.nan), None)
         kept = [range(size) for size in (image.size("z"), *np.multiply(shape, scale))]
         data = moved(da.where(image.usable(), image.data, np.nan), back, mover, kept, np.float32)
@@ -128,9 +132,13 @@ def _stills_for_samples(stills: Any, registered: Registered, scale: int, offset:
 
 
 def _placed(
-    result: da.Array, setup: Setup, registered: Registered, remainders: Array, warps: Array
+    result: da.Array, setup: Setup, registered: Registered, remainders: Array, times: slice
 ) -> da.Array:
-    """`result` after the `remainders`. Beyond the frames that `warps` move, it gets the border that they got."""
+    """`result` after the `remainders`. Beyond the frames at `times`, it gets the border that they got."""
+    warps = registered.warps[:, :, times]
+    if result.shape[4] == registered.stack.size("c"):  # A map may be one for all channels.
+        remainders = registered.of_each_channel(remainders, times, from_samples=True)
+        warps = registered.of_each_channel(warps, times, from_samples=False)
     depth, shape = result.shape[1], tuple(size * setup.scale for size in registered.stack.frame_shape)
     # At the grid's edge less than half a frame's pixel is lacking, so the edge is repeated.
     kind, interpolation = (Mover, "linear") if setup.is_map else (FlooredMover, "lanczos")
@@ -171,7 +179,7 @@ def _given_motion(job: Job, registered: Registered, motion: Any, *, is_still: bo
         return motion_source(motion, job, is_still=is_still)
     if not isinstance(motion, Registration):
         return None
-    if np.array_equal(motion.matrices, registered.applied.matrices):
+    if registered.applied is not None and np.array_equal(motion.matrices, registered.applied.matrices):
         # It describes the originals: nobody means to apply it twice.
         return Warped(job.frames, lambda *at: registered.remainders[at])
     return Warped(job.frames, lambda *at: joined(registered.remainders[at], frame_warp(motion, *at)))

@@ -2,7 +2,6 @@
 
 import math
 import numbers
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,11 @@ from ...imaging.warps.moving_mosaics import MosaicMover
 from ...stack import checks
 from ...stack.coordinates import Regrid
 from ...stack.labelled import Stack
-from ...stack.types import StackLike
+from ...stack.types import Array, StackLike
+from .channel_fit import fitted_to
 from .moving import for_each_frame, moved
 from .origins import remember_origin
-from .transforms import Transforms, check_fits, frame_index, frame_warp
+from .transforms import Transforms, check_fits, frame_index, warp_at
 
 
 def apply_registration(
@@ -25,7 +25,11 @@ def apply_registration(
 ) -> StackLike:
     checks.one_of("interpolation", interpolation, tuple(REACH))
     checks.one_of("border", border, ("fill", "crop", "edge"))
-    check_fits(registration, stack)
+    options: dict[str, Any] = {"model": registration.model, "reference": registration.reference}
+    if registration.across == "c":
+        registration, options["across"] = fitted_to(registration, stack), "c"
+    else:
+        check_fits(registration, stack)
     dtype = stack.data.dtype if interpolation == "nearest" else np.dtype(np.float32)
     filler = _fill_value(fill, stack.nodata, dtype)
     shape = tuple(stack.size(axis) for axis in "zyx")
@@ -35,13 +39,10 @@ def apply_registration(
     kept = (whole[0], *_common_part(registration))[-3:] if border == "crop" else whole
     if stack.mosaic:  # A crop that starts on an even pixel keeps the pattern.
         kept = (kept[0], *(side[side.start % 2 :] or side for side in kept[1:]))
-    motions = for_each_frame([stack.size(axis) for axis in "pvt"], partial(_motion, registration))
-    data = moved(stack.data, motions, mover, kept, dtype, name="register")
+    data = moved(stack.data, motions_of(registration, stack), mover, kept, dtype, name="register")
     remember_origin(data, stack, registration, mover, kept)
 
-    options = {
-        "model": registration.model,
-        "reference": registration.reference,
+    options |= {
         "interpolation": interpolation,
         "border": border,
         **({} if fill is None else {"fill": filler.item()}),
@@ -52,21 +53,26 @@ def apply_registration(
     return stack.result(data, "register", options, regrid=regrid)
 
 
-def _motion(registration: Transforms, position: int, view: int, time: int) -> Motion:
-    if len(registration.shape) == 3:
-        return registration.matrices[frame_index(registration, position, view, time)]
-    return frame_warp(registration, position, view, time)
+def motions_of(registration: Transforms, stack: Stack) -> Array:
+    """(p, v, t), or for a channel alignment (p, v, t, c)."""
+
+    def motion(*at: int) -> Motion:
+        index = at[3:] or frame_index(registration, *at)
+        return registration.matrices[index] if len(registration.shape) == 3 else warp_at(registration, index)
+
+    return for_each_frame(
+        [stack.size(axis) for axis in ("pvt" if registration.across == "t" else "pvtc")], motion
+    )
 
 
 def _common_part(registration: Transforms) -> tuple[range, ...]:
-    good = ~registration.failed
+    good = ~registration.failed | (registration.across == "c")
     if not good.any():
         raise ValueError("every frame failed to register, so there is nothing to crop to; use border='fill'")
     if len(registration.shape) == 3:
         box = common_box(registration.matrices[good], registration.shape)
     else:
-        places = (dict(zip(registration.leading + "t", index, strict=True)) for index in np.argwhere(good))
-        warps = (frame_warp(registration, at.get("p", 0), at.get("v", 0), at["t"]) for at in places)
+        warps = (warp_at(registration, tuple(index)) for index in np.argwhere(good))
         box = common_rectangle(warps, registration.shape)
     if not all(box):
         raise ValueError(

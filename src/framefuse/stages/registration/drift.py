@@ -42,20 +42,18 @@ def measure_drift(
     seen = survey(stack)
     guide = Guide.choose([run[0] for run in seen.runs], channel)
     is_volume = stack.size("z") > 1 and model != "dense"
-    pixels = np.prod(stack.frame_shape) / _MOST_PIXELS
-    excess = max(pixels, is_volume * np.prod(stack.frame_shape) * stack.size("z") / _MOST_VOXELS)
-    binning = next((side for side in (1, 2, 4, 8) if side**2 >= excess), 16)
+    binning = binning_for(stack, is_volume)
     shape = (stack.size("z"),) * is_volume + stack.frame_shape
     groups = Groups(stack.size("t"), group)
     total = stack.size("p") * stack.size("v") * stack.size("t")
     placed: list[Placement] = []
     for position, view in np.ndindex(stack.size("p"), stack.size("v")):
-        source = _Series(stack, seen.levels, guide, position, view, binning, is_volume, groups)
+        source = Series(stack, seen.levels, guide, position, view, binning, is_volume, groups)
         own = []
         for found in (
             _chained(source, model) if reference == "previous" else _matched(source, model, reference)
         ):
-            own.append(replace(found, warp=_unbinned(found.warp, binning, shape, model)))
+            own.append(replace(found, warp=unbinned(found.warp, binning, shape, model)))
             if progress is not None:
                 progress(len(placed) + len(own) * groups.frames // source.count, total)
         placed += _referred(groups.of_each_frame(own), reference, shape)
@@ -77,8 +75,14 @@ def measure_drift(
     )
 
 
+def binning_for(stack: Stack, is_volume: bool) -> int:
+    pixels = np.prod(stack.frame_shape) / _MOST_PIXELS
+    excess = max(pixels, is_volume * np.prod(stack.frame_shape) * stack.size("z") / _MOST_VOXELS)
+    return next((side for side in (1, 2, 4, 8) if side**2 >= excess), 16)
+
+
 @dataclass(frozen=True, eq=False)
-class _Series:
+class Series:
     """The images that motion is measured on, for one position and view: one for each group of frames."""
 
     stack: Stack
@@ -139,7 +143,7 @@ def _spread(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
     return graph.compute([graph.task("job", (n,), job) for n, job in enumerate(jobs)])
 
 
-def _matched(source: _Series, model: str, reference: int | str) -> Iterator[Placement]:
+def _matched(source: Series, model: str, reference: int | str) -> Iterator[Placement]:
     anchor = None if isinstance(reference, str) else source.groups.nearest(reference)
     sample = source.sample(anchor)
     study = volumes.study if source.is_volume else series.study
@@ -156,7 +160,7 @@ def _matched(source: _Series, model: str, reference: int | str) -> Iterator[Plac
         yield from source.each(times, [partial(placer.place, start=starts.get(time)) for time in times])
 
 
-def _chained(source: _Series, model: str) -> Iterator[Placement]:
+def _chained(source: Series, model: str) -> Iterator[Placement]:
     sample = source.each(source.sample(None))
     sensor = Sensor.study([volumes.projection(image) if source.is_volume else image for image in sample])
     runs = (range(first, min(first + _RUN, source.count)) for first in range(0, source.count, _RUN))
@@ -169,7 +173,7 @@ def _chained(source: _Series, model: str) -> Iterator[Placement]:
     yield from (found for _, found in links) if model == "dense" else series.in_runs(links, model, _RUN)
 
 
-def _unbinned(warp: Warp, side: int, shape: tuple[int, ...], model: str) -> Warp:
+def unbinned(warp: Warp, side: int, shape: tuple[int, ...], model: str) -> Warp:
     grow = np.eye(len(shape) + 1)
     grow[-3:-1, -3:] = [[side, 0, (side - 1) / 2], [0, side, (side - 1) / 2]]
     shrink = np.linalg.inv(grow)

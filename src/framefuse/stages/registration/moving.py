@@ -21,8 +21,13 @@ def moved(
 ) -> da.Array:
     """The box `kept` of `data`, which is in `LAYOUT`, after the (p, v, t) `motions`.
 
-    Along those three axes, data of length 1 is used for all.
+    With (p, v, t, c) `motions` each channel has its own. Along these axes, data of length 1 is used for all.
     """
+    if motions.ndim == 4:
+        channels = [data[..., [c % data.shape[4]], :, :] for c in range(motions.shape[3])]
+        parts = [moved(own, motions[..., c], mover, kept, dtype, name=name) for c, own in enumerate(channels)]
+        together: da.Array = da.concatenate(parts, axis=4).rechunk({4: -1})
+        return together
     is_volume = isinstance(motions.flat[0], np.ndarray)
     pieces = _pieces(kept, is_volume=is_volume)
     reads_part = is_volume or len(pieces[1]) * len(pieces[2]) > 1
@@ -41,7 +46,7 @@ def moved(
 
 
 def for_each_frame(counts: Sequence[int], make: Callable[..., Any]) -> Array:
-    """A (p, v, t) array of the objects ``make(position, view, time)``."""
+    """A (p, v, t) or (p, v, t, c) array of the objects ``make(*index)``."""
     made = np.empty(counts, object)
     for index in np.ndindex(*counts):
         made[index] = make(*index)

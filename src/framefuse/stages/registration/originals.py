@@ -20,9 +20,10 @@ from ...stack.labelled import Stack
 from ...stack.mosaic import SITES, pattern_from
 from ...stack.tiles import TILE_SIDE
 from ...stack.types import Array
+from .applying import motions_of
 from .moving import for_each_frame, moved
 from .origins import Origin, origin_of, origins_behind
-from .transforms import Transforms, frame_index, frame_warp
+from .transforms import Transforms, frame_index, frame_warp, warp_at
 
 # After these stages the pixels are no longer those that registration interpolated.
 _RESAMPLING = ("fuse", "super_resolve", "degrade")
@@ -35,7 +36,9 @@ class Registered:
     warps: Array  # (p, v, t): from each original frame to `stack`.
     quality: Array  # (p, v, t): how well each frame registered; -1 if it failed.
     fill: Any  # What `stack` has where a frame has no data; None if it repeats the frame's edge.
-    applied: Transforms
+    applied: Transforms | None  # The drift that was corrected last. None if only channels were aligned.
+    # (p, v, t, c), if channels were aligned: from where `warps` leave each channel to where it belongs.
+    aligning: Array | None = None
     # Of a mosaic: a pixel of the originals with the colours that `stack` starts with.
     phase: tuple[int, int] | None = None
 
@@ -50,8 +53,11 @@ class Registered:
         is_float = data.dtype.kind == "f"
         if valid is None and not is_float:
             valid = everywhere(self.originals.frame_shape)
-        valid = None if valid is None else moved_exactly(valid, self._shifts, shape)
-        data = moved_exactly(data, self._shifts, shape, np.nan if is_float else 0)
+        shifts = self._shifts
+        if self.aligning is not None:
+            shifts = np.vectorize(joined, [object])(shifts[..., None], self._channel_shifts)
+        valid = None if valid is None else moved_exactly(valid, shifts, shape)
+        data = moved_exactly(data, shifts, shape, np.nan if is_float else 0)
         return self._masked(data, valid, None if self.only_shifts else self.remainders)
 
     @cached_property
@@ -86,11 +92,26 @@ class Registered:
             self._shifts, self.warps
         )
 
+    def of_each_channel(self, warps: Array, times: slice, *, from_samples: bool) -> Array:
+        """The (p, v, t) `warps` of these frames, from `samples` or the originals, with any alignment of channels."""
+        if self.aligning is None:
+            return warps
+        join = np.vectorize(joined, [object])
+        warps = join(warps[..., None], self.aligning[:, :, times])
+        return join(np.vectorize(undone, [object])(self._channel_shifts), warps) if from_samples else warps
+
+    @cached_property
+    def _channel_shifts(self) -> Array:
+        """Whole pixels that bring the channels together. They never vary, so that all still share one motion."""
+        assert self.aligning is not None
+        middle = (np.array(self.stack.frame_shape) - 1)[:, None] / 2
+        steps = np.array([warp.forward(middle) - middle for warp in self.aligning[0, 0, 0]])
+        return for_each_frame(steps.shape[:1], lambda channel: translation(steps[channel, :, 0].round()))
+
     @cached_property
     def only_shifts(self) -> bool:
-        return all(
-            warp.grid is None and (warp.matrix[:, :2] == np.eye(3, 2)).all() for warp in self.warps.flat
-        )
+        warps = [*self.warps.flat, *(() if self.aligning is None else self.aligning.flat)]
+        return all(warp.grid is None and (warp.matrix[:, :2] == np.eye(3, 2)).all() for warp in warps)
 
     @cached_property
     def _shifts(self) -> Array:
@@ -120,6 +141,11 @@ class Registered:
         first, last = np.minimum(reached.min(axis=(0, 2)), 0), np.maximum(reached.max(axis=(0, 2)), size - 1)
         if self.phase is not None:
             first -= first % 2
+        if self.aligning is not None:
+            # What whole pixels leave of a channel's turn and magnification.
+            left = map(joined, map(undone, self._channel_shifts), self.aligning[0, 0, 0])
+            margin = np.ceil(max(np.abs(warp.inverse(lattice) - lattice).max() for warp in left))
+            first, last = first - margin, last + margin
         return first, tuple(int(side) for side in last - first + 1)
 
 
@@ -162,7 +188,11 @@ def _traced(stack: Stack, origin: Origin, indices: list[Array]) -> Registered | 
     positions, planes, views, times, channels, rows, cols = indices
     if any((np.diff(side) != 1).any() for side in (rows, cols)):
         return None
-    registration, originals = origin.registration, _level_in_depth(origin)
+    # Frames that were moved without their pattern take the one that is given now.
+    pattern = stack.mosaic and (origin.stack.mosaic or pattern_from(stack.mosaic, rows[0], cols[0]))
+    before = replace(origin.stack, mosaic=pattern)
+    registration, earlier = origin.registration, as_registered(before)
+    originals = _level_in_depth(origin, before if earlier is None else earlier.originals)
     if originals is None:
         return None
     data = originals.data
@@ -179,22 +209,36 @@ def _traced(stack: Stack, origin: Origin, indices: list[Array]) -> Registered | 
         counts = len(positions), len(views), len(times)
         return for_each_frame(counts, lambda p, v, t: make(positions[p], views[v], times[t]))
 
-    warps = each(lambda *at: joined(frame_warp(registration, *at), crop))
-    # Frames that were moved without their pattern take the one that is given now.
-    pattern = stack.mosaic and (originals.mosaic or pattern_from(stack.mosaic, rows[0], cols[0]))
-    originals = replace(originals, mosaic=pattern)
-    earlier = as_registered(originals)
-    if earlier is not None:
-        originals, warps = earlier.originals, np.vectorize(joined, [object])(earlier.warps, warps)
-    qualities = each(lambda *at: quality[frame_index(registration, *at)]).astype(float)
+    if registration.across == "t":
+        warps = each(lambda *at: joined(frame_warp(registration, *at), crop))
+        qualities = each(lambda *at: quality[frame_index(registration, *at)]).astype(float)
+        found = Registered(stack, originals, warps, qualities, origin.mover.fill, registration)
+    else:
+        warps = each(lambda *_: crop)
+        own = [joined(undone(crop), warp_at(registration, (channel,)), crop) for channel in channels]
+        aligning = np.broadcast_to(np.array(own, object), (*warps.shape, len(own)))
+        found = Registered(stack, originals, warps, np.ones(warps.shape), origin.mover.fill, None, aligning)
     pattern = originals.mosaic
     phase = next((at for at in SITES if pattern and pattern_from(pattern, *at) == stack.mosaic), None)
-    return Registered(stack, originals, warps, qualities, origin.mover.fill, registration, phase)
+    found = replace(found, phase=phase)
+    return found if earlier is None else _after(earlier, found, (positions, views, times, channels))
 
 
-def _level_in_depth(origin: Origin) -> Stack | None:
+def _after(earlier: Registered, later: Registered, chosen: tuple[Array, ...]) -> Registered:
+    """Both as one step. `later` has the first originals, and the `chosen` (p, v, t, c) of `earlier`."""
+    join, aligning, frames = np.vectorize(joined, [object]), later.aligning, np.ix_(*chosen[:3])
+    if earlier.aligning is not None:
+        onward = later.warps[..., None]
+        carried = join(np.vectorize(undone, [object])(onward), earlier.aligning[np.ix_(*chosen)], onward)
+        aligning = carried if aligning is None else join(carried, aligning)
+    if later.applied is None:
+        later = replace(later, quality=earlier.quality[frames], applied=earlier.applied)
+    return replace(later, warps=join(earlier.warps[frames], later.warps), aligning=aligning)
+
+
+def _level_in_depth(origin: Origin, stack: Stack) -> Stack | None:
     """Volumes are moved along z alone, which leaves the samples within a plane as they are. None if they tilt."""
-    stack, registration = origin.stack, origin.registration
+    registration = origin.registration
     if len(registration.shape) == 2:
         return stack
     matrices = registration.matrices
@@ -202,15 +246,21 @@ def _level_in_depth(origin: Origin) -> Stack | None:
         return None
     if not matrices[..., 0, 3].any() and len(origin.kept[0]) == stack.size("z"):
         return stack
-    motions = for_each_frame([stack.size(axis) for axis in "pvt"], partial(_along_z, registration))
-    mover = replace(origin.mover, fill=np.float32(np.nan))
+    whole = motions_of(registration, stack)
+    motions = for_each_frame(whole.shape, lambda *at: _along_z(whole[at]))
+    mover = replace(
+        origin.mover,
+        shape=(stack.size("z"), *stack.frame_shape),
+        fill=np.float32(np.nan),
+        nodata=stack.nodata,
+    )
     kept = origin.kept[0], *map(range, stack.frame_shape)
     return replace(stack, data=moved(stack.data.astype(np.float32), motions, mover, kept, np.float32))
 
 
-def _along_z(registration: Transforms, *frame: int) -> Array:
+def _along_z(motion: Array) -> Array:
     matrix = np.eye(4)
-    matrix[0, 3] = registration.matrices[frame_index(registration, *frame)][0, 3]
+    matrix[0, 3] = motion[0, 3]
     return matrix
 
 

@@ -45,6 +45,12 @@ class Registration(Transforms):
     spacing : float, optional
         Node ``(i, j)`` is at the frame's pixel ``(i * spacing, j * spacing)``, and
         ``gy = ceil((y - 1) / spacing) + 1``.
+    across : {"t", "c"}
+        ``"c"`` for an alignment of channels. Its arrays have a row for each channel in place of each frame.
+    channels : sequence of str, optional
+        The names of those channels.
+    z_step : float, optional
+        For the channels of volumes, the distance between the planes that were measured, in µm.
 
     Examples
     --------
@@ -97,7 +103,8 @@ class Registration(Transforms):
         ----------
         stack : array
             As many frames as were registered, of the same size, with any channels. A 2-D registration
-            moves every ``z`` plane alike.
+            moves every ``z`` plane alike. An alignment of channels takes any number of frames and planes,
+            and finds the channels by name if both have names, or else by their order.
         interpolation : {"cubic", "linear", "nearest", "lanczos"}
             ``"nearest"`` keeps the dtype and the exact values, as labels need. The rest give float32.
         border : {"fill", "crop", "edge"}
@@ -135,7 +142,7 @@ class Registration(Transforms):
         ----------
         points : (n, d) or (d,) array
             Rows of ``(t, y, x)`` or ``(t, z, y, x)`` in pixels, after ``p`` and ``v`` where the
-            registration has them.
+            registration has them. For an alignment of channels, ``c`` takes the place of ``t``.
         inverse : bool
             Take points of the reference to frame ``t``.
 

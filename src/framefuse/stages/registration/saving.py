@@ -9,12 +9,14 @@ import numpy as np
 from ...io.output.sidecar import check_sidecar, write_sidecar
 from ...io.paths import PathLike, as_path
 from .points import centre_shifts
-from .transforms import Transforms
+from .transforms import Transforms, frame_counts
 
 SUFFIXES = (".json", ".csv")
 _FORMAT = "framefuse-registration"
-_VERSION = 1
+_VERSION = 2
 _FIELDS = ("model", "reference", "shape", "leading", "spacing", "failed", "quality", "matrices", "grid")
+# Drift is still written as version 1, which older releases read.
+_FIELDS_OF = {1: _FIELDS, 2: ("across", "channels", "z_step", *_FIELDS)}
 _OPENING_BYTES = 4096
 _Kind = TypeVar("_Kind", bound=Transforms)
 
@@ -36,10 +38,10 @@ def load_registration(path: PathLike, kind: type[_Kind]) -> _Kind:
             f"{place} is a registration of version {version}, and this framefuse reads up to version "
             f"{_VERSION}; upgrade framefuse"
         )
-    if absent := [name for name in _FIELDS if name not in record]:
+    if absent := [name for name in _FIELDS_OF[version] if name not in record]:
         raise _damaged(place, f"it lacks {', '.join(absent)}")
     try:
-        return kind(**{name: record[name] for name in _FIELDS})
+        return kind(**{name: record[name] for name in _FIELDS_OF[version]})
     except (TypeError, ValueError, OverflowError) as error:
         raise _damaged(place, error) from error
 
@@ -72,8 +74,9 @@ def _damaged(place: Path, cause: object) -> ValueError:
 
 
 def _as_json(registration: Transforms) -> str:
-    record = {"format": _FORMAT, "version": _VERSION} | {
-        name: getattr(registration, name) for name in _FIELDS
+    version = 1 if registration.across == "t" else 2
+    record = {"format": _FORMAT, "version": version} | {
+        name: getattr(registration, name) for name in _FIELDS_OF[version]
     }
     lines = [f'  "{name}": {json.dumps(value, default=np.ndarray.tolist)}' for name, value in record.items()]
     return "{\n" + ",\n".join(lines) + "\n}\n"
@@ -83,7 +86,7 @@ def _as_csv(registration: Transforms) -> str:
     space = "zyx"[-len(registration.shape) :]
     entries = [f"m{row}{col}" for row, col in np.ndindex(registration.matrices.shape[-2:])]
     rows: list[list[Any]] = [
-        [*registration.leading, "t", *(f"d{axis}" for axis in space), "quality", "failed", *entries]
+        [*frame_counts(registration), *(f"d{axis}" for axis in space), "quality", "failed", *entries]
     ]
     shifts = centre_shifts(registration).round(9) + 0.0  # Adding zero turns -0.0 into 0.0.
     for index in np.ndindex(registration.failed.shape):

@@ -1,6 +1,7 @@
 """Where every frame lies in the reference: the checked numbers that a `Registration` holds."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from ...stack.labelled import Stack
 from ...stack.types import Array
 
 MODELS = ("translation", "rigid", "similarity", "affine", "homography", "dense")
+CHANNEL_MODELS = MODELS[:4]
 _COUNTED = {"p": "positions", "v": "views", "t": "frames"}
 
 
@@ -29,6 +31,9 @@ class Transforms:
     leading: str
     grid: Array | None
     spacing: float | None
+    across: str
+    channels: tuple[str, ...] | None
+    z_step: float | None
 
     def __init__(
         self,
@@ -42,9 +47,13 @@ class Transforms:
         leading: str = "",
         grid: npt.ArrayLike | None = None,
         spacing: float | None = None,
+        across: str = "t",
+        channels: Sequence[str] | None = None,
+        z_step: float | None = None,
     ) -> None:
-        checks.one_of("model", model, MODELS)
-        checks.one_of("leading", leading, ("", "p", "v", "pv"))
+        checks.one_of("across", across, ("t", "c"))
+        checks.one_of("model", model, MODELS if across == "t" else CHANNEL_MODELS)
+        checks.one_of("leading", leading, ("", "p", "v", "pv") if across == "t" else ("",))
         if np.ndim(shape) != 1 or len(shape) not in (2, 3):
             raise ValueError(f"shape is {shape!r}; give a frame's (y, x) or (z, y, x)")
         shape = tuple(checks.whole_number("each size in shape", size, 1) for size in shape)
@@ -60,7 +69,14 @@ class Transforms:
             grid = _frozen("grid", grid, np.float32, (*frames, 2, *nodes))
         elif grid is not None or spacing is not None:
             raise ValueError(f"grid and spacing belong to model='dense', not {model!r}; leave them out")
+        if across == "t" and (channels is not None or z_step is not None):
+            raise ValueError("channels and z_step belong to across='c'; leave them out")
+        if channels is not None and not len(channels) == len(set(map(str, channels))) == frames[-1]:
+            raise ValueError(f"channels is {channels!r}; give {frames[-1]} different names")
         self.__dict__.update(
+            across=across,
+            channels=None if channels is None else tuple(map(str, channels)),
+            z_step=None if z_step is None else checks.number("z_step", z_step, 0),
             matrices=matrices,
             quality=_frozen("quality", np.ones(frames) if quality is None else quality, float, frames),
             failed=_frozen("failed", np.zeros(frames) if failed is None else failed, bool, frames),
@@ -85,6 +101,11 @@ def frame_warp(registration: Transforms, position: int, view: int, time: int) ->
 
 def check_fits(registration: Transforms, stack: Stack) -> None:
     """Raise unless the stack has the frames that were registered."""
+    if registration.across == "c":
+        raise ValueError(
+            "this registration aligns channels, and says nothing of the frames' motion; "
+            "apply it to the stack instead"
+        )
     sizes = frame_counts(registration)
     for axis, name in _COUNTED.items():
         if stack.size(axis) != sizes.get(axis, 1):
@@ -102,7 +123,7 @@ def check_fits(registration: Transforms, stack: Stack) -> None:
 
 
 def frame_counts(registration: Transforms) -> dict[str, int]:
-    return dict(zip(registration.leading + "t", registration.failed.shape, strict=True))
+    return dict(zip(registration.leading + registration.across, registration.failed.shape, strict=True))
 
 
 def warp_at(registration: Transforms, index: tuple[Any, ...]) -> Warp:

@@ -46,7 +46,9 @@ class Plot:
 
 def drift(subject: Subject, job: Job) -> dict[str, Plot]:
     known = [subject.recipe and subject.recipe.result, subject.arguments.get("motion")]
-    registration = next((each for each in known if isinstance(each, ff.Registration)), None)
+    registration = next(
+        (each for each in known if isinstance(each, ff.Registration) and each.across == "t"), None
+    )
     if registration is None:
         registration = ff.register(
             subject.frames, progress=job.progress, **subject.given("channel", "valid", *ARGUMENTS)
