@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+import xarray as xr
 from PIL import Image
 from registrations import shifts
 from scenes import panning
@@ -72,3 +73,21 @@ def test_a_mosaic_keeps_its_colours_through_an_odd_crop(framefuse_command, frame
     assert stated_pattern(steady) == "BGGR"
     assert np.abs(steady - steady[0]).mean() < 4
     assert steady[:, ::2, ::2].max() < 300 < 900 < steady[:, 1::2, 1::2].min()
+
+
+def test_channels_are_aligned_by_name_and_super_resolved_with_the_saved_alignment(framefuse_command, frames):
+    stack = np.stack([frames[:3, 2:50, 3:51], frames[:3, :48, :48]], axis=1)
+    ff.write("two.ome.tif", xr.DataArray(stack, dims=list("tcyx"), coords={"c": ["GFP", "DAPI"]}))
+    measuring = ["--reference", "DAPI", "--across", "c", "--save", "channels.json"]
+    result = framefuse_command("register", "two.ome.tif", "aligned.tif", *measuring)
+    assert result.exit_code == 0, result.stderr
+    assert ff.Registration.load("channels.json").matrices[0, :2, 2] == pytest.approx([2, 3], abs=0.05)
+    options = ["-s", 2, "--reference", 0, "--psf", "binning", "--noise", 1, "--align"]
+    result = framefuse_command("super-resolve", "two.ome.tif", "still.tif", *options, "channels.json")
+    assert result.exit_code == 0, result.stderr
+    still = ff.read("still.tif").values[:, 10:-10, 10:-10]
+    assert np.abs(still[0] - still[1]).mean() < 1
+    assert (
+        "--motion"
+        in framefuse_command("super-resolve", "two.ome.tif", "no.tif", *options, "known.json").stderr
+    )

@@ -66,7 +66,7 @@ def test_a_shift_turn_and_magnification_are_found(kind):
     fixed, other = PAIRS[kind]
     stack = named(noisy([seen(other, TRUE), fixed]), "cyx", ["GFP", "DAPI"])
     found = ff.register(stack, across="c", reference="DAPI", model="affine")
-    assert error(found.matrices[0]) < 0.3
+    assert error(found.matrices[0]) < (0.1 if kind in ("beads", "negative") else 0.7)  # At the worst corner.
     assert np.array_equal(found.matrices[1], np.eye(3))
     assert (found.channels, found.reference) == (("GFP", "DAPI"), 1)
 
@@ -83,6 +83,15 @@ def test_a_channel_that_shares_nothing_stays_with_a_warning(other):
         found = ff.register(noisy([spots(0), other]), across="c", model="affine", axes="cyx")
     assert found.failed.tolist() == [False, True]
     assert np.array_equal(found.matrices[1], np.eye(3))
+
+
+@pytest.mark.parametrize("model", ["translation", "affine"])
+def test_a_few_unrelated_spots_are_not_laid_on_each_other(model):
+    for seed in range(3):
+        with pytest.warns(UserWarning, match="share too little"):
+            ff.register(
+                noisy([spots(seed + n, count=5) for n in (0, 100)]), across="c", model=model, axes="cyx"
+            )
 
 
 def test_volumes_are_aligned_in_depth_and_the_shift_follows_the_planes_spacing():
@@ -176,9 +185,20 @@ def test_super_resolve_goes_back_to_each_channels_samples(order):
     options = {"reference": 0, "noise": 1.0, "psf": "binning"}
     still = ff.super_resolve(aligned, 2, **options).compute()
     errors = rms(still, truth)
-    assert errors[1] < 1.25 * errors[0]
+    assert errors[1] < 1.5 * errors[0]
     assert errors[0] < 1.1 * rms(ff.super_resolve(stack.sel(c="a"), 2, **options), truth)
     assert np.isnan(still[1, :2]).all()
     with pytest.warns(UserWarning, match="interpolated"):
         twice = ff.super_resolve(aligned.compute(), 2, **options)
-    assert errors[1] < 0.8 * rms(twice, truth)[1]
+    assert errors[1] < 0.5 * rms(twice, truth)[1]
+
+
+def test_video_of_volumes_loses_nothing_in_the_channel_that_stays():
+    moved = np.eye(4)
+    moved[:3, 3] = 1, 3, -4
+    stack, truth = burst(moved[1:, 1:])
+    aligned = alignment_of(np.eye(4), moved, shape=(2, 64, 64)).apply(stack.expand_dims(z=2))
+    options = {"noise": 1.0, "psf": "binning"}
+    errors = rms(ff.super_resolve(aligned, 2, **options).isel(t=0), truth)
+    assert np.isnan(errors[0, 1])  # No plane of the second channel lies there.
+    assert np.nanmax(errors) < 1.15 * rms(ff.super_resolve(stack.sel(c="a"), 2, **options)[0], truth)

@@ -68,7 +68,13 @@ def _change(first: Array, second: Array) -> float:
 
 
 def _blend(weights: Array, channels: Sequence[Array] | Array) -> Array:
-    first, *others = np.flatnonzero(weights).tolist()
-    if not others:
-        return channels[first]
+    used = np.flatnonzero(weights).tolist()
+    if len(used) == 1:
+        return channels[used[0]]
+    # A channel that is wholly missing, as in the end planes of aligned volumes, must not blank the others.
+    first, *others = [c for c in used if not _is_missing(np.asarray(channels[c]))] or used
     return sum((weights[c] * channels[c] for c in others), weights[first] * channels[first])
+
+
+def _is_missing(image: Array) -> bool:
+    return bool(np.isnan(image.flat[0]) and np.isnan(image).all())

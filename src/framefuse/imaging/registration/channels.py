@@ -8,6 +8,7 @@ from scipy.linalg import block_diag
 
 from ...stack.types import Array
 from ..filters.smoothing import smooth, smooth_known
+from ..warps.coverage import corners
 from .aligner import SURE, Aligner, agreement, band_pass
 from .alignment import MODELS
 from .sensor import Sensor
@@ -16,6 +17,7 @@ from .volumes import VolumePlacer, moved_volume
 
 # Edges are placed less exactly than brightness, and correlate more readily, so they must match this much better.
 _EDGE_HANDICAP = 1.5
+_FARTHEST = 0.25  # Of the frame's longer side.
 
 
 def match_channel(image: Array, reference: Array, model: str) -> Placement:
@@ -29,19 +31,31 @@ def match_channel(image: Array, reference: Array, model: str) -> Placement:
 
 def _placer(reference: Array, model: str) -> Callable[[Array], Placement]:
     nowhere = np.zeros(reference.shape[-2:], bool)
-    finder = VolumePlacer(reference, Sensor(nowhere, nowhere), model) if reference.ndim == 3 else Aligner(reference, model)
+    finder = (
+        VolumePlacer(reference, Sensor(nowhere, nowhere), model)
+        if reference.ndim == 3
+        else Aligner(reference, model)
+    )
 
     def place(image: Array) -> Placement:
         found = finder.place(image) if isinstance(finder, VolumePlacer) else Placement.of(finder.align(image))
-        return replace(found, is_sure=found.is_sure and _is_widespread(image, reference, found.warp.matrix, model))
+        return replace(
+            found, is_sure=found.is_sure and _is_credible(image, reference, found.warp.matrix, model)
+        )
 
     return place
 
 
-def _is_widespread(image: Array, reference: Array, matrix: Array, model: str) -> bool:
-    """Whether the match holds without its best places. Any spot can be laid on any other, and by a free model, three."""
+def _is_credible(image: Array, reference: Array, matrix: Array, model: str) -> bool:
+    """Whether the match is near, and holds without its best places.
+
+    Any spot can be laid on any other, and with a free model any three.
+    """
     if image.ndim == 2:
         image, reference, matrix = image[None], reference[None], block_diag(1, matrix)
+    ends = corners([range(size) for size in image.shape])
+    if np.abs(matrix @ ends - ends)[1:3].max() > _FARTHEST * max(image.shape[1:]):
+        return False
     ours, theirs = (
         np.stack([band_pass(smooth_known(plane, 1) + 0 * plane) for plane in volume])
         for volume in (moved_volume(image, matrix), reference)

@@ -59,6 +59,9 @@ def registered_job(stage: str, registered: Registered, method: Any, **arguments:
             arguments.pop("stills"), registered, arguments["scale"], arguments["offset"]
         )
         return prepare(stage, registered.samples, method, stills=stills, **arguments)
+    if registered.aligning is not None:
+        # How the channels are blended to measure motion depends on how they lie on each other.
+        return prepare(stage, registered.samples, method, **arguments)
     job = prepare(stage, registered.unmoved, method, **arguments)
     return replace(job, frames=Frames(job.frames.graph, registered.samples, job.frames.levels))
 

@@ -9,6 +9,7 @@ import numpy as np
 from ...imaging.motion.guide import Guide
 from ...imaging.registration.channels import match_channel
 from ...imaging.registration.template import Placement
+from ...imaging.warps.coverage import corners
 from ...stack.labelled import Stack
 from ...stack.survey import survey
 from ...stack.types import Array
@@ -81,7 +82,7 @@ def measure_channels(
 
 def _agreed(matrices: Array, shape: tuple[int, ...]) -> Array:
     """The mean of those that put the frame's corners within a pixel of where the most central one does."""
-    corners = matrices @ np.array(list(itertools.product(*((0, size - 1) for size in shape), [1]))).T
-    apart = np.abs(corners[:, None] - corners).max(axis=(2, 3))
+    ends = matrices @ corners([range(size) for size in shape])
+    apart = np.abs(ends[:, None] - ends).max(axis=(2, 3))
     mean: Array = matrices[apart[apart.sum(axis=1).argmin()] <= 1].mean(axis=0)
     return mean
