@@ -60,6 +60,7 @@ nav:
       - Upscale a video: gallery/video.md
       - Simulate a camera: gallery/degrade.md
       - Remove drift: gallery/register.md
+      - Align channels: gallery/align-channels.md
       - Measure the motion of every pixel: gallery/estimate-motion.md
       - Fuse, then deblur: gallery/fuse.md
       - Deblur one image: gallery/restore.md

@@ -69,6 +69,8 @@ def write_inputs(folder):
     save("photo.png", photo, "uint8")
     for name in ("cells.tif", "scenes.tif", "bursts/a.tif"):
         save(name, cells, "uint16")
+    for name in ("beads.tif", "stained.tif"):
+        save(name, cells.expand_dims(c=["DAPI", "GFP"], axis=1), "uint16")
     for name in ("labels.tif", "clear.tif"):
         save(name, cells > 20, "uint8")
     for name in ("clip.mp4", "left.mp4", "right.mp4", "packed.mkv"):

@@ -198,6 +198,16 @@ def test_register_and_give_its_motion_to_fuse(bench, burst):
     bench.check(widget, fused.data, ff.fuse(burst, 2, motion=drift, psf=1, noise=1))
 
 
+def test_register_aligns_channels(bench, burst):
+    stack = np.stack([burst[0, :-2, :-3], burst[0, 2:, 3:]])
+    source = bench.viewer.add_image(stack, axis_labels=tuple("cyx"))
+    widget, aligned = bench.run("Register", source, reference="one channel", fixed_channel=1)
+    alignment = ff.register(stack, across="c", reference=1, axes="cyx")
+    assert alignment.matrices[0, :2, 2] == pytest.approx([-2, -3], abs=0.05)
+    bench.check(widget, aligned.data, alignment.apply(stack, axes="cyx"))
+    assert "2 channels, all matched" in widget.summary.value
+
+
 def test_a_saved_registration_moves_images_labels_and_points(bench, burst, monkeypatch):
     from qtpy.QtWidgets import QFileDialog
 

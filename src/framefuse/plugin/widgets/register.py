@@ -137,8 +137,9 @@ class RegisterWidget(StageWidget):
             self._apply_to_labels(held, layer, axes)
         else:
             # An alignment of channels also serves stacks with other axes.
-            others = axes_like(layer, axes) if held.registration.across == "t" else layer_axes(layer)
-            stack = layer_stack(layer, axes if layer is image else others or axes)
+            has_own = held.registration.across == "c" and "c" in layer_axes(layer)
+            others = layer_axes(layer) if has_own else axes_like(layer, axes)
+            stack = layer_stack(layer, axes if layer is image else others)
             self._apply_to_image(held, layer, stack, step_of(layer, stack))
 
     def _apply_to_image(self, held: _Held, layer: Image, stack: xr.DataArray, source: Step) -> None:
