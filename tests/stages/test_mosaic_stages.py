@@ -6,6 +6,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
+from sensors import drift_error, faint_scene, recorded, spots
 from skimage import data
 
 import framefuse as ff
@@ -99,6 +100,14 @@ def test_sharp_stars_that_stay_put_are_no_hot_pixels():
     sky[*random.integers(10, 190, (2, 8))] += random.uniform(1000, 5000, (8, 3))
     source = mosaic_of(ff.degrade(sky, 2, psf=0.8, noise=1.5, shifts=0 * SHIFTS, mosaic="RGGB"))
     assert corrected(source) is source
+
+
+def test_dust_on_a_mosaic_does_not_hold_the_drift_back(rng):
+    scene, specks = faint_scene(rng), np.array([[20.0, 25], [30, 70], [60, 45], [75, 15], [78, 76]])
+    tint = np.array([0.6, 1, 0.4])[colours_of("RGGB", scene.shape[1:])]
+    with pytest.warns(UserWarning, match="5 specks of dust"):
+        found = ff.register(recorded(rng, scene * tint * (1 - spots(specks, 8, 2))), mosaic="RGGB")
+    assert drift_error(found) < 0.08
 
 
 def test_a_line_offset_mixes_no_colours():
