@@ -208,6 +208,13 @@ def test_register_aligns_channels(bench, burst):
     assert "2 channels, all matched" in widget.summary.value
 
 
+def test_register_moves_a_mosaic_by_its_pattern(bench, burst):
+    raw = burst * np.resize(np.float32([1, 0.5]), burst.shape[-1])
+    widget, steady = bench.run("Register", bench.open(raw), reference="one frame", mosaic="GRBG")
+    drift = ff.register(raw, reference=0, mosaic="GRBG")
+    bench.check(widget, steady.data, drift.apply(raw, mosaic="GRBG"))
+
+
 def test_a_saved_registration_moves_images_labels_and_points(bench, burst, monkeypatch):
     from qtpy.QtWidgets import QFileDialog
 

@@ -8,6 +8,7 @@ from magicgui.widgets import ComboBox, LineEdit
 import framefuse as ff
 
 from ...methods.base import EFFORTS
+from ...stack.mosaic import PATTERNS
 from ..work.camera import carried_camera
 from .owner import OfSource
 
@@ -94,6 +95,15 @@ class Channel(OfSource, ComboBox):
 
     def argument(self) -> int | None:
         return None if self.value < 0 else int(self.value)
+
+
+class Mosaic(ComboBox):
+    def __init__(self) -> None:
+        super().__init__(
+            label="Bayer pattern",
+            choices=[("as the file says", None), *zip(PATTERNS, PATTERNS, strict=True), ("none", False)],
+            tooltip="For the raw frames of a colour camera: the colours of the first 2 × 2 pixels.",
+        )
 
 
 class Effort(ComboBox):

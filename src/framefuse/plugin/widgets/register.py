@@ -16,7 +16,7 @@ import framefuse as ff
 
 from ...stages.registration.transforms import MODELS
 from ...stages.sensor import ARGUMENTS
-from ..controls.fields import Channel
+from ..controls.fields import Channel, Mosaic
 from ..controls.fold import row
 from ..controls.layer_controls import Mask
 from ..controls.note import Note
@@ -84,16 +84,16 @@ class RegisterWidget(StageWidget):
             value=1,
             tooltip="For blinking or low-dose movies: match the means of running groups of this many frames.",
         )
-        self.channel, self.mask, self.sensor = Channel(), Mask(), Sensor()
+        self.channel, self.mask, self.mosaic, self.sensor = Channel(), Mask(), Mosaic(), Sensor()
         plain = [self.model, self.reference, self.frame, self.fixed_channel, self.border]
-        folded = [self.group, self.interpolation, self.channel, self.mask, *self.sensor.controls]
+        folded = [self.group, self.interpolation, self.channel, self.mask, self.mosaic, *self.sensor.controls]
         super().__init__(viewer, "Register", plain, folded)
         self.reference.changed.connect(self._show_what_applies)
         self._add_reuse_controls()
         self._show_what_applies()
 
     def arguments(self) -> dict[str, Any]:
-        shared = {"model": self.model.value, "valid": self.mask.argument(), **self.sensor.arguments()}
+        shared = {"model": self.model.value, "valid": self.mask.argument(), **self._sensor_arguments()}
         if self.reference.value == ONE_CHANNEL:
             return {"across": "c", "reference": self.fixed_channel.value, **shared}
         references = {MEAN: "auto", ONE_FRAME: self.frame.value, PREVIOUS: "previous"}
@@ -160,14 +160,17 @@ class RegisterWidget(StageWidget):
 
         self.jobs.start(lambda job: held.registration.apply(stack, **sensor, **options), show)
 
+    def _sensor_arguments(self) -> dict[str, Any]:
+        return self.sensor.arguments() | ({} if self.mosaic.value is None else {"mosaic": self.mosaic.value})
+
     def _sensor_of(self, held: _Held, layer: Image) -> tuple[dict[str, Any], dict[str, Any]]:
         """The sensor's arguments for this layer, and the same as steps. Other layers may have other sensors."""
         if held.measured is None and layer is self.source.value:
-            given = self.sensor.arguments()
+            given = self._sensor_arguments()
             return given, given | sensor_steps(given, self.sensor.controls)
         if held.measured is None or layer is not held.measured.source or not isinstance(held.step, Call):
             return {"defects": False}, {}
-        names = [name for name in ARGUMENTS if name in held.measured.arguments]
+        names = [name for name in (*ARGUMENTS, "mosaic") if name in held.measured.arguments]
         return {n: held.measured.arguments[n] for n in names}, {n: held.step.arguments[n] for n in names}
 
     def _apply_to_labels(self, held: _Held, layer: Labels, measured_axes: str) -> None:
