@@ -23,7 +23,10 @@ _FARTHEST = 0.25  # Of the frame's longer side.
 def match_channel(image: Array, reference: Array, model: str) -> Placement:
     """Of two images or volumes: the best match of the brightness, of its negative, or of the edges alone."""
     plain = _placer(reference, model)
-    found = [plain(image), plain(-image), _placer(_edges(reference), model)(_edges(image))]
+    first = plain(image)
+    if first.is_sure and first.quality * _EDGE_HANDICAP >= 1:
+        return first
+    found = [first, plain(-image), _placer(_edges(reference), model)(_edges(image))]
     scores = [each.quality * each.is_sure for each in found]
     scores[-1] /= _EDGE_HANDICAP
     return found[int(np.argmax(scores))]
@@ -65,7 +68,7 @@ def _is_credible(image: Array, reference: Array, matrix: Array, model: str) -> b
         best = np.unravel_index(shared.argmax(), shared.shape)
         around = tuple(slice(max(at - reach, 0), at + reach + 1) for at in best)
         shared[around] = -np.inf
-        ours[(..., *around)] = np.nan
+        ours[:, around[0], around[1]] = np.nan
     return agreement(*(volume.reshape(-1, volume.shape[2]) for volume in (ours, theirs)))[1] > SURE
 
 

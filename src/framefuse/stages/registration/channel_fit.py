@@ -36,7 +36,7 @@ def fitted_to(alignment: Transforms, stack: Stack) -> Transforms:
         if step and alignment.z_step:
             stretch = np.diag([alignment.z_step / step, 1, 1, 1])
             matrices = stretch @ matrices @ np.linalg.inv(stretch)
-        shape = (stack.size("z"), *stack.frame_shape)
+        shape: tuple[int, ...] = (stack.size("z"), *stack.frame_shape)
     else:
         matrices, shape = np.array([warp_at(alignment, (row,)).matrix for row in rows]), stack.frame_shape
     return replace(

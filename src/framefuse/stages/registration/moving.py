@@ -25,8 +25,8 @@ def moved(
     """
     if motions.ndim == 4:
         channels = [data[..., [c % data.shape[4]], :, :] for c in range(motions.shape[3])]
-        parts = [moved(own, motions[..., c], mover, kept, dtype, name=name) for c, own in enumerate(channels)]
-        together: da.Array = da.concatenate(parts, axis=4).rechunk({4: -1})
+        each = [moved(own, motions[..., c], mover, kept, dtype, name=name) for c, own in enumerate(channels)]
+        together: da.Array = da.concatenate(each, axis=4).rechunk({4: -1})
         return together
     is_volume = isinstance(motions.flat[0], np.ndarray)
     pieces = _pieces(kept, is_volume=is_volume)
