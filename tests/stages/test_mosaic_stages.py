@@ -102,7 +102,8 @@ def test_sharp_stars_that_stay_put_are_no_hot_pixels():
     assert corrected(source) is source
 
 
-def test_dust_on_a_mosaic_does_not_hold_the_drift_back(rng):
+def test_dust_on_a_mosaic_does_not_hold_the_drift_back():
+    rng = np.random.default_rng(0)
     scene, specks = faint_scene(rng), np.array([[20.0, 25], [30, 70], [60, 45], [75, 15], [78, 76]])
     tint = np.array([0.6, 1, 0.4])[colours_of("RGGB", scene.shape[1:])]
     with pytest.warns(UserWarning, match="5 specks of dust"):
