@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from ..imaging.camera.colours import Mosaic, Picture
 from ..imaging.camera.model import Camera
 from ..imaging.motion.guide import Guide
 from ..imaging.motion.search import search_motion
@@ -32,6 +33,9 @@ class Setup:
     effort: str = "normal"
     # What a method gives: the "image"; if it is a fusion, the image before deblurring ("fused"); or a map.
     output: str = "image"
+    colours: Picture | Mosaic | None = (
+        None  # If the channels are the colours of one picture. Methods may ignore it.
+    )
 
     @property
     def is_map(self) -> bool:
@@ -190,6 +194,10 @@ class Reconstruction(Options):
 
     def _solves_fields(self) -> bool:
         """Whether `methods.fields` stands in for it on interlaced video."""
+        return False
+
+    def _solves_luma(self) -> bool:
+        """Whether it solves only the brightness of a colour picture in full."""
         return False
 
     def _recorded(self, setup: Setup) -> dict[str, Any]:

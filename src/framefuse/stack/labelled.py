@@ -59,7 +59,7 @@ class Stack:
     corrected: Corrected | None = None
     variables: Variables | None = None  # If the user gave a Dataset.
     outdated: tuple[str, ...] = GRID_ATTRS  # The attributes that a result does not inherit.
-    mosaic: str | None = None  # The Bayer pattern, if the one channel is a mosaic.
+    mosaic: str | None = None  # The Bayer pattern of the one channel, or of the true samples among three.
 
     @classmethod
     def of(cls, array: StackLike, axes: str | None = None, valid: StackLike | None = None) -> "Stack":
@@ -193,7 +193,7 @@ class Stack:
         coords = self._coordinates(labels, dict(zip(dims, data.shape, strict=True)), regrid or {})
         attrs = {key: copy.deepcopy(value) for key, value in labels.attrs.items() if key not in self.outdated}
         attrs.setdefault("source_dtype", self.stored_dtype.name)
-        if self.corrected is not None:
+        if self.corrected is not None and self.corrected.record:
             options = {**options, "sensor": copy.deepcopy(self.corrected.record)}
         attrs["history"] = [*self.history, {"stage": stage, "version": __version__, "options": dict(options)}]
         if "t" in (regrid or {}) and attrs.get("frame_rate"):

@@ -65,7 +65,9 @@ def survey(stack: Stack, run_length: int = 2) -> Survey:
         scenes.setdefault((site, view), []).extend(run[t] for t in spaced_indices(len(run), 3))
     levels = Levels.measure(*scenes.values())
     is_video = "frame_rate" in stack.attrs and not any(map(_changes_blur, stack.history))
-    is_colour = stack.size("c") == 3 and bool(stack.attrs.get("rgb", stack.stored_dtype == np.uint8))
+    is_colour = stack.size("c") == 3 and bool(
+        stack.mosaic or stack.attrs.get("rgb", stack.stored_dtype == np.uint8)
+    )
     return Survey(
         sorted(map(levels.to_working, runs.values()), key=len, reverse=True),
         levels,

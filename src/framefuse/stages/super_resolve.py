@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 from ..methods.base import Reconstruction
 from ..methods.motion.base import MotionMethod
@@ -11,6 +11,7 @@ from ..stack.labelled import Stack
 from ..stack.types import StackLike
 from .arguments import NoiseLike, PSFLike
 from .reconstruction.following import checked_box, within
+from .reconstruction.mosaic import labelled_in_colour
 from .reconstruction.output_size import OutputSize, chosen_scale
 from .reconstruction.upscaling import upscaled
 from .reconstruction.witness import LAYERS
@@ -40,6 +41,7 @@ def super_resolve(
     line_offset: float | str | None = None,
     stills: Mapping[int, StackLike] | None = None,
     guide: StackLike | None = None,
+    mosaic: str | Literal[False] | None = None,
     motion: str | MotionMethod | Registration | StackLike | None = None,
     channel: int | str | None = None,
     axes: str | None = None,
@@ -101,6 +103,9 @@ def super_resolve(
     guide
         Other channels on the result's grid, such as a panchromatic band: one image, or one for each frame. They
         lend the detail that each channel is seen to share with them. A map may have another extent.
+    mosaic
+        The Bayer pattern of raw frames: ``"RGGB"``, ``"BGGR"``, ``"GRBG"`` or ``"GBRG"``. The result gains a ``c``
+        axis of red, green and blue. By default it is the pattern that the file states, and False ignores that.
     motion
         A `Registration`, the result of `estimate_motion`, or a motion method. It is used as it is.
         By default the method measures the motion itself.
@@ -144,7 +149,7 @@ def run(
     stack: StackLike, scale: int | None, size: str | None, with_evidence: bool = False, **given: Any
 ) -> Any:
     """From all the arguments of `super_resolve`: its result, or its `Evidence`."""
-    source = Stack.of(stack, given.pop("axes"), given.pop("valid"))
+    source = Stack.of(stack, given.pop("axes"), given.pop("valid")).as_mosaic(given.pop("mosaic"))
     warn_if_interlaced(source)
     framed = (
         source
@@ -158,7 +163,8 @@ def run(
     )
     if wanted is None:
         return found
-    kept = source.axes if given["reference"] is None else source.axes.replace("t", "")
+    kept = labelled_in_colour(source).axes
+    kept = kept if given["reference"] is None else kept.replace("t", "")
     if with_evidence:
         return replace(found, **{name: wanted.applied(getattr(found, name), kept) for name in LAYERS})
     return wanted.applied(found, kept)

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ...imaging.camera.colours import Picture
 from ...imaging.motion.search import search_motion
 from ...stack.types import Array
 from ..base import Reconstruction, SampleWeights, Setup, Window
 from ..options import option
 from . import passes
+from .chroma import chroma_sums, in_colour, luma_window, with_chroma
 from .passes import Draft, Sums
 from .sharing import Sharing
 from .track import Track, tracks_of
@@ -27,6 +29,9 @@ class Joint(Reconstruction):
 
     smoothness: float = option(
         1.0, "Multiplies the prior's strength. More is smoother.", least=0.01, most=100
+    )
+    luma: bool = option(
+        True, "Solve only the brightness of a colour picture in full, and the colour from it."
     )
 
     def default_radius(self, effort: str, scale: int) -> int:
@@ -52,22 +57,35 @@ class Joint(Reconstruction):
         return replace(tuning, smoothness=self.smoothness)
 
     def reconstruct(self, window: Window) -> Array:
-        return passes.fit_window(window, self.tuning(window)).result()
+        return in_colour(window, self._fit(window).result())
 
     def sample_weights(self, window: Window) -> SampleWeights:
-        fit = passes.fit_window(window, self.tuning(window))
-        return replace(_weights_of(fit.tracks), result=fit.result() if self._solves_as_built() else None)
+        fit = self._fit(window)
+        result = in_colour(window, fit.result()) if self._solves_as_built() else None
+        return replace(_weights_of(fit.tracks), result=result)
 
     def initialize(self, window: Window) -> tuple[Draft, Sums]:
-        fit = passes.fit_window(window, self.tuning(window))
-        return fit.draft, fit.sums
+        fit = self._fit(window)
+        return replace(fit.draft, setup=window.setup), replace(
+            fit.sums, chroma=chroma_sums(window, range(len(window.frames)))
+        )
 
     def accumulate(self, draft: Draft, window: Window) -> Sums:
-        others = [track for number, track in enumerate(tracks_of(window)) if number != window.target]
-        return passes.compare_batch(draft, window, others)[1]
+        others, tracks = (
+            [n for n in range(len(window.frames)) if n != window.target],
+            tracks_of(luma_window(window)),
+        )
+        sums = passes.compare_batch(draft, window, [tracks[n] for n in others])[1]
+        return replace(sums, chroma=chroma_sums(window, others))
 
     def finalize(self, draft: Draft, total: Sums) -> Array:
-        return passes.finalize(draft, total)
+        return with_chroma(draft.setup or draft.estimate.setup, passes.finalize(draft, total), total.chroma)
+
+    def _fit(self, window: Window) -> passes.Fit:
+        return passes.fit_window(luma_window(window), self.tuning(window))
+
+    def _solves_luma(self) -> bool:
+        return self.luma
 
     def _solves_as_built(self) -> bool:
         """Whether `reconstruct` may be bypassed, which a subclass's own rules out."""
@@ -77,10 +95,15 @@ class Joint(Reconstruction):
         return Sharing(self.tuning) if self._solves_as_built() else None
 
     def _batch_weights(self, draft: Draft, window: Window) -> SampleWeights:
-        return _weights_of(passes.compare_batch(draft, window, tracks_of(window))[0])
+        return _weights_of(passes.compare_batch(draft, window, tracks_of(luma_window(window)))[0])
 
     def _recorded(self, setup: Setup) -> dict[str, Any]:
-        return {"strength": [strength_for(camera) for camera in setup.cameras]}
+        found = {"strength": [strength_for(camera) for camera in setup.cameras]}
+        return found | (
+            {"luma": setup.colours.weights.astype(float).round(4).tolist()}
+            if isinstance(setup.colours, Picture)
+            else {}
+        )
 
 
 def _weights_of(tracks: Sequence[Track]) -> SampleWeights:

@@ -31,6 +31,7 @@ _SEAM_WIDTH = 12  # A hole in the target is filled at the brightness that it has
 class Anchor:
     frame: Array  # (c, y, x), on the result's grid.
     variance: Array
+    is_target: bool = False
 
     @classmethod
     def mean_of(cls, terms: Array, estimate: Estimate) -> "Anchor":
@@ -76,9 +77,11 @@ class Anchor:
 
     def correct(self, estimate: Estimate, widths: Sequence[float], keeps_places: bool = False) -> Estimate:
         """The estimate with what it lacks of this frame. See `significant_part` and `misplaced_part`."""
-        images = []
-        for channel, (canvas, seen) in enumerate(zip(estimate.canvases, estimate.predict(), strict=True)):
-            residual, variance = self.frame[channel] - seen[0], self.variance[channel]
+        images, predicted, frame = [], estimate.predict(), self.frame
+        if estimate.mosaic and self.is_target:
+            frame = estimate.mosaic.measured(frame, predicted)
+        for channel, (canvas, seen) in enumerate(zip(estimate.canvases, predicted, strict=True)):
+            residual, variance = frame[channel] - seen[0], self.variance[channel]
             lacking = misplaced_part(residual, seen[1:], variance) if keeps_places else np.float32(0)
             lacking = lacking + significant_part(residual - lacking, variance, widths)
             images.append(estimate.images[channel] + canvas.interpolate(lacking))

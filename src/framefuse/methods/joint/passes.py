@@ -1,13 +1,13 @@
 """The joint method's one loop, which is given a start, an anchor and a motion model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...imaging.operators.consistency import NARROW, WIDE
 from ...stack.types import Array
-from ..base import KeyFrame, Window
+from ..base import KeyFrame, Setup, Window
 from .anchor import Anchor, mean_terms, starting_frame
 from .estimate import Estimate, Prior
 from .key_frames import key_frame_terms
@@ -24,11 +24,17 @@ class Sums:
     samples: Array  # The normal equations.
     sampling: Array  # See `sampling_terms`.
     mean: Array  # See `mean_terms`. 0 if there is a target.
+    chroma: Array = field(default_factory=lambda: np.zeros(()))  # See `chroma_sums`.
 
     def __add__(self, other: "Sums | int") -> "Sums":
         if isinstance(other, int):  # The 0 that `sum` starts from.
             return self
-        return Sums(self.samples + other.samples, self.sampling + other.sampling, self.mean + other.mean)
+        return Sums(
+            self.samples + other.samples,
+            self.sampling + other.sampling,
+            self.mean + other.mean,
+            self.chroma + other.chroma,
+        )
 
     __radd__ = __add__
 
@@ -44,6 +50,7 @@ class Draft:
     # Only if the anchor is the frames' mean: the estimate that they are compared with to measure it.
     compared: Estimate | None = None
     key_frames: Sequence[tuple[Array, Array]] = ()
+    setup: Setup | None = None  # That of a long still, whose estimate may be of the brightness alone.
 
     @classmethod
     def starting(cls, estimate: Estimate, frame: Array, target: Track | None, is_still: bool) -> "Draft":
@@ -51,7 +58,9 @@ class Draft:
         if target is None:
             return cls(estimate, Anchor(frame, np.zeros_like(frame)), (), is_still, compared=estimate)
         variance = np.stack(target.variances)
-        anchor = Anchor(target.frame, variance + np.float32(estimate.tuning.target_error_variance))
+        anchor = Anchor(
+            target.frame, variance + np.float32(estimate.tuning.target_error_variance), is_target=True
+        )
         return cls(estimate, anchor, Anchor(frame, variance).bounds(estimate), is_still)
 
     def improved(self, sums: Sums, rounds: int) -> "Draft":
@@ -86,7 +95,10 @@ class Draft:
     def result(self, sums: Sums) -> Array:
         """With NaN where no sample lies."""
         samples = sums.samples if self.compared is None else self.anchor.added_to(sums.samples, self.estimate)
-        seen = [canvas.seen(own) for canvas, own in zip(self.estimate.canvases, samples, strict=True)]
+        seen = np.array(
+            [canvas.seen(own) for canvas, own in zip(self.estimate.canvases, samples, strict=True)]
+        )
+        seen = seen.any(axis=0) if self.estimate.mosaic else seen
         return np.where(seen, self.corrected(sums).cropped(), np.float32(np.nan))
 
 
@@ -143,11 +155,12 @@ def _compare(
         if not track.is_target:
             seen = estimate.predict(track.motion)
             levelled = track if track.values else track.levelled(estimate, seen)
+            levelled = levelled.measured(estimate, seen)
             moved = move(levelled, estimate, seen)
             seen = seen if moved is levelled else estimate.predict(moved.motion)
-            track = moved.weighed(estimate, seen)
+            track = moved.measured(estimate, seen).weighed(estimate, seen)
             mean = mean + mean_terms(track, seen) if is_mean else mean
-        precisions = track.precisions()
+        precisions = track.precisions(estimate)
         for canvas, own, plane, weights in zip(
             estimate.canvases, samples, track.samples, precisions, strict=True
         ):

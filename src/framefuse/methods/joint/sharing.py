@@ -15,6 +15,7 @@ from ...imaging.operators.canvas import Canvas
 from ...imaging.warps.flows import compose_flows, invert
 from ...stack.types import Array
 from ..base import Window
+from .chroma import in_colour, luma_window
 from .estimate import Estimate
 from .motion import dense_motion
 from .passes import Draft, Fit, fit, fit_window
@@ -66,6 +67,10 @@ class Sharing:
         return before, min(before + span, count - 1)
 
     def solve(self, window: Window, parents: Sequence[Solved]) -> Solved:
+        solved = self._solve(luma_window(window), parents)
+        return replace(solved, result=in_colour(window, solved.result))
+
+    def _solve(self, window: Window, parents: Sequence[Solved]) -> Solved:
         now, frame, effort = window.place[0], window.frames[window.target], window.setup.effort
         known = [each for each in parents if now in each.relations]
         parents = [each for each in known if np.mean(_shown(each.relations[now], 1)) > _LEAST_SHOWN]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...imaging.camera.bayer import colour_masks
 from ...imaging.filters.brightness import Brightness, match_brightness
 from ...imaging.filters.smoothing import smooth_known
 from ...stack.types import Array
@@ -59,6 +60,14 @@ class Track:
             track, sharpness=sharp_share(guide(values), guide([own[0] for own in seen]), blur_share)
         )
 
+    def measured(self, estimate: Estimate, seen: Sequence[Array]) -> "Track":
+        """Of a mosaic, without the errors of its interpolated colours."""
+        if estimate.mosaic is None:
+            return self
+        values = list(estimate.mosaic.measured(self.values, seen))
+        frame = np.stack([light.apply(own) for light, own in zip(self.brightness, values, strict=True)])
+        return replace(self, frame=frame, values=values)
+
     def weighed(self, estimate: Estimate, seen: Sequence[Array]) -> "Track":
         tuning = estimate.tuning
         roughness = flow_roughness(self.motion) if tuning.roughness_share else np.zeros_like(self.motion[0])
@@ -80,9 +89,12 @@ class Track:
         ]
         return replace(own, samples=own.values, weights=weights)
 
-    def precisions(self) -> list[Array]:
+    def precisions(self, estimate: Estimate) -> list[Array]:
         """Each sample's weight in the fit."""
-        return [own / (self.copies * noise) for own, noise in zip(self.weights, self.variances, strict=True)]
+        found = [own / (self.copies * noise) for own, noise in zip(self.weights, self.variances, strict=True)]
+        return (
+            list(found * colour_masks(estimate.mosaic.pattern, found[0].shape)) if estimate.mosaic else found
+        )
 
 
 def tracks_of(window: Window) -> list[Track]:

@@ -14,6 +14,7 @@ import numpy as np
 from ...imaging.camera.model import Camera
 
 # "video" holds every constant at scale 2. "fast" and "still" replace some, and the other two multiply some.
+# "chroma" and "mosaic" serve `chroma.py` and `Estimate`.
 CONSTANTS: dict[str, dict[str, float]] = json.loads(files(__package__).joinpath("constants.json").read_text())
 # Sums of a squared PSF: that of 2 x 2 binning, and of a common lens.
 _SHARPEST, _USUAL_SHARPNESS = 0.25, 0.09

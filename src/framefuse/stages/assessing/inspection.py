@@ -107,7 +107,9 @@ def _rerun(
         raise ValueError("a resampled result cannot be explained; run it again with a scale and no size")
     if given.get("follow") is not None:
         raise ValueError("a followed box has no such map; run it again without following")
-    source = Stack.of(given.pop("stack"), given.pop("axes"), given.pop("valid"))
+    source = Stack.of(given.pop("stack"), given.pop("axes"), given.pop("valid")).as_mosaic(
+        given.pop("mosaic", False)
+    )
     given["correct"] = partial(corrected, leaves_gaps=True, **{name: given.pop(name) for name in ARGUMENTS})
     result: xr.DataArray = upscaled(stage, source, given.pop("method"), stand_in=wrap, **given)
     return result

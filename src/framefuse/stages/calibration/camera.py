@@ -66,14 +66,15 @@ def cameras(
         low, unit = seen.levels.low[channel].item(), seen.levels.unit[channel].item()
         # The line that holds above the offset, which the darkest samples may lie below.
         variance = (noise.read**2 + noise.gain * (low - noise.offset) + rounding) / unit**2
-        full = stack.ceilings[channel] if stack.ceilings else _ceiling(stack, low + 255 * unit)
-        ceiling = (full - 0.5 - low) / unit
+        ceiling = (ceiling_of(stack, channel, low + 255 * unit) - 0.5 - low) / unit
         found.append(Camera(scale, offset, psf, variance, noise.gain / unit, ceiling))
     return found
 
 
-def _ceiling(stack: Stack, brightest: float) -> float:
+def ceiling_of(stack: Stack, channel: int, brightest: float) -> float:
     """Where the sensor saturates: the type's largest value, or that of fewer bits if the frames stop just there."""
+    if stack.ceilings:
+        return stack.ceilings[channel]
     if (stated := stack.stated_ceiling(brightest)) is not None:
         return stated
     if (dtype := stack.data.dtype).kind not in "iu":

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from dask.task_spec import TaskRef
 
+from ...imaging.camera.colours import Mosaic
 from ...imaging.motion.following import cut_out, follow_box
 from ...stack.graph import Frames, Graph, Site
 from ...stack.labelled import Stack
+from ...stack.mosaic import pattern_from
 from ...stack.tiles import whole
 from ...stack.types import Array
 from .evidence import NOT_FOUND
@@ -46,6 +48,9 @@ def followed(job: Job, box: tuple[slice, slice], reference: int) -> Job:
         for times in (range(reference - 1, -1, -1), range(reference + 1, stack.size("t")))
     )
     corners = [*before[::-1], (box[0].start, box[1].start), *after]
+    if stack.mosaic is not None:  # Steps of two pixels keep the pattern.
+        top, left = corners[reference]  # type: ignore[misc]
+        corners = [at and (at[0] - (at[0] - top) % 2, at[1] - (at[1] - left) % 2) for at in corners]
     if lost := [time for time, corner in enumerate(corners) if corner is None]:
         warnings.warn(
             f"the still leaves out {next(left_out_in_words(dict.fromkeys(lost, NOT_FOUND)))}", stacklevel=2
@@ -60,7 +65,10 @@ def followed(job: Job, box: tuple[slice, slice], reference: int) -> Job:
 
     boxed = replace(within(stack, box), data=frames.gather([whole(shape)], produce), valid=None)
     shifts = [None if at is None else (box[0].start - at[0], box[1].start - at[1]) for at in corners]
-    return replace(job, frames=Frames(job.frames.graph, boxed, job.frames.levels), shifts=shifts)
+    setup = job.setup
+    if isinstance(setup.colours, Mosaic):
+        setup = replace(setup, colours=replace(setup.colours, pattern=boxed.mosaic))
+    return replace(job, frames=Frames(job.frames.graph, boxed, job.frames.levels), setup=setup, shifts=shifts)
 
 
 def within(stack: Stack, box: tuple[slice, slice]) -> Stack:
@@ -70,7 +78,8 @@ def within(stack: Stack, box: tuple[slice, slice]) -> Stack:
         # Without coordinates, the result would not say where the box lay.
         bare = {dim: np.arange(labels.sizes[dim], dtype=float) for dim in dims if dim not in labels.coords}
         labels = labels.assign_coords(bare).isel(dims)
-    return replace(stack, data=stack.data[..., box[0], box[1]], labels=labels, valid=None)
+    mosaic = stack.mosaic and pattern_from(stack.mosaic, box[0].start, box[1].start)
+    return replace(stack, data=stack.data[..., box[0], box[1]], labels=labels, valid=None, mosaic=mosaic)
 
 
 def _guides(job: Job, times: range) -> Iterator[Array]:

@@ -14,6 +14,7 @@ from ...stack.labelled import Stack
 from ...stack.survey import LONG_RUN, Survey, survey
 from ..calibration import camera
 from ..calibration.enlarged import warn_if_enlarged
+from .colours import colours_of
 from .key_frames import KeyFrames
 
 
@@ -60,7 +61,10 @@ def prepare(
     psfs, noises = camera.complete(seen, scale, *given, rough_noise=rough_noise)
     seen = seen.for_method(method, stack)
     guide = Guide.choose([run[0] for run in seen.runs], guiding).favouring_steady(seen.runs[0])
-    setup = Setup(camera.cameras(stack, seen, scale, offset, psfs, noises), guide, effort)
+    cameras = camera.cameras(stack, seen, scale, offset, psfs, noises)
+    # Key frames have detail in their chroma too.
+    by_luma = stage == "super_resolve" and method._solves_luma() and not stills.times
+    setup = Setup(cameras, guide, effort, colours=colours_of(stack, seen, cameras, by_luma))
     options = {
         "scale": scale,
         "offset": offset,
@@ -69,6 +73,7 @@ def prepare(
         "channel": guiding,
         **camera.recorded(psfs, noises),
         **(method._recorded(setup) if isinstance(method, Reconstruction) else {}),
+        **({"mosaic": stack.mosaic} if stack.mosaic else {}),
         **({"stills": stills.times} if stills.times else {}),
     }
     return Job(Frames(Graph(stage), stack, seen.levels), method, setup, options, stills, seen)

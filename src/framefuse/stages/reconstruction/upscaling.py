@@ -18,6 +18,7 @@ from .from_originals import registered_frames, registered_job, registered_still,
 from .given_motion import checked_motion, motion_source, recorded_motion
 from .guiding import GuideChannels
 from .moments import checked_factor
+from .mosaic import in_three_channels, labelled_in_colour
 from .outlook import outlook
 from .setup import prepare
 from .still import Layers, still
@@ -71,6 +72,7 @@ def upscaled(
             "a still has no time axis, so time_scale does not apply; leave out one of it and reference"
         )
     motion = checked_motion(motion, source, is_still=is_still)
+    sensed, source = source, labelled_in_colour(source)
     check_before_reading(stage, source, method, scale, camera)
     box = None if follow is None else checked_box(follow, source.frame_shape)
     if box is not None and not is_still:
@@ -82,11 +84,11 @@ def upscaled(
         raise ValueError(
             "frames between frames have no guide; give one guide for all, or leave out time_scale"
         )
-    registered = None if box is not None else registered_frames(source, motion)
+    registered = None if box is not None else registered_frames(sensed, motion)
     if registered is None:
-        job = prepare(stage, correct(source), method, scale=scale, offset=offset, **camera)
+        job = prepare(stage, in_three_channels(correct(sensed)), method, scale=scale, offset=offset, **camera)
     else:
-        registered = registered.corrected(correct)
+        registered = replace(registered, stack=source).corrected(lambda own: in_three_channels(correct(own)))
         job = registered_job(stage, registered, method, scale=scale, offset=offset, **camera)
     job = replace(job, setup=replace(job.setup, output=output))
     if stand_in is not None:

@@ -95,7 +95,9 @@ def _producer(job: Job, radius: int, motion: MotionSource) -> Producer:
         )
 
     # Frames that start from each other reach further than a radius, and use no motion but their own.
-    shares = job.method._sharing() is not None and not (reach or job.stills.times or motion.is_given)
+    shares = job.method._sharing() is not None and not (
+        reach or job.stills.times or motion.is_given or frames.stack.mosaic
+    )
     shares = shares and radius == job.method.default_radius(job.setup.effort, job.setup.scale)
     return _from_neighbours(job, window, radius) if shares else alone
 

@@ -1,0 +1,62 @@
+"""A colour camera that sees one colour at each pixel."""
+
+from functools import lru_cache
+
+import cv2
+import numpy as np
+
+from ...stack.mosaic import COLOURS, SITES
+from ...stack.types import Array
+from ..filters.smoothing import fill_holes, smooth
+
+_LOW = np.array([1, 4, 6, 4, 1], np.float32) / 16
+_HIGH = _LOW * np.array([1, -1, 1, -1, 1], np.float32)
+_TENT = np.array([1, 2, 1], np.float32)
+_MOST_GAIN = 4
+
+
+@lru_cache(maxsize=8)
+def colour_masks(pattern: str, shape: tuple[int, ...]) -> Array:
+    """(3, y, x): 1 where a pixel saw red, green or blue, and else 0."""
+    masks = np.zeros((3, *shape), np.float32)
+    for letter, (y, x) in zip(pattern, SITES, strict=True):
+        masks[COLOURS.index(letter), y::2, x::2] = 1
+    return masks
+
+
+def mosaicked(frame: Array, pattern: str) -> Array:
+    """The (y, x) samples of a (3, y, x) frame."""
+    mosaic = np.empty_like(frame[0])
+    for letter, (y, x) in zip(pattern, SITES, strict=True):
+        mosaic[y::2, x::2] = frame[COLOURS.index(letter), y::2, x::2]
+    return mosaic
+
+
+def interpolated(mosaic: Array, pattern: str, gains: Array) -> Array:
+    """A (3, y, x) frame that keeps the samples as they are. A missing pixel is NaN in all colours.
+
+    It is linear, after Alleysson, Süsstrunk and Hérault: the colours ride on the pattern's frequencies, and the
+    rest is brightness. `gains` (3, 1, 1) give the colours equal contrast.
+    """
+    masks, gaps = colour_masks(pattern, mosaic.shape), 0 * mosaic
+    balanced = mosaic * (gains * masks).sum(axis=0)
+    if np.isnan(gaps).any():
+        for y, x in SITES:
+            balanced[y::2, x::2] = fill_holes(balanced[y::2, x::2])
+    carriers = (_LOW, _HIGH), (_HIGH, _LOW), (_HIGH, _HIGH)
+    colour = sum(cv2.sepFilter2D(balanced, -1, *taps) for taps in carriers)
+    each = [cv2.sepFilter2D(colour * mask, -1, _TENT, _TENT) for mask in masks]
+    each = np.stack(each) / np.array([4, 8, 4], np.float32)[:, None, None]
+    return np.where(masks > 0, mosaic, (balanced - colour + each) / gains + gaps)
+
+
+def balancing_gains(mosaics: list[Array], pattern: str) -> Array:
+    """(3, 1, 1): what gives red and blue the contrast of green in these (y, x) mosaics."""
+    energy = np.full(3, 1e-12)
+    for mosaic in mosaics:
+        for letter, (y, x) in zip(pattern, SITES, strict=True):
+            plane = fill_holes(np.ascontiguousarray(mosaic[y::2, x::2], np.float32))
+            energy[COLOURS.index(letter)] += np.abs(
+                smooth(plane, 1) - smooth(plane, 2)
+            ).sum() / pattern.count(letter)
+    return (energy[1] / energy).clip(1 / _MOST_GAIN, _MOST_GAIN).astype(np.float32)[:, None, None]
