@@ -59,7 +59,7 @@ class Case:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Recorder(Joint):
+class Recorder(Joint):
     """Keeps the window that a stage prepares, so that only the method itself is run again."""
 
     windows: list[Window] = field(default_factory=list)
@@ -84,7 +84,7 @@ def _case(
     words: list[str], frames: Array, scale: int, time: int, truth: Array, plain: Array, **options: Any
 ) -> Case:
     """`time` is the frame of video that is scored."""
-    recorder = _Recorder()
+    recorder = Recorder()
     result = ff.super_resolve(frames, scale, method=recorder, **options)
     (result[time] if result.ndim == 3 else result).compute(scheduler="synchronous")
     window = recorder.windows[0]

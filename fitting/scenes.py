@@ -5,8 +5,10 @@ recorded. Its middle frame is the one that has not moved.
 """
 
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
@@ -45,13 +47,29 @@ def _grey(path: Path) -> Array:
     return cv2.imread(str(path), cv2.IMREAD_GRAYSCALE).astype(np.float32)
 
 
+_colour: ContextVar[int | None] = ContextVar("colour", default=None)
+
+
+def in_colour(scene: Callable[..., Array], seed: int, *arguments: Any) -> Array:
+    """(t, 3, y, x): the same scene, made from the red, the green and the blue of the photographs."""
+    colours = []
+    for colour in (2, 1, 0):
+        token = _colour.set(colour)
+        colours.append(scene(np.random.default_rng(seed), *arguments))
+        _colour.reset(token)
+    return np.stack(colours, axis=1)
+
+
 def picture(rng: Generator, paths: Sequence[Path], side: int) -> Array:
     """A square of a photograph, made smaller by a random factor: the more detailed of two tries."""
-    whole = _grey(paths[rng.integers(len(paths))])
+    whole = _grey(path := paths[rng.integers(len(paths))])
     size = min(round(side * log_uniform(rng, 1, 2.5)), *whole.shape)
     corners = rng.integers(0, np.subtract(whole.shape, size) + 1, (2, 2))
-    square = max(
-        (whole[y : y + size, x : x + size] for y, x in corners), key=lambda part: np.diff(part).std()
+    part = max(
+        (np.s_[y : y + size, x : x + size] for y, x in corners), key=lambda at: np.diff(whole[at]).std()
+    )
+    square = (
+        whole[part] if _colour.get() is None else np.float32(cv2.imread(str(path))[part][..., _colour.get()])
     )
     kernel = cv2.INTER_AREA if size >= side else cv2.INTER_CUBIC
     return np.ascontiguousarray(

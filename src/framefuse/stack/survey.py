@@ -34,6 +34,7 @@ class Survey:
     is_colour: bool = False  # Whether the channels are the colours of one picture, and so share their blur.
     white: float | None = None  # Only for frames that may come from a video or a picture file.
     is_video: bool = False  # Whether they are as a video file held them.
+    mosaic: str | None = None  # The stack's.
 
     def for_method(self, method: object, stack: Stack) -> "Survey":
         """In the stack's own units, if those are 8-bit and the method's constants are to apply to them."""
@@ -74,6 +75,7 @@ def survey(stack: Stack, run_length: int = 2) -> Survey:
         is_colour,
         _white(stack, levels),
         is_video,
+        stack.mosaic,
     )
 
 

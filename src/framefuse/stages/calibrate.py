@@ -13,6 +13,7 @@ from ..stack.types import Array, StackLike
 from .arguments import NoiseLike, PSFLike
 from .calibration import camera
 from .calibration.measuring import measure
+from .reconstruction.mosaic import in_three_channels
 from .sensor import corrected
 
 _NOTABLE_LOBES = 0.03
@@ -120,6 +121,7 @@ def calibrate(
     >>> result = ff.super_resolve(burst, 2, psf=found.psf, noise=found.noise)
     """
     source = corrected(Stack.of(stack, axes, valid).as_mosaic(mosaic), dark, flat, defects, line_offset)
+    source = in_three_channels(source)
     scale, offset = checks.scale_and_offset(scale, None)
     given = camera.channel_psfs(psf, scale, source), camera.channel_noises(noise, source.size("c"))
     seen = survey(source, LONG_RUN)

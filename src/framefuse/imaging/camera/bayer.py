@@ -1,5 +1,6 @@
 """A colour camera that sees one colour at each pixel."""
 
+import math
 from functools import lru_cache
 
 import cv2
@@ -10,7 +11,7 @@ from ...stack.types import Array
 from ..filters.smoothing import fill_holes, smooth
 
 _LOW = np.array([1, 4, 6, 4, 1], np.float32) / 16
-_HIGH = _LOW * np.array([1, -1, 1, -1, 1], np.float32)
+_NARROW = np.array([math.comb(24, k) for k in range(25)], np.float32) / 2**24
 _TENT = np.array([1, 2, 1], np.float32)
 _MOST_GAIN = 4
 
@@ -39,15 +40,24 @@ def interpolated(mosaic: Array, pattern: str, gains: Array) -> Array:
     rest is brightness. `gains` (3, 1, 1) give the colours equal contrast.
     """
     masks, gaps = colour_masks(pattern, mosaic.shape), 0 * mosaic
-    balanced = mosaic * (gains * masks).sum(axis=0)
-    if np.isnan(gaps).any():
-        for y, x in SITES:
-            balanced[y::2, x::2] = fill_holes(balanced[y::2, x::2])
-    carriers = (_LOW, _HIGH), (_HIGH, _LOW), (_HIGH, _HIGH)
-    colour = sum(cv2.sepFilter2D(balanced, -1, *taps) for taps in carriers)
+    balanced = _balanced(mosaic, pattern, gains)
+    colour = _carried(balanced, _LOW)
     each = [cv2.sepFilter2D(colour * mask, -1, _TENT, _TENT) for mask in masks]
     each = np.stack(each) / np.array([4, 8, 4], np.float32)[:, None, None]
     return np.where(masks > 0, mosaic, (balanced - colour + each) / gains + gaps)
+
+
+def sharp_brightness(mosaic: Array, pattern: str, gains: Array) -> Array:
+    """With only the broad colours taken out, so that it is as sharp as the samples, but patterned at coloured edges."""
+    balanced = _balanced(mosaic, pattern, gains)
+    return np.asarray(balanced - _carried(balanced, _NARROW) + 0 * mosaic)
+
+
+def colour_planes(frames: Array, pattern: str) -> Array:
+    """From (..., 3, y, x): red, one of the greens and blue, each at half the size."""
+    rows, cols = (size // 2 * 2 for size in frames.shape[-2:])
+    sites = [SITES[pattern.index(letter)] for letter in COLOURS]
+    return np.stack([frames[..., c, y:rows:2, x:cols:2] for c, (y, x) in enumerate(sites)], axis=-3)
 
 
 def balancing_gains(mosaics: list[Array], pattern: str) -> Array:
@@ -60,3 +70,18 @@ def balancing_gains(mosaics: list[Array], pattern: str) -> Array:
                 smooth(plane, 1) - smooth(plane, 2)
             ).sum() / pattern.count(letter)
     return (energy[1] / energy).clip(1 / _MOST_GAIN, _MOST_GAIN).astype(np.float32)[:, None, None]
+
+
+def _balanced(mosaic: Array, pattern: str, gains: Array) -> Array:
+    balanced = np.empty_like(mosaic)
+    for letter, (y, x) in zip(pattern, SITES, strict=True):
+        balanced[y::2, x::2] = fill_holes(mosaic[y::2, x::2] * gains[COLOURS.index(letter)])
+    return balanced
+
+
+def _carried(mosaic: Array, low: Array) -> Array:
+    """The part that lies within the band of the filter `low` around the pattern's three frequencies."""
+    high = low * (-1) ** np.arange(len(low), dtype=np.float32)
+    return np.sum(
+        [cv2.sepFilter2D(mosaic, -1, *taps) for taps in ((low, high), (high, low), (high, high))], axis=0
+    )

@@ -18,6 +18,7 @@ from ..labels.photo_tags import ATTRIBUTES, PhotoTags, read_tags, tags_to_write
 from ..labels.record import to_record, with_record
 from ..output.outgoing import Outgoing
 
+_JPEG_MATRIX = 5  # In ITU-T H.273.
 _PNG_KEY = "framefuse"
 _PNG_HEADER_BYTES = 33
 _JPEG_COMMENT_BYTES = 65_000
@@ -68,6 +69,8 @@ class _PictureReader(Reader):
             layout = Layout("yx", (height, width), dtype)
         else:
             layout = Layout("yxc", (height, width, channels), dtype, attrs={"rgb": channels > 2})
+        if channels == 3 and image.format == "JPEG":
+            layout.attrs["luma_matrix"] = _JPEG_MATRIX
         layout = with_record(layout, info.get(_PNG_KEY, info.get("comment")))
         tags = read_tags(info, layout, is_transposed=bool(self._turns % 2))
         self.layout = replace(layout, attrs=layout.attrs | tags)

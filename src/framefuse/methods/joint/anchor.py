@@ -47,11 +47,12 @@ class Anchor:
     def pooled(cls, samples: Array, estimate: Estimate) -> "Anchor":
         """Likewise from the normal equations, in which each sample counts by its weight."""
         frames, variances, scale = [], [], estimate.setup.scale
+        width = scale * (2 if estimate.mosaic else 1) / 3  # A third of the way from one sample to the next.
         for canvas, image, own in zip(
             estimate.canvases, estimate.blurred, map(slots_first, samples), strict=True
         ):
             residual, weight = (
-                canvas.predict(smooth(part, scale / 3))[0]
+                canvas.predict(smooth(part, width))[0]
                 for part in (own[RIGHT_SIDE] - stencil.product(own[:RIGHT_SIDE], image), own[WEIGHT])
             )
             weight = np.where(weight > 1e-9, weight, np.float32(np.nan))

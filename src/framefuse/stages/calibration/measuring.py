@@ -12,6 +12,7 @@ from ...imaging.calibration.blur_estimate import Reading, read_camera
 from ...imaging.calibration.frame_pairs import registered_pairs
 from ...imaging.calibration.noise_estimate import measure_noise, share_of, unshared
 from ...imaging.calibration.regressor import Origin
+from ...imaging.camera.bayer import balancing_gains, colour_planes, mosaicked, sharp_brightness
 from ...imaging.camera.noise import Noise
 from ...imaging.camera.psf import box
 from ...stack.survey import Survey
@@ -69,7 +70,9 @@ def measure(
 
     `rough_noise` takes the noise from the frames' differences alone, which is far quicker.
     """
-    pairs = registered_pairs(seen.runs) if None in noises else []
+    # The interpolated colours of a mosaic have less noise, and less detail, than its samples.
+    samples_of = [run if seen.mosaic is None else colour_planes(run, seen.mosaic) for run in seen.runs]
+    pairs = registered_pairs(samples_of) if None in noises else []
     wanted = [
         psf is None or (noise is None and not rough_noise) for psf, noise in zip(psfs, noises, strict=True)
     ]
@@ -96,6 +99,11 @@ def _readings(seen: Survey, scale: int, wanted: Sequence[bool], known_blurry: bo
         return read_camera(runs, count, origin, (seen.white or 255) / 255 / unit)
 
     units = seen.levels.unit.ravel()
+    if seen.mosaic is not None and any(wanted):
+        runs = [np.stack([mosaicked(frame, seen.mosaic) for frame in run]) for run in seen.runs]
+        gains = balancing_gains([run[0] for run in runs], seen.mosaic)
+        runs = [np.stack([sharp_brightness(own, seen.mosaic, gains) for own in run]) for run in runs]
+        return [read_camera(runs, _PATCHES, Origin(known_blurry, False, False, scale))] * 3
     if seen.is_colour and any(wanted):
         # Brightness holds the detail, as codecs and colour sensors keep less of the colour.
         weights = (_LUMA * units / _luma_unit(seen)).astype(np.float32)

@@ -24,5 +24,5 @@ def colours_of(
     if not by_luma or not is_rgb or stack.is_georeferenced:
         return None
     # The plain mean has the least noise, but only a file's own luma was stored at full resolution.
-    red, blue = _LUMA.get(stack.attrs.get("color_matrix", 0), (1 / 3, 1 / 3))
+    red, blue = _LUMA.get(stack.attrs.get("luma_matrix", 0), (1 / 3, 1 / 3))
     return Picture.of(frames, seen.levels.unit, np.array([red, 1 - red - blue, blue]), cameras)

@@ -23,6 +23,13 @@ def usual_matrix(width: int, height: int, primaries: int | None = None) -> Color
     return _MATRIX_OF_PRIMARIES.get(primaries or 0, by_size)
 
 
+def matrix_code(frame: av.VideoFrame) -> int:
+    """In ITU-T H.273: the matrix that its luma was made with."""
+    if frame.colorspace not in UNTAGGED:
+        return int(frame.colorspace)
+    return int(usual_matrix(frame.width, frame.height, frame.color_primaries))
+
+
 def packed_format(channels: int, dtype: np.dtype) -> str:
     return _PACKED[channels][dtype != np.uint8]
 

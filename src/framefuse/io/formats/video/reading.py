@@ -20,7 +20,7 @@ from .animated_webp import AnimatedWebp, is_animated_webp
 from .fields import FieldFlags, has_interlaced_frames
 from .frames import ANIMATIONS, VideoFrames
 from .opening import UnknownFormatError
-from .pixels import UNTAGGED, Orientation, colour_pixels, dtype_of, grey_pixels, may_have_alpha
+from .pixels import UNTAGGED, Orientation, colour_pixels, dtype_of, grey_pixels, matrix_code, may_have_alpha
 from .tags import read_tags, record_in
 from .timing import plays_as_recorded, timed
 from .truncation import check_whole
@@ -126,6 +126,8 @@ class VideoReader(Reader):
         for name in ("color_primaries", "color_trc"):
             if (code := int(getattr(frames[0], name))) not in UNTAGGED:
                 attrs[name] = code
+        if self._channels > 1 and frames[0].format.name.startswith("yuv"):
+            attrs["luma_matrix"] = matrix_code(frames[0])
         if aspect := frames.stream.sample_aspect_ratio or frames.stream.codec_context.sample_aspect_ratio:
             aspect = float(1 / aspect if self._orientation.is_transposed else aspect)
             if abs(aspect / attrs.get("pixel_aspect", 1) - 1) > 1e-3:
