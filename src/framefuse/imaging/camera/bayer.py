@@ -12,7 +12,8 @@ from ..filters.smoothing import fill_holes, smooth
 
 _LOW = np.array([1, 4, 6, 4, 1], np.float32) / 16
 _NARROW = np.array([math.comb(24, k) for k in range(25)], np.float32) / 2**24
-_TENT = np.array([1, 2, 1], np.float32)
+_SQUARE = np.array([[1, 2, 1], [2, 4, 2], [1, 2, 1]], np.float32) / 4
+_CROSS = np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]], np.float32) / 4
 _MOST_GAIN = 4
 
 
@@ -42,9 +43,13 @@ def interpolated(mosaic: Array, pattern: str, gains: Array) -> Array:
     masks, gaps = colour_masks(pattern, mosaic.shape), 0 * mosaic
     balanced = _balanced(mosaic, pattern, gains)
     colour = _carried(balanced, _LOW)
-    each = [cv2.sepFilter2D(colour * mask, -1, _TENT, _TENT) for mask in masks]
-    each = np.stack(each) / np.array([4, 8, 4], np.float32)[:, None, None]
-    return np.where(masks > 0, mosaic, (balanced - colour + each) / gains + gaps)
+    return np.where(masks > 0, mosaic, (balanced - colour + bilinear(colour, pattern)) / gains + gaps)
+
+
+def bilinear(mosaic: Array, pattern: str) -> Array:
+    """(3, y, x): each colour interpolated from its own samples alone."""
+    pairs = zip(colour_masks(pattern, mosaic.shape), (_SQUARE, _CROSS, _SQUARE), strict=True)
+    return np.stack([cv2.filter2D(mosaic * mask, -1, taps) for mask, taps in pairs])
 
 
 def sharp_brightness(mosaic: Array, pattern: str, gains: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...stack.types import Array
 from ..filters.smoothing import fill_holes, smooth
-from .bayer import balancing_gains, interpolated, mosaicked
+from .bayer import balancing_gains, bilinear, interpolated, mosaicked
 from .model import Camera
 
 # Of the chroma's detail over the brightness's. Photographs seldom pass 0.2, and stains that differ give about 2.
@@ -81,11 +81,15 @@ class Mosaic:
     def of(cls, frames: Sequence[Array], pattern: str) -> "Mosaic":
         return cls(balancing_gains([mosaicked(frame, pattern) for frame in frames], pattern), pattern)
 
-    def measured(self, frame: Sequence[Array] | Array, seen: Sequence[Array]) -> Array:
-        """The frame with the interpolated colours taken from a prediction of it, so that only its samples differ."""
+    def measured(self, frame: Sequence[Array] | Array, seen: Sequence[Array], apart: bool = False) -> Array:
+        """The frame with the interpolated colours taken from a prediction of it, so that only its samples differ.
+
+        `apart` keeps each colour's differences, and so its noise, out of the others.
+        """
         predicted = np.stack([own[0] for own in seen])
         residual = mosaicked(np.asarray(frame) - predicted, self.pattern)
-        return np.asarray(predicted + interpolated(residual, self.pattern, self.gains))
+        spread = bilinear(residual, self.pattern) if apart else interpolated(residual, self.pattern, self.gains)
+        return np.asarray(predicted + spread)
 
 
 def _structure(plane: Array) -> float:

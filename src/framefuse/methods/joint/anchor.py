@@ -80,7 +80,7 @@ class Anchor:
         """The estimate with what it lacks of this frame. See `significant_part` and `misplaced_part`."""
         images, predicted, frame = [], estimate.predict(), self.frame
         if estimate.mosaic and self.is_target:
-            frame = estimate.mosaic.measured(frame, predicted)
+            frame = estimate.mosaic.measured(frame, predicted, apart=True)
         for channel, (canvas, seen) in enumerate(zip(estimate.canvases, predicted, strict=True)):
             residual, variance = frame[channel] - seen[0], self.variance[channel]
             lacking = misplaced_part(residual, seen[1:], variance) if keeps_places else np.float32(0)
