@@ -21,7 +21,7 @@ from scenes import Array, log_uniform
 import framefuse as ff
 from framefuse.imaging.camera.bayer import mosaicked
 from framefuse.methods.base import Window
-from framefuse.methods.joint import Joint, chroma, tuning
+from framefuse.methods.joint import Joint, colours, tuning
 
 NEUTRAL = {
     "chroma": {"change_width": 6, "error_width": 1, "tolerance": 3, "detail_width": 1, "slope_width": 1.5}
@@ -67,8 +67,8 @@ def chroma_case(rng: Generator, paths: Sequence[Path]) -> Score | None:
     window, truth = recorded(rng, scene, scale, None, **({"reference": 4} if kind == "burst" else {}))
     if window.setup.colours is None:
         return None
-    luma = Joint().reconstruct(chroma.luma_window(window))
-    return lambda: psnr(chroma.in_colour(window, luma), truth)
+    luma = Joint().reconstruct(colours.to_solve(window))
+    return lambda: psnr(colours.in_colour(window, luma), truth)
 
 
 def mosaic_case(rng: Generator, paths: Sequence[Path]) -> Score:

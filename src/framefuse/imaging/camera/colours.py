@@ -88,7 +88,9 @@ class Mosaic:
         """
         predicted = np.stack([own[0] for own in seen])
         residual = mosaicked(np.asarray(frame) - predicted, self.pattern)
-        spread = bilinear(residual, self.pattern) if apart else interpolated(residual, self.pattern, self.gains)
+        spread = (
+            bilinear(residual, self.pattern) if apart else interpolated(residual, self.pattern, self.gains)
+        )
         return np.asarray(predicted + spread)
 
 

@@ -12,7 +12,8 @@ from ...stack.types import Array
 from ..base import Reconstruction, SampleWeights, Setup, Window
 from ..options import option
 from . import passes
-from .chroma import chroma_sums, in_colour, luma_window, with_chroma
+from .chroma import chroma_sums
+from .colours import finished, in_colour, to_solve
 from .passes import Draft, Sums
 from .sharing import Sharing
 from .track import Track, tracks_of
@@ -73,16 +74,16 @@ class Joint(Reconstruction):
     def accumulate(self, draft: Draft, window: Window) -> Sums:
         others, tracks = (
             [n for n in range(len(window.frames)) if n != window.target],
-            tracks_of(luma_window(window)),
+            tracks_of(to_solve(window)),
         )
         sums = passes.compare_batch(draft, window, [tracks[n] for n in others])[1]
         return replace(sums, chroma=chroma_sums(window, others))
 
     def finalize(self, draft: Draft, total: Sums) -> Array:
-        return with_chroma(draft.setup or draft.estimate.setup, passes.finalize(draft, total), total.chroma)
+        return finished(draft.setup or draft.estimate.setup, passes.finalize(draft, total), total.chroma)
 
     def _fit(self, window: Window) -> passes.Fit:
-        return passes.fit_window(luma_window(window), self.tuning(window))
+        return passes.fit_window(to_solve(window), self.tuning(window))
 
     def _solves_luma(self) -> bool:
         return self.luma
@@ -95,7 +96,7 @@ class Joint(Reconstruction):
         return Sharing(self.tuning) if self._solves_as_built() else None
 
     def _batch_weights(self, draft: Draft, window: Window) -> SampleWeights:
-        return _weights_of(passes.compare_batch(draft, window, tracks_of(luma_window(window)))[0])
+        return _weights_of(passes.compare_batch(draft, window, tracks_of(to_solve(window)))[0])
 
     def _recorded(self, setup: Setup) -> dict[str, Any]:
         found = {"strength": [strength_for(camera) for camera in setup.cameras]}

@@ -1,7 +1,6 @@
 """Colour pictures: only the brightness is solved. Chroma is averaged over frames, and takes its detail from it."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -9,34 +8,12 @@ import numpy as np
 from ...imaging.camera.colours import Picture
 from ...imaging.filters.slow_mean import smooth_slowly
 from ...imaging.filters.smoothing import fill_holes, smooth, smooth_known
-from ...imaging.motion.guide import Guide
 from ...imaging.operators.canvas import Canvas
 from ...imaging.warps.flows import compose_flows
 from ...imaging.warps.resample import upscale
 from ...stack.types import Array
 from ..base import Setup, Window
 from .tuning import CONSTANTS
-
-_RADIUS = {"fast": 0, "normal": 3, "best": 6}  # Of the frames of video whose chroma is averaged.
-_ONLY_CHANNEL = Guide(np.ones(1, np.float32))
-
-
-def luma_window(window: Window) -> Window:
-    """The window itself, unless it is of a `Picture`."""
-    picture = window.setup.colours
-    if not isinstance(picture, Picture):
-        return window
-    setup = replace(window.setup, cameras=[picture.camera], guide=_ONLY_CHANNEL, colours=None)
-    return replace(window, setup=setup, frames=[picture.luma(frame) for frame in window.frames])
-
-
-def in_colour(window: Window, luma: Array) -> Array:
-    """From the result of its `luma_window`."""
-    reach = np.inf if window.is_still else _RADIUS[window.setup.effort]
-    near = [n for n, time in enumerate(window.times) if abs(time) <= reach and not window.is_other_view(n)]
-    if np.isnan(window.frames[window.target]).any():
-        near = list(range(len(window.frames)))
-    return with_chroma(window.setup, luma, chroma_sums(window, near))
 
 
 def chroma_sums(window: Window, counted: Iterable[int]) -> Array:
@@ -62,11 +39,8 @@ def chroma_sums(window: Window, counted: Iterable[int]) -> Array:
     return sums
 
 
-def with_chroma(setup: Setup, luma: Array, sums: Array) -> Array:
+def with_chroma(setup: Setup, picture: Picture, luma: Array, sums: Array) -> Array:
     """The three colours, from the (1, y, x) brightness. Around each pixel, chroma is linear in the brightness."""
-    picture = setup.colours
-    if not isinstance(picture, Picture):
-        return luma
     constants, camera, gaps = CONSTANTS["chroma"], picture.camera, 0 * luma[0]
     canvas, fine = Canvas.for_channels([camera], sums.shape[1:])[0], fill_holes(luma[0])
     seen = canvas.predict(canvas.blur.forward(canvas.embed(fine)))[0]

@@ -15,7 +15,7 @@ from ...imaging.operators.canvas import Canvas
 from ...imaging.warps.flows import compose_flows, invert
 from ...stack.types import Array
 from ..base import Window
-from .chroma import in_colour, luma_window
+from .colours import in_colour, to_solve
 from .estimate import Estimate
 from .motion import dense_motion
 from .passes import Draft, Fit, fit, fit_window
@@ -67,7 +67,7 @@ class Sharing:
         return before, min(before + span, count - 1)
 
     def solve(self, window: Window, parents: Sequence[Solved]) -> Solved:
-        solved = self._solve(luma_window(window), parents)
+        solved = self._solve(to_solve(window), parents)
         return replace(solved, result=in_colour(window, solved.result))
 
     def _solve(self, window: Window, parents: Sequence[Solved]) -> Solved:

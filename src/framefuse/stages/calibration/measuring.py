@@ -100,8 +100,7 @@ def _readings(seen: Survey, scale: int, wanted: Sequence[bool], known_blurry: bo
 
     units = seen.levels.unit.ravel()
     if seen.mosaic is not None and any(wanted):
-        runs = [np.stack([mosaicked(frame, seen.mosaic) for frame in run]) for run in seen.runs]
-        gains = balancing_gains([run[0] for run in runs], seen.mosaic)
+        runs, gains = _mosaics(seen)
         runs = [np.stack([sharp_brightness(own, seen.mosaic, gains) for own in run]) for run in runs]
         return [read_camera(runs, _PATCHES, Origin(known_blurry, False, False, scale))] * 3
     if seen.is_colour and any(wanted):
@@ -117,6 +116,13 @@ def _readings(seen: Survey, scale: int, wanted: Sequence[bool], known_blurry: bo
     ]
 
 
+def _mosaics(seen: Survey) -> tuple[list[Array], Array]:
+    """The (t, y, x) runs of samples, and the gains that balance their colours."""
+    assert seen.mosaic is not None
+    runs = [np.stack([mosaicked(frame, seen.mosaic) for frame in run]) for run in seen.runs]
+    return runs, balancing_gains([run[0] for run in runs], seen.mosaic)
+
+
 def _luma_unit(seen: Survey) -> float:
     return float(_LUMA @ seen.levels.unit.ravel())
 
@@ -129,7 +135,9 @@ def _noise(
     if curve is None:
         return _in_own_units(_GUESSED_NOISE, low, unit), None
     noise = curve.noise
-    if reading is not None and not seen.is_colour:
+    if reading is not None and seen.mosaic is not None:
+        noise = reading.corrected(curve, 1 / _mosaics(seen)[1][channel].item())
+    elif reading is not None and not seen.is_colour:
         noise = reading.corrected(curve)
     elif reading is not None and reading.is_compressed:
         # A codec's error in the brightness is the same in every colour. A sensor's noise is not.
