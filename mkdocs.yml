@@ -102,6 +102,7 @@ nav:
       - Layered coding: layered.md
   - Methods:
       - joint: methods/joint.md
+      - Guides, raw frames and colour: methods/channels.md
       - shift-add: methods/shift-add.md
       - btv-l1: methods/btv-l1.md
       - map: methods/map.md

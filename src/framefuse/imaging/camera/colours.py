@@ -11,7 +11,7 @@ from ..filters.smoothing import fill_holes, smooth
 from .bayer import balancing_gains, bilinear, interpolated, mosaicked
 from .model import Camera
 
-# Of the chroma's detail over the brightness's. Photographs seldom pass 0.2, and stains that differ give about 2.
+# Of the chroma's detail over the brightness's. Three stains that share nothing give 2.
 _MOST_CHROMA = 0.3
 _SECOND_DIFFERENCE = np.array([1, -2, 1], np.float32) / np.float32(np.sqrt(6))
 _MEDIAN_SQUARE = 0.455  # Of unit Gaussian noise.
@@ -40,7 +40,7 @@ class Picture:
                 return None
             balanced = gains * np.stack([fill_holes(plane) for plane in frame])
             luma = np.tensordot(weights, balanced, 1)
-            structure += _structure(luma), np.mean([_structure(plane - luma) for plane in balanced])
+            structure += np.array([_structure(luma), np.mean([_structure(plane - luma) for plane in balanced])])
             finest = [
                 cv2.sepFilter2D(own - luma, -1, _SECOND_DIFFERENCE, _SECOND_DIFFERENCE) for own in balanced
             ]

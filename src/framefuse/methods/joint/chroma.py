@@ -59,8 +59,8 @@ def with_chroma(setup: Setup, picture: Picture, luma: Array, sums: Array) -> Arr
         rest = detail - slope * guide
         own = smooth(rest * rest, constants["slope_width"])
         chroma = chroma + rest * (np.float32(constants["sharpening"]) * own / (own + noise) - 1)
-        slope = cv2.resize(slope, fine.shape[::-1], interpolation=cv2.INTER_LINEAR)
-        chromas.append(upscale(chroma, camera.scale, camera.offset) + slope * finer)
+        lent = finer * cv2.resize(slope, fine.shape[::-1], interpolation=cv2.INTER_LINEAR)
+        chromas.append(upscale(chroma, camera.scale, camera.offset) + lent)
     (red, blue), shares = chromas, picture.weights
     colours = np.stack([red, -(shares[0] * red + shares[2] * blue) / shares[1], blue])
     colours += fine + gaps

@@ -98,8 +98,7 @@ class Draft:
         seen = np.array(
             [canvas.seen(own) for canvas, own in zip(self.estimate.canvases, samples, strict=True)]
         )
-        seen = seen.any(axis=0) if self.estimate.mosaic else seen
-        return np.where(seen, self.corrected(sums).cropped(), np.float32(np.nan))
+        return np.where(seen.any(axis=0) if self.estimate.mosaic else seen, self.corrected(sums).cropped(), np.float32(np.nan))
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,7 +66,7 @@ def followed(job: Job, box: tuple[slice, slice], reference: int) -> Job:
     boxed = replace(within(stack, box), data=frames.gather([whole(shape)], produce), valid=None)
     shifts = [None if at is None else (box[0].start - at[0], box[1].start - at[1]) for at in corners]
     setup = job.setup
-    if isinstance(setup.colours, Mosaic):
+    if isinstance(setup.colours, Mosaic) and boxed.mosaic:
         setup = replace(setup, colours=replace(setup.colours, pattern=boxed.mosaic))
     return replace(job, frames=Frames(job.frames.graph, boxed, job.frames.levels), setup=setup, shifts=shifts)
 

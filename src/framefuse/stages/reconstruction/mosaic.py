@@ -45,7 +45,7 @@ def labelled_in_colour(stack: Stack) -> Stack:
         axes = f"{axes[:at]}c{axes[at:]}"
     if labels is not None:
         labels = without_pattern(labels).isel({dim: 0}, drop=True, missing_dims="ignore")
-        labels = labels.drop_vars(dim, errors="ignore").expand_dims({dim: list(COLOURS)}, axes.index("c"))
+        labels = labels.drop_vars([dim], errors="ignore").expand_dims({dim: list(COLOURS)}, axes.index("c"))
         labels = labels.assign_attrs(rgb=True)
     data = da.broadcast_to(stack.data, (*stack.data.shape[:4], len(COLOURS), *stack.frame_shape))
     return replace(stack, data=data, axes=axes, labels=labels, variables=None)
