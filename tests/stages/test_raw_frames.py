@@ -49,7 +49,9 @@ def test_without_motion_it_still_beats_opencv(count, balance):
     raw, views = filmed(count, reach=0, balance=balance)
     mean = raw.mean(axis=0).round().astype(np.uint8)
     ours = ff.super_resolve(raw, 1, reference=0, mosaic="RGGB")
-    assert error(ours, views[0]) < 0.95 * min(error(by_opencv(mean, kind), views[0]) for kind in ("VNG", "EA"))
+    assert error(ours, views[0]) < 0.95 * min(
+        error(by_opencv(mean, kind), views[0]) for kind in ("VNG", "EA")
+    )
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)

@@ -40,7 +40,9 @@ class Picture:
                 return None
             balanced = gains * np.stack([fill_holes(plane) for plane in frame])
             luma = np.tensordot(weights, balanced, 1)
-            structure += np.array([_structure(luma), np.mean([_structure(plane - luma) for plane in balanced])])
+            structure += np.array(
+                [_structure(luma), np.mean([_structure(plane - luma) for plane in balanced])]
+            )
             finest = [
                 cv2.sepFilter2D(own - luma, -1, _SECOND_DIFFERENCE, _SECOND_DIFFERENCE) for own in balanced
             ]

@@ -98,7 +98,11 @@ class Draft:
         seen = np.array(
             [canvas.seen(own) for canvas, own in zip(self.estimate.canvases, samples, strict=True)]
         )
-        return np.where(seen.any(axis=0) if self.estimate.mosaic else seen, self.corrected(sums).cropped(), np.float32(np.nan))
+        return np.where(
+            seen.any(axis=0) if self.estimate.mosaic else seen,
+            self.corrected(sums).cropped(),
+            np.float32(np.nan),
+        )
 
 
 @dataclass(frozen=True, eq=False)
