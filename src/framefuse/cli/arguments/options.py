@@ -67,7 +67,7 @@ crop = together(
         type=Region.parse,
         metavar="TOP:BOTTOM,LEFT:RIGHT",
         help="Use only these rows and columns of the input, counting from 0. "
-        "Masks, key frames, dark and flat are cut to match.",
+        "Masks, guides, key frames, dark and flat are cut to match.",
     ),
     _for_files(
         "--bounds",
@@ -80,7 +80,7 @@ frames = click.option(
     "--frames",
     type=FrameRange.parse,
     metavar="START:STOP",
-    help="Use only these frames, counting from 0, STOP left out. Masks, key frames and motion are cut "
+    help="Use only these frames, counting from 0, STOP left out. Masks, guides, key frames and motion are cut "
     "to match. Frame numbers in other options still count from the start of the whole input.",
 )
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
@@ -95,6 +95,12 @@ _large_jobs = together(
     click.option("--scheduler", metavar="ADDRESS", help="Compute on a running dask cluster."),
 )
 
+_dtype = click.option(
+    "--dtype",
+    type=click.Choice(["source", "uint8", "uint16", "int16", "float32"]),
+    help="Round and clip to this type; source is the input's. [default: float32 if the format allows]",
+)
+
 # The arguments of `run_stage`.
 files = together(
     sources,
@@ -102,15 +108,16 @@ files = together(
     axes,
     crop,
     frames,
-    click.option(
-        "--dtype",
-        type=click.Choice(["source", "uint8", "uint16", "int16", "float32"]),
-        help="Round and clip to this type; source is the input's. [default: float32 if the format allows]",
-    ),
+    _dtype,
     encoding,
     overwrite,
     _large_jobs,
     quiet,
+)
+
+# The same, for a command that finds its own input and makes one image of it.
+one_image = together(
+    click.argument("destination", metavar="OUT"), crop, _dtype, overwrite, _large_jobs, quiet
 )
 
 scale = click.option(

@@ -6,6 +6,7 @@
 # In the order that `--help` lists them.
 COMMANDS = (
     "super-resolve",
+    "sentinel2",
     "register",
     "estimate-motion",
     "fuse",

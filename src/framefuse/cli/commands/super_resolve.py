@@ -46,6 +46,14 @@ from ..running.run import run_stage
 @click.option(
     "--report", metavar="FILE.png", help="Also draw a still's evidence and the verdict, on one page."
 )
+@click.option(
+    "--guide",
+    multiple=True,
+    metavar="FILE",
+    help="Other channels at the result's resolution, such as a panchromatic band, which lend the detail that "
+    "they share: one image, or one for each frame. A quoted pattern names many files. Repeatable.",
+)
+@options.mosaic
 @options.effort
 @options.psf(default="auto")
 @options.noise(default="auto")
@@ -74,12 +82,15 @@ def command(**arguments: Any) -> None:
       framefuse super-resolve cells.tif cells_x2.tif --scale 2
       framefuse super-resolve clip.avi still.png --scale 3 --reference auto
       framefuse super-resolve dvd.mkv hd.mp4 --size 1920x1080
+      framefuse super-resolve bands.tif sharp.tif --scale 4 --guide pan.tif
     """
     if arguments["scale"] is None and arguments["size"] is None:
         raise click.UsageError("Missing option '-s' / '--scale'. Give it, or --size.")
     if arguments["scale"] is None and arguments["stills"]:
         raise click.UsageError("--still needs --scale, to say how much larger the key frames are.")
     alignment = _alignment(arguments.pop("align"))
+    if arguments["scale"] is None and arguments["guide"]:
+        raise click.UsageError("--guide needs --scale, to say how much finer the guide is.")
     files = EvidenceFiles.checked(arguments)
 
     def stage(stack: Any, **given: Any) -> Any:
@@ -96,6 +107,7 @@ def command(**arguments: Any) -> None:
                 psf=given["psf"],
                 noise=given["noise"],
                 valid=given.get("valid"),
+                mosaic=given["mosaic"],
                 **sensor_options(given),
             )
             click.echo(found)

@@ -10,6 +10,7 @@ import framefuse as ff
 
 from ..arguments.files import read_sources, remembered
 from ..arguments.frame_range import FrameRange
+from ..arguments.guides import read_guide
 from ..arguments.masks import is_empty, read_valid
 from ..arguments.region import Region, chosen_region
 from ..arguments.sensor import sensor_files, with_sensor_read
@@ -38,24 +39,27 @@ def run_stage(
     ome_version: str = "0.5",
     workers: int | None = None,
     scheduler: str | None = None,
+    read: Callable[[Sequence[str], str | None], "xr.DataArray"] = read_sources,
     **options: Any,
 ) -> None:
-    """Takes the values of `options.files`, `valid`, `sensor` and `stills`. The other keywords go to the stage.
+    """Takes the values of `options.files`, `valid`, `sensor`, `stills` and `guide`.
 
-    Unless the stage `may_merge_frames` into one, an OUT that holds one image is refused before it runs.
+    The other keywords go to the stage. Unless the stage `may_merge_frames` into one, an OUT that holds one
+    image is refused before it runs.
     """
     from ...io import check_destination
+    from ...stack.guides import guide_within
     from ..arguments.stray_names import check_names
     from .progress import Progress
 
-    check_names(destination, sources, valid, [*dict(stills).values(), *sensor_files(options)])
+    check_names(destination, sources, valid, input_files((), None, stills, options))
     check_destination(
         destination,
         overwrite=overwrite,
         resume=resume,
         sources=input_files(sources, valid, stills, options),
     )
-    stack, options = read_sources(sources, axes), with_sensor_read(options)
+    stack, options = read(sources, axes), with_sensor_read(options)
     if options.get("mosaic"):
         stack = _stating(stack, options.pop("mosaic"))
     if (mask := read_valid(valid)) is not None:
@@ -66,6 +70,10 @@ def run_stage(
     if isinstance(options.get("motion"), str):
         motion = _read_motion(options["motion"], crop, stack)
         options["motion"] = motion if stretch is None else stretch.motion(motion)
+    if guides := options.pop("guide", ()):
+        cut = {} if crop is None else dict(zip("yx", crop.slices, strict=True))
+        cut |= {} if stretch is None else {"t": slice(stretch.start, stretch.stop)}
+        options["guide"] = guide_within(read_guide(guides), stack, cut, options["scale"])
     if stretch is not None:
         stack, options = stretch.of(stack), stretch.options(options)
     if options.get("follow") is not None:
@@ -96,8 +104,9 @@ def input_files(
     stills: Sequence[tuple[int, str]] = (),
     options: Mapping[str, Any] | None = None,
 ) -> list[str]:
-    """All that a command reads, which no output may replace. `options` may name a dark and a flat."""
-    return [*sources, *filter(None, [valid]), *dict(stills).values(), *sensor_files(options or {})]
+    """All that a command reads, which no output may replace. `options` may name a dark, a flat and guides."""
+    others = [*sensor_files(options or {}), *(options or {}).get("guide", ())]
+    return [*sources, *filter(None, [valid]), *dict(stills).values(), *others]
 
 
 def _check_output(destination: str, stack: "xr.DataArray", dtype: str | None, may_merge_frames: bool) -> None:

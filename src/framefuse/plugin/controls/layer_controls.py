@@ -9,7 +9,7 @@ from napari.layers import Image, Labels, Layer, Shapes
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractItemView
 
-from ..layers.access import axes_text, full_data
+from ..layers.access import axes_text, full_data, notes_of
 from ..layers.conversion import layer_stack
 from ..layers.masks import usable
 from ..results.image_layers import is_preview
@@ -76,6 +76,28 @@ class Mask(LayerChoice):
         if self.value is None:
             return None
         return usable(self.value, self.owner.source.value, self.owner.source_stack())
+
+
+class Guide(LayerChoice):
+    """Gives `guide`."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "Guide",
+            (Image,),
+            "A layer of other channels, Scale times finer, such as a panchromatic band. "
+            "It lends the detail that the stack is seen to share with it.",
+        )
+
+    def argument(self) -> xr.DataArray | None:
+        if self.value is None:
+            return None
+        guide = layer_stack(self.value)
+        # A layer without labels is guessed to hold frames. Of another number than the stack's, they are channels.
+        is_guess = "axes" not in notes_of(self.value) and guide.dims == ("t", "y", "x")
+        if is_guess and guide.sizes["t"] != self.owner.sizes().get("t"):
+            return layer_stack(self.value, "cyx")
+        return guide
 
 
 class KeyFrames(OfSource, Container):

@@ -13,7 +13,7 @@ from ..layers.access import full_data
 from ..layers.masks import RESAMPLED
 from ..work.recipe import Recipe
 from .fields import Blur
-from .layer_controls import KeyFrames, Mask, Views
+from .layer_controls import Guide, KeyFrames, Mask, Views
 from .motion_choice import MotionChoice
 from .psf_choice import PsfLayer, with_spacing
 from .sensor import SensorFrames
@@ -29,6 +29,8 @@ def traced(recipe: Recipe, controls: Sequence[Widget]) -> Call:
             arguments["valid"] = _mask(control.value, arguments["valid"])
         elif isinstance(control, KeyFrames) and "stills" in arguments:
             arguments["stills"] = _stills(control.layers.value, arguments["stills"])
+        elif isinstance(control, Guide) and "guide" in arguments:
+            arguments["guide"] = step_of(control.value, arguments["guide"])
         elif isinstance(control, MotionChoice) and "motion" in arguments:
             arguments["motion"] = control.step()
         elif isinstance(control, PsfLayer):

@@ -110,6 +110,8 @@ class _Script:
             return [] if value else ["--no-other-view"]
         if name == "defects":
             return [] if value else ["--keep-defects"]
+        if name == "mosaic" and value is False:
+            return [flag, "none"]
         if name == "constrained" and value is False:
             return ["--unconstrained"]
         if value is None or value is False:

@@ -78,7 +78,7 @@ class _Script:
     def _call(self, call: Call) -> str:
         words, arguments = [self._variable(call.source)], needed_arguments(call)
         owner = self._variable(arguments.pop("registration")) if call.stage == "apply" else "ff"
-        for key in ("dark", "flat"):
+        for key in ("dark", "flat", "guide"):
             if isinstance(arguments.get(key), Step):
                 self._variable(arguments[key], key)
         if call.cut:
@@ -94,7 +94,11 @@ class _Script:
             arguments["reference"] -= cut["t"].start
         if "valid" in arguments:
             words.append(f"valid={self._literal(arguments.pop('valid'))}.isel({part}, missing_dims='ignore')")
-        sensor = [key for key in ("dark", "flat", "line_offset") if key in arguments]
+        if "guide" in arguments:
+            self.imports.add("from framefuse.stack.guides import guide_within")
+            guide, scale = self._literal(arguments.pop("guide")), arguments["scale"]
+            words.append(f"guide=guide_within({guide}, {stack}, {self._literal(cut)}, {scale})")
+        sensor = [key for key in ("dark", "flat", "line_offset", "mosaic") if key in arguments]
         if sensor and "y" in cut:
             self.imports.add("from framefuse.stages.sensor.regions import within_region")
             given = self._literal({key: arguments.pop(key) for key in sensor})

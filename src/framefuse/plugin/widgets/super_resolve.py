@@ -6,10 +6,11 @@ from typing import Any
 import napari
 from magicgui.widgets import ComboBox, LineEdit, Widget
 
+from ...stack.mosaic import PATTERNS
 from ...stereo.arrangement import LAYOUTS, SAMPLINGS
 from ..controls.excerpt import Box, FrameRange
 from ..controls.fields import Effort
-from ..controls.layer_controls import KeyFrames, Views
+from ..controls.layer_controls import Guide, KeyFrames, Views
 from ..copying.steps import Call
 from ..layers.conversion import is_measured
 from ..layers.placement import current_position
@@ -43,6 +44,13 @@ class SuperResolveWidget(UpscalingWidget):
         )
         self.size.native.setPlaceholderText("as Scale gives")
         self.effort, self.stills, self.views = Effort(), KeyFrames(), Views()
+        self.guide = Guide()
+        self.mosaic = ComboBox(
+            label="Bayer pattern",
+            choices=[("as the file says", None), *zip(PATTERNS, PATTERNS, strict=True), ("none", False)],
+            tooltip="For the raw frames of a colour camera: the colours of the first 2 × 2 pixels. "
+            "The result is then in colour.",
+        )
         self.box, self.frames = Box(self._box_drawn), FrameRange()
         plain: list[Widget] = [
             self.box,
@@ -60,10 +68,14 @@ class SuperResolveWidget(UpscalingWidget):
             self.radius,
             self.channel,
             self.mask,
+            self.mosaic,
             *self.sensor.controls,
         ]
         super().__init__(
-            viewer, "Super-resolve", plain, [*folded, self.stills, self.views, self.packing, self.sampling]
+            viewer,
+            "Super-resolve",
+            plain,
+            [*folded, self.guide, self.stills, self.views, self.packing, self.sampling],
         )
         self.verdict = Verdict(self)
         self.native.layout().insertWidget(1, self.verdict.native)
@@ -77,6 +89,8 @@ class SuperResolveWidget(UpscalingWidget):
         return {
             **self._arguments_with(effort=self.effort.argument(), size=self.size.value.strip() or None),
             "stills": self.stills.argument(),
+            "guide": self.guide.argument(),
+            "mosaic": self.mosaic.value,
         }
 
     def recipe(self) -> Recipe:
@@ -87,9 +101,9 @@ class SuperResolveWidget(UpscalingWidget):
             raise ValueError("a box on packed frames does not fit their views; press Clear")
         if "valid" in recipe.arguments:
             raise ValueError("a mask on packed frames does not fit their views; set Leave out to none")
-        if {"dark", "flat", "line_offset"} & set(recipe.arguments):
+        if {"dark", "flat", "line_offset", "mosaic"} & set(recipe.arguments):
             raise ValueError(
-                "unpacked views no longer have the sensor's pixels; leave out Dark, Flat and Line offset"
+                "unpacked views no longer have the sensor's pixels; leave out Dark, Flat, Line offset and Bayer pattern"
             )
         sampling = {} if self.sampling.value == "auto" else {"sampling": self.sampling.value}
         return replace(recipe, unpack={"layout": self.packing.value, "effort": self.effort.value, **sampling})

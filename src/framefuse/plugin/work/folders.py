@@ -20,6 +20,7 @@ from .saving import save, suffix_like
 
 _OF_ONE_LAYER = {
     "valid": "The mask belongs to one layer. Set it to none",
+    "guide": "The guide belongs to one layer. Set it to none",
     "stills": "The key frames belong to one layer. Untick them",
     "motion": "The motion was measured on one layer. Choose the unregistered layer, and let the stage measure it",
 }

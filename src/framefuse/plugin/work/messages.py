@@ -16,6 +16,7 @@ _LABELS = {
     "impulse": ("Bad pixels",),
     "interpolation": ("Resampling",),
     "order": ("First field",),
+    "mosaic": ("Bayer pattern",),
     "psf": ("Blur",),
     "rate": ("Frame rate",),
     "reference": ("Align to", "Frame"),

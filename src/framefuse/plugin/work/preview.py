@@ -11,6 +11,7 @@ from napari.layers import Image, Shapes
 
 import framefuse as ff
 
+from ...stack.guides import guide_within
 from ...stages.sensor import ARGUMENTS
 from ...stages.sensor.regions import within_region
 from ..layers.masks import in_pixels
@@ -63,7 +64,7 @@ class Cameras:
         auto = [name for name in auto if arguments[name] == "auto"]
         if not auto or "scale" not in arguments:
             return recipe
-        sensor = {name: arguments[name] for name in ARGUMENTS if name in arguments}
+        sensor = {name: arguments[name] for name in (*ARGUMENTS, "mosaic") if name in arguments}
         key, last = (key, arguments["scale"], [_identity(each) for each in sensor.items()]), self._last
         if last is None or last[0] != key:
             last = self._last = key, ff.calibrate(recipe.stack, arguments["scale"], **sensor)
@@ -103,6 +104,8 @@ def cropped(recipe: Recipe, region: Region, time: int) -> tuple[Recipe, int]:
     arguments = within_region(arguments, stack, cut["y"], cut["x"])
     if "valid" in arguments:
         arguments["valid"] = arguments["valid"].isel(cut, missing_dims="ignore")
+    if "guide" in arguments:
+        arguments["guide"] = guide_within(arguments["guide"], stack, cut, scale)
     if "stills" in arguments:
         fine = {dim: slice(cut[dim].start * scale, cut[dim].stop * scale) for dim in "yx"}
         arguments["stills"] = {index: still.isel(fine) for index, still in arguments["stills"].items()}

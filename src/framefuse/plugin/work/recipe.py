@@ -11,6 +11,7 @@ from napari.layers import Image, Layer
 
 import framefuse as ff
 
+from ...stack.guides import guide_within
 from ...stages.sensor.regions import within_region
 from ..layers.access import notes_of
 from .computing import remembering
@@ -56,6 +57,8 @@ def unpacked(recipe: Recipe) -> Recipe:
         arguments = within_region(arguments, recipe.stack, cut["y"], cut["x"])
     if "valid" in arguments:
         arguments["valid"] = arguments["valid"].isel(cut, missing_dims="ignore")
+    if "guide" in arguments:
+        arguments["guide"] = guide_within(arguments["guide"], recipe.stack, cut, arguments["scale"])
     if isinstance(arguments.get("reference"), int):
         arguments["reference"] -= recipe.start("t")
     # Only coordinates tell where the result lies. A still lies nowhere in time.

@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from ...stack.labelled import Stack
+from ...stack.mosaic import pattern_from
 from ...stack.types import StackLike
 from .dark_and_flat import Gains, dark_level, flat_gains
 
@@ -21,4 +22,6 @@ def within_region(arguments: Mapping[str, Any], whole: StackLike, rows: slice, c
         cut["flat"] = Gains(gains[..., rows, cols])
     if (rows.start or 0) % 2 and isinstance(arguments.get("line_offset"), int | float):
         cut["line_offset"] = -arguments["line_offset"]  # The odd rows have become the even ones.
+    if isinstance(arguments.get("mosaic"), str) and stack.mosaic is not None:
+        cut["mosaic"] = pattern_from(stack.mosaic, rows.start or 0, cols.start or 0)
     return cut
