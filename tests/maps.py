@@ -33,3 +33,13 @@ def save_map(path, bands, *, west=WEST, pixel=10, **options):
 def place_of(path):
     with rasterio.open(path) as file:
         return file.crs.to_epsg(), tuple(round(edge, 6) for edge in file.bounds)
+
+
+def save_sentinel2(folder, truth, name="{band}.tif", **options):
+    """Each of the (c, y, x) bands at its own resolution, with 0 in the last 12 columns."""
+    for band in truth.c.values:
+        size = {"B01": 60, "B05": 20, "B8A": 20, "B11": 20}.get(band, 10)
+        seen = truth.sel(c=band).where(truth.x < truth.x[-12], 0).coarsen(y=size // 10, x=size // 10).mean()
+        path = folder / name.format(band=band, size=size)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        save_map(path, seen.values.round().astype("uint16"), pixel=size, **options)

@@ -8,7 +8,21 @@ from scipy import ndimage
 from .stack.types import Array
 from .stages.degrade import degrade
 
-__all__ = ["burst", "cells", "clouds", "interlaced", "moving", "scene", "stereo"]
+__all__ = ["burst", "cells", "clouds", "interlaced", "land", "moving", "scene", "stereo"]
+
+_BANDS = ("B01", "B02", "B03", "B04", "B05", "B08", "B8A", "B11")
+# Rough reflectances in those bands, in percent.
+_COVERS = {
+    "crop": (3, 4, 8, 4, 12, 42, 44, 19),
+    "grass": (4, 5, 9, 8, 14, 30, 32, 26),
+    "stubble": (8, 10, 14, 19, 22, 29, 31, 38),
+    "soil": (6, 7, 10, 13, 15, 19, 20, 29),
+    "wood": (2, 2, 4, 2, 7, 27, 29, 12),
+    "water": (4, 5, 6, 4, 3, 2, 2, 1),
+    "road": (13, 15, 17, 18, 19, 21, 21, 24),
+    "tiles": (7, 8, 11, 22, 25, 28, 29, 36),
+    "metal": (24, 27, 28, 28, 28, 27, 27, 33),
+}
 
 
 def __dir__() -> list[str]:
@@ -68,10 +82,47 @@ def stereo() -> xr.DataArray:
     return _filmed(views, "vyxc", "stereo").assign_attrs(rgb=True)
 
 
+def land(*, seed: int = 0) -> xr.DataArray:
+    """Drawn fields, woods, roads, roofs and a river, in eight of Sentinel-2's bands, all with 10 m pixels.
+
+    It is float32 `cyx`, 288 pixels a side, and holds reflectance times 10,000.
+    """
+    random, side = np.random.default_rng(seed), 576  # Drawn at 5 m, so that edges cut through pixels.
+    y, x = np.indices((side, side))
+    along, across = 0.95 * x + 0.31 * y + 20, 0.95 * y - 0.31 * x + 200
+
+    def patches(width: float) -> Array:
+        smooth: Array = ndimage.gaussian_filter(random.standard_normal((side, side)), width)
+        return smooth / float(smooth.std())
+
+    strip = (across // 46).astype(int)
+    parcel = 40 * strip + (along // random.uniform(22, 70, 20)[strip]).astype(int)
+    cover = random.choice(5, 800, p=(0.3, 0.2, 0.2, 0.18, 0.12))[parcel]
+    # Each field has a spectrum of its own, so no band follows exactly from the others.
+    tint = random.normal(1, 0.1, (800, 1)) + random.normal(0, 0.04, (800, len(_BANDS)))
+    river = abs(x - 150 - 40 * np.sin(y / 50) + 0.15 * y)
+    village = np.hypot(along - 90, across - 276) < 50
+    plot = 97 * (along // 9).astype(int) + (across // 8).astype(int)
+    roof = village & (along % 9 < 5) & (across % 8 < 4) & (random.random(9000)[plot] < 0.7)
+    road = (abs(across % 276 - 1) < 1) | (abs(along % 310 - 90) < 1)
+    cover[village], cover[river < 12 + 3 * patches(4)], cover[river < 6] = 1, 4, 5
+    cover[roof], cover[road] = random.choice((7, 7, 8), 9000)[plot[roof]], 6
+    spectra = 100.0 * np.array(list(_COVERS.values()))[cover]
+    spectra *= np.where((cover < 4) & ~village, tint[parcel].transpose(2, 0, 1), 1).transpose(1, 2, 0)
+    spectra *= (1 + 0.03 * patches(5) + np.where(cover == 4, 0.15, 0.02) * patches(1))[..., None]
+    values = ndimage.gaussian_filter(spectra, (0.6, 0.6, 0)).reshape(288, 2, 288, 2, -1).mean(axis=(1, 3))
+    coords = {dim: (dim, 10.0 * np.arange(288), {"units": "m"}) for dim in "yx"}
+    bands = values.transpose(2, 0, 1).astype(np.float32)
+    return xr.DataArray(bands, {"c": list(_BANDS), **coords}, ("c", "y", "x"), "land")
+
+
 def clouds(*, frames: int = 12, seed: int = 0) -> xr.DataArray:
-    """Revisits of rough ground, with changing haze and NaN under the clouds: float32 `tyx`, for scale 3."""
+    """Revisits of `land`, with changing haze and NaN under the clouds: float32 `tyx`, for scale 3.
+
+    The values are those of the red band, B04, divided by 12.
+    """
     random = np.random.default_rng(seed)
-    seen = np.asarray(degrade(skimage.data.gravel()[:288, :288], 3, noise=1.5, shifts=frames, seed=seed))
+    seen = np.asarray(degrade(land().sel(c="B04").values / 12, 3, noise=1.5, shifts=frames, seed=seed))
     cover = ndimage.gaussian_filter(random.standard_normal(seen.shape), (0, 7, 7))
     hazy = seen * random.uniform(0.85, 1, (frames, 1, 1)) + random.uniform(0, 20, (frames, 1, 1))
     values = np.where(cover > 0.8 * cover.std(), np.nan, hazy).astype(np.float32)
