@@ -57,6 +57,8 @@ nav:
       - A sharp still from a burst: gallery/super-resolve.md
       - Drifting, bleaching cells: gallery/microscopy.md
       - Satellite revisits through clouds: gallery/remote-sensing.md
+      - Coarse bands, guided by fine ones: gallery/bands.md
+      - Colour from a raw burst: gallery/raw.md
       - Upscale a video: gallery/video.md
       - Simulate a camera: gallery/degrade.md
       - Remove drift: gallery/register.md

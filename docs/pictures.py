@@ -32,11 +32,16 @@ def place(figure: Figure, left: float, bottom: float, width: float, height: floa
     return figure.add_axes((left / across, bottom / up, width / across, height / up))
 
 
-def save(figure: Figure, path: str) -> None:
-    """With a palette of even greys, and the figure's own colours if it has any."""
+def save(figure: Figure, path: str, *, full_colour: bool = False) -> None:
     drawing = FigureCanvasAgg(figure)
     drawing.draw()
     pixels = np.array(drawing.buffer_rgba())[..., :3]
+    (DOCS / "images" / path).parent.mkdir(exist_ok=True)
+    (Image.fromarray(pixels) if full_colour else paletted(pixels)).save(DOCS / "images" / path, optimize=True)
+
+
+def paletted(pixels: Any) -> Image.Image:
+    """With even greys, and the figure's own colours if it has any."""
     indices, palette = np.rint(pixels[..., 0] / 5).astype(np.uint8), np.repeat(range(0, 256, 5), 3).tolist()
     if (coloured := np.ptp(pixels, axis=-1) > 0).any():
         colours = Image.fromarray(pixels[coloured][None]).quantize(48, Image.Quantize.MAXCOVERAGE)
@@ -44,8 +49,7 @@ def save(figure: Figure, path: str) -> None:
         palette += colours.getpalette() or []
     image = Image.fromarray(indices)
     image.putpalette(palette)
-    (DOCS / "images" / path).parent.mkdir(exist_ok=True)
-    image.save(DOCS / "images" / path, optimize=True)
+    return image
 
 
 def row(panels: Panels, maps: Panels, side: int = SIDE, labelled: bool = True) -> Figure:
@@ -59,6 +63,8 @@ def row(panels: Panels, maps: Panels, side: int = SIDE, labelled: bool = True) -
         axes.set(xticks=[], yticks=[], facecolor="#e8833a")  # What shows through missing pixels.
         axes.spines[:].set_visible(False)
         limits = greys if title in panels else np.nanpercentile([*maps.values()], (0.1, 99.9))
+        if image.ndim == 3:
+            image = (image / 255).clip(0, 1)
         shown = axes.imshow(image, "gray" if title in panels else "viridis", interpolation="nearest")
         shown.set_clim(*limits)
         if labelled:
@@ -77,8 +83,9 @@ def example(page: Path) -> None:
         {title: np.asarray(image) for title, image in names.get(kind, {}).items()}
         for kind in ("panels", "maps")
     )
-    save(row(panels, maps), f"gallery/{page.stem}.png")
-    save(row(panels, maps, 80, labelled=False), f"gallery/{page.stem}-small.png")
+    in_colour = any(image.ndim == 3 for image in panels.values())
+    save(row(panels, maps), f"gallery/{page.stem}.png", full_colour=in_colour)
+    save(row(panels, maps, 80, labelled=False), f"gallery/{page.stem}-small.png", full_colour=in_colour)
 
 
 def method(name: str) -> None:

@@ -67,7 +67,7 @@ def write_inputs(folder):
     film = np.stack([skimage.data.astronaut()[80 + t : 112 + t, 200 + t : 248 + t] for t in range(4)])
     clip = xr.DataArray(film, dims=tuple("tyxc"), attrs={"rgb": True, "frame_rate": 25})
     save("photo.png", photo, "uint8")
-    for name in ("cells.tif", "scenes.tif", "bursts/a.tif"):
+    for name in ("cells.tif", "scenes.tif", "raw.tif", "bursts/a.tif"):
         save(name, cells, "uint16")
     for name in ("beads.tif", "stained.tif"):
         save(name, cells.expand_dims(c=["DAPI", "GFP"], axis=1), "uint16")
@@ -94,6 +94,7 @@ def write_satellite_products(folder, frames):
         for band, pixel, values in (
             ("B04", 10, frame),
             ("B08", 10, 3 * frame),
+            ("B11", 20, frame[::2, ::2]),
             ("SCL", 20, 0 * frame[::2, ::2] + 4),
         ):
             (images / f"R{pixel}m").mkdir(parents=True, exist_ok=True)

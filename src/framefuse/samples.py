@@ -101,7 +101,7 @@ def land(*, seed: int = 0) -> xr.DataArray:
     # Each field has a spectrum of its own, so no band follows exactly from the others.
     tint = random.normal(1, 0.1, (800, 1)) + random.normal(0, 0.04, (800, len(_BANDS)))
     river = abs(x - 150 - 40 * np.sin(y / 50) + 0.15 * y)
-    village = np.hypot(along - 90, across - 276) < 50
+    village = np.hypot(along - 90, across - 276) < 46 + 10 * patches(9)
     plot = 97 * (along // 9).astype(int) + (across // 8).astype(int)
     roof = village & (along % 9 < 5) & (across % 8 < 4) & (random.random(9000)[plot] < 0.7)
     road = (abs(across % 276 - 1) < 1) | (abs(along % 310 - 90) < 1)

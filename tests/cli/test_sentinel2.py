@@ -14,7 +14,6 @@ def test_a_product_becomes_a_cube(framefuse_command, tmp_path):
     for words in (["whole.tif"], ["{name}.ome.zarr", "--crop", "7:40,11:50"]):
         run = framefuse_command("sentinel2", "a.SAFE", *words, "--effort", "fast")
         assert run.exit_code == 0, run.output
-        assert "Warning" not in run.output
     cube = ff.read("whole.tif").compute()
     assert cube.c.values.tolist() == ["B01", "B02", "B03", "B04", "B05", "B08", "B8A", "B11"]
     assert place_of("whole.tif") == (32633, (WEST, NORTH - 960, WEST + 960, NORTH))

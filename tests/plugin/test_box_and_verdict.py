@@ -158,3 +158,48 @@ def test_more_options_are_grouped(widget):
     ]
     assert texts[:6] == ["<b>Result</b>", "Size", "<b>Camera</b>", "Blur", "Noise", "Packed 3D"]
     assert texts[texts.index("<b>Other inputs</b>") + 1 :][:3] == ["Leave out", "Key frames", "Other views"]
+
+
+def check_part_and_copies(viewer, widget, framefuse_command, expected):
+    """Of a box with odd corners, and frames 2 to 5."""
+    draw(widget)
+    widget.frames.value = "2:6"
+    press(widget.run_button)
+    assert "baseline: a ×2 still" in viewer.layers
+    words = shlex.split(copied(widget.copy_buttons.command))
+    assert framefuse_command(*words[1:]).exit_code == 0
+    for made in (result_of_script(widget), ff.read(words[3])):
+        np.testing.assert_allclose(made.transpose(*expected.dims), expected, atol=1e-3)
+    np.testing.assert_allclose(viewer.layers["a ×2 still"].data, expected, atol=1e-3)
+
+
+def preview_of(widget):
+    widget.preview.value = "drawn rectangle"
+    widget.preview.rectangles.add_rectangles([[21, 23], [40, 42]])
+    wait_for(lambda: not widget.preview.busy)
+    settle()
+    return widget.preview.layer
+
+
+def test_a_guide_is_cut_with_the_box_and_the_preview(viewer, widget, framefuse_command, tmp_path):
+    source = widget.source.value
+    ff.write("pan.tif", ff.samples.scene()[:128, :128])
+    [guide] = viewer.open(tmp_path / "pan.tif", plugin="framefuse")
+    widget.source.value = source
+    widget.guide.value = guide
+    with pytest.raises(ValueError, match="guide belongs to one layer"):
+        widget.on_folder.run(tmp_path, tmp_path / "out")
+    part, fine = ff.read("a.tif")[2:6, ROWS, COLS], ff.read("pan.tif")[18:90, 24:104]
+    expected = ff.super_resolve(part, 2, reference="auto", effort="fast", guide=fine)
+    check_part_and_copies(viewer, widget, framefuse_command, expected)
+    assert preview_of(widget).data.shape == (40, 40)
+
+
+def test_a_mosaic_gives_a_colour_layer(viewer, widget, framefuse_command, tmp_path):
+    widget.mosaic.value = "RGGB"
+    part = ff.read("a.tif")[2:6, ROWS, COLS]
+    expected = ff.super_resolve(part, 2, reference="auto", effort="fast", mosaic="GBRG")
+    check_part_and_copies(viewer, widget, framefuse_command, expected.transpose("y", "x", "c"))
+    assert viewer.layers["a ×2 still"].rgb
+    preview = preview_of(widget)
+    assert (preview.rgb, preview.data.shape) == (True, (40, 40, 3))

@@ -33,7 +33,7 @@ class Product:
             solved = ff.super_resolve(self._of_size(size), size // 10, guide=self.fine, effort=effort)
             step = solved.attrs["history"][-1]
             history = [*history, step | {"options": step["options"] | {"bands": solved.c.values.tolist()}}]
-            groups.append(solved.reindex_like(part.isel(c=0, drop=True), "nearest", 10 * TOLERANCE))
+            groups.append(solved.reindex_like(part.isel(c=0, drop=True), method="nearest", tolerance=10 * TOLERANCE))
         # Joined band by band, since dask would shuffle whole chunks to reorder them.
         planes = {str(name): group.isel(c=[c]) for group in groups for c, name in enumerate(group.c.values)}
         cube = _joined([planes[name] for name in self.bands])

@@ -10,6 +10,7 @@ from ... import metrics
 from ...imaging.warps.resample import upscale
 from ...stack.graph import Frames, Graph, Site
 from ...stack.labelled import Stack
+from ...stack.mosaic import COORDINATES, with_pattern, without_pattern
 from ...stack.tiles import cut
 from ...stack.types import Array
 from ...stages.register import register
@@ -17,6 +18,8 @@ from ...stages.register import register
 
 def baseline(stack: xr.DataArray, result: xr.DataArray, arguments: Mapping[str, Any]) -> xr.DataArray:
     """Lazy cubic interpolation of single frames, on the grid of `result`, which was made from `stack`."""
+    if (pattern := Stack.of(stack).as_mosaic(arguments.get("mosaic")).mosaic) and result.sizes.get("c") == 3:
+        stack = _demosaiced(stack.squeeze("c", drop=True) if "c" in stack.dims else stack, pattern)
     if "follow" in arguments:
         stack = stack.isel(dict(zip("yx", arguments["follow"], strict=True)))
     scale = result.sizes["x"] // stack.sizes["x"]
@@ -66,6 +69,14 @@ def scores(result: xr.DataArray, truth: xr.DataArray, peak: float) -> Array:
     dims = [dim for dim in result.dims if dim not in ("c", "y", "x")]
     values = np.moveaxis(values, dims.index("t"), 0) if "t" in dims else values[None]
     return np.asarray(values.reshape(len(values), -1, 2).mean(axis=1))
+
+
+def _demosaiced(raw: xr.DataArray, pattern: str) -> xr.DataArray:
+    """Bilinear: a colour that a pixel did not see is the mean of its neighbours that did."""
+    labelled = with_pattern(raw, pattern)
+    colour = sum((~labelled[name]).astype("uint8") for name in COORDINATES)
+    seen = labelled.astype("float32").chunk().where(colour == xr.DataArray(range(3), dims="c"))
+    return without_pattern(seen.fillna(seen.rolling(y=3, x=3, center=True, min_periods=1).mean()))
 
 
 def _interpolated(stack: xr.DataArray, scale: int, offset: float | None) -> xr.DataArray:
