@@ -34,11 +34,11 @@ def test_guides_become_channels_and_are_cut_with_the_frames():
     np.testing.assert_array_equal(guide[:, 1], fine[[0, 0], 6:30, 10:])
 
 
-@pytest.mark.usefixtures("framefuse_command")
-@pytest.mark.parametrize(("crop", "pattern"), [("1:,2:", "GBRG"), ("2:,3:", "GRBG"), ("2:,2:", "RGGB")])
-def test_the_pattern_is_that_of_the_whole_frame(crop, pattern):
-    ff.write("in.tif", COARSE)
-    assert given_to_stage(mosaic="RGGB", crop=Region.parse(crop))["mosaic"] == pattern
+def test_the_pattern_is_that_of_the_whole_frame(framefuse_command):
+    ff.write("raw.tif", np.tile(np.uint8([[200, 100], [100, 30]]), (16, 16)))
+    run = framefuse_command("super-resolve", "raw.tif", "out.tif", *QUICK, "--mosaic", "rggb", "--crop", "1:,3:")
+    assert run.exit_code == 0, run.output
+    np.testing.assert_allclose(ff.read("out.tif").mean(("y", "x")), (200, 100, 30), atol=1)
 
 
 def test_a_map_of_another_extent_guides_a_crop(framefuse_command):

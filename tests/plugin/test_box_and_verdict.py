@@ -156,8 +156,8 @@ def test_more_options_are_grouped(widget):
         getattr(each, "text", "") or each.label or each.native.property("text")
         for each in widget.more.content
     ]
-    assert texts[:6] == ["<b>Result</b>", "Size", "<b>Camera</b>", "Blur", "Noise", "Packed 3D"]
-    assert texts[texts.index("<b>Other inputs</b>") + 1 :][:3] == ["Leave out", "Key frames", "Other views"]
+    assert texts[:6] == ["<b>Result</b>", "Size", "<b>Camera</b>", "Blur", "Noise", "Bayer pattern"]
+    assert texts[texts.index("<b>Other inputs</b>") + 1 :][:3] == ["Leave out", "Guide", "Key frames"]
 
 
 def check_part_and_copies(viewer, widget, framefuse_command, expected):

@@ -107,7 +107,7 @@ def command(**arguments: Any) -> None:
                 psf=given["psf"],
                 noise=given["noise"],
                 valid=given.get("valid"),
-                mosaic=given["mosaic"],
+                mosaic=given.get("mosaic"),
                 **sensor_options(given),
             )
             click.echo(found)

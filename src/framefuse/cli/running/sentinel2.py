@@ -13,6 +13,8 @@ from ...io.sentinel2 import BANDS
 from ...io.sequence.maps import SCALING
 from ...stack.maps import TOLERANCE, even_step
 
+_MARGIN = 32  # Coarse pixels that are solved around a part, so that its edge is as good as its middle.
+
 
 @dataclass(frozen=True)
 class Product:
@@ -27,13 +29,18 @@ class Product:
         return self._of_size(10)
 
     def cube(self, part: xr.DataArray, effort: str) -> xr.DataArray:
-        """All bands over a `part` of `fine`. They are solved on the whole scene, lazily, so parts fit together."""
+        """All bands over a `part` of `fine`."""
         groups, history = [part.where(part != part.nodata).astype("float32")], part.attrs.get("history", [])
         for size in sorted({BANDS[name] for name in self.bands} - {10}):
-            solved = ff.super_resolve(self._of_size(size), size // 10, guide=self.fine, effort=effort)
+            coarse, scale = _around(part, self._of_size(size), _MARGIN * size), size // 10
+            solved = ff.super_resolve(coarse, scale, guide=self.fine, effort=effort)
             step = solved.attrs["history"][-1]
             history = [*history, step | {"options": step["options"] | {"bands": solved.c.values.tolist()}}]
-            groups.append(solved.reindex_like(part.isel(c=0, drop=True), method="nearest", tolerance=10 * TOLERANCE))
+            # The method fills a little way into a gap, which would be ground that the band never saw.
+            seen = (coarse != coarse.nodata).data.repeat(scale, axis=1).repeat(scale, axis=2)
+            solved = solved.where(solved.copy(data=seen.rechunk(solved.chunks)))
+            grid = {"y": part.y, "x": part.x}
+            groups.append(solved.reindex(grid, method="nearest", tolerance=10 * TOLERANCE))
         # Joined band by band, since dask would shuffle whole chunks to reorder them.
         planes = {str(name): group.isel(c=[c]) for group in groups for c, name in enumerate(group.c.values)}
         cube = _joined([planes[name] for name in self.bands])
@@ -64,6 +71,16 @@ def _band(name: str, file: Path) -> xr.DataArray:
         )
     band.attrs.setdefault("nodata", 0)  # The product's metadata says so, and its JPEG 2000 files do not.
     return band.drop_vars("c", errors="ignore").expand_dims(c=[name])
+
+
+def _around(part: xr.DataArray, bands: xr.DataArray, margin: float) -> xr.DataArray:
+    for dim in "yx":
+        centres, own = bands[dim].values, part[dim].values
+        near = np.flatnonzero((centres > own.min() - margin) & (centres < own.max() + margin))
+        if not near.size:
+            raise ValueError(f"{bands.c.values[0]} lies on other ground than the 10 m bands; give one tile's")
+        bands = bands.isel({dim: slice(near[0], near[-1] + 1)})
+    return bands
 
 
 def _joined(bands: list[xr.DataArray]) -> xr.DataArray:

@@ -13,9 +13,9 @@ _LEAST_HEIGHT, _LEAST_WIDTH = 90, 320
 # What the user is deciding, and the labels of its controls. All others belong to the method.
 _GROUPS = {
     "Result": ("Size", "Resampling"),
-    "Camera": ("Blur", "Noise", "Packed 3D", "Packed lines"),
+    "Camera": ("Blur", "Noise", "Bayer pattern", "Packed 3D", "Packed lines"),
     "Sensor": ("Dark", "Dark level", "Flat", "Line offset", "Find hot pixels and dust"),
-    "Other inputs": ("Leave out", "Key frames", "Other views"),
+    "Other inputs": ("Leave out", "Guide", "Key frames", "Other views"),
 }
 
 
