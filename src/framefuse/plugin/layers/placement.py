@@ -69,7 +69,8 @@ def frame_at(
     at = dict(position)
     if "t" in at and "t" in result.dims and "t" in stack.dims:
         at["t"] /= _time_step(stack.sizes["t"], result.sizes["t"])
-    shown = ("y", "x", "c") if keep_channels else ("y", "x")
+    is_from_mosaic = "c" not in stack.dims and result.attrs.get("rgb")
+    shown = ("y", "x", "c") if keep_channels or is_from_mosaic else ("y", "x")
     others = {str(dim): size for dim, size in result.sizes.items() if dim not in shown}
     return result.isel({dim: min(round(at.get(dim, 0)), size - 1) for dim, size in others.items()}, drop=True)
 
