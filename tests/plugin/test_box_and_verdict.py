@@ -201,5 +201,6 @@ def test_a_mosaic_gives_a_colour_layer(viewer, widget, framefuse_command, tmp_pa
     expected = ff.super_resolve(part, 2, reference="auto", effort="fast", mosaic="GBRG")
     check_part_and_copies(viewer, widget, framefuse_command, expected.transpose("y", "x", "c"))
     assert viewer.layers["a ×2 still"].rgb
+    assert widget.verdict.banner.value.startswith("No verdict")
     preview = preview_of(widget)
     assert (preview.rgb, preview.data.shape) == (True, (40, 40, 3))

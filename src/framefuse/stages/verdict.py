@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from ..stack.labelled import Stack
 from .assess import assess
 from .assessing.assessment import Assessment
 from .assessing.excerpt import LEAST_SIDE
@@ -21,6 +22,8 @@ def assess_still(
     """`arguments` are those of `super_resolve`. `table` gives the still's frames, for a followed box."""
     if arguments["scale"] < 2:
         raise ValueError("at scale 1 this is only denoising and deblurring")
+    if Stack.of(stack).as_mosaic(arguments.get("mosaic")).mosaic is not None:
+        raise ValueError("the check would take a Bayer pattern for detail")
     taken = signature(assess).parameters
     given = {name: value for name, value in arguments.items() if name in taken and value is not None}
     centre = None if isinstance(arguments["reference"], str) else arguments["reference"]

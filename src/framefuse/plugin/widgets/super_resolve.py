@@ -6,10 +6,9 @@ from typing import Any
 import napari
 from magicgui.widgets import ComboBox, LineEdit, Widget
 
-from ...stack.mosaic import PATTERNS
 from ...stereo.arrangement import LAYOUTS, SAMPLINGS
 from ..controls.excerpt import Box, FrameRange
-from ..controls.fields import Effort
+from ..controls.fields import Effort, Mosaic
 from ..controls.layer_controls import Guide, KeyFrames, Views
 from ..copying.steps import Call
 from ..layers.conversion import is_measured
@@ -44,13 +43,7 @@ class SuperResolveWidget(UpscalingWidget):
         )
         self.size.native.setPlaceholderText("as Scale gives")
         self.effort, self.stills, self.views = Effort(), KeyFrames(), Views()
-        self.guide = Guide()
-        self.mosaic = ComboBox(
-            label="Bayer pattern",
-            choices=[("as the file says", None), *zip(PATTERNS, PATTERNS, strict=True), ("none", False)],
-            tooltip="For the raw frames of a colour camera: the colours of the first 2 × 2 pixels. "
-            "The result is then in colour.",
-        )
+        self.guide, self.mosaic = Guide(), Mosaic()
         self.box, self.frames = Box(self._box_drawn), FrameRange()
         plain: list[Widget] = [
             self.box,
