@@ -36,7 +36,9 @@ def test_guides_become_channels_and_are_cut_with_the_frames():
 
 def test_the_pattern_is_that_of_the_whole_frame(framefuse_command):
     ff.write("raw.tif", np.tile(np.uint8([[200, 100], [100, 30]]), (16, 16)))
-    run = framefuse_command("super-resolve", "raw.tif", "out.tif", *QUICK, "--mosaic", "rggb", "--crop", "1:,3:")
+    run = framefuse_command(
+        "super-resolve", "raw.tif", "out.tif", *QUICK, "--mosaic", "rggb", "--crop", "1:,3:"
+    )
     assert run.exit_code == 0, run.output
     np.testing.assert_allclose(ff.read("out.tif").mean(("y", "x")), (200, 100, 30), atol=1)
 
