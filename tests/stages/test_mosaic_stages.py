@@ -2,7 +2,6 @@
 
 import warnings
 
-import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
@@ -11,8 +10,7 @@ from skimage import data
 
 import framefuse as ff
 from framefuse.stack.labelled import Stack
-from framefuse.stack.mosaic import PATTERNS, pattern_from, stated_pattern, with_pattern
-from framefuse.stack.mosaic_planes import colours_of, lazily_woven, planes_of
+from framefuse.stack.mosaic import PATTERNS, colour_indices, pattern_from, stated_pattern, with_pattern
 from framefuse.stages.registration.originals import as_registered
 from framefuse.stages.sensor import corrected
 
@@ -56,16 +54,8 @@ def test_degrade_keeps_one_colour_in_each_pixel():
         ff.degrade(np.ones((8, 8)), 2, mosaic="RGGB")
 
 
-def test_planes_of_an_odd_mosaic_weave_back():
-    frames = np.arange(2 * 7 * 9).reshape(2, 7, 9)
-    planes = planes_of(Stack.of(da.from_array(frames, (1, 3, 5)), "tyx", frames != 10))
-    np.testing.assert_array_equal(planes.data[0, 0, 0, :, 2, :3], frames[:, 1::2, ::2])
-    np.testing.assert_array_equal(lazily_woven(planes.data, (7, 9))[0, 0, 0, :, 0], frames)
-    assert planes.usable().sum().compute() == frames.size - 1
-
-
 def test_a_coloured_flat_leaves_no_cast(raw):
-    colours = colours_of("RGGB", raw.shape[1:])
+    colours = colour_indices("RGGB", raw.shape[1:])
     dark, gain = np.array([60, 64, 70]), np.linspace(0.7, 1.3, raw.shape[2])
     flat = dark[colours] + gain * TINT[colours]
     found = corrected(mosaic_of(dark[colours] + gain * raw), dark.tolist(), flat, defects=False)
@@ -74,7 +64,7 @@ def test_a_coloured_flat_leaves_no_cast(raw):
 
 
 def test_green_saturates_alone(raw):
-    frames = (raw * np.array([1, 3, 1])[colours_of("RGGB", raw.shape[1:])]).clip(0, 255).astype(np.uint8)
+    frames = (raw * np.array([1, 3, 1])[colour_indices("RGGB", raw.shape[1:])]).clip(0, 255).astype(np.uint8)
     assert corrected(mosaic_of(frames), dark=10, defects=False).ceilings == [245]
 
 
@@ -105,14 +95,14 @@ def test_sharp_stars_that_stay_put_are_no_hot_pixels():
 def test_dust_on_a_mosaic_does_not_hold_the_drift_back():
     rng = np.random.default_rng(0)
     scene, specks = faint_scene(rng), np.array([[20.0, 25], [30, 70], [60, 45], [75, 15], [78, 76]])
-    tint = np.array([0.6, 1, 0.4])[colours_of("RGGB", scene.shape[1:])]
+    tint = np.array([0.6, 1, 0.4])[colour_indices("RGGB", scene.shape[1:])]
     with pytest.warns(UserWarning, match="5 specks of dust"):
         found = ff.register(recorded(rng, scene * tint * (1 - spots(specks, 8, 2))), mosaic="RGGB")
     assert drift_error(found) < 0.08
 
 
 def test_a_line_offset_mixes_no_colours():
-    frames = TINT[colours_of("RGGB", (16, 20))][None]
+    frames = TINT[colour_indices("RGGB", (16, 20))][None]
     np.testing.assert_allclose(frames_of(corrected(mosaic_of(frames), line_offset=1.3)), frames, rtol=1e-5)
 
 
@@ -130,11 +120,11 @@ def test_motion_ignores_the_pattern(raw):
 @pytest.mark.parametrize("interpolation", ["cubic", "nearest"])
 @pytest.mark.parametrize("border", ["fill", "crop", "edge"])
 def test_a_registered_mosaic_keeps_its_colours(interpolation, border):
-    frames = labelled(np.tile(TINT[colours_of("GRBG", (21, 1100))], (len(SHIFTS), 1, 1)) * 1.0, "GRBG")
+    frames = labelled(np.tile(TINT[colour_indices("GRBG", (21, 1100))], (len(SHIFTS), 1, 1)) * 1.0, "GRBG")
     drift = drift_of(SHIFTS, (21, 1100))
     moved = drift.apply(frames, interpolation=interpolation, border=border).compute()
     assert stated_pattern(moved) == "GRBG"
-    expected = TINT[colours_of("GRBG", moved.shape[1:])]
+    expected = TINT[colour_indices("GRBG", moved.shape[1:])]
     if border == "fill":
         expected = expected + 0 * drift.apply(frames.values).compute()
     np.testing.assert_allclose(moved, np.broadcast_to(expected, moved.shape), rtol=1e-5)
@@ -144,7 +134,7 @@ def test_each_colour_is_moved_to_its_place():
     y, x = np.indices((24, 30))
     turn = np.array([[0.99, 0.1, 1.3], [-0.1, 0.99, -0.6], [0, 0, 1]])
     drift = ff.Registration(matrices=turn[None], model="affine", reference=0, shape=y.shape)
-    ramp, tint = (3.0 * y + x)[None], TINT[colours_of("RGGB", y.shape)]
+    ramp, tint = (3.0 * y + x)[None], TINT[colour_indices("RGGB", y.shape)]
     moved = drift.apply(ramp + tint, interpolation="linear", mosaic="RGGB") - tint
     np.testing.assert_allclose(moved[0, 7:-7, 7:-7], drift.apply(ramp)[0, 7:-7, 7:-7], atol=0.1)
 
@@ -153,14 +143,16 @@ def test_each_colour_is_moved_to_its_place():
 @pytest.mark.parametrize("start", [(0, 0), (1, 0), (3, 5)])
 @pytest.mark.parametrize("pattern", PATTERNS[1:3])
 def test_the_originals_of_a_registered_mosaic_have_its_pattern(pattern, start, turn):
-    frames = labelled(np.tile(TINT[colours_of(pattern, (40, 44))], (len(SHIFTS), 1, 1)) * 1.0, pattern)
+    frames = labelled(np.tile(TINT[colour_indices(pattern, (40, 44))], (len(SHIFTS), 1, 1)) * 1.0, pattern)
     matrices = drift_of(SHIFTS, (40, 44)).matrices + turn * np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 0]])
     drift = ff.Registration(matrices=matrices, model="affine", reference=0, shape=(40, 44))
     registered = as_registered(Stack.of(drift.apply(frames)[:, start[0] :, start[1] :]).as_mosaic(None))
     assert registered.originals.mosaic == pattern
     for stack in (registered.samples, registered.unmoved):
         assert stack.mosaic == pattern_from(pattern, *start)
-        assert np.nanmax(np.abs(frames_of(stack) - TINT[colours_of(stack.mosaic, stack.frame_shape)])) == 0
+        assert (
+            np.nanmax(np.abs(frames_of(stack) - TINT[colour_indices(stack.mosaic, stack.frame_shape)])) == 0
+        )
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .types import Array
+
 PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")  # The colours of the first two rows' first two pixels.
 COLOURS = "RGB"
 SITES = ((0, 0), (0, 1), (1, 0), (1, 1))  # The row and column of each letter of a pattern.
@@ -23,6 +25,14 @@ def checked_pattern(mosaic: Any) -> str:
 def pattern_from(pattern: str, row: int, column: int) -> str:
     """The pattern of a crop that starts at this pixel."""
     return "".join(pattern[2 * ((y + row) % 2) + (x + column) % 2] for y, x in SITES)
+
+
+def colour_indices(pattern: str, shape: tuple[int, ...]) -> Array:
+    """Each pixel's place in `COLOURS`."""
+    colours = np.empty(shape, np.uint8)
+    for (y, x), colour in zip(SITES, pattern, strict=True):
+        colours[y::2, x::2] = COLOURS.index(colour)
+    return colours
 
 
 def with_pattern(array: xr.DataArray, pattern: str, y: Hashable = "y", x: Hashable = "x") -> xr.DataArray:

@@ -16,8 +16,7 @@ from ..stack.coordinates import Regrid
 from ..stack.graph import Frames, Graph, Site
 from ..stack.labelled import Stack
 from ..stack.levels import Levels
-from ..stack.mosaic import checked_pattern, with_pattern
-from ..stack.mosaic_planes import colours_of
+from ..stack.mosaic import checked_pattern, colour_indices, with_pattern
 from ..stack.survey import survey
 from ..stack.tiles import Tile, cut
 from ..stack.types import Array, StackLike
@@ -185,7 +184,9 @@ class _Film:
                 plane = add_impulses(plane, self.impulse, low, high, random)
             frame[channel] = plane
         # Tiles start on even pixels.
-        return frame if self.mosaic is None else np.choose(colours_of(self.mosaic, tile.shape), frame)[None]
+        return (
+            frame if self.mosaic is None else np.choose(colour_indices(self.mosaic, tile.shape), frame)[None]
+        )
 
 
 def _shifts(shifts: Any, count: int, seed: int) -> Array:

@@ -6,7 +6,7 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from ...stack.mosaic import COLOURS, SITES
+from ...stack.mosaic import COLOURS, SITES, colour_indices
 from ...stack.types import Array
 from ..filters.smoothing import fill_holes, smooth
 
@@ -20,10 +20,7 @@ _MOST_GAIN = 4
 @lru_cache(maxsize=8)
 def colour_masks(pattern: str, shape: tuple[int, ...]) -> Array:
     """(3, y, x): 1 where a pixel saw red, green or blue, and else 0."""
-    masks = np.zeros((3, *shape), np.float32)
-    for letter, (y, x) in zip(pattern, SITES, strict=True):
-        masks[COLOURS.index(letter), y::2, x::2] = 1
-    return masks
+    return (colour_indices(pattern, shape) == np.arange(3)[:, None, None]).astype(np.float32)
 
 
 def mosaicked(frame: Array, pattern: str) -> Array:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ...stack import checks
 from ...stack.labelled import Stack, array_like
-from ...stack.mosaic_planes import colours_of
+from ...stack.mosaic import colour_indices
 from ...stack.types import Array
 
 # A pixel that gets less of the light than this shows only noise.
@@ -31,7 +31,7 @@ def dark_level(dark: Any, stack: Stack) -> Array | None:
         return _averaged("dark", dark, stack)
     if stack.mosaic and np.size(dark) > 1:
         levels = [checks.number("dark", level) for level in checks.each_channel("dark", list(dark), 3)]
-        return np.array(levels, np.float32)[colours_of(stack.mosaic, stack.frame_shape)][None, None]
+        return np.array(levels, np.float32)[colour_indices(stack.mosaic, stack.frame_shape)][None, None]
     each = checks.each_channel("dark", np.asarray(dark).tolist(), stack.size("c"))
     return np.array([checks.number("dark", level) for level in each], np.float32).reshape(1, -1, 1, 1)
 
@@ -51,7 +51,7 @@ def flat_gains(flat: Any, dark: Array | None, stack: Stack) -> Array | None:
             )
         light = (light / mean).astype(np.float32)
     if stack.mosaic:
-        light = _without_cast(light, colours_of(stack.mosaic, stack.frame_shape))
+        light = _without_cast(light, colour_indices(stack.mosaic, stack.frame_shape))
     return np.where(light > _LEAST_GAIN, light, np.float32(np.nan))
 
 
