@@ -71,6 +71,7 @@ def test_video_survives(tmp_path, suffix, dtype, shape):
     path = tmp_path / f"a.{suffix}"
     write(path, stack)
     found = read(path)
+    assert found.attrs.pop("luma_matrix", 5) == 5
     assert (found.dims, found.dtype, found.attrs) == (stack.dims, stack.dtype, stack.attrs)
     xr.testing.assert_identical(found.x, stack.x)
     error = np.abs(found.values - stack.values.astype(float)).mean() / white

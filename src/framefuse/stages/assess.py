@@ -28,6 +28,7 @@ from .registration.result import Registration
 from .registration.transforms import MODELS
 from .sensor import corrected
 from .sensor.field_order import warn_if_interlaced
+from .sensor.mosaics import warn_if_mosaic
 from .super_resolve import super_resolve
 
 _STEPS = 5
@@ -98,6 +99,7 @@ def assess(
     True
     """
     source = Stack.of(stack, axes, valid)
+    warn_if_mosaic(source)
     scale = checks.whole_number("scale", scale, 2, checks.LARGEST_SCALE)
     checks.one_of("model", model, [name for name in MODELS if name != "dense"])
     method = registry.resolve("super_resolve", method)
