@@ -2,6 +2,7 @@
 
 Their strokes are too thin for optical flow, which either carries them along or stops the picture around them.
 So they are found pixel by pixel, as edges that stay although the motion of their surroundings cannot explain it.
+A thing that the camera tracks behind railings looks like that too, so a find must also predict a third frame.
 All images here are guide images in working units.
 """
 
@@ -21,6 +22,7 @@ _CONTRAST = 30.0  # What an overlay must differ by from the picture behind it, s
 _ALIKE = 12.0  # Values this close are the same ink, and a patch with less error is explained.
 _STEADY = 0.2  # The share of its contrast by which compression may change an overlay.
 _TORN = 0.15  # The share of an overlay that the flow must get wrong.
+_GAIN = 3.0  # How many times an overlay must lower the squared error in predicting a third frame.
 _FEWEST = 12  # Pixels that make an overlay.
 _GROUNDS = (7, 31)  # A stroke stands out from the median of a square that is twice as wide.
 _NEAR, _NEXT_LETTER = 8, 24
@@ -73,8 +75,31 @@ def find_overlay(
         for fields in (across, around)
     )
     # The flow was fitted to these very frames, so it must do clearly better.
-    misled = dilate(masks[0] | masks[1], 2 * _NEAR) & (around_error < 1.5 * flow_error)
-    return Overlay((masks[0], masks[1]), misled)
+    misled = around_error < 1.5 * flow_error
+    kept = dilate(masks[0] | masks[1], 2 * _NEAR)
+    # One side is enough, since a subtitle may have come or gone on the other.
+    trials = [
+        _predicts(kept, pair[n], far[0], masks[n], across[n], np.where(misled, around[n], across[n]))
+        for n, far in enumerate(outer)
+        if far is not None
+    ]
+    if trials:
+        kept = np.any(trials, axis=0)
+    return Overlay((masks[0] & kept, masks[1] & kept), misled & kept) if kept.any() else None
+
+
+def _predicts(area: Array, own: Array, far: Array, mask: Array, flow: Array, mended: Array) -> Array:
+    """The connected parts of `area` where an overlay foretells the `far` frame much better than the flow alone.
+
+    Both motions lead away from that frame and are continued backwards, so neither was fitted to it.
+    """
+    readings = warp_image(far, -flow), np.where(mask, far, warp_image(_without(far, mask), -mended))
+    errors = np.square(own - np.stack(readings))
+    parts, count = ndimage.label(area)
+    judged = dilate(mask, _NEAR) & ~np.isnan(errors).any(axis=0)
+    moving, standing = (np.bincount(parts[judged], error[judged], count + 1) for error in errors)
+    wins: Array = _GAIN * standing < moving
+    return np.where(wins[parts], area, False)
 
 
 def _surrounding(field: Array) -> Array:
