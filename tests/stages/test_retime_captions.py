@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw, ImageFont
-from scenes import texture
+from scenes import photo, psnr, texture
 
 import framefuse as ff
+from framefuse.stages.reconstruction import gap
 
 
 def letters(text, stroke=0):
@@ -59,3 +60,33 @@ def test_a_thin_thing_that_crosses_plain_ground_is_not_erased():
     for t, frame in enumerate(scene):
         frame[34:46, 90 - 3 * t : 92 - 3 * t] = 240
     assert ff.retime(scene[::2], 2)[3, 35:45, 81:83].mean() > 230
+
+
+def test_a_caption_stands_over_a_shaky_pan():
+    wide, caption = texture((96, 160), sigma=2.5), letters("CAM 02 12:45")
+    scene = np.stack([wide[y : y + 80, x : x + 128] for y, x in [(8, 0), (2, 2), (4, 6), (6, 10), (0, 11)]])
+    scene[:, caption] = 255
+    result = ff.retime(scene[[0, 1, 3, 4]], 2)[3].compute()
+    assert error(result, scene[2], caption) < 4
+
+
+def behind_railings(spacing, paint):
+    """The camera tracks a van with lettering, while the ground and the railings in front of it go by."""
+    wide = texture((144, 160), sigma=2.5)
+    scene = np.stack([wide[:, 2 * t : 2 * t + 128] for t in range(7)])
+    scene[:, 8:56, 14:114] = photo(48, 100, 90, 190)
+    scene[:, :60][:, letters("  CITY TOURS")[20:]] = 250
+    for t, frame in enumerate(scene):
+        frame[20:64, (np.arange(128) + 2 * t) % spacing < 2] = paint
+    return scene
+
+
+@pytest.mark.parametrize(("spacing", "paint"), [(11, 230), (14, 25)])
+def test_a_tracked_van_behind_railings_is_no_caption_though_one_stands_below_it(spacing, paint, monkeypatch):
+    scene, caption = behind_railings(spacing, paint), np.pad(letters("CAM 02 12:45"), [(64, 0), (0, 0)])
+    scene[:, caption] = 255
+    result = ff.retime(scene[::2], 2)[3].compute()
+    monkeypatch.setattr(gap, "find_overlay", lambda *_: None)
+    plain = ff.retime(scene[::2], 2)[3].compute()
+    assert psnr(result[:70], scene[3, :70]) > psnr(plain[:70], scene[3, :70]) - 0.1
+    assert error(result, scene[3], caption) < 4 < error(plain, scene[3], caption)

@@ -79,7 +79,7 @@ def find_overlay(
     kept = dilate(masks[0] | masks[1], 2 * _NEAR)
     # One side is enough, since a subtitle may have come or gone on the other.
     trials = [
-        _predicts(kept, pair[n], far[0], masks[n], across[n], np.where(misled, around[n], across[n]))
+        _predicts(kept, pair[n], far[0], masks[n], far[1], np.where(misled, views[n][1][1], far[1]))
         for n, far in enumerate(outer)
         if far is not None
     ]
@@ -89,11 +89,8 @@ def find_overlay(
 
 
 def _predicts(area: Array, own: Array, far: Array, mask: Array, flow: Array, mended: Array) -> Array:
-    """The connected parts of `area` where an overlay foretells the `far` frame much better than the flow alone.
-
-    Both motions lead away from that frame and are continued backwards, so neither was fitted to it.
-    """
-    readings = warp_image(far, -flow), np.where(mask, far, warp_image(_without(far, mask), -mended))
+    """The connected parts of `area` where `own` and `far` agree much better with an overlay than by `flow` alone."""
+    readings = warp_image(far, flow), np.where(mask, far, warp_image(_without(far, mask), mended))
     errors = np.square(own - np.stack(readings))
     parts, count = ndimage.label(area)
     judged = dilate(mask, _NEAR) & ~np.isnan(errors).any(axis=0)
