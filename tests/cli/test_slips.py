@@ -8,7 +8,6 @@ import xarray as xr
 
 import framefuse as ff
 from framefuse.cli.commands.info import _describe_crs
-from framefuse.cli.running.progress import Progress
 
 FRAMES = np.random.default_rng(0).integers(1, 255, (3, 32, 32), dtype="uint8")
 SCENES = "S2A_01_B4.tif S2A_11_B4.tif S2B_06_B4.tif"
@@ -76,12 +75,6 @@ def test_dark_video_gets_one_warning(run, recwarn):
     assert not [each for each in recwarn if "nearly black" in str(each.message)]
     with pytest.warns(UserWarning, match="nearly black"):
         ff.write("dark.mkv", FRAMES, dtype="uint16")
-
-
-@pytest.mark.parametrize(("dims", "shown"), [("tyx", True), ("cyx", False)])
-def test_only_video_shows_the_time_left(capsys, dims, shown):
-    with Progress(xr.DataArray(FRAMES, dims=tuple(dims))):
-        assert ("left" in capsys.readouterr().err) == shown
 
 
 def test_a_crs_is_named_briefly():

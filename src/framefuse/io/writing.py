@@ -13,12 +13,13 @@ import xarray as xr
 from numpy.typing import DTypeLike
 
 from ..imaging.temporal.interlacing import COORDINATE
+from ..stack import memory, tiles
 from .format_table import JPEG, PNG, VIDEO, ZARR, format_to_write
 from .input.foreign import foreign_files
 from .input.source import files_behind
 from .labels.labelling import unlabelled
 from .labels.layout import Layout
-from .output.capacity import DARK_VIDEO, Brightest, check_encoding, check_holds, is_video
+from .output.capacity import DARK_VIDEO, Brightest, check_budget, check_encoding, check_holds, is_video
 from .output.conversion import choose_conversion, converted, needs_peak
 from .output.destination import check_destination, check_room, flush_to_disk, naming_a_full_disk
 from .output.developing import developed, is_undeveloped
@@ -27,6 +28,7 @@ from .paths import PathLike, as_path, is_numbered
 from .sequence import publish_sequence, save_sequence
 
 
+@memory.fewer_threads(tiles.TILE_SIDE)
 def write(
     path: PathLike,
     stack: Any,
@@ -102,7 +104,9 @@ def write(
         flags,
         codec,
         crf,
+        place.parent,
     )
+    check_budget(place, outgoing.layout)
 
     with naming_a_full_disk(place):
         if file_format is ZARR:

@@ -93,6 +93,12 @@ _large_jobs = together(
     ),
     click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Compute in N local processes."),
     click.option("--scheduler", metavar="ADDRESS", help="Compute on a running dask cluster."),
+    click.option(
+        "--memory",
+        type=values.memory,
+        metavar="SIZE",
+        help="Keep within this much memory, such as 2GB, by using fewer threads and smaller tiles.",
+    ),
 )
 
 _dtype = click.option(

@@ -68,3 +68,9 @@ def _numbers(text: str, separator: str) -> list[float]:
         return [float(part) for part in text.split(separator)]
     except ValueError:
         return []
+
+
+def memory(text: str) -> int:
+    from ...stack.memory import parse
+
+    return parse(text)

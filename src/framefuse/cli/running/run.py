@@ -15,6 +15,7 @@ from ..arguments.masks import is_empty, read_valid
 from ..arguments.region import Region, chosen_region
 from ..arguments.sensor import sensor_files, with_sensor_read
 from ..messages import describe_shape
+from .budget import within
 from .cluster import cluster
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ def run_stage(
     ome_version: str = "0.5",
     workers: int | None = None,
     scheduler: str | None = None,
+    memory: int | None = None,
     read: Callable[[Sequence[str], str | None], "xr.DataArray"] = read_sources,
     **options: Any,
 ) -> None:
@@ -83,7 +85,12 @@ def run_stage(
     if mask is not None and (crop or frames) and is_empty(options["valid"]):
         raise ValueError("the mask leaves no pixel usable within --crop and --frames; choose another part")
     _check_output(destination, stack, dtype, may_merge_frames)
-    with cluster(workers, scheduler), Progress(result := stage(stack, **options), quiet=quiet) as progress:
+    budget = within(memory, on_cluster=workers is not None or scheduler is not None)
+    with (
+        budget,
+        cluster(workers, scheduler),
+        Progress(result := stage(stack, **options), quiet=quiet) as progress,
+    ):
         ff.write(
             destination,
             result,

@@ -8,12 +8,13 @@ from typing import BinaryIO
 import dask.array as da
 import numpy as np
 
-from .blocks import RUN_BYTES, Blocks
-from .outgoing import RUN_FRAMES, Outgoing
+from .blocks import RUN_BYTES, Blocks, within_budget
+from .outgoing import Outgoing
+from .runs import RUN_FRAMES
 
 
 def has_large_frames(stack: Outgoing) -> bool:
-    return stack.layout.frame_size * stack.data.dtype.itemsize > RUN_BYTES
+    return stack.layout.frame_size * stack.data.dtype.itemsize > within_budget(RUN_BYTES)
 
 
 def write_blocks(file: BinaryIO, start: int, stack: Outgoing) -> None:
@@ -41,7 +42,7 @@ def _regions(stack: Outgoing) -> Iterator[tuple[slice, ...]]:
     for letter in (letter for letter in "cxyt" if letter in axes):
         axis = axes.index(letter)
         longest = max(chunks[axis])
-        fitting = RUN_BYTES * longest // (math.prod(map(max, chunks)) * data.dtype.itemsize)
+        fitting = within_budget(RUN_BYTES) * longest // (math.prod(map(max, chunks)) * data.dtype.itemsize)
         limit = {"c": data.shape[axis], "t": min(fitting, RUN_FRAMES)}.get(letter, fitting)
         count = max(1, limit // longest) if limit < data.shape[axis] else len(chunks[axis])
         chunks[axis] = tuple(sum(chunks[axis][at : at + count]) for at in range(0, len(chunks[axis]), count))

@@ -11,8 +11,16 @@ import numpy as np
 from dask.optimization import cull
 from dask.task_spec import Alias
 
+from ...stack import memory
+
 Index = tuple[int, ...]
 RUN_BYTES = 256 * 2**20
+
+
+def within_budget(size: int) -> int:
+    """Of blocks that are computed together, and then joined."""
+    room = memory.spare()
+    return size if room is None else min(size, room // 8)
 
 
 class Blocks:
@@ -21,13 +29,13 @@ class Blocks:
     def __init__(self, array: da.Array) -> None:
         self.array = array
         self.tasks = dict(array.__dask_graph__())
-        self._edges = [[0, *accumulate(sizes)] for sizes in array.chunks]
+        self.edges = [[0, *accumulate(sizes)] for sizes in array.chunks]
 
     def key(self, index: Index) -> Any:
         return (self.array.name, *index)
 
     def region(self, index: Index) -> tuple[slice, ...]:
-        return tuple(slice(edges[n], edges[n + 1]) for edges, n in zip(self._edges, index, strict=True))
+        return tuple(slice(edges[n], edges[n + 1]) for edges, n in zip(self.edges, index, strict=True))
 
     def needed(self, indices: Iterable[Index]) -> dict[Any, Any]:
         return cull(self.tasks, [self.key(index) for index in indices])[0]
@@ -45,13 +53,13 @@ class Blocks:
         """``array[where]``, for indices and plain slices of the leading axes."""
         numbers, cuts = [range(count) for count in self.array.numblocks], []
         for axis, at in enumerate(where):
-            edges = self._edges[axis]
+            edges = self.edges[axis]
             start, stop = at.indices(edges[-1])[:2] if isinstance(at, slice) else (at, at + 1)
             numbers[axis] = range(bisect_right(edges, start) - 1, bisect_left(edges, stop))
             origin = edges[numbers[axis][0]]
             cuts.append(slice(start - origin, stop - origin) if isinstance(at, slice) else at - origin)
         part = self.part(numbers)[tuple(cuts)]
-        return np.asarray(part) if part.nbytes <= RUN_BYTES else Blocks(part)._in_strips()
+        return np.asarray(part) if part.nbytes <= within_budget(RUN_BYTES) else Blocks(part)._in_strips()
 
     def _in_strips(self) -> np.ndarray:
         """Joining all blocks at the end would hold a huge frame twice."""
@@ -61,5 +69,5 @@ class Blocks:
         whole, axis = np.empty(self.array.shape, self.array.dtype), int(np.argmax(counts))
         for n in range(counts[axis]):
             strip = [[n] if k == axis else range(count) for k, count in enumerate(counts)]
-            whole[(slice(None),) * axis + (slice(*self._edges[axis][n : n + 2]),)] = self.part(strip)
+            whole[(slice(None),) * axis + (slice(*self.edges[axis][n : n + 2]),)] = self.part(strip)
         return whole

@@ -1,5 +1,7 @@
 """What pictures and video cannot hold, or hold badly."""
 
+import threading
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,11 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from ...stack import memory
 from ..format_table import JPEG, PNG, VIDEO, format_to_write
+from ..labels.layout import Layout
 from ..paths import numbered_axes
 
 DARK_VIDEO = "will play nearly black"
 _DARKEST_PEAK = 4096  # A sixteenth of white, which takes in 12-bit values.
+_ENCODER_BYTES_A_PIXEL = 75  # x264, looking 10 frames ahead
 
 
 def is_video(place: Path) -> bool:
@@ -48,16 +53,35 @@ def check_encoding(place: Path, codec: str | None, crf: float | None) -> None:
         )
 
 
+def check_budget(place: Path, layout: Layout) -> None:
+    """Warn if whole frames, which pictures and video need, leave no room for tiles in the budget of memory."""
+    room = memory.spare()
+    if room is None or format_to_write(place)[0] not in (PNG, JPEG, VIDEO):
+        return
+    needed = 2 * layout.frame_size * layout.dtype.itemsize
+    if is_video(place):
+        needed += _ENCODER_BYTES_A_PIXEL * layout.sizes["y"] * layout.sizes["x"]
+    if needed > room // 2:
+        warnings.warn(
+            f"{place.name} may not keep to the memory budget, since its frames are encoded whole; "
+            f"allow {(memory.LIBRARIES + 2 * needed) / 1e9 + 0.05:.1f}GB, or write .ome.zarr",
+            stacklevel=3,
+        )
+
+
 @dataclass
 class Brightest:
     """Converts planes, and remembers the largest value stored."""
 
     convert: Callable[[np.ndarray], np.ndarray]
     peak: int = 0
+    _lock = threading.Lock()
 
     def __call__(self, plane: np.ndarray) -> np.ndarray:
         stored = self.convert(plane)
-        self.peak = max(self.peak, int(stored.max()))
+        peak = int(stored.max())
+        with self._lock:
+            self.peak = max(self.peak, peak)
         return stored
 
     @property

@@ -1,5 +1,6 @@
 """Fitting values into the dtype that a file stores."""
 
+import threading
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,6 +9,8 @@ from numpy.typing import DTypeLike
 
 from ..format_table import Format
 from ..labels.layout import Layout
+
+_counting = threading.Lock()  # Tiles are converted in many threads.
 
 
 @dataclass
@@ -38,24 +41,30 @@ class Conversion:
         if self.dtype.kind == "f":
             largest = float(np.finfo(self.dtype).max)
             beyond = np.isfinite(plane) & (np.abs(plane.astype(float)) > largest)
-            self.clipped += int(beyond.sum())
+            self._count(beyond.sum(), 0)
             return np.where(beyond, np.sign(plane) * largest, plane).astype(self.dtype)
         limits, fill = np.iinfo(self.dtype), self.fill
         missing = np.isnan(plane)
         if self.nodata is not None:
             missing |= plane == self.nodata
-        values = np.rint(np.where(missing, 0, plane) * np.float64(self.gain))
+        values = np.where(missing, 0, plane) if missing.any() else plane
+        is_exact_in_float32 = plane.dtype == np.float32 and self.gain == 1 and limits.bits <= 16
+        values = np.rint(values if is_exact_in_float32 else values * np.float64(self.gain))
         # The largest 64-bit integers round up as floats, and would wrap around.
         top = limits.max if limits.bits < 64 else np.nextafter(float(limits.max), 0)
-        self.clipped += int(np.count_nonzero((values < limits.min) | (values > top)))
-        self.missing += int(missing.sum())
-        stored = values.clip(limits.min, top).astype(self.dtype)
+        self._count(np.count_nonzero((values < limits.min) | (values > top)), np.count_nonzero(missing))
+        stored = values.clip(limits.min, top, out=values).astype(self.dtype)
         if fill is not None:
             stored[stored == fill] = fill + (
                 1 if fill < limits.max else -1
             )  # real data must not become holes
             stored[missing] = fill
         return stored
+
+    def _count(self, clipped: Any, missing: Any) -> None:
+        with _counting:
+            self.clipped += int(clipped)
+            self.missing += int(missing)
 
     def summary(self) -> str | None:
         """What was lost, or None if nothing was."""

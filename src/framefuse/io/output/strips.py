@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import dask.array as da
 import numpy as np
 
-from .blocks import RUN_BYTES
+from .blocks import RUN_BYTES, within_budget
 from .outgoing import Outgoing
 
 
@@ -14,7 +14,9 @@ def strips(stack: Outgoing) -> Iterator[tuple[int, int, np.ndarray]]:
     """(band, first row, pixels). A large scene is computed a row of chunks at a time, all channels at once."""
     data, layout = stack.data, stack.layout
     inner = 2 + ("c" in layout.axes)
-    if not isinstance(data, da.Array) or math.prod(data.shape[-inner:]) * data.itemsize <= RUN_BYTES:
+    if not isinstance(data, da.Array) or math.prod(data.shape[-inner:]) * data.itemsize <= within_budget(
+        RUN_BYTES
+    ):
         for band, plane in enumerate(stack.planes(2)):
             yield band, 0, plane
         return

@@ -5,12 +5,23 @@ from typing import Any
 
 from magicgui.widgets import Container, ProgressBar, PushButton, Widget
 
+from ...stack.pace import in_words
 from ..work.jobs import Job, compiler
 from .note import Note
 
 # Shorter jobs would only make the bar flicker.
 _PATIENCE_SECONDS = 0.3
 _STALLED_SECONDS = 3
+_COMPILING = "Compiling kernels. This happens only once after installing."
+
+
+def hours_note(job: Job) -> str:
+    if (seconds := job.pace.hours_ahead()) is None:
+        return ""
+    return (
+        f"This will take about {in_words(seconds)} more. To shorten it, choose less effort, a region, "
+        "fewer frames or a smaller scale, or copy the command and run it on a cluster."
+    )
 
 
 class JobBar(Container):
@@ -19,7 +30,7 @@ class JobBar(Container):
     def __init__(self) -> None:
         self.bar = ProgressBar(min=0, max=100)
         self.cancel_button = PushButton(text="Cancel")
-        self.note = Note("Compiling kernels. This happens only once after installing.")
+        self.note = Note(_COMPILING)
         self.note.visible = False
         row: Container[Widget] = Container(
             widgets=[self.bar, self.cancel_button], layout="horizontal", labels=False
@@ -76,12 +87,14 @@ class JobBar(Container):
     def _show(self, job: Job) -> None:
         if job in (self.job, self._followed) and not self.is_destroyed:
             self.visible = job.running and not job.cancelled and job.seconds > _PATIENCE_SECONDS
-            self.note.visible = is_compiling = compiler.is_busy
+            is_compiling, left = compiler.is_busy, job.pace.left()
+            self.note.say(_COMPILING if is_compiling else hours_note(job))
             if self._last_step[0] != (id(job), job.fraction):
                 self._last_step = (id(job), job.fraction), job.seconds
             # Tasks differ in length: most of them may be done while most of the work is still to come.
             is_stalled = job.seconds - self._last_step[1] > _STALLED_SECONDS
-            is_known = 0 < job.fraction < 1 and not (is_compiling or is_stalled)
+            is_known = 0 < job.fraction < 1 and not is_compiling and (left is not None or not is_stalled)
+            known = "%p%" if left is None else f"%p%, {in_words(left)} left"
             # A sweeping bar would redraw the whole window many times a second, and starve a software OpenGL.
-            self.bar.native.setFormat("%p%" if is_known else f"Working, {job.seconds:.0f} s")
+            self.bar.native.setFormat(known if is_known else f"Working, {job.seconds:.0f} s")
             self.bar.native.setValue(round(100 * job.fraction) if job.fraction < 1 else 0)

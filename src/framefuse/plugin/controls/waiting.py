@@ -7,6 +7,7 @@ from collections.abc import Callable
 from qtpy.QtCore import QEventLoop, Qt
 from qtpy.QtWidgets import QApplication, QProgressDialog
 
+from ...stack.pace import in_words
 from ..work.jobs import Job
 
 Progress = Callable[[int, int], object]
@@ -25,6 +26,8 @@ def wait_for(work: Callable[[Progress | None], object], text: str) -> bool:
 
     def ticked(job: Job) -> None:
         if job.running:
+            left = job.pace.left()
+            dialog.setLabelText(text if left is None else f"{text}\n{in_words(left)} left")
             dialog.setValue(round(100 * job.fraction))
         else:
             loop.quit()

@@ -5,7 +5,7 @@ import time
 import uuid
 import warnings
 from collections import OrderedDict, deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cached_property
@@ -19,6 +19,7 @@ from dask.core import flatten
 from dask.task_spec import DataNode, Task
 
 from ...methods.joint.sharing import Solved
+from ...stack.pace import Pace, share_finished
 from ...stack.types import Array
 from ...stages.registration.origins import keep_origin
 
@@ -35,9 +36,9 @@ class Watch:
     """How far some work has come, and whether it is still wanted."""
 
     def __init__(self) -> None:
-        self.fraction = 0.0
+        self.fraction, self.pace = 0.0, Pace()
         self.cancelled = False
-        self._told = False
+        self._told = self._has_runs = False
         # The library's warnings, from any thread of the work. With None they go where they usually do.
         self.warnings: deque[str] | None = None
 
@@ -49,13 +50,25 @@ class Watch:
             raise Cancelled
 
     def progress(self, done: int, total: int) -> None:
-        """The `progress` callback of a stage. From then on, it alone moves `fraction`."""
+        """The `progress` callback of a stage. From then on, only it and the writer's runs move `fraction`."""
         self.check()
-        self._told, self.fraction = True, done / max(total, 1)
+        self._told = True
+        self._has_runs &= done > 0
+        if not self._has_runs:  # Frames are stored long after they are computed.
+            self._move(done / max(total, 1))
 
-    def tasks_done(self, fraction: float) -> None:
-        if not self._told:
-            self.fraction = fraction
+    def tasks_done(self, fraction: float, span: tuple[float, float] | None = None) -> None:
+        if span is not None:
+            self._has_runs = True
+            self._move(span[0] + fraction * (span[1] - span[0]))
+        elif not self._told:
+            self._move(fraction)
+
+    def _move(self, fraction: float) -> None:
+        if fraction < self.fraction:  # The next step of the work has begun.
+            self.pace = Pace(fraction)
+        self.fraction = fraction
+        self.pace.advance(fraction)
 
 
 _watch: ContextVar[Watch | None] = ContextVar("watch", default=None)
@@ -95,7 +108,13 @@ class _Scheduler:
         self._usual: Callable[..., Any] = threaded.get
 
     def __call__(self, graph: Any, keys: Any, **options: Any) -> Any:
-        return self._usual(graph, keys, **options) if _watch.get() is None else _run(graph, keys)
+        if _watch.get() is None:
+            return self._usual(graph, keys, **options)
+        return _run(graph, keys, None, options.get("callbacks") or ())
+
+    @property
+    def shares_memory(self) -> bool:
+        return _watch.get() is not None
 
     def __enter__(self) -> None:
         with self._lock:
@@ -125,7 +144,9 @@ def watching(watch: Watch) -> Iterator[None]:
         _watch.reset(token)
 
 
-def _run(graph: Any, keys: Any, keep: Callable[[Any, Any], None] | None = None) -> Any:
+def _run(
+    graph: Any, keys: Any, keep: Callable[[Any, Any], None] | None = None, callbacks: Iterable[Any] = ()
+) -> Any:
     watch, nested = _watch.get() or Watch(), _nested.get()
     started = {}
 
@@ -137,14 +158,13 @@ def _run(graph: Any, keys: Any, keep: Callable[[Any, Any], None] | None = None) 
         if keep is not None and time.perf_counter() - started.pop(key) > _WORTH_KEEPING_SECONDS:
             keep(key, result)
         if not nested:
-            left = sum(len(state[kind]) for kind in ("ready", "waiting", "running"))
-            watch.tasks_done(len(state["finished"]) / (len(state["finished"]) + left))
+            watch.tasks_done(share_finished(state), state.get("span"))
 
     # Only the outermost run that computes frames has threads; each level of a chain would multiply them.
     token = _nested.set(nested or keep is not None)
     try:
         get: Any = local.get_sync if nested else threaded.get
-        return get(graph, keys, callbacks=[(None, None, before, after, None)])
+        return get(graph, keys, callbacks=[(None, None, before, after, None), *callbacks])
     finally:
         _nested.reset(token)
 

@@ -21,7 +21,9 @@ from ....stack.labelled import Borrowed
 from ...labels.record import to_record
 from ...output.blocks import Blocks, Index
 from ...output.conversion import Conversion
-from ...output.outgoing import RUN_FRAMES, Outgoing
+from ...output.ordering import InOrder
+from ...output.outgoing import Outgoing
+from ...output.runs import RUN_FRAMES
 from .labels import image_attributes, versioned
 from .pieces import Piece, store_block, store_halved
 
@@ -95,6 +97,7 @@ class StoreJob:
         self.stack.written(sum(map(self._size, islice(self._indices(), done))))
         store = partial(store_block, replace(self.conversion))
         halve = partial(store_halved, self.layout.attrs.get("nodata"))
+        count = self.blocks.array.npartitions
         # A run keeps to one level, since each is made from the one before.
         for _, level in groupby(islice(self._steps(), done, None), lambda step: step[0].array.name):
             for steps in _batches(level, length):
@@ -106,7 +109,8 @@ class StoreJob:
                         tasks[key] = Task(key, store, piece, TaskRef(self.blocks.key(origin)))
                     else:
                         tasks[key] = Task(key, halve, piece, origin)
-                for clipped, missing in get(tasks, keys):
+                span = min(done / count, 1), min((done + len(steps)) / count, 1)
+                for clipped, missing in InOrder(keys, span).run(get, tasks):
                     self.conversion.clipped += clipped
                     self.conversion.missing += missing
                 done += len(steps)

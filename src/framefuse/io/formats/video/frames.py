@@ -11,13 +11,14 @@ from typing import Any
 import av
 from av.video.reformatter import Colorspace
 
+from ....stack import memory
 from ...input.source import damaged
 from .opening import open_container
 from .pixels import WITHOUT_TAGS
 
 # Frames decoded on the way to another are kept, because threads ask for neighbours in any order.
 CACHE_FRAMES = 64
-CACHE_BYTES = 256 * 2**20
+CACHE_BYTES = 128 * 2**20
 ANIMATIONS = ("gif", "apng")  # each frame is drawn over the last, whatever its packet says
 _ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}  # FFmpeg's own decoders ignore WebM's alpha
 _TRIAL_FRAMES = 3
@@ -126,12 +127,13 @@ class VideoFrames:
 
     def _advance(self, wanted: int) -> bool:
         self._position = None
+        room = min(CACHE_BYTES, (memory.spare() or 16 * CACHE_BYTES) // 16)
         for number, frame in self._decoding:
             if self.container.format.name in WITHOUT_TAGS:
                 frame.colorspace = Colorspace.ITU601
             self._cache[number] = frame
             self._cache.move_to_end(number)
-            fitting = CACHE_BYTES // sum(plane.buffer_size for plane in frame.planes)
+            fitting = room // sum(plane.buffer_size for plane in frame.planes)
             while len(self._cache) > max(1, min(CACHE_FRAMES, fitting)):
                 self._cache.popitem(last=False)
             if number >= wanted:

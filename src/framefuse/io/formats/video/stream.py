@@ -8,6 +8,7 @@ import numpy as np
 from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 from PIL import Image
 
+from ....stack import memory
 from ...output.outgoing import Outgoing
 from .encoders import Codec, pixel_format
 from .fields import flagged, order_to_write
@@ -17,6 +18,7 @@ from .raw import raw_options
 from .timing import Playback
 
 _FIELD_ORDERS = {"tff": 2, "bff": 3}  # FFmpeg's AVFieldOrder
+_FULL_HD = 1920 * 1088
 
 
 class VideoStream:
@@ -61,6 +63,9 @@ class VideoStream:
         can_reorder = playback.is_even and muxer != "avi" and layout.sizes.get("t", 1) > 2
         if codec.encoder in ("libx264", "libx265") and not can_reorder:
             options["bf"] = "0"
+        # x264 holds 40 frames to look ahead, which at 4K take most of a gigabyte.
+        if codec.encoder == "libx264" and (height * width > _FULL_HD or memory.spare() is not None):
+            options["rc-lookahead"] = "10"
         self.stream = container.add_stream(codec.encoder, rate=playback.rate, options=options)
         context = self.stream.codec_context
         context.width, context.height, context.pix_fmt, context.time_base = width, height, self._stored, tick
