@@ -28,7 +28,6 @@ from .paths import PathLike, as_path, is_numbered
 from .sequence import publish_sequence, save_sequence
 
 
-@memory.fewer_threads(tiles.TILE_SIDE)
 def write(
     path: PathLike,
     stack: Any,
@@ -87,9 +86,9 @@ def write(
         and needs_peak(layout)
         and math.prod(layout.shape) == layout.frame_size
     ):
-        data = np.asarray(
-            data
-        )  # a still is costly, so do not compute it once for its range and again to store it
+        # A still is costly, so do not compute it once for its range and again to store it.
+        with memory.fewer_threads(tiles.TILE_SIDE):
+            data = np.asarray(data)
     conversion = choose_conversion(data, layout, file_format, dtype)
     counter = _Progress(layout, progress)
     flags = stack[COORDINATE].data if isinstance(stack, xr.DataArray) and COORDINATE in stack.coords else None
@@ -108,7 +107,7 @@ def write(
     )
     check_budget(place, outgoing.layout)
 
-    with naming_a_full_disk(place):
+    with naming_a_full_disk(place), memory.fewer_threads(tiles.TILE_SIDE):
         if file_format is ZARR:
             from .formats.ome_zarr.writing import write_store  # zarr is slow to import
 

@@ -75,7 +75,9 @@ class Progress(Callback):
         self._bar.update(max(0.0, min(fraction, 1.0) - self._bar.n))
         if not self._has_warned and (seconds := self._pace.hours_ahead()):
             self._has_warned = True
-            warnings.warn(f"this job will take about {in_words(seconds)} more{self._remedies}", stacklevel=1)
+            warnings.warn(
+                f"this job will take at least {in_words(seconds)} more{self._remedies}", stacklevel=1
+            )
 
     def _show_left(self) -> None:
         left = self._pace.left()

@@ -92,14 +92,16 @@ class Runs:
         """Every array over the last `ndim` axes, in C order."""
         runs, context = self._computed(), copy_context()
         with closing(runs), ThreadPoolExecutor(1, "framefuse-runs") as ahead:
+            coming = ahead.submit(context.run, next, runs, None)
             try:
-                coming = ahead.submit(context.run, next, runs, None)
                 while run := coming.result():
                     coming = ahead.submit(context.run, next, runs, None)
                     with closing(run[0]):
                         yield from self._joined(*run, ndim)
             finally:
                 self._stopped = True
+                if coming.exception() is None and (unused := coming.result()):
+                    unused[0].close()
 
     def _computed(self) -> Generator[tuple[_Scratch, Index, range], None, None]:
         array, axis = self._blocks.array, self._axis

@@ -19,7 +19,7 @@ def hours_note(job: Job) -> str:
     if (seconds := job.pace.hours_ahead()) is None:
         return ""
     return (
-        f"This will take about {in_words(seconds)} more. To shorten it, choose less effort, a region, "
+        f"This will take at least {in_words(seconds)} more. To shorten it, choose less effort, a region, "
         "fewer frames or a smaller scale, or copy the command and run it on a cluster."
     )
 
