@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 from .types import Array
 
-# In output pixels. A tile of this side takes about half a gigabyte to solve.
-TILE_SIDE = 1024
+TILE_SIDE = 1024  # In output pixels.
 
 
 @dataclass(frozen=True)
@@ -53,9 +52,12 @@ class Tile:
         return result[..., self.rows.kept(scale), self.cols.kept(scale)]
 
 
-def cut(shape: tuple[int, int], *, halo: int, scale: int = 1) -> list[Tile]:
-    """Tiles of frames of `shape`, each read with `halo` more pixels on every side."""
-    side = max(TILE_SIDE // scale, 4 * halo)
+def cut(shape: tuple[int, int], *, halo: int, scale: int = 1, share: float = 1) -> list[Tile]:
+    """Tiles of frames of `shape`, each read with `halo` more pixels on every side.
+
+    Work that takes much memory for each pixel asks for a `share` of the usual side.
+    """
+    side = max(int(TILE_SIDE * share) // scale, 4 * halo)
     rows, cols = (_spans(size, side, halo) for size in shape)
     return [Tile((i, j), row, col) for i, row in enumerate(rows) for j, col in enumerate(cols)]
 

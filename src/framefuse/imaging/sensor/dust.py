@@ -22,7 +22,8 @@ _FINE, _BROAD = 1.2, 4.0  # The sigmas of the detail that is looked at.
 # times the scene's makes a detail static.
 _MOST_USUAL, _STATIC = 5.0, 6.0
 _MOST_STATIC = 0.2  # Of the frame. More is a static background.
-_LEAST_DRIFT = 0.5  # Root mean square, in pixels.
+_LEAST_DRIFT = 1.5  # Root mean square, in pixels. With less, a dark spot of the scene passes for a speck.
+_MIDDLE_SIDE = 320  # The drift is measured on no more of a frame than this.
 _LEAST_DEPTH, _MOST_DEPTH = 0.02, 1.4  # As the logarithm of the share of light that passes.
 _MOST_ELONGATED = 2.0
 _CLEARLY = 6.0
@@ -91,7 +92,9 @@ class _Drift:
     @classmethod
     def measure(cls, logs: Array, static: Array) -> "_Drift | None":
         """From all but the static spots. None unless most frames match, and the scene does move."""
-        hidden = np.where(static, np.float32(np.nan), 100 * logs)
+        top, left = (max(size - _MIDDLE_SIDE, 0) // 2 for size in static.shape)
+        middle = np.s_[..., top : top + _MIDDLE_SIDE, left : left + _MIDDLE_SIDE]
+        hidden = np.where(static[middle], np.float32(np.nan), 100 * logs[middle])
         aligner, times, matrices = Aligner(hidden[len(logs) // 2], "translation"), [], []
         for time, image in enumerate(hidden):
             match = aligner.align(image)

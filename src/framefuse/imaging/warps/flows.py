@@ -13,6 +13,7 @@ from .spline import sample, spline_coefficients
 
 _PAD = 2
 _SLIGHT_TURN = 0.2  # In radians, or as a share of zoom.
+_SETTLED = 0.01  # In pixels. After a step this small, a smooth field is exact to a thousandth.
 
 
 class Interpolant:
@@ -32,13 +33,17 @@ class Interpolant:
 
 def warp_image(image: Array, field: Array, interpolation: int = cv2.INTER_LINEAR) -> Array:
     """`image` at ``p + field[:, p]``: quick, for frames and tiles. NaN outside and next to missing pixels."""
-    at = np.indices(image.shape, np.float32) + field
+    at = [
+        field[0] + np.arange(len(image), dtype=np.float32)[:, None],
+        field[1] + np.arange(image.shape[1], dtype=np.float32),
+    ]
     moved = cv2.remap(fill_holes(image), at[1], at[0], interpolation, borderMode=cv2.BORDER_REPLICATE)
-    holes = np.isnan(image).astype(np.uint8)
+    holes = np.isnan(image).view(np.uint8)
     missing = cv2.remap(
         holes, at[1], at[0], cv2.INTER_NEAREST, borderMode=cv2.BORDER_CONSTANT, borderValue=(1,)
     )
-    return np.where(missing, np.float32(np.nan), moved)
+    np.copyto(moved, np.nan, where=missing.view(bool))
+    return moved
 
 
 def onto_target(frame: Array, displacement: Array) -> Array:
@@ -97,5 +102,7 @@ def invert(field: Array) -> Array:
         return back
     back = -field
     for _ in range(4):
-        back = back - compose_flows(back, field)
+        if np.abs((left := compose_flows(back, field))[:, ::4, ::4]).max() < _SETTLED:
+            return back - left
+        back -= left
     return back

@@ -61,8 +61,8 @@ class Anchor:
         return cls(np.stack(frames), np.stack(variances))
 
     def added_to(self, samples: Array, estimate: Estimate) -> Array:
-        """The normal equations with one more frame, which is never doubted, however much the others differ."""
-        samples, error = samples.copy(), np.float32(estimate.tuning.mean_error_variance)
+        """The normal equations, changed in place, with one more frame, which is never doubted, however much the others differ."""
+        error = np.float32(estimate.tuning.mean_error_variance)
         for canvas, own, plane, variance in zip(
             estimate.canvases, samples, self.frame, self.variance, strict=True
         ):

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...imaging.operators.canvas import Canvas
 from ...imaging.operators.consistency import NARROW, WIDE
+from ...imaging.warps.resample import enlarged
 from ...stack.types import Array
 from ..base import KeyFrame, Setup, Window
 from .anchor import Anchor, mean_terms, starting_frame
@@ -63,12 +65,13 @@ class Draft:
         )
         return cls(estimate, anchor, Anchor(frame, variance).bounds(estimate), is_still)
 
-    def improved(self, sums: Sums, rounds: int) -> "Draft":
+    def improved(self, sums: Sums, rounds: int, is_last_use: bool = False) -> "Draft":
+        """On their last use, the `sums` may be changed."""
         estimate, anchor, bounds, samples = self.estimate, self.anchor, self.bounds, sums.samples
         if self.compared is not None:
             anchor = Anchor.mean_of(sums.mean, self.compared)
             bounds = bounds if self.key_frames else anchor.bounds(estimate)
-            samples = anchor.added_to(samples, estimate)
+            samples = anchor.added_to(samples if is_last_use else samples.copy(), estimate)
         priors = [
             Prior(
                 *strength_maps(canvas, anchor.frame[channel], sums.sampling[:, channel], estimate.tuning),
@@ -94,10 +97,9 @@ class Draft:
 
     def result(self, sums: Sums) -> Array:
         """With NaN where no sample lies."""
-        samples = sums.samples if self.compared is None else self.anchor.added_to(sums.samples, self.estimate)
-        seen = np.array(
-            [canvas.seen(own) for canvas, own in zip(self.estimate.canvases, samples, strict=True)]
-        )
+        shown = np.isfinite(self.anchor.frame) & (self.compared is not None)
+        seen = np.array(list(map(Canvas.seen, self.estimate.canvases, sums.samples)))
+        seen |= enlarged(shown, self.estimate.setup.scale)
         return np.where(
             seen.any(axis=0) if self.estimate.mosaic else seen,
             self.corrected(sums).cropped(),
@@ -128,12 +130,16 @@ def fit_window(window: Window, tuning: Tuning) -> Fit:
 def fit(draft: Draft, tracks: Sequence[Track], move: MotionModel, key_frames: Sequence[KeyFrame] = ()) -> Fit:
     tuning, is_mean = draft.estimate.tuning, draft.compared is not None
     for number in range(tuning.passes):
+        sums = None  # Or the last pass's would be held beside the new ones.
         tracks, sums = _compare(draft.estimate, tracks, move, is_mean)
-        draft = replace(draft, compared=draft.estimate if is_mean else None).improved(sums, tuning.rounds)
+        draft = replace(draft, compared=draft.estimate if is_mean else None).improved(
+            sums, tuning.rounds, is_last_use=number + 1 < tuning.passes and not key_frames
+        )
         if key_frames and number == max(tuning.passes - 2, 0):
             # Key frames are judged once, against an estimate that owes them nothing. They know more than the bounds.
             terms = key_frame_terms(key_frames, draft.estimate, sums.samples)
             draft = replace(draft, key_frames=terms, bounds=[None] * len(terms)).improved(sums, 1)
+    assert sums is not None
     return Fit(draft, sums, tracks)
 
 

@@ -7,7 +7,6 @@ from ...imaging.filters.smoothing import fill_holes, smooth
 from ...imaging.motion.search import search_motion, steadied
 from ...imaging.registration.placing import BLANK, Scene
 from ...stack.graph import Frames, Graph, Site
-from ...stack.tiles import cut
 from ...stack.types import Array
 from .evidence import NOT_FOUND
 from .setup import Job
@@ -61,7 +60,7 @@ def _transfer(psf: Array, scale: int) -> float:
 def _placed(job: Job, reference: int | None) -> tuple[Array, dict[int, str], bool]:
     """As the first batch of the middle tile will be. The last says whether that is the whole job."""
     stack = job.frames.stack
-    tiles = cut(stack.frame_shape, halo=job.method.halo(job.setup), scale=job.setup.scale)
+    tiles = job.tiles(job.method.halo(job.setup))
     site = Site(stack.size("p") // 2, stack.size("z") // 2, tiles[len(tiles) // 2])
     frames = Frames(Graph("outlook"), stack, job.frames.levels)
     times = drafted_times(frames.count, frames.count // 2 if reference is None else reference)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ...imaging.camera.colours import Mosaic, Picture
 from ...imaging.motion.guide import Guide
 from ...methods import registry
 from ...methods.base import EFFORTS, Reconstruction, Setup
@@ -12,10 +13,13 @@ from ...stack import checks
 from ...stack.graph import Frames, Graph
 from ...stack.labelled import Stack
 from ...stack.survey import LONG_RUN, Survey, survey
+from ...stack.tiles import Tile, cut
 from ..calibration import camera
 from ..calibration.enlarged import warn_if_enlarged
 from .colours import colours_of
 from .key_frames import KeyFrames
+
+_TILE_SHARE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,15 @@ class Job:
     survey: Survey
     # If a box is followed: how far each frame was moved to cut it out, or None where it was lost.
     shifts: Sequence[tuple[int, int] | None] = ()
+
+    def tiles(self, halo: int) -> list[Tile]:
+        """A frame that fits one usual tile stays whole. Others get tiles that take about a quarter of a gigabyte."""
+        setup, shape = self.setup, self.frames.stack.frame_shape
+        solved = 1 if isinstance(setup.colours, Picture) else len(setup.cameras)
+        scale = max(setup.scale, 2) if isinstance(setup.colours, Mosaic) else setup.scale
+        if len(whole := cut(shape, halo=halo, scale=scale)) == 1:
+            return whole
+        return cut(shape, halo=halo, scale=max(scale, 2), share=_TILE_SHARE / min(solved, 4) ** 0.25)
 
 
 def prepare(

@@ -12,7 +12,6 @@ from ...imaging.motion.guide import Guide
 from ...imaging.warps.flows import compose_flows
 from ...methods.base import Setup, Still, Window
 from ...stack.graph import Site
-from ...stack.tiles import cut
 from ...stack.types import Array
 from .moments import moments
 from .motion_sources import Chained, MotionSource, NoMotion
@@ -32,7 +31,7 @@ def own_motion(job: Job) -> MotionSource:
 
 
 def video(job: Job, radius: int, motion: MotionSource) -> da.Array:
-    tiles = cut(job.frames.stack.frame_shape, halo=_halo(job), scale=job.setup.scale)
+    tiles = job.tiles(_halo(job))
     produce = _producer(job, radius, motion)
     return job.frames.gather(tiles, produce, scale=job.setup.scale, convert=not job.setup.is_map)
 
