@@ -196,6 +196,10 @@ class Reconstruction(Options):
         """Whether `methods.fields` stands in for it on interlaced video."""
         return False
 
+    def _still_halo(self, setup: Setup) -> int:
+        """As `halo`, where the frames' drift is known and is added to it."""
+        return self.halo(setup)
+
     def _solves_luma(self) -> bool:
         """Whether it solves only the brightness of a colour picture in full."""
         return False

@@ -40,6 +40,9 @@ class StandIn(Reconstruction):
     def halo(self, setup: Setup) -> int:
         return self.method.halo(setup)
 
+    def _still_halo(self, setup: Setup) -> int:
+        return self.method._still_halo(setup)
+
     def initialize(self, window: Window) -> tuple[Array, Array]:
         return self.reconstruct(window), np.zeros(1)
 

@@ -29,10 +29,15 @@ class Levels:
         return cls(low, (high - low) / 255)
 
     def to_working(self, frame: Array) -> Array:
-        return ((frame - self.low) / self.unit).clip(-_LIMIT, _LIMIT).astype(np.float32)
+        kind = np.result_type(frame, np.float32)
+        working = frame - self.low.astype(kind)
+        working /= self.unit.astype(kind)
+        return np.asarray(working.clip(-_LIMIT, _LIMIT, out=working), np.float32)
 
     def from_working(self, frame: Array) -> Array:
-        return (frame * self.unit + self.low).astype(np.float32)
+        values = np.multiply(frame, self.unit, dtype=np.float32)
+        values += self.low.astype(np.float32)
+        return values
 
 
 def _bounds(scenes: Sequence[Sequence[Array]]) -> tuple[float, float]:

@@ -8,6 +8,8 @@ from scipy import ndimage, sparse
 
 from ...stack.types import Array
 from ..filters.smoothing import fill_holes
+from ..jit.compiled import kernel
+from ..jit.simd import WIDTH, load, spread, store, store_within
 from .interpolation import keys_cubic
 
 _BALANCING_ROUNDS = 8
@@ -23,9 +25,7 @@ def upscale(image: Array, scale: int, offset: float | None = None) -> Array:
     fine = np.empty((*image.shape[:-2], rows * scale, cols * scale), np.float32)
     for index in np.ndindex(image.shape[:-2]):
         plane = np.ascontiguousarray(fill_holes(image[index]))
-        wide = np.stack([_filter(plane, taps[None]) for taps in phases], axis=-1).reshape(rows, -1)
-        for phase, taps in enumerate(phases):
-            fine[index][phase::scale] = _filter(wide, taps[:, None])
+        _upscale(plane, phases, fine[index])
     return fine
 
 
@@ -34,8 +34,34 @@ def enlarged(image: Array, scale: int) -> Array:
     return image.repeat(scale, axis=-2).repeat(scale, axis=-1)
 
 
-def _filter(plane: Array, taps: Array) -> Array:
-    return cv2.filter2D(plane, -1, taps, borderType=cv2.BORDER_REPLICATE)
+@kernel
+def _upscale(plane: Array, phases: Array, fine: Array) -> None:
+    """Along the rows and then down the columns. Beyond its edges, the plane keeps its edge values."""
+    (rows, cols), (scale, length) = plane.shape, phases.shape
+    wide = np.empty((rows, (cols * scale // WIDTH + 1) * WIDTH), np.float32)
+    line, sums = np.zeros(cols + length + WIDTH, np.float32), np.empty(cols + WIDTH, np.float32)
+    for y in range(rows):
+        for x in range(cols + length):
+            line[x] = plane[y, min(max(x - _REACH, 0), cols - 1)]
+        for phase in range(scale):
+            for x in range(0, cols, WIDTH):
+                total = spread(0)
+                for k in range(2 * _REACH + 1):
+                    total += phases[phase, k] * load(line, x + k)
+                store(sums, x, total)
+            for x in range(cols):
+                wide[y, np.uintp(x * scale + phase)] = sums[x]
+    starts = np.empty(length, np.intp)
+    for y in range(rows * scale):
+        for k in range(length):
+            starts[k] = min(max(y // scale + k - _REACH, 0), rows - 1) * wide.shape[1]
+        taps = phases[y % scale]
+        # The last SIMD lanes run on into the next rows, and are overwritten.
+        for x in range(0, cols * scale, WIDTH):
+            total = spread(0)
+            for k in range(2 * _REACH + 1):
+                total += taps[k] * load(wide, starts[k] + x)
+            store_within(fine, y * cols * scale + x, total)
 
 
 @lru_cache(maxsize=32)

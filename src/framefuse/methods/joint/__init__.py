@@ -19,6 +19,8 @@ from .sharing import Sharing
 from .track import Track, tracks_of
 from .tuning import Tuning, still_tuning, strength_for, video_tuning
 
+_ROOM_FOR_MOTION = 20  # The part of the usual halo that allows for unknown motion.
+
 
 @dataclass(frozen=True, kw_only=True)
 class Joint(Reconstruction):
@@ -84,6 +86,9 @@ class Joint(Reconstruction):
 
     def _fit(self, window: Window) -> passes.Fit:
         return passes.fit_window(to_solve(window), self.tuning(window))
+
+    def _still_halo(self, setup: Setup) -> int:
+        return max(self.halo(setup) - _ROOM_FOR_MOTION, 1)
 
     def _solves_luma(self) -> bool:
         return self.luma

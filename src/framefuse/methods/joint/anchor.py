@@ -61,7 +61,7 @@ class Anchor:
         return cls(np.stack(frames), np.stack(variances))
 
     def added_to(self, samples: Array, estimate: Estimate) -> Array:
-        """The normal equations, changed in place, with one more frame, which is never doubted, however much the others differ."""
+        """`samples`, with one more frame added in place. It is never doubted, however much the others differ."""
         error = np.float32(estimate.tuning.mean_error_variance)
         for canvas, own, plane, variance in zip(
             estimate.canvases, samples, self.frame, self.variance, strict=True

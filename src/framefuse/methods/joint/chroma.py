@@ -8,6 +8,7 @@ import numpy as np
 from ...imaging.camera.colours import Picture
 from ...imaging.filters.slow_mean import smooth_slowly
 from ...imaging.filters.smoothing import fill_holes, smooth, smooth_known
+from ...imaging.jit.compiled import kernel
 from ...imaging.operators.canvas import Canvas
 from ...imaging.warps.flows import compose_flows
 from ...imaging.warps.resample import upscale
@@ -41,16 +42,14 @@ def chroma_sums(window: Window, counted: Iterable[int]) -> Array:
 
 def with_chroma(setup: Setup, picture: Picture, luma: Array, sums: Array) -> Array:
     """The three colours, from the (1, y, x) brightness. Around each pixel, chroma is linear in the brightness."""
-    constants, camera, gaps = CONSTANTS["chroma"], picture.camera, 0 * luma[0]
+    constants, camera = CONSTANTS["chroma"], picture.camera
     canvas, fine = Canvas.for_channels([camera], sums.shape[1:])[0], fill_holes(luma[0])
     seen = canvas.predict(canvas.blur.forward(canvas.embed(fine)))[0]
-    finer, guide = (
-        fine - upscale(seen, camera.scale, camera.offset),
-        seen - smooth(seen, constants["detail_width"]),
-    )
+    guide = seen - smooth(seen, constants["detail_width"])
     weight = np.where(sums[2] > 0, sums[2], np.float32(np.nan))
     noise = np.float32(constants["noise_share"] * _variance(setup, picture)) / fill_holes(weight)
-    energy, chromas = smooth(guide * guide, constants["slope_width"]) + np.float32(constants["ridge"]), []
+    energy = smooth(guide * guide, constants["slope_width"]) + np.float32(constants["ridge"])
+    chromas, slopes = [], []
     for total in sums[:2]:
         chroma = fill_holes(total / weight)
         detail = chroma - smooth(chroma, constants["detail_width"])
@@ -58,14 +57,27 @@ def with_chroma(setup: Setup, picture: Picture, luma: Array, sums: Array) -> Arr
         # What the brightness does not explain is deblurred where it stands out of the noise, and else smoothed.
         rest = detail - slope * guide
         own = smooth(rest * rest, constants["slope_width"])
-        chroma = chroma + rest * (np.float32(constants["sharpening"]) * own / (own + noise) - 1)
-        lent = finer * cv2.resize(slope, fine.shape[::-1], interpolation=cv2.INTER_LINEAR)
-        chromas.append(upscale(chroma, camera.scale, camera.offset) + lent)
-    (red, blue), shares = chromas, picture.weights
-    colours = np.stack([red, -(shares[0] * red + shares[2] * blue) / shares[1], blue])
-    colours += fine + gaps
-    colours /= picture.gains
+        chromas.append(chroma + rest * (np.float32(constants["sharpening"]) * own / (own + noise) - 1))
+        slopes.append(cv2.resize(slope, fine.shape[::-1], interpolation=cv2.INTER_LINEAR))
+    colours = upscale(np.stack([chromas[0], seen, chromas[1]]), camera.scale, camera.offset)
+    _to_colours(colours, np.ascontiguousarray(luma[0]), *slopes, picture.weights, 1 / picture.gains.ravel())
     return colours
+
+
+@kernel
+def _to_colours(
+    planes: Array, luma: Array, red_slope: Array, blue_slope: Array, shares: Array, units: Array
+) -> None:
+    """In place, from the interpolated red chroma, brightness and blue chroma."""
+    of_red, of_blue = shares[0] / shares[1], shares[2] / shares[1]
+    red_unit, green_unit, blue_unit = units[0], units[1], units[2]
+    for y in range(luma.shape[0]):
+        reds, greens, blues = planes[0, y], planes[1, y], planes[2, y]
+        for x in range(luma.shape[1]):
+            own, finer = luma[y, x], luma[y, x] - greens[x]
+            red, blue = reds[x] + red_slope[y, x] * finer, blues[x] + blue_slope[y, x] * finer
+            reds[x], blues[x] = (own + red) * red_unit, (own + blue) * blue_unit
+            greens[x] = (own - of_red * red - of_blue * blue) * green_unit
 
 
 def _chroma(picture: Picture, frame: Array) -> Array:

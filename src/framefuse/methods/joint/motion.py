@@ -26,6 +26,7 @@ _DETAIL = 2  # Differences wider than this sigma are change, and do not place a 
 _AREA = 4  # The sigma of the areas in which contrast and errors are judged.
 # Dense motion takes over as it divides an area's error by these, and removes these shares of the whole frame's.
 _BETTER, _EXPLAINED = (1.3, 1.7), (0.25, 0.4)
+_HOPELESS = 0.08  # If it removes less at first, it is not tried again.
 
 
 def motion_model(window: Window) -> MotionModel:
@@ -88,8 +89,8 @@ def simplest_motion(track: Track, estimate: Estimate, seen: Sequence[Array]) -> 
     # Dense motion can make any changed ground a little more alike. True motion explains most of the difference.
     explained = np.sum(whole_error - dense_error) / (np.sum(np.maximum(whole_error, dense_error) - 1) + 1e-9)
     share = _ramp(whole_error / dense_error, *_BETTER) * _ramp(explained, *_EXPLAINED)
-    # The first estimate is too rough to show slight motion, so the question is asked twice.
-    is_settled = bool(track.motion_state) and not share.any()
+    # The first estimate is too rough to show slight motion, so the question is mostly asked twice.
+    is_settled = not share.any() and (bool(track.motion_state) or explained < _HOPELESS)
     return replace(
         track, motion=whole + share * (dense - whole), motion_state=(matrix, None if is_settled else dense)
     )

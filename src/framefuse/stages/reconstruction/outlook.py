@@ -60,7 +60,7 @@ def _transfer(psf: Array, scale: int) -> float:
 def _placed(job: Job, reference: int | None) -> tuple[Array, dict[int, str], bool]:
     """As the first batch of the middle tile will be. The last says whether that is the whole job."""
     stack = job.frames.stack
-    tiles = job.tiles(job.method.halo(job.setup))
+    tiles = job.tiles(job.method.halo(job.setup), is_still=True)
     site = Site(stack.size("p") // 2, stack.size("z") // 2, tiles[len(tiles) // 2])
     frames = Frames(Graph("outlook"), stack, job.frames.levels)
     times = drafted_times(frames.count, frames.count // 2 if reference is None else reference)

@@ -19,7 +19,7 @@ from ..calibration.enlarged import warn_if_enlarged
 from .colours import colours_of
 from .key_frames import KeyFrames
 
-_TILE_SHARE = 0.7
+_STILL_SHARE = 0.7  # Of the usual side. Such a tile of eight frames takes about a quarter of a gigabyte.
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +33,19 @@ class Job:
     # If a box is followed: how far each frame was moved to cut it out, or None where it was lost.
     shifts: Sequence[tuple[int, int] | None] = ()
 
-    def tiles(self, halo: int) -> list[Tile]:
-        """A frame that fits one usual tile stays whole. Others get tiles that take about a quarter of a gigabyte."""
+    def tiles(self, halo: int, is_still: bool = False) -> list[Tile]:
+        """A frame that fits one usual tile stays whole. A still holds more for each pixel, so its tiles are smaller."""
         setup, shape = self.setup, self.frames.stack.frame_shape
         solved = 1 if isinstance(setup.colours, Picture) else len(setup.cameras)
         scale = max(setup.scale, 2) if isinstance(setup.colours, Mosaic) else setup.scale
         if len(whole := cut(shape, halo=halo, scale=scale)) == 1:
             return whole
-        return cut(shape, halo=halo, scale=max(scale, 2), share=_TILE_SHARE / min(solved, 4) ** 0.25)
+        return cut(
+            shape,
+            halo=halo,
+            scale=max(scale, 2),
+            share=(_STILL_SHARE if is_still else 1) / min(solved, 4) ** 0.25,
+        )
 
 
 def prepare(

@@ -20,7 +20,6 @@ from .witness import LAYERS, MAPS, Witness
 
 # The draft holds up to DRAFT frames from across the series at once. The rest follow in batches.
 DRAFT, BATCH = 48, 16
-_SLIGHT_DRIFT = 8  # Pixels that any halo has to spare.
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +50,9 @@ def still(
     halo, scale = job.method.halo(job.setup), job.setup.scale
     target = frames.count // 2 if reference is None else reference
     centres = None
-    if len(job.tiles(halo)) > 1:
+    if len(job.tiles(halo, is_still=True)) > 1:
         target, centres, drift = plan_tiles(job, reference)
-        halo += drift * (drift > _SLIGHT_DRIFT)
+        halo = job.method._still_halo(job.setup) + drift
     drafted, is_mean = drafted_times(frames.count, target), is_mean or reference is None
     others = sorted(set(range(frames.count)) - set(drafted))
     witness = Witness(job.method, is_mean) if with_evidence else None
@@ -96,7 +95,7 @@ def still(
             tiles, produce, count=1, scale=scale, convert=name not in MAPS and not job.setup.is_map
         )
 
-    tiles = job.tiles(halo)
+    tiles = job.tiles(halo, is_still=True)
     if not with_evidence:
         return Layers({"image": layer("image")})
     arrays = {name: layer(name) for name in LAYERS}
