@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...imaging.filters.smoothing import smooth_known
+from ...imaging.filters.separable import mean_of_known
+from ...imaging.filters.smoothing import gaussian_taps, smooth_known
+from ...imaging.jit.compiled import kernel
 from ...imaging.motion.relax import relax
 from ...imaging.motion.search import search_motion
 from ...imaging.registration.aligner import SURE, agreement
@@ -41,9 +43,7 @@ def dense_motion(track: Track, estimate: Estimate, seen: Sequence[Array]) -> Tra
     """One Gauss-Newton step of variational optical flow."""
     guide, tuning, is_first = estimate.setup.guide, estimate.tuning, not track.peak_errors
     # Aliasing is strongest in the finest detail, and would be taken for motion.
-    parts = np.concatenate([guide(track.values)[None], guide(seen)])
-    gaps = 0 * (parts[0] + parts[1])
-    softened = np.stack([smooth_known(part + gaps, _SOFTENING[not is_first]) for part in parts]) + gaps
+    softened = _softened(guide(track.values), guide(seen), gaussian_taps(_SOFTENING[not is_first]))
     motion = relax(
         track.motion,
         softened[0],
@@ -94,6 +94,24 @@ def simplest_motion(track: Track, estimate: Estimate, seen: Sequence[Array]) -> 
     return replace(
         track, motion=whole + share * (dense - whole), motion_state=(matrix, None if is_settled else dense)
     )
+
+
+@kernel
+def _softened(frame: Array, seen: Array, taps: Array) -> Array:
+    """The frame, and the three planes of its prediction, each smoothed over the pixels that both have."""
+    rows, cols = frame.shape
+    out = np.empty((4, rows, cols), np.float32)
+    for part in range(4):
+        source = seen[part - 1] if part else frame
+        for y in range(rows):
+            for x in range(cols):
+                both = frame[y, x] + seen[0, y, x]
+                out[part, y, x] = source[y, x] + (both - both)
+        mean = mean_of_known(out[part], taps)
+        for y in range(rows):
+            for x in range(cols):
+                out[part, y, x] = mean[y, x] + (out[part, y, x] - out[part, y, x])
+    return out
 
 
 def _local_contrast(image: Array, seen: Array, variance: Array) -> tuple[Array, Array, Array]:

@@ -14,7 +14,7 @@ from .anchor import Anchor, mean_terms, starting_frame
 from .estimate import Estimate, Prior
 from .key_frames import key_frame_terms
 from .motion import MotionModel, motion_model
-from .strength import sampling_terms, strength_maps
+from .strength import add_sampling, empty_sampling, strength_maps
 from .track import Track, tracks_of
 from .tuning import Tuning
 
@@ -24,7 +24,7 @@ class Sums:
     """All that is kept of some frames, in a size that does not depend on their number."""
 
     samples: Array  # The normal equations.
-    sampling: Array  # See `sampling_terms`.
+    sampling: Array  # See `add_sampling`.
     mean: Array  # See `mean_terms`. 0 if there is a target.
     chroma: Array = field(default_factory=lambda: np.zeros(()))  # See `chroma_sums`.
 
@@ -74,7 +74,7 @@ class Draft:
             samples = anchor.added_to(samples if is_last_use else samples.copy(), estimate)
         priors = [
             Prior(
-                *strength_maps(canvas, anchor.frame[channel], sums.sampling[:, channel], estimate.tuning),
+                *strength_maps(canvas, anchor.frame[channel], sums.sampling[channel], estimate.tuning),
                 bounds[channel],
                 self.key_frames[channel] if self.key_frames else None,
             )
@@ -159,7 +159,7 @@ def _compare(
 ) -> tuple[list[Track], Sums]:
     """Move and weigh each frame against the estimate, and sum its samples."""
     found, samples = [], estimate.empty_sums()
-    sampling = mean = np.zeros((), np.float32)
+    sampling, mean = empty_sampling(tracks[0].frame), np.zeros((), np.float32)
     for track in tracks:
         if not track.is_target:
             seen = estimate.predict(track.motion)
@@ -169,11 +169,9 @@ def _compare(
             seen = seen if moved is levelled else estimate.predict(moved.motion)
             track = moved.measured(estimate, seen).weighed(estimate, seen)
             mean = mean + mean_terms(track, seen) if is_mean else mean
-        precisions = track.precisions(estimate)
-        for canvas, own, plane, weights in zip(
-            estimate.canvases, samples, track.samples, precisions, strict=True
-        ):
-            canvas.add(own, plane, track.motion, weights)
-        sampling = sampling + sampling_terms(track.motion, precisions, track.frame)
+        motion = np.ascontiguousarray(track.motion, np.float32)
+        for channel, precision in enumerate(track.precisions(estimate)):
+            estimate.canvases[channel].add(samples[channel], track.samples[channel], motion, precision)
+            add_sampling(sampling[channel], motion, precision, track.samples[channel])
         found.append(track)
     return found, Sums(samples, sampling, mean)

@@ -1,11 +1,10 @@
 """How firmly each place is regularized, from what its samples can determine."""
 
-from collections.abc import Sequence
-
 import cv2
 import numpy as np
 
 from ...imaging.filters.smoothing import fill_holes, smooth
+from ...imaging.jit.compiled import kernel
 from ...imaging.operators.canvas import Canvas
 from ...imaging.operators.curvature import Curvature
 from ...stack.types import Array
@@ -17,12 +16,23 @@ _FINE = 1.0  # The anchor's contrast is that of its detail finer than this sigma
 _LEAST_CLUSTERING = 0.01
 
 
-def sampling_terms(motion: Array, precisions: Sequence[Array], frame: Array) -> Array:
-    """What one frame adds to the sums that tell how dense and how even the sampling is, (5, c, ...)."""
-    some = np.s_[..., ::_STEP, ::_STEP]
-    angles = np.float32(2 * np.pi) * motion[some]
-    waves = np.concatenate([np.ones_like(angles[:1]), np.cos(angles), np.sin(angles)])
-    return np.asarray(waves[:, None] * (np.stack([own[some] for own in precisions]) * ~np.isnan(frame[some])))
+def empty_sampling(frame: Array) -> Array:
+    """The sums that tell how dense and how even the sampling is, (c, 5, ...)."""
+    return np.zeros((len(frame), 5, *frame[0, ::_STEP, ::_STEP].shape), np.float32)
+
+
+@kernel
+def add_sampling(sums: Array, motion: Array, precision: Array, plane: Array) -> None:
+    """What one channel of a frame adds: its weight, and that times the cosines and sines of its phases."""
+    for i in range(sums.shape[1]):
+        for j in range(sums.shape[2]):
+            y, x = _STEP * i, _STEP * j
+            if plane[y, x] == plane[y, x]:
+                sums[0, i, j] += precision[y, x]
+                for axis in range(2):
+                    angle = np.float32(2 * np.pi) * (motion[axis, y, x] - np.rint(motion[axis, y, x]))
+                    sums[1 + axis, i, j] += precision[y, x] * np.cos(angle)
+                    sums[3 + axis, i, j] += precision[y, x] * np.sin(angle)
 
 
 def strength_maps(canvas: Canvas, anchor: Array, sampling: Array, tuning: Tuning) -> tuple[Array, Curvature]:

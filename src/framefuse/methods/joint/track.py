@@ -49,8 +49,12 @@ class Track:
         ]
         for plane, own, camera, light in zip(self.frame, seen, cameras, brightness, strict=True):
             # Shot noise follows the estimate: weighting a sample by itself would darken the result.
-            level = light.apply(smooth_known(own[0], 1)) if camera.gain else np.zeros_like(plane)
-            variances.append(camera.noise_variance(level) * np.float32(1 / light.gain**2))
+            if camera.gain:
+                variances.append(
+                    camera.noise_variance(light.apply(smooth_known(own[0], 1))) / np.float32(light.gain**2)
+                )
+            else:
+                variances.append(np.full(plane.shape, camera.typical_variance / light.gain**2, np.float32))
             values.append(light.remove(plane))
         track = replace(self, brightness=brightness, values=values, variances=variances)
         guide, blur_share = estimate.setup.guide, estimate.tuning.blur_share
