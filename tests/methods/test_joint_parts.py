@@ -19,7 +19,7 @@ from framefuse.methods.base import Setup, Window
 from framefuse.methods.joint import passes
 from framefuse.methods.joint.anchor import starting_frame
 from framefuse.methods.joint.estimate import Estimate
-from framefuse.methods.joint.strength import sampling_terms, strength_maps
+from framefuse.methods.joint.strength import add_sampling, empty_sampling, strength_maps
 from framefuse.methods.joint.tuning import still_tuning
 from framefuse.methods.joint.weights import sharp_share, weigh
 
@@ -51,8 +51,10 @@ def test_the_curvature_stencil_is_the_sum_of_squared_second_differences():
 
 def maps(shifts, count=1):
     canvas = Estimate.interpolating(SETUP, TUNING, FRAME[None]).canvases[0]
-    sampling = sum(sampling_terms(shift(by), [count + 0 * FRAME], FRAME[None]) for by in shifts)
-    return strength_maps(canvas, FRAME, sampling[:, 0], TUNING)
+    sampling = empty_sampling(FRAME[None])[0]
+    for by in shifts:
+        add_sampling(sampling, shift(by), count + 0 * FRAME, FRAME)
+    return strength_maps(canvas, FRAME, sampling, TUNING)
 
 
 def test_only_the_direction_in_which_samples_cluster_is_held_smooth():
