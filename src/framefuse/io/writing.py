@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import DTypeLike
 
 from ..imaging.temporal.interlacing import COORDINATE
-from ..stack import memory, tiles
+from ..stack import memory
 from .format_table import JPEG, PNG, VIDEO, ZARR, format_to_write
 from .input.foreign import foreign_files
 from .input.source import files_behind
@@ -87,7 +87,7 @@ def write(
         and math.prod(layout.shape) == layout.frame_size
     ):
         # A still is costly, so do not compute it once for its range and again to store it.
-        with memory.fewer_threads(tiles.TILE_SIDE):
+        with memory.fewer_threads():
             data = np.asarray(data)
     conversion = choose_conversion(data, layout, file_format, dtype)
     counter = _Progress(layout, progress)
@@ -107,7 +107,7 @@ def write(
     )
     check_budget(place, outgoing.layout)
 
-    with naming_a_full_disk(place), memory.fewer_threads(tiles.TILE_SIDE):
+    with naming_a_full_disk(place), memory.fewer_threads():
         if file_format is ZARR:
             from .formats.ome_zarr.writing import write_store  # zarr is slow to import
 

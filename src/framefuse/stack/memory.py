@@ -1,8 +1,7 @@
 """The budget of memory that a user states in dask's setting `framefuse.memory`, and how a job shares it out."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 
 import dask
 from dask.system import CPU_COUNT
@@ -11,7 +10,8 @@ from dask.utils import parse_bytes
 KEY = "framefuse.memory"
 LIBRARIES = 400 * 10**6  # Python with its libraries and kernels, before any pixel
 SMALLEST = 600 * 10**6
-_BYTES_A_PIXEL = 500  # of a tile's result, while the default method solves it
+_BYTES_A_PIXEL = 1000  # of a tile's result, while the default method solves it with its halo
+_WORTHWHILE_SIDE = 512  # Smaller tiles are mostly halo, so threads are given up first.
 
 
 def parse(stated: object) -> int:
@@ -35,17 +35,17 @@ def spare() -> int | None:
 
 
 def fitting_side(side: int) -> int:
-    """`side`, or less if the budget cannot hold even one such tile."""
+    """`side`, or less if the budget cannot hold such a tile for each thread."""
     room = spare()
-    return side if room is None else min(side, math.isqrt(room // 2 // _BYTES_A_PIXEL))
+    return side if room is None else min(side, math.isqrt(room // 2 // _threads(room) // _BYTES_A_PIXEL))
 
 
-@contextmanager
-def fewer_threads(side: int) -> Iterator[None]:
-    """While entered, dask uses no more threads than the budget has room for tiles of this `side`."""
-    room, usual = spare(), dask.config.get("num_workers", None) or CPU_COUNT
-    if room is None:
-        yield
-        return
-    with dask.config.set(num_workers=max(1, min(usual, room // 2 // (_BYTES_A_PIXEL * side**2)))):
-        yield
+def fewer_threads() -> AbstractContextManager[object]:
+    """While entered, dask uses no more threads than the budget has room for."""
+    room = spare()
+    return nullcontext() if room is None else dask.config.set(num_workers=_threads(room))
+
+
+def _threads(room: int) -> int:
+    usual = int(dask.config.get("num_workers", None) or CPU_COUNT)
+    return max(1, min(usual, room // 2 // (_BYTES_A_PIXEL * _WORTHWHILE_SIDE**2)))

@@ -11,7 +11,7 @@ def within(size: int | None, *, on_cluster: bool) -> Iterator[None]:
     """Also limits the threads of what a stage measures at once, which the writer does not run."""
     import dask
 
-    from ...stack import memory, tiles
+    from ...stack import memory
 
     if size is None:
         yield
@@ -20,6 +20,6 @@ def within(size: int | None, *, on_cluster: bool) -> Iterator[None]:
         raise click.UsageError("--memory is the budget of one process; leave out --workers and --scheduler")
     with (
         dask.config.set({memory.KEY: size}),
-        memory.fewer_threads(tiles.TILE_SIDE),
+        memory.fewer_threads(),
     ):
         yield
