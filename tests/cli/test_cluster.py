@@ -9,7 +9,8 @@ from framefuse.cli.running.cluster import cluster
 pytest.importorskip("distributed")
 
 
-def test_a_local_cluster_stays_on_loopback_and_outlives_a_worker(tmp_path):
+def test_a_local_cluster_stays_on_loopback_and_outlives_a_worker(tmp_path, monkeypatch):
+    monkeypatch.setattr("framefuse.io.formats.ome_zarr.job.LONGEST_RUN", 16)
     ff.write(tmp_path / "in.zarr", np.stack([data.camera()[n : n + 32, 200:232] for n in range(40)]))
     result = ff.degrade(ff.read(tmp_path / "in.zarr"), 2, noise=0)
     expected, killed = result.values, []

@@ -69,6 +69,7 @@ def interrupt(path, stack):
 
 @pytest.fixture
 def short_runs(monkeypatch):
+    monkeypatch.setattr("framefuse.io.formats.ome_zarr.job.LONGEST_RUN", 16)
     monkeypatch.setattr("os.cpu_count", lambda: 2)
 
 

@@ -18,6 +18,7 @@ COUNTING = np.arange(20 * 64, dtype="<u2").reshape(20, 8, 8)
 
 @pytest.fixture(autouse=True)
 def short_runs(monkeypatch):
+    monkeypatch.setattr("framefuse.io.formats.ome_zarr.job.LONGEST_RUN", 16)
     monkeypatch.setattr("os.cpu_count", lambda: 2)
 
 

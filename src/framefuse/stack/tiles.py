@@ -4,6 +4,7 @@ import itertools
 import math
 from dataclasses import dataclass
 
+from .memory import fitting_side
 from .types import Array
 
 TILE_SIDE = 1024  # In output pixels.
@@ -57,7 +58,7 @@ def cut(shape: tuple[int, int], *, halo: int, scale: int = 1, share: float = 1) 
 
     Work that takes much memory for each pixel asks for a `share` of the usual side.
     """
-    side = max(int(TILE_SIDE * share) // scale, 4 * halo)
+    side = max(fitting_side(int(TILE_SIDE * share)) // scale, 4 * halo)
     rows, cols = (_spans(size, side, halo) for size in shape)
     return [Tile((i, j), row, col) for i, row in enumerate(rows) for j, col in enumerate(cols)]
 

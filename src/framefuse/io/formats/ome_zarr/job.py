@@ -29,6 +29,7 @@ from .pieces import Piece, store_block, store_halved
 
 ZARR_FORMATS: dict[str, Any] = {"0.4": 2, "0.5": 3}
 _CHUNK_SIDE, _COARSEST_SIDE = 1024, 256
+LONGEST_RUN = 64  # blocks, which an interrupted job may lose
 
 
 class StoreJob:
@@ -94,6 +95,8 @@ class StoreJob:
         get = get_scheduler(collections=[self.blocks.array])
         threads = getattr(getattr(get, "__self__", None), "nthreads", None)  # of a cluster's client
         length = max(RUN_FRAMES, 4 * (sum(threads().values()) if threads else os.cpu_count() or 1))
+        # What two runs of a tile's frames share is computed twice.
+        length = max(length, min(self.layout.sizes.get("t", 1), LONGEST_RUN))
         self.stack.written(sum(map(self._size, islice(self._indices(), done))))
         store = partial(store_block, replace(self.conversion))
         halve = partial(store_halved, self.layout.attrs.get("nodata"))
