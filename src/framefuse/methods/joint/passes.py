@@ -18,6 +18,8 @@ from .strength import add_sampling, empty_sampling, strength_maps
 from .track import Track, tracks_of
 from .tuning import Tuning
 
+_EARLY_STEPS = 4  # All passes but the last serve mainly the motion and the weights, which need no exact solve.
+
 
 @dataclass(frozen=True, eq=False)
 class Sums:
@@ -132,9 +134,11 @@ def fit(draft: Draft, tracks: Sequence[Track], move: MotionModel, key_frames: Se
     for number in range(tuning.passes):
         sums = None  # Or the last pass's would be held beside the new ones.
         tracks, sums = _compare(draft.estimate, tracks, move, is_mean)
-        draft = replace(draft, compared=draft.estimate if is_mean else None).improved(
-            sums, tuning.rounds, is_last_use=number + 1 < tuning.passes and not key_frames
-        )
+        is_last = number + 1 == tuning.passes
+        steps = tuning.steps if is_last else min(tuning.steps, _EARLY_STEPS)
+        estimate = replace(draft.estimate, tuning=replace(tuning, steps=steps))
+        draft = replace(draft, estimate=estimate, compared=estimate if is_mean else None)
+        draft = draft.improved(sums, tuning.rounds, is_last_use=not is_last and not key_frames)
         if key_frames and number == max(tuning.passes - 2, 0):
             # Key frames are judged once, against an estimate that owes them nothing. They know more than the bounds.
             terms = key_frame_terms(key_frames, draft.estimate, sums.samples)
