@@ -10,6 +10,7 @@ from dask import threaded
 from dask.base import get_scheduler
 from dask.callbacks import Callback, local_callbacks
 from dask.local import get_sync
+from dask.system import CPU_COUNT
 
 
 class InOrder(Callback):
@@ -33,7 +34,10 @@ class InOrder(Callback):
             return get(tasks, self._keys)
         # Only dask's own schedulers take the global callbacks, which in napari are another thread's.
         with local_callbacks() if get in (threaded.get, get_sync) else nullcontext(()) as others:
-            return get(tasks, self._keys, callbacks=[*others, self._callback])
+            # Called from any thread but the main one, dask would start four more threads than there are cores.
+            threads = dask.config.get("num_workers", None) or CPU_COUNT
+            limit = {"num_workers": threads} if get is threaded.get else {}
+            return get(tasks, self._keys, callbacks=[*others, self._callback], **limit)
 
     def _start_state(self, graph: Any, state: dict[str, Any]) -> None:
         state["span"] = self._span
