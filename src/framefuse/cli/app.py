@@ -1,8 +1,10 @@
 """The command group, and how errors and warnings reach the terminal."""
 
 import atexit
+import ctypes
 import gc
 import importlib
+import platform
 import signal
 import sys
 import warnings
@@ -85,8 +87,17 @@ def app(debug: bool) -> None:
     """
 
 
+def _keep_freed_memory() -> None:
+    """glibc gives each large array back to the system, which must then clear it again for the next pass."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_max, arena_max = -1, -4, -8  # From malloc.h.
+        for setting, value in ((trim_threshold, 2**29), (mmap_max, 0), (arena_max, 1)):
+            ctypes.CDLL(None).mallopt(setting, value)
+
+
 def main() -> None:
     # Batch systems stop a job with SIGTERM: unwind as for Ctrl-C, so that the writer cleans up.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     atexit.register(gc.freeze)  # Or Python searches all the libraries' objects for garbage as it leaves.
+    _keep_freed_memory()
     app(prog_name="framefuse")

@@ -18,7 +18,9 @@ from .strength import add_sampling, empty_sampling, strength_maps
 from .track import Track, tracks_of
 from .tuning import Tuning
 
-_EARLY_STEPS = 4  # All passes but the last serve mainly the motion and the weights, which need no exact solve.
+_EARLY_STEPS = (
+    4  # All passes but the last serve mainly the motion and the weights, which need no exact solve.
+)
 
 
 @dataclass(frozen=True, eq=False)

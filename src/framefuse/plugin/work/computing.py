@@ -16,6 +16,7 @@ import dask.array as da
 import numpy as np
 from dask import local, threaded
 from dask.core import flatten
+from dask.system import CPU_COUNT
 from dask.task_spec import DataNode, Task
 
 from ...methods.joint.sharing import Solved
@@ -164,7 +165,9 @@ def _run(
     token = _nested.set(nested or keep is not None)
     try:
         get: Any = local.get_sync if nested else threaded.get
-        return get(graph, keys, callbacks=[(None, None, before, after, None), *callbacks])
+        # Called from any thread but the main one, dask would start four more threads than there are cores.
+        limit = {} if nested else {"num_workers": dask.config.get("num_workers", None) or CPU_COUNT}
+        return get(graph, keys, callbacks=[(None, None, before, after, None), *callbacks], **limit)
     finally:
         _nested.reset(token)
 

@@ -19,7 +19,7 @@ from ..calibration.enlarged import warn_if_enlarged
 from .colours import colours_of
 from .key_frames import KeyFrames
 
-_STILL_SHARE = 0.7  # Of the usual side. Such a tile of eight frames takes about a quarter of a gigabyte.
+_STILL_SHARE = 0.55  # Of the usual side. Such a tile of eight frames takes about 150 MB.
 
 
 @dataclass(frozen=True, eq=False)

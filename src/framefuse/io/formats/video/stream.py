@@ -66,6 +66,8 @@ class VideoStream:
         # x264 holds 40 frames to look ahead, which at 4K take most of a gigabyte.
         if codec.encoder == "libx264" and (height * width > _FULL_HD or memory.spare() is not None):
             options["rc-lookahead"] = "10"
+        if codec.encoder == "libx264" and height * width > _FULL_HD:
+            options["preset"] = "faster"  # The default would take a fifth of a fast job's time.
         self.stream = container.add_stream(codec.encoder, rate=playback.rate, options=options)
         context = self.stream.codec_context
         context.width, context.height, context.pix_fmt, context.time_base = width, height, self._stored, tick
