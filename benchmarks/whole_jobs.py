@@ -101,7 +101,8 @@ def video(folder: Path, sizes: list[tuple[int, int]]) -> None:
         ff.write(source, np.stack([binned(scene, t, 3 * t, rows, cols) for t in range(_FRAMES)]), axes="tyxc")
         command = [*_OURS, source, out, "--effort", "fast"]
         if not each:  # The first run compiles, and the second is nearly all start-up.
-            idle = [measured(*command, "--crop", "0:32,0:32")[0] for _ in range(2)][-1]
+            measured(*command)
+            idle = measured(*command, "--crop", "0:32,0:32")[0]
         ours = measured(*command)
         lanczos = f"scale={2 * cols}:{2 * rows}:flags=lanczos"
         theirs = measured(

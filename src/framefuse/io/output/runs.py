@@ -44,7 +44,7 @@ class _Scratch:
     """Tiles in the dtype to be stored. Threads put them, and then one thread takes them."""
 
     def __init__(self, folder: Path | None, convert: Callable[[np.ndarray], np.ndarray]) -> None:
-        self._file = SpooledTemporaryFile(_SCRATCH_IN_MEMORY, dir=folder)  # noqa: SIM115
+        self._file = SpooledTemporaryFile(_SCRATCH_IN_MEMORY, dir=None if folder is None else str(folder))  # noqa: SIM115
         self._convert, self._lock = convert, threading.Lock()
         self._places: dict[Index, tuple[int, tuple[int, ...]]] = {}
 
@@ -92,10 +92,10 @@ class Runs:
         """Every array over the last `ndim` axes, in C order."""
         runs, context = self._computed(), copy_context()
         with closing(runs), ThreadPoolExecutor(1, "framefuse-runs") as ahead:
-            coming = ahead.submit(context.run, next, runs, None)
+            coming = ahead.submit(context.run, lambda: next(runs, None))
             try:
                 while run := coming.result():
-                    coming = ahead.submit(context.run, next, runs, None)
+                    coming = ahead.submit(context.run, lambda: next(runs, None))
                     with closing(run[0]):
                         yield from self._joined(*run, ndim)
             finally:
@@ -140,7 +140,8 @@ class Runs:
         stop, count = start + self._length, self._blocks.array.numblocks[self._axis]
         if stop >= count:
             return count
-        first, seen, new = stop - min(_CHOICE, self._length // 2), set(), {}
+        first, new = stop - min(_CHOICE, self._length // 2), {}
+        seen: set[Any] = set()
         for step in range(first - 1, stop + 1):
             pending, before = [self._blocks.key(self._indices(numbers, [step])[0])], len(seen)
             while pending:
