@@ -24,6 +24,8 @@ from .weights import sharp_share
 # Beyond this sigma every frame counts alike in the mean, however blurred it is. Edges of masks are as soft as this.
 _COARSE = 8.0
 _MEAN_NOISE = 4  # The mean has the noise of the samples themselves, so as one more frame it counts for less.
+_SLIGHT_MOTION = 2  # In pixels. Maps of the noise and the sharpness are too smooth to need moving by less.
+_ALL_SHARP = 0.95
 _SEAM_WIDTH = 12  # A hole in the target is filled at the brightness that it has within this sigma.
 
 
@@ -101,7 +103,8 @@ def mean_terms(track: Track, seen: Sequence[Array]) -> Array:
         for own, light in zip(track.variances, track.brightness, strict=True)
     ]
     share = track.sharpness / np.float32(track.copies) + np.zeros_like(back[0])
-    share, *noises = (fill_holes(warp_image(each, back)) for each in (share, *noises))
+    if np.abs(back).max() > _SLIGHT_MOTION:
+        share, *noises = (fill_holes(warp_image(each, back)) for each in (share, *noises))
     return _terms(np.stack(residual), share, np.stack(noises))
 
 
@@ -121,7 +124,10 @@ def starting_frame(window: Window, blur_share: float = 0) -> Array:
 
     guide, mean = window.setup.guide, mean_by(repeat(1))
     for _ in range(2):  # The mean gets sharper, and so tells the blurred frames more clearly.
-        mean = mean_by([sharp_share(guide(frame), guide(mean), blur_share) for frame in moved])
+        shares = [sharp_share(guide(frame), guide(mean), blur_share) for frame in moved]
+        mean = mean_by(shares)
+        if np.mean(shares) > _ALL_SHARP:
+            break
     return mean
 
 

@@ -24,6 +24,7 @@ _SOFTENING = 0.9, 0.45  # Against an interpolated frame at first, and later agai
 # Chance gives four parameters a chi-squared of up to 20, and aliasing, which neighbours share, thrice that.
 _CHANCE_AFFINE = 60
 _LEEWAY = 1.0  # How many pixels a frame may move without proof that it matches.
+_SETTLED = 0.01  # A frame that a later pass moves by fewer pixels than this is not moved again.
 _DETAIL = 2  # Differences wider than this sigma are change, and do not place a frame.
 _AREA = 4  # The sigma of the areas in which contrast and errors are judged.
 # Dense motion takes over as it divides an area's error by these, and removes these shares of the whole frame's.
@@ -60,6 +61,8 @@ def dense_motion(track: Track, estimate: Estimate, seen: Sequence[Array]) -> Tra
 
 def simplest_motion(track: Track, estimate: Estimate, seen: Sequence[Array]) -> Track:
     """A translation; or an affine transform if that is significant; or dense motion where that is far better."""
+    if track.is_placed:
+        return track
     guide = estimate.setup.guide
     image, variance = guide(track.values), guide.variance(track.variances)
 
@@ -78,7 +81,8 @@ def simplest_motion(track: Track, estimate: Estimate, seen: Sequence[Array]) -> 
     if np.abs(whole - before).max() > _LEEWAY and agreement(image, predict(whole)[0])[1] <= SURE:
         matrix, whole = start, before  # On a frame that has changed much, the fit wanders off.
     if track.motion_state and dense is None:
-        return replace(track, motion=whole, motion_state=(matrix, None))
+        is_placed = bool(np.abs(whole - before).max() < _SETTLED)
+        return replace(track, motion=whole, motion_state=(matrix, None), is_placed=is_placed)
 
     as_whole = predict(whole)[0]
     dense = compose_flows(search_motion(image, as_whole, finest=1), whole) if dense is None else dense

@@ -28,6 +28,7 @@ class Track:
     is_target: bool = False
     # The matrix and the dense motion that `simplest_motion` chooses between.
     motion_state: tuple[Array, Array | None] | None = None
+    is_placed: bool = False  # For good.
     # From `levelled`.
     brightness: Sequence[Brightness] = ()
     values: Sequence[Array] = ()  # The frame at the estimate's brightness.

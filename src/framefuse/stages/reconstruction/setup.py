@@ -19,7 +19,7 @@ from ..calibration.enlarged import warn_if_enlarged
 from .colours import colours_of
 from .key_frames import KeyFrames
 
-_STILL_SHARE = 0.55  # Of the usual side. Such a tile of eight frames takes about 150 MB.
+_STILL_SHARE, _VIDEO_SHARE = 0.55, 0.8  # Of the usual side. Such tiles take about 150 MB and 400 MB.
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Job:
             shape,
             halo=halo,
             scale=max(scale, 2),
-            share=(_STILL_SHARE if is_still else 1) / min(solved, 4) ** 0.25,
+            share=(_STILL_SHARE if is_still else _VIDEO_SHARE) / min(solved, 4) ** 0.25,
         )
 
 
