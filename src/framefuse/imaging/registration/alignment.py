@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...stack.types import Array
+from ..filters.selection import median_of_first
 from ..filters.slow_mean import cells_for, slow_mean
-from ..jit.compiled import inner, kernel
+from ..jit.compiled import kernel
 
 # How each model's parameters move the first eight entries of a 3 x 3 matrix.
 _ENTRIES = np.eye(8)
@@ -148,7 +149,7 @@ def _centre(residual: Array, level: Array, seen: Array, roots: Array, is_centred
         return 0.0
     offset = np.float32(0)
     if not is_centred:
-        offset, mean = _median(ranked, count), np.float32(brightness / count)
+        offset, mean = median_of_first(ranked, count), np.float32(brightness / count)
         for y in range(rows):
             for x in range(cols):
                 residual[y, x] -= offset
@@ -158,28 +159,7 @@ def _centre(residual: Array, level: Array, seen: Array, roots: Array, is_centred
     for n in range(count):
         if gradients[n] >= typical:
             ranked[textured], textured = abs(errors[n] - offset) * weights[n], textured + 1
-    return 1.48 * float(_median(ranked, textured)) + 1e-6 if textured else 1.0
-
-
-@inner
-def _median(values: Array, count: int | np.intp) -> np.float32:
-    """Of the first `count`, which it reorders, by Hoare's selection. numba's own takes seconds to compile."""
-    middle, low, high = count // 2, 0, count - 1
-    while low < high:
-        pivot, i, j = values[middle], low, high
-        while i <= j:
-            while values[i] < pivot:
-                i += 1
-            while pivot < values[j]:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                i, j = i + 1, j - 1
-        low, high = i if j < middle else low, j if middle < i else high
-    below = values[middle if count % 2 else 0]
-    for n in range(middle):
-        below = values[n] if values[n] > below else below
-    return np.float32(0.5) * (below + values[middle])
+    return 1.48 * float(median_of_first(ranked, textured)) + 1e-6 if textured else 1.0
 
 
 @kernel
