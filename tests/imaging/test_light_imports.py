@@ -6,7 +6,7 @@ from scipy import signal
 
 from framefuse.imaging.calibration.blur_model import _sampled_sigma
 from framefuse.imaging.camera import exposure, psf
-from framefuse.imaging.registration import alignment
+from framefuse.imaging.filters import selection
 
 
 @pytest.mark.parametrize("length", [1, 2, 3, 4, 7])
@@ -36,4 +36,4 @@ def test_the_median_is_numpy_s():
     for count in range(1, 60):
         for levels in (3, 1000):
             values = random.integers(0, levels, 64).astype(np.float32)
-            assert alignment._median(values.copy(), count) == np.median(values[:count])
+            assert selection.median_of_first(values.copy(), count) == np.median(values[:count])

@@ -1,7 +1,6 @@
 """What turns a scene into one channel of a frame."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -23,7 +22,7 @@ class Camera:
     gain: float = 0.0
     ceiling: float = np.inf  # Values from here up are saturated.
 
-    @cached_property
+    @property
     def typical_variance(self) -> float:
         """At a quarter of the range, since most pictures are darker than mid-grey."""
         return float(self.noise_variance(np.array(64.0)))

@@ -22,7 +22,9 @@ _FINE, _BROAD = 1.2, 4.0  # The sigmas of the detail that is looked at.
 # times the scene's makes a detail static.
 _MOST_USUAL, _STATIC = 5.0, 6.0
 _MOST_STATIC = 0.2  # Of the frame. More is a static background.
-_LEAST_DRIFT = 1.5  # Root mean square, in pixels. With less, a dark spot of the scene passes for a speck.
+_LEAST_DRIFT = (
+    1.5  # Root mean square, in the sensor's pixels. With less, a dark spot of the scene passes for a speck.
+)
 _MIDDLE_SIDE = 320  # The drift is measured on no more of a frame than this.
 _LEAST_DEPTH, _MOST_DEPTH = 0.02, 1.4  # As the logarithm of the share of light that passes.
 _MOST_ELONGATED = 2.0
@@ -35,7 +37,7 @@ class Dust:
     transmission: Array  # Exactly 1 away from the specks.
 
 
-def find_dust(images: Sequence[Array]) -> Dust | None:
+def find_dust(images: Sequence[Array], binning: int = 1) -> Dust | None:
     """In frames from across a series, whose values are proportional to the light."""
     images = [image for image in images if np.isfinite(image).mean() > 0.7]
     if len(images) < 4 or min(images[0].shape) < 32:
@@ -46,7 +48,7 @@ def find_dust(images: Sequence[Array]) -> Dust | None:
     # In logarithms a shadow is the same whatever lies behind it.
     logs = np.log(np.maximum(np.stack(images) / np.float32(level), np.float32(0.05)))
     static = _static_spots(logs)
-    drift = None if static is None else _Drift.measure(logs, static)
+    drift = None if static is None else _Drift.measure(logs, static, _LEAST_DRIFT / min(binning, 3))
     return None if static is None or drift is None else _specks(logs, static, drift)
 
 
@@ -90,7 +92,7 @@ class _Drift:
     matrices: list[Array]
 
     @classmethod
-    def measure(cls, logs: Array, static: Array) -> "_Drift | None":
+    def measure(cls, logs: Array, static: Array, least: float) -> "_Drift | None":
         """From all but the static spots. None unless most frames match, and the scene does move."""
         top, left = (max(size - _MIDDLE_SIDE, 0) // 2 for size in static.shape)
         middle = np.s_[..., top : top + _MIDDLE_SIDE, left : left + _MIDDLE_SIDE]
@@ -104,7 +106,7 @@ class _Drift:
             elif time + 1 - len(times) > len(logs) / 2:
                 return None
         drift = np.sqrt(np.var([matrix[:2, 2] for matrix in matrices], axis=0).sum())
-        return cls(times, matrices) if len(times) >= 4 and drift > _LEAST_DRIFT else None
+        return cls(times, matrices) if len(times) >= 4 and drift > least else None
 
     def unexplained(self, images: Sequence[Array]) -> Array:
         """Each image less what the mean of them all, aligned, says that it should show."""

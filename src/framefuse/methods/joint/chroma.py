@@ -60,7 +60,8 @@ def with_chroma(setup: Setup, picture: Picture, luma: Array, sums: Array) -> Arr
         chromas.append(chroma + rest * (np.float32(constants["sharpening"]) * own / (own + noise) - 1))
         slopes.append(cv2.resize(slope, fine.shape[::-1], interpolation=cv2.INTER_LINEAR))
     colours = upscale(np.stack([chromas[0], seen, chromas[1]]), camera.scale, camera.offset)
-    _to_colours(colours, np.ascontiguousarray(luma[0]), *slopes, picture.weights, 1 / picture.gains.ravel())
+    units = 1 / picture.gains.ravel()
+    _to_colours(colours, np.ascontiguousarray(luma[0]), slopes[0], slopes[1], picture.weights, units)
     return colours
 
 

@@ -63,7 +63,7 @@ def _dust(sample: Sample, hot: Array | None, shape: tuple[int, int]) -> Dust | N
     if hot is not None:
         binned = Correction(hot_pixels=hot * (0, 1, 1) // side)
         images = [binned(image[None])[0] for image in images]
-    dust = find_dust(images)
+    dust = find_dust(images, side)
     if dust is None or side == 1:
         return dust
     shade = cv2.resize(1 - dust.transmission, None, fx=side, fy=side, interpolation=cv2.INTER_LINEAR)
