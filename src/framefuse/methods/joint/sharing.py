@@ -84,7 +84,11 @@ class Sharing:
             return Solved(draft.estimate.cropped(), (), {})
         tracks = {0: target, **_related(window, parents)}
         move = dense_motion if effort == "best" else _move_if_adjacent
-        return _kept(fit(draft, [*tracks.values()], move), now, [*tracks])
+        solved = _kept(fit(draft, [*tracks.values()], move), now, [*tracks])
+        if effort != "best":
+            return solved
+        # The last pass gains where the scene is rigid and loses where it changes. Half of it keeps most of the gain.
+        return replace(solved, result=(solved.result + draft.estimate.cropped()) / 2)
 
 
 def _move_if_adjacent(track: Track, estimate: Estimate, seen: Sequence[Array]) -> Track:

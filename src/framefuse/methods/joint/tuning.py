@@ -78,10 +78,11 @@ def video_tuning(effort: str, scale: int) -> Tuning:
         return _tuning(
             "fast", "video per doubling", scale, radius=max(scale, 4), passes=2, rounds=1, steps=3, sweeps=6
         )
-    # More passes would add nothing. What "best" adds is more frames, and more estimates to start from.
+    # More passes would add nothing. What "best" adds is more frames, steps, and estimates to start from.
     radius = (12, 16, 16)[size] if effort == "best" else (6, 12, 14)[size]
+    steps = (5 if effort == "best" else 3) + (scale > 2)
     return _tuning(
-        "video", "video per doubling", scale, radius=radius, passes=3 + size, rounds=2, steps=3 + (scale > 2)
+        "video", "video per doubling", scale, radius=radius, passes=3 + size, rounds=2, steps=steps
     )
 
 
