@@ -1,6 +1,7 @@
 """File names as instruments and providers write them."""
 
 import re
+import warnings
 from itertools import product
 from pathlib import Path
 
@@ -38,9 +39,13 @@ def numbers(stack):
 
 
 def offered(path):
-    with pytest.raises(ValueError, match='"') as refusal:
+    """The patterns in the refusal, or in the warning that the files were taken as time."""
+    with (
+        warnings.catch_warnings(action="error"),
+        pytest.raises((ValueError, UserWarning), match='"') as advice,
+    ):
         read(path)
-    return re.findall(r'"([^"]+)"', str(refusal.value))
+    return re.findall(r'"([^"]+)"', str(advice.value))
 
 
 TWO, PAST_NINE = (0, 1), (9, 10)
@@ -71,6 +76,7 @@ TWO, PAST_NINE = (0, 1), (9, 10)
         ("{t}/{c}.tif", {"t": DAYS, "c": ("B04", "B08")}, ["B04", "B08"]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:C1 in names")
 def test_names_give_axes(template, axes, channels):
     names = crossed(template, **axes)
     stack = read(".")
@@ -147,7 +153,7 @@ def test_channels_that_share_a_running_number():
     "template",
     ["img_{a}_{b}.tif", "run{a}/{b}.tif", "x[{a}]-{b}.tif", "{a}.{b}.tif", "T_Cycle0{a}_Ch1_00{b}.tif"],
 )
-def test_two_bare_counters_are_refused_with_patterns_that_work(template):
+def test_two_bare_counters_get_patterns_that_work(template):
     names = crossed(template, a=(1, 2), b=(1, 2, 3))
     apart, joined, first, second = offered(".")
     assert read(apart).values[..., 0, 0].tolist() == [[0, 3], [1, 4], [2, 5]]
@@ -189,13 +195,38 @@ def test_wells_are_offered_as_positions():
 
 def test_a_missing_file_is_named():
     Path(crossed("a_t{t}_ch{c}.tif", t=(1, 2, 3), c=TWO)[3]).unlink()
-    with pytest.raises(ValueError, match=r"1 of 6 are missing: c=1 with t=2"):
+    with pytest.warns(UserWarning, match=r"1 of 6 are missing: c=1 with t=2"):
         read(".")
 
 
 def test_thumbnails_are_skipped():
     names = save(["a_w1GFP_t1.TIF", "a_w1GFP_t2.TIF"]) + save(["a_w1GFP_thumb_t1.TIF"], (2, 2))
     assert numbers(read(".")) == numbers(read(names)) == [0, 1]
+
+
+@pytest.mark.parametrize(
+    "template", ["lr_{a}_{b}.tif", "shift_x{a}_y{b}.tif", "run{a}/frame_00{b}.tif", "{a}x/{b}.tif"]
+)
+def test_unclear_names_are_time_with_a_warning(template):
+    names = crossed(template, a=TWO, b=(0, 1, 2))
+    for path in (names, "**/*.tif", *["."] * ("/" not in template)):
+        with pytest.warns(UserWarning, match="read as frames in time"):
+            stack = read(path)
+        assert (stack.dims, numbers(stack)) == (tuple("tyx"), list(range(6)))
+
+
+def test_a_thumb_of_full_size_is_a_frame():
+    names = save(["hand_index.tif", "hand_middle.tif", "hand_thumb.tif"])
+    assert numbers(read(names)) == numbers(read(".")) == [0, 1, 2]
+
+
+@pytest.mark.parametrize("names", ["a_c1 a_c2", "z1 z2", "B1 B2", "s1_w1 s1_w2 s2_w1 s2_w2"])
+def test_one_letter_that_leaves_no_time_warns(names):
+    names = save([f"{name}.tif" for name in names.split()])
+    with pytest.warns(UserWarning, match="no time; pass axes='tyx'"):
+        assert "t" not in read(names).dims
+    stack = read(names, axes="tyx")
+    assert (stack.dims, numbers(stack)) == (tuple("tyx"), list(range(len(names))))
 
 
 def test_a_list_keeps_its_order_and_gives_bands():

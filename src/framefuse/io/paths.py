@@ -14,7 +14,6 @@ from .names.patterns import PLACE, as_glob, fields_in, filling_of, matcher, with
 PathLike = str | os.PathLike[str]
 
 ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
-_THUMBNAIL = re.compile(r"_[Tt]humb(?![a-z]{2})")  # MetaMorph saves one beside each image
 
 
 def as_path(path: PathLike) -> Path:
@@ -68,18 +67,18 @@ def find_files(path: PathLike | Iterable[PathLike]) -> list[Path]:
         files = [file for each in path for file in find_files(as_path(each))]
         if not files:
             raise ValueError("the list of files is empty")
-        return _without_thumbnails(files)
+        return files
     place = as_path(path)
     if place.is_file() or is_store(place):
         return [place]
     if place.is_dir():
-        return _without_thumbnails(_in_folder(place))
+        return _in_folder(place)
     if place.exists():
         return [place]
     if is_numbered(place) and not has_places(place):
         files = numbered_files(place)
     elif has_places(place) or re.search(r"[*?\[]", os.fspath(path)):
-        files = _without_thumbnails(_matching(place))
+        files = _matching(place)
     elif re.search(r"\{\w+\}", place.name):
         raise FileNotFoundError(
             f"{place} does not exist; a pattern's places are {{p}}, {{v}}, {{t}}, {{z}}, {{c}} and {{date}}"
@@ -133,10 +132,6 @@ def _preferred(files: list[Path]) -> list[Path]:
 
 def _is_visible(file: Path) -> bool:
     return not file.name.startswith(".") and file.is_file()
-
-
-def _without_thumbnails(files: list[Path]) -> list[Path]:
-    return [file for file in files if not _THUMBNAIL.search(file.name)] or files
 
 
 def _in_order(files: Iterable[Path]) -> list[Path]:

@@ -26,6 +26,7 @@ from .patterns import columns_by
 Given = Literal["folder", "glob", "list", "parts"]
 
 _MOST_CHANNELS = 16
+_LETTERED = re.compile(r"[A-Za-z][_ =]?[-+]?[\d.]+")
 
 
 def arrange_by(pattern: str, names: Sequence[str]) -> Grid:
@@ -71,9 +72,11 @@ def arrange(files: Sequence[Path], given: Given, taken: str, *, alike: bool) -> 
     if clash := set(taken) & roles.keys() - {"t"}:
         raise advice.clash(roles, clash.pop())
     try:
-        return grid_of(names, roles, keep="t" * listed if as_glob else "pct")
+        grid = grid_of(names, roles, keep="t" * listed if as_glob else "pct")
     except Incomplete as error:
         raise advice.incomplete(roles, error) from None
+    labels = (own[0].labels[0] for own in roles.values())
+    return replace(grid, letter=next(filter(_LETTERED.fullmatch, labels), ""))
 
 
 def _roles(columns: list[Column], first: Path) -> tuple[dict[str, list[Column]], list[Column]]:

@@ -25,6 +25,7 @@ class Grid:
     rows: np.ndarray  # the number of the file at each place
     coords: dict[str, Coordinate] = field(default_factory=dict)
     counts_times: bool = False  # whether the names say that each file is one time point
+    letter: str = ""  # a field such as c1, if one letter is all that marks an axis
 
 
 def keys_of(columns: Sequence[Column], count: int) -> list[tuple[Any, ...]]:

@@ -1,6 +1,7 @@
 """Many files as one stack: arranged by their names, checked to be alike, and labelled."""
 
 import math
+import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -12,6 +13,7 @@ import numpy as np
 
 from ..input.source import TILE_SIDE, Reader, Request
 from ..labels.layout import BAYER_ORDER, Coordinate, Layout
+from ..names.advice import shapes_of
 from ..names.axes import Given, arrange, arrange_by
 from ..names.grid import Grid
 from ..paths import has_places, split_pattern
@@ -20,6 +22,7 @@ from .parts import Part, survey
 from .reading import Plan, SequenceReader
 
 _MOST_OPEN = 16
+_THUMBNAIL = re.compile(r"_[Tt]humb(?![a-z]{2})")  # MetaMorph saves one beside each image
 
 
 def open_sequence(
@@ -33,21 +36,66 @@ def open_sequence(
         given = "list" if set(files) <= set(names) else "parts"
     by_name = len(names) == 1 and has_places(names[0])
     each = request if len(files) == 1 and not by_name else replace(request, axes=None)
-    parts = survey(files, each, whole_sets=given == "folder", by_name=by_name)
+    parts = _without_thumbnails(survey(files, each, whole_sets=given == "folder", by_name=by_name))
     if by_name:
         root, pattern = split_pattern(names[0])
         grid = arrange_by(pattern, [part.path.relative_to(root).as_posix() for part in parts])
+        plan = _plan(parts, grid, request.axes)
     elif len(parts) == 1:
         return parts[0].open(), parts[0].open
     else:
-        taken = "".join(axis for axis, size in parts[0].layout.sizes.items() if size > 1)
-        alike = len({(part.layout.shape[-2:], part.layout.dtype) for part in parts}) == 1
-        grid = arrange([part.path for part in parts], given, taken, alike=alike)
-    reopen = partial(SequenceReader, _plan([parts[row] for row in grid.rows.flat], grid, request.axes))
+        try:
+            plan = _plan_by_names(parts, given, request.axes)
+        except ValueError as refusal:
+            if given == "folder" and not _is_one_series(names[0], parts):
+                raise
+            try:
+                plan = _plan(parts, Grid("t", np.arange(len(parts))), request.axes)
+            except ValueError:
+                raise refusal from None
+            warnings.warn(
+                f"the {len(parts)} files are read as frames in time, one after another, but their names "
+                f"may mean more: {refusal}",
+                stacklevel=3,
+            )
+    reopen = partial(SequenceReader, plan)
     return reopen(), reopen
 
 
+def _without_thumbnails(parts: list[Part]) -> list[Part]:
+    """A file that is named as one, but is of a size that the others have, is a frame."""
+    sizes = [(part.layout.sizes.get("y"), part.layout.sizes.get("x")) for part in parts]
+    full = {size for part, size in zip(parts, sizes, strict=True) if not _THUMBNAIL.search(part.path.name)}
+    return [part for part, size in zip(parts, sizes, strict=True) if size in full] or parts
+
+
+def _is_one_series(folder: Path, parts: list[Part]) -> bool:
+    """Whether the folder itself holds the files, with no numbered series among other images."""
+    shapes = shapes_of([part.path.name for part in parts])
+    return parts[0].path.parent == folder and len(shapes) in (1, len(parts))
+
+
+def _plan_by_names(parts: list[Part], given: Given, axes: str | None) -> Plan:
+    model = parts[0].layout
+    taken = "".join(axis for axis, size in model.sizes.items() if size > 1)
+    alike = len({(part.layout.shape[-2:], part.layout.dtype) for part in parts}) == 1
+    grid = arrange([part.path for part in parts], given, taken, alike=alike)
+    plan = _plan(parts, grid, axes)
+    found = plan.layout.axes
+    if isinstance(axes, str) and len(axes) < len(found) and grid.axes != "t":
+        return _plan(parts, Grid("t", np.arange(len(parts))), axes)  # the caller wants no more axes than time
+    if grid.letter and axes is None and not {"t", "?"} & set(found) and "crs" not in model.attrs:
+        warnings.warn(
+            f"{grid.letter} in names such as {parts[0].path.name} is taken to count along "
+            f"{' or '.join(grid.axes)}, so the stack has no time; "
+            f"pass axes={'t' + (model.order or model.axes)!r} if the files are frames",
+            stacklevel=4,
+        )
+    return plan
+
+
 def _plan(parts: list[Part], grid: Grid, axes: str | None) -> Plan:
+    parts = [parts[row] for row in grid.rows.flat]
     first, model = parts[0], parts[0].layout
     joined = _is_joined(first, grid, axes)
     extent = common_extent(parts)
