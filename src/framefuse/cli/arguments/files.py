@@ -1,6 +1,7 @@
 """Reading and writing with the flags that describe files, which every command takes alike."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -25,6 +26,12 @@ def read_sources(sources: Sequence[str], axes: str | None) -> "xr.DataArray":
     return ff.read(
         sources[0] if len(sources) == 1 else list(sources), axes=axes, **remembered("image", "split")
     )
+
+
+def say_written(path: str, detail: str = "") -> None:
+    """A batch itself reports the files that it moves out of its scratch folders."""
+    if Path(path).parent.suffix != ".partial":
+        click.echo(f"Wrote {path}{detail and ': '}{detail}")
 
 
 def image(text: str) -> int | str:

@@ -6,7 +6,7 @@ import click
 import framefuse as ff
 
 from ..arguments import options, values
-from ..arguments.files import read_sources
+from ..arguments.files import read_sources, say_written
 from ..arguments.frame_range import FrameRange
 from ..arguments.masks import read_valid
 from ..arguments.method_options import method_options
@@ -100,4 +100,5 @@ def command(
     draw_assessment(figure, found)
     save_plot(destination, figure, dpi=130)
     if not quiet:
-        click.echo(f"{found}\nWrote {destination}")
+        click.echo(found)
+        say_written(destination)

@@ -5,7 +5,7 @@ import click
 import framefuse as ff
 
 from ..arguments import options
-from ..arguments.files import read_sources
+from ..arguments.files import read_sources, say_written
 from ..messages import describe_shape
 
 
@@ -44,4 +44,4 @@ def command(
     ff.write(destination, psf, overwrite=overwrite)
     if not quiet:
         counts = ",".join(map(str, psf.attrs["history"][-1]["options"]["beads"]))
-        click.echo(f"Wrote {destination}: {describe_shape(psf)}; beads averaged: {counts}")
+        say_written(destination, f"{describe_shape(psf)}; beads averaged: {counts}")

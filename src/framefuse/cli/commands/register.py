@@ -8,7 +8,7 @@ from click.core import ParameterSource
 import framefuse as ff
 
 from ..arguments import options, values
-from ..arguments.files import read_sources
+from ..arguments.files import read_sources, say_written
 from ..arguments.frame_range import reference
 from ..arguments.sensor import sensor_options
 from ..running.run import input_files, run_stage
@@ -116,7 +116,7 @@ def command(
             _save_plot(plot, registration)
         if not shared["quiet"]:
             for path in filter(None, [*save, plot]):
-                click.echo(f"Wrote {path}")
+                say_written(path)
         # Nearest promises the exact values.
         sensor = {"defects": True, **sensor_options(measuring)}
         sensor["defects"] &= interpolation != "nearest"

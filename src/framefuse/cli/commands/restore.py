@@ -8,6 +8,7 @@ import framefuse as ff
 
 from ...methods import registry
 from ..arguments import options, values
+from ..arguments.files import say_written
 from ..arguments.method_options import configure, method_options
 from ..running.run import input_files, run_stage
 
@@ -106,7 +107,7 @@ def command(
             held = constrained is not False  # As for "auto", which these strengths stand for.
             _save_plot(plot, curves)
             if not shared["quiet"]:
-                click.echo(f"Wrote {plot}")
+                say_written(plot)
         result = ff.restore(
             stack, method=algorithm, prior=method, strength=chosen, constrained=held, stills=stills, **known
         )

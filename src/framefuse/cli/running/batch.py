@@ -1,19 +1,30 @@
 """One command for many stacks, when OUT holds `{name}` or `{folder}`."""
 
+import re
 import warnings
 from collections.abc import Callable
 from functools import wraps
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
-from ...io.input.inputs import one_job
 from ..messages import explained
 
 if TYPE_CHECKING:
-    from ...io.batch import Item
+    from ...io.batch import Batch, Job
 
-_OTHER_OUTPUTS = ("save", "plot", "confidence", "keep_stills", "uncertainty", "frame_table", "report")
+_OUTPUTS: dict[str, Literal["stack", "file", "prefix"]] = {
+    "destination": "stack",
+    "confidence": "stack",
+    "uncertainty": "stack",
+    "keep_stills": "prefix",
+    "save": "file",
+    "plot": "file",
+    "frame_table": "file",
+    "report": "file",
+}
+_INPUTS = ("valid", "guide", "dark", "flat", "stills", "motion", "align", "load", "views")
 
 
 def for_each_stack(run: Callable[..., None]) -> Callable[..., None]:
@@ -29,61 +40,82 @@ def for_each_stack(run: Callable[..., None]) -> Callable[..., None]:
 
 
 def _run_batch(run: Callable[..., None], arguments: dict[str, Any]) -> None:
-    from ...io.batch import is_template, plan_batch
+    from ...io.batch import Batch, find_stacks, is_template
+    from ...io.format_table import format_to_write
 
-    for name in _OTHER_OUTPUTS:
+    for name in _OUTPUTS:
         for text in _texts(arguments.get(name)):
             if not is_template(text):
                 raise click.UsageError(
                     f"each stack needs its own --{name.replace('_', '-')}; put {{name}} in {text!r}"
                 )
-    items = plan_batch(arguments["sources"], arguments["destination"])
+    format_to_write(Path(arguments["destination"]))
+    jobs = [_job(source, arguments) for source in find_stacks(arguments["sources"])]
+    batch = Batch(jobs, overwrite=arguments["overwrite"])
     failed, skipped = [], 0
-    for number, item in enumerate(items, 1):
-        is_skipped = item.is_finished and not arguments["overwrite"]
+    for number, job in enumerate(batch.jobs, 1):
+        is_skipped = batch.is_skipped(job)
         if not arguments["quiet"]:
-            note = f": skipped, as {item.destination.name} exists" if is_skipped else ""
-            click.echo(f"[{number}/{len(items)}] {item.source.name}{note}")
+            note = f": skipped, as {job.outputs[0].first_file.name} exists" if is_skipped else ""
+            click.echo(f"[{number}/{len(batch.jobs)}] {job.source.name}{note}")
         if is_skipped:
             skipped += 1
-        elif not _succeeds(run, item, arguments):
-            failed.append(item.source.name)
-    summary = f"{len(items) - skipped - len(failed)} written, {skipped} skipped, {len(failed)} failed"
+        elif not _succeeds(run, batch, job, arguments):
+            failed.append(job.source.name)
+    summary = f"{len(batch.jobs) - skipped - len(failed)} written, {skipped} skipped, {len(failed)} failed"
     if failed:
         raise click.ClickException(f"{summary}: {', '.join(failed)}")
     if not arguments["quiet"]:
         click.echo(summary)
 
 
-def _succeeds(run: Callable[..., None], item: "Item", arguments: dict[str, Any]) -> bool:
-    from ...io.paths import as_path
+def _job(source: Path, arguments: dict[str, Any]) -> "Job":
+    from ...io.batch import Job, Output
 
-    own = {name: _filled(item, value) for name, value in arguments.items()} | {"sources": (str(item.source),)}
+    outputs = [
+        Output(source, text, kind) for name, kind in _OUTPUTS.items() for text in _texts(arguments.get(name))
+    ]
+    inputs = [_filled(text, source) for name in _INPUTS for text in _texts(arguments.get(name))]
+    return Job(source, outputs, inputs)
+
+
+def _succeeds(run: Callable[..., None], batch: "Batch", job: "Job", arguments: dict[str, Any]) -> bool:
+    own = {name: _mapped(lambda text: _filled(text, job.source), value) for name, value in arguments.items()}
     try:
-        for name in ("destination", *_OTHER_OUTPUTS):
-            for text in _texts(own.get(name)):
-                as_path(text).parent.mkdir(parents=True, exist_ok=True)
-        with one_job(), warnings.catch_warnings():  # which lets each stack warn anew
+        with warnings.catch_warnings():  # which lets each stack warn anew
             show = warnings.showwarning
             warnings.showwarning = lambda message, *rest, **named: show(
-                f"{item.source.name}: {message}", *rest, **named
+                f"{job.source.name}: {message}", *rest, **named
             )
-            run(**own)
+            with batch.writing(job) as (names, moved):
+                own |= {name: _mapped(lambda _: names.pop(0), own[name]) for name in _OUTPUTS if name in own}
+                run(**own | {"sources": (str(job.source),)})
     except click.UsageError:
         raise
     except Exception as error:  # even a fault of ours must not cost the rest of a night's work
         if click.get_current_context().find_root().params["debug"]:
             raise
-        click.echo(f"Error: {item.source.name}: {explained(error)}", err=True)
+        click.echo(f"Error: {job.source.name}: {explained(error)}", err=True)
         return False
+    if moved and not arguments["quiet"]:
+        click.echo(f"Wrote {moved[-1]}" + f" and {len(moved) - 1} more" * (len(moved) > 1))
     return True
 
 
+def _filled(text: str, source: Path) -> str:
+    from ...io.batch import for_source
+    from ...io.names.patterns import PLACE
+
+    return for_source(text, source, escape=bool(re.search(r"[*?]", text) or PLACE.search(text)))
+
+
 def _texts(value: object) -> list[str]:
-    return [each for each in (value if isinstance(value, tuple) else [value]) if isinstance(each, str)]
-
-
-def _filled(item: "Item", value: object) -> object:
     if isinstance(value, tuple):
-        return tuple(_filled(item, each) for each in value)
-    return item.filled(value) if isinstance(value, str) else value
+        return [text for each in value for text in _texts(each)]
+    return [value] if isinstance(value, str) else []
+
+
+def _mapped(change: Callable[[str], str], value: object) -> object:
+    if isinstance(value, tuple):
+        return tuple(_mapped(change, each) for each in value)
+    return change(value) if isinstance(value, str) else value

@@ -63,7 +63,7 @@ class EvidenceFiles:
             check_plot(self.report, inputs, overwrite=self.overwrite)
 
     def solve(self, stack: "xr.DataArray", given: dict[str, Any]) -> "xr.DataArray":
-        """The still, in memory. The other files come first, so that a batch never skips a job that lacks them."""
+        """The still, in memory. The other files are written here."""
         from .progress import Progress
 
         found = ff.evidence(stack, **given)

@@ -3,11 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-import click
-
 import framefuse as ff
 
-from ..arguments.files import read_sources
+from ..arguments.files import read_sources, say_written
 from ..arguments.region import chosen_region
 
 
@@ -36,4 +34,4 @@ def write_stills(files: Mapping[str, Any], shared: Mapping[str, Any]) -> None:
     for path, still in files.items():
         ff.write(path, still, overwrite=shared["overwrite"])
         if not shared["quiet"]:
-            click.echo(f"Wrote {path}")
+            say_written(path)

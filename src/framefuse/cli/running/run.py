@@ -4,11 +4,9 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import click
-
 import framefuse as ff
 
-from ..arguments.files import read_sources, remembered
+from ..arguments.files import read_sources, remembered, say_written
 from ..arguments.frame_range import FrameRange
 from ..arguments.guides import read_guide
 from ..arguments.masks import is_empty, read_valid
@@ -102,7 +100,7 @@ def run_stage(
             **remembered("codec", "crf"),
         )
     if not quiet:
-        click.echo(f"Wrote {destination}: {describe_shape(result)}")
+        say_written(destination, describe_shape(result))
 
 
 def input_files(

@@ -27,12 +27,12 @@ def save_sequence(folder: Path, pattern: Path, stack: Outgoing) -> list[Path]:
     stack = stack.arranged(outer + inner)
     layout, files = stack.layout, []
     check_holds(Path(f"frame{suffix}"), {axis: layout.sizes[axis] for axis in inner})
-    spellings = {field: _spellings(field, layout) for field in fields_in(places)}
+    spelled = {field: spellings(field, layout) for field in fields_in(places)}
     steps = product(*(range(layout.sizes[axis]) for axis in outer))
     for step, frame in zip(steps, stack.planes(len(inner)), strict=True):
         at = dict(zip(outer, step, strict=True))
         values = {
-            field: each[at.get("t" if field == "date" else field, 0)] for field, each in spellings.items()
+            field: each[at.get("t" if field == "date" else field, 0)] for field, each in spelled.items()
         }
         files.append(folder / f"{filled(places, values)}.partial")
         single = replace(_labels_at(layout, at), axes=inner, shape=frame.shape, order=None)
@@ -41,7 +41,7 @@ def save_sequence(folder: Path, pattern: Path, stack: Outgoing) -> list[Path]:
     return files
 
 
-def _spellings(field: str, layout: Layout) -> list[int] | list[str]:
+def spellings(field: str, layout: Layout) -> list[int] | list[str]:
     axis = "t" if field == "date" else field
     values = np.atleast_1d(layout.coords[axis].values) if axis in layout.coords else None
     if field == "date":
@@ -67,6 +67,20 @@ def _labels_at(layout: Layout, at: dict[str, int]) -> Layout:
     return replace(layout, coords=coords, attrs=attrs)
 
 
+def move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Rename every file, or none."""
+    started = 0
+    try:
+        for origin, target in moves:
+            started += 1
+            origin.replace(target)
+    except BaseException:
+        for origin, target in reversed(moves[:started]):
+            if not origin.exists():
+                target.replace(origin)
+        raise
+
+
 def publish_sequence(staged: list[Path], pattern: Path) -> None:
     """Swap the old series for the new, or put the old one back. Old frames past the new end go too.
 
@@ -80,16 +94,7 @@ def publish_sequence(staged: list[Path], pattern: Path) -> None:
     written, existing = {labels(new.stem) for new in staged}, numbered_files(pattern)
     moves = [(old, aside / f"{old.name}.old") for old in existing if labels(old.name) in written]
     moves += [(new, pattern.with_name(new.stem)) for new in staged]
-    started = 0
-    try:
-        for origin, target in moves:
-            started += 1
-            origin.replace(target)
-    except BaseException:
-        for origin, target in reversed(moves[:started]):
-            if not origin.exists():
-                target.replace(origin)
-        raise
+    move_all(moves)
     if kept := [old.name for old in existing if labels(old.name) not in written]:
         warnings.warn(
             f"{len(kept)} older files, such as {kept[0]}, also match {pattern.name} and were left as they are",

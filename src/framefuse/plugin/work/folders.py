@@ -10,9 +10,8 @@ import xarray as xr
 
 import framefuse as ff
 
-from ...io.batch import Item, find_stacks
+from ...io.batch import Batch, Job, Output, find_stacks
 from ...io.format_table import without_suffix
-from ...io.input.inputs import one_job
 from ...stages.sensor import ARGUMENTS
 from .computing import Cancelled, Watch
 from .recipe import Recipe, stage_function, unpacked
@@ -28,7 +27,7 @@ _OF_ONE_LAYER = {
 
 def check_portable(recipe: Recipe) -> None:
     """Refuse settings that make sense for one stack only."""
-    for name, reason in _OF_ONE_LAYER.items():
+    for name, reason in _OF_ONE_LAYER.jobs():
         if isinstance(recipe.arguments.get(name), xr.DataArray | ff.Registration | Mapping):
             raise ValueError(f"{reason} to run on a folder.")
 
@@ -49,23 +48,23 @@ class FolderRun:
     def run(self, folder: Path, out: Path, watch: Watch) -> None:
         if folder.resolve() == out.resolve():
             raise ValueError("Choose another folder for the results, so that they are not taken for inputs.")
-        items = self._plan(folder, out)
-        self.total = len(items)
+        batch = Batch(self._plan(folder, out), overwrite=False)
+        self.total = len(batch.jobs)
         out.mkdir(parents=True, exist_ok=True)
-        for number, item in enumerate(items):
+        for number, job in enumerate(batch.jobs):
             watch.progress(number, self.total)
-            self.current = f"{number + 1} of {self.total}: {item.source.name}"
-            if item.is_finished:
+            self.current = f"{number + 1} of {self.total}: {job.source.name}"
+            if batch.is_skipped(job):
                 self.skipped += 1
                 continue
             try:
-                with one_job():
-                    self._write(item, number, watch)
+                with batch.writing(job) as (names, _):
+                    self._write(job, Path(names[0]), number, watch)
                 self.written += 1
             except Cancelled:
                 raise
             except Exception as error:  # One bad file must not cost the rest of a night's work.
-                self.failures.append(f"{item.source.name}: {error}")
+                self.failures.append(f"{job.source.name}: {error}")
 
     def summary(self) -> str:
         left = self.total - self.written - self.skipped - len(self.failures)
@@ -74,7 +73,7 @@ class FolderRun:
         )
         return counts + (f", {left} not done" if left else "")
 
-    def _plan(self, folder: Path, out: Path) -> list[Item]:
+    def _plan(self, folder: Path, out: Path) -> list[Job]:
         """Stacks whose results would share a name, as those of a.avi and a.tif may, keep their suffix in it."""
         home = out.resolve()
         stacks = [
@@ -84,12 +83,12 @@ class FolderRun:
         ]
         results = [(without_suffix(stack).casefold(), self._suffix(stack)) for stack in stacks]
         uses, taken = Counter(results), Counter(stack.name.casefold() for stack in stacks)
-        items = []
+        jobs = []
         for stack, (stem, suffix) in zip(stacks, results, strict=True):
             is_shared = uses[stem, suffix] > 1 or ("." in stem and taken[stem] > 0)
-            name = self.name.replace("{name}", stack.name) if is_shared else self.name
-            items.append(Item(stack, str(out / f"{name}{suffix}")))
-        return items
+            template = str(out / f"{self.name}{suffix}")
+            jobs.append(Job(stack, [Output(stack, template, name=stack.name if is_shared else None)]))
+        return jobs
 
     def _suffix(self, source: Path) -> str:
         stage, arguments = self.recipe.stage, self.recipe.arguments
@@ -102,8 +101,8 @@ class FolderRun:
         sensor["defects"] = sensor.get("defects", True) and self.applying.get("interpolation") != "nearest"
         return registration.apply(stack, **sensor, **self.applying)
 
-    def _write(self, item: Item, number: int, watch: Watch) -> None:
-        stack = ff.read(item.source, **self.reading)
+    def _write(self, job: Job, destination: Path, number: int, watch: Watch) -> None:
+        stack = ff.read(job.source, **self.reading)
         if self.registering is not None:
             stack = self._moved(stack, ff.register(stack, **self.registering), self.registering)
         recipe = unpacked(replace(self.recipe, stack=stack))
@@ -111,8 +110,8 @@ class FolderRun:
         if isinstance(result, ff.Registration):
             result = self._moved(recipe.stack, result, recipe.arguments)
         save(
-            item.destination,
+            destination,
             result,
-            [str(item.source)],
+            [str(job.source)],
             lambda done, total: watch.progress(number * total + done, self.total * total),
         )
