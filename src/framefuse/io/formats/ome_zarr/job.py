@@ -14,22 +14,22 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import zarr
-from dask.base import get_scheduler
 from dask.task_spec import Task, TaskRef
 
 from ....stack.labelled import Borrowed
 from ...labels.record import to_record
 from ...output.blocks import Blocks, Index
 from ...output.conversion import Conversion
-from ...output.ordering import InOrder
+from ...output.ordering import InOrder, scheduler_of
 from ...output.outgoing import Outgoing
 from ...output.runs import RUN_FRAMES
 from .labels import image_attributes, versioned
-from .pieces import Piece, store_block, store_halved
+from .pieces import Piece, block_agrees, store_block, store_halved
 
 ZARR_FORMATS: dict[str, Any] = {"0.4": 2, "0.5": 3}
 _CHUNK_SIDE, _COARSEST_SIDE = 1024, 256
 LONGEST_RUN = 64  # blocks, which an interrupted job may lose
+Step = tuple[Piece, Index | Piece]  # what is written, and what it is made from
 
 
 class StoreJob:
@@ -48,6 +48,7 @@ class StoreJob:
         count = math.prod(layout.shape[: self.outer])
         self.images = [root / str(n) for n in range(count)] if count > 1 else [root]
         self.nbytes = count * sum(map(math.prod, self.shapes)) * layout.dtype.itemsize
+        self._fill = np.nan if layout.dtype.kind == "f" else conversion.fill or 0
         self.record = to_record(layout)
         self.description = json.dumps((self.record, version, layout.dtype.str, self.blocks.array.chunks))
 
@@ -58,7 +59,6 @@ class StoreJob:
     def create(self) -> None:
         zarr_format = ZARR_FORMATS[self.version]
         zarr.create_group(self.root, zarr_format=zarr_format)
-        dtype = self.layout.dtype
         encoding: Any = {"name": "v2" if zarr_format == 2 else "default", "separator": "/"}
         for image in self.images:
             group = zarr.open_group(image, mode="a", zarr_format=zarr_format)
@@ -66,59 +66,59 @@ class StoreJob:
                 group.create_array(
                     str(level),
                     shape=shape,
-                    dtype=dtype,
-                    chunks=(*(1 for _ in shape[:-2]), *map(min, self.sides, shape[-2:])),
-                    fill_value=np.nan if dtype.kind == "f" else self.conversion.fill or 0,
+                    dtype=self.layout.dtype,
+                    chunks=self._chunks(shape),
+                    fill_value=self._fill,
                     chunk_key_encoding=encoding,
                     dimension_names=None if zarr_format == 2 else tuple(self.layout.axes[self.outer :]),
                 )
 
-    def agrees(self, done: int, *, every_block: bool) -> bool:
-        """Whether the finished steps are all there, and the first and last blocks come out the same again."""
+    def difference(self, done: int, *, is_sure: bool) -> str | None:
+        """How the finished steps differ from this job's, if they do. Nothing is written."""
         try:
-            array = zarr.open_array(self.images[0] / "0", mode="r")
-        except FileNotFoundError:
-            return False
+            arrays = [zarr.open_array(image / "0", mode="r") for image in self.images]
+        except (FileNotFoundError, ValueError):
+            return "its images are missing, or are laid out differently"
+        array, shape = arrays[0], self.shapes[0]
+        if len(arrays) > 1 and (self.root / str(len(arrays))).exists():
+            return "it holds more images"
+        axes = tuple(self.layout.axes[self.outer :])
+        for name, stored, wanted in [
+            ("shape", array.shape, shape),
+            ("chunk shape", array.chunks, self._chunks(shape)),
+            ("dtype", array.dtype.name, self.layout.dtype.name),
+            ("Zarr version", array.metadata.zarr_format, ZARR_FORMATS[self.version]),
+            ("order of axes", getattr(array.metadata, "dimension_names", axes), axes),
+            ("fill value", str(array.fill_value), str(self._fill)),
+        ]:
+            if stored != wanted:
+                return f"its {name} is {stored}, and this job's is {wanted}"
         if not all(file.exists() for piece, _ in islice(self._steps(), done) for file in piece.files(array)):
-            return False
+            return "some of its finished tiles are missing"
         indices = list(islice(self._indices(), done))
-        for index in indices if every_block else {indices[0], indices[-1]}:
-            stored = self._piece(index).read()
-            again = replace(self.conversion)(np.asarray(self.blocks.part([[n] for n in index])))
-            # Another processor may round differently.
-            slack = 1e-5 * float(np.abs(stored[np.isfinite(stored)]).max(initial=0))
-            if not np.allclose(again.reshape(stored.shape), stored, rtol=0, atol=slack, equal_nan=True):
-                return False
-        return True
+        # Even in a job that is known again, a library may have changed. One block shows that.
+        first = len(indices) - 1 if is_sure else 0
+        self.stack.written(sum(map(self._size, indices[:first])))
+        agrees = partial(block_agrees, replace(self.conversion))
+        for batch in _batches(iter(indices[first:]), self._run_length()):
+            if not all(self._compute(agrees, [(self._piece(index), index) for index in batch], first)):
+                return "its finished tiles have other values when they are computed again"
+            first += len(batch)
+            self.stack.written(sum(map(self._size, batch)))
+        return None
 
     def run(self, done: int, save: Callable[[int], None]) -> None:
-        get = get_scheduler(collections=[self.blocks.array])
-        threads = getattr(getattr(get, "__self__", None), "nthreads", None)  # of a cluster's client
-        length = max(RUN_FRAMES, 4 * (sum(threads().values()) if threads else os.cpu_count() or 1))
-        # What two runs of a tile's frames share is computed twice.
-        length = max(length, min(self.layout.sizes.get("t", 1), LONGEST_RUN))
-        self.stack.written(sum(map(self._size, islice(self._indices(), done))))
         store = partial(store_block, replace(self.conversion))
         halve = partial(store_halved, self.layout.attrs.get("nodata"))
-        count = self.blocks.array.npartitions
         # A run keeps to one level, since each is made from the one before.
-        for _, level in groupby(islice(self._steps(), done, None), lambda step: step[0].array.name):
-            for steps in _batches(level, length):
-                indices = [origin for _, origin in steps if isinstance(origin, tuple)]
-                tasks, name = self.blocks.needed(indices), f"write-{uuid.uuid4().hex}"
-                keys = [(name, n) for n in range(len(steps))]
-                for key, (piece, origin) in zip(keys, steps, strict=True):
-                    if isinstance(origin, tuple):
-                        tasks[key] = Task(key, store, piece, TaskRef(self.blocks.key(origin)))
-                    else:
-                        tasks[key] = Task(key, halve, piece, origin)
-                span = min(done / count, 1), min((done + len(steps)) / count, 1)
-                for clipped, missing in InOrder(keys, span).run(get, tasks):
+        for name, level in groupby(islice(self._steps(), done, None), lambda step: step[0].array.name):
+            for steps in _batches(level, self._run_length()):
+                for clipped, missing in self._compute(store if name == "0" else halve, steps, done):
                     self.conversion.clipped += clipped
                     self.conversion.missing += missing
                 done += len(steps)
                 save(done)
-                self.stack.written(sum(map(self._size, indices)))
+                self.stack.written(sum(self._size(index) for _, index in steps if isinstance(index, tuple)))
 
     def label(self) -> None:
         """Only now does the store become an image that other programs open."""
@@ -130,6 +130,27 @@ class StoreJob:
         series = versioned({"bioformats2raw.layout": 3}, self.version) if len(self.images) > 1 else {}
         # The record may hold NaN, which strict JSON cannot, so it is kept as text.
         zarr.open_group(self.root, mode="r+").attrs.update({**series, "framefuse": self.record})
+
+    def _run_length(self) -> int:
+        client = getattr(scheduler_of(self.blocks.array), "__self__", None)
+        threads = getattr(client, "nthreads", None)
+        length = max(RUN_FRAMES, 4 * (sum(threads().values()) if threads else os.cpu_count() or 1))
+        # What two runs of a tile's frames share is computed twice.
+        return max(length, min(self.layout.sizes.get("t", 1), LONGEST_RUN))
+
+    def _compute(self, action: Callable[..., Any], steps: Sequence[Step], done: int) -> Any:
+        """The results of `action` on each step's piece, with its block or its finer piece."""
+        tasks = self.blocks.needed(origin for _, origin in steps if isinstance(origin, tuple))
+        name, count = f"write-{uuid.uuid4().hex}", self.blocks.array.npartitions
+        keys = [(name, n) for n in range(len(steps))]
+        for key, (piece, origin) in zip(keys, steps, strict=True):
+            given = TaskRef(self.blocks.key(origin)) if isinstance(origin, tuple) else origin
+            tasks[key] = Task(key, action, piece, given)
+        span = min(done / count, 1), min((done + len(steps)) / count, 1)
+        return InOrder(keys, span).run(scheduler_of(self.blocks.array), tasks)
+
+    def _chunks(self, shape: Sequence[int]) -> tuple[int, ...]:
+        return (*(1 for _ in shape[:-2]), *map(min, self.sides, shape[-2:]))
 
     def _ranges(self, image: Path) -> list[tuple[float, float]]:
         axes, shape = self.layout.axes[self.outer :], self.shapes[-1]
@@ -155,7 +176,7 @@ class StoreJob:
         )
         return Piece(self.images[int(number)] / "0", self.blocks.region(index)[self.outer :])
 
-    def _steps(self) -> Iterator[tuple[Piece, Index | Piece]]:
+    def _steps(self) -> Iterator[Step]:
         for index in self._indices():
             yield self._piece(index), index
         for level, shape in enumerate(self.shapes[1:], 1):

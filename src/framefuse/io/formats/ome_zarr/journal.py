@@ -1,35 +1,43 @@
 """What an unfinished Zarr job is, and how far it has come."""
 
 import json
-from collections.abc import Sequence
 from pathlib import Path
 
 from ...output.sidecar import write_sidecar
-from .fingerprint import fingerprint, first_fingerprint
+from .fingerprint import fingerprint
 from .job import StoreJob
 
-VERSION = 2
+VERSION = 3
 
 
 class Journal:
-    def __init__(self, path: Path, job: StoreJob, files: Sequence[Path]) -> None:
+    def __init__(self, path: Path, job: StoreJob) -> None:
         self.path, self._job = path, job
-        self._facts = job.description, files, job.blocks.tasks
-        self._fingerprint = fingerprint(*self._facts)
+        self._fingerprint = fingerprint(job.description, job.blocks)
 
-    def load(self) -> int | None:
-        """How many steps are done, or None if this is not the same job, or its work is damaged."""
+    def load(self) -> int:
+        """How many steps need not be done again. Work that this job would not have made is refused."""
         try:
             found = json.loads(self.path.read_bytes())
-            version, done, job = found["version"], int(found["done"]), found["job"]
+            version, done, job = found["version"], found["done"], found["job"]
         except (OSError, ValueError, LookupError, TypeError):
-            return None
-        is_old = version == 1 and job == first_fingerprint(*self._facts)
-        if not (is_old or (version, job) == (VERSION, self._fingerprint)):
-            return None
-        # An old journal says too little of its job, so all of its work is checked.
-        return done if not done or self._job.agrees(done, every_block=is_old) else None
+            version = done = job = None
+        if version not in range(1, VERSION + 1) or not isinstance(done, int) or done < 0:
+            raise self._refusal("its journal cannot be read by this version of framefuse")
+        is_sure = job is not None and (version, job) == (VERSION, self._fingerprint)
+        if not is_sure:  # Coarser levels are quicker to make again than to check.
+            done = min(done, self._job.blocks.array.npartitions)
+        if done and (difference := self._job.difference(done, is_sure=is_sure)):
+            raise self._refusal(difference)
+        return done
 
     def save(self, done: int) -> None:
         entry = {"version": VERSION, "job": self._fingerprint, "done": done}
         write_sidecar(self.path, json.dumps(entry).encode())
+
+    def _refusal(self, cause: str) -> ValueError:
+        return ValueError(
+            f"{self.path.parent} is damaged, or is from a different job: {cause}. It is left as it was. "
+            "Finish it with the input, options, memory budget and release of framefuse that began it, "
+            "choose another name, or pass overwrite=True (--overwrite) alone to discard it and start again"
+        )

@@ -51,6 +51,16 @@ def store_block(conversion: Conversion, piece: Piece, block: np.ndarray) -> tupl
     return own.clipped, own.missing
 
 
+def block_agrees(conversion: Conversion, piece: Piece, block: np.ndarray) -> bool:
+    stored, again = piece.read(), replace(conversion)(np.asarray(block)).reshape(piece.shape)
+    if conversion.source.kind != "f":
+        return np.array_equal(again, stored)
+    # Another processor may round differently.
+    peak = np.abs(stored[np.isfinite(stored) & (stored != conversion.nodata)].astype(float)).max(initial=0)
+    slack = min(1e-5, 100 * float(np.finfo(conversion.source).eps)) * peak
+    return np.allclose(again, stored, rtol=0, atol=slack, equal_nan=True)
+
+
 def store_halved(nodata: Any, piece: Piece, finer: Piece) -> tuple[int, int]:
     """The mean of the usable pixels of each 2 x 2."""
     fine = finer.read()

@@ -6,14 +6,11 @@ from pathlib import Path
 
 import locket
 
-from ...input.source import files_behind
 from ...output.conversion import Conversion
 from ...output.destination import check_destination, check_room, unfinished
 from ...output.outgoing import Outgoing
 from .job import ZARR_FORMATS, StoreJob
 from .journal import Journal
-
-_REMEDY = "pass overwrite=True (--overwrite) alone to start again"
 
 
 def write_store(
@@ -25,7 +22,7 @@ def write_store(
     if not staging.exists():
         check_room(place.parent, stack.layout.nbytes)  # before a huge graph is laid out
     job = StoreJob(staging / "store", stack.arranged("pvtczyx"), conversion, version)
-    journal = Journal(staging / "job.json", job, files_behind(stack.data))
+    journal = Journal(staging / "job.json", job)
     staging.mkdir(exist_ok=True)
     lock = locket.lock_file(staging / "lock", timeout=0)
     try:
@@ -36,10 +33,6 @@ def write_store(
         ) from None
     try:
         done = journal.load() if resume and journal.path.exists() else 0
-        if done is None:
-            raise ValueError(
-                f"{staging} is damaged, or is from a different job (other input, options or version); {_REMEDY}"
-            )
         if not done:
             journal.path.unlink(missing_ok=True)
             shutil.rmtree(job.root, ignore_errors=True)
