@@ -88,7 +88,7 @@ contributions:
         "*.h264", "*.264", "*.mjpeg", "*.mjpg", "*.png", "*.jpg", "*.jpeg", "*.bmp", "*.webp", "*.pgm",
         "*.ppm", "*.tga", "*.sgi", "*.dpx", "*.exr", "*.jp2", "*.nc", "*.nc4", "*.nd2", "*.czi",
         "*.lif", "*.h5", "*.hdf5", "*.npy", "*.flo", "*.mrc", "*.mrcs", "*.rec", "*.st",
-        "*.dng", "*.cr2", "*.nef", "*.arw", "*.ser", "*.fits", "*.fit", "*.fts", "*.fits.fz",
+        "*.dng", "*.cr2", "*.nef", "*.arw", "*.ser", "*.fits", "*.fit", "*.fts", "*.fits.fz", "*.companion.ome",
       ]
   writers:
     - command: framefuse.write

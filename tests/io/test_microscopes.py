@@ -14,7 +14,7 @@ import pytest
 from click.testing import CliRunner
 
 from framefuse.cli.app import app
-from framefuse.io import read
+from framefuse.io import read, write
 
 
 def pixels(*shape, dtype="uint16"):
@@ -74,13 +74,14 @@ def planes(data, dims):
     return [(data[at], dict(zip(dims, at, strict=True))) for at in np.ndindex(*data.shape[: len(dims)])]
 
 
-def save_lif(path, images):
+def save_lif(path, images, metres=None):
     """`images` gives for each name an array, and Leica's number for each axis, with 0 for the channels."""
     elements, blocks = "", b""
     for name, (data, kinds) in images.items():
         dims, starts = "", [0]
         for kind, size, stride in zip(kinds, data.shape, data.strides, strict=True):
             origin, length, unit = {4: (0, 2.5, "s"), 5: (5e-7, 1e-8, "m")}.get(kind, (0, 2e-7, "m"))
+            length = (metres or {}).get(kind, length)
             if kind == 0:
                 starts = range(0, size * stride, stride)
                 continue
@@ -297,3 +298,95 @@ def test_a_cut_file_is_refused_on_opening(tmp_path, suffix, kept):
     path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
     with pytest.raises(OSError, match=r"cut\..* truncated"):
         read(path)
+
+
+@pytest.mark.parametrize(
+    ("dims", "samples", "axes", "word"),
+    [
+        ("H", (), "pyx", "phase"),
+        ("THC", (), "tpcyx", "phase"),
+        ("SH", (), "pvyx", "phase"),
+        ("C", (3,), "pyxc", "channel"),
+    ],
+)
+def test_czi_detectors_and_colour_channels_are_not_time(tmp_path, dims, samples, axes, word):
+    data = pixels(*[2] * len(dims), 6, 7, *samples)
+    path = save_czi(tmp_path / "a.czi", planes(data, dims))
+    assert_holds(stack := read(path), axes, data)
+    assert list(stack["v" if "v" in axes else "p"]) == [f"{word} 0", f"{word} 1"]
+    write(tmp_path / "a.ome.tif", stack)
+    assert_holds(read(tmp_path / "a.ome.tif"), axes, data)
+
+
+def test_depths_without_a_spacing_and_rotations_are_not_time(tmp_path):
+    data = pixels(3, 6, 7)
+    assert_holds(read(save_czi(tmp_path / "a.czi", planes(data, "Z"))), "zyx", data)
+    assert_holds(read(save_lif(tmp_path / "a.lif", {"Turn": (data, [6, 2, 1])})), "pyx", data)
+
+
+@pytest.mark.parametrize(
+    ("labels", "axes"),
+    [
+        ("wavelength y x", "cyx"),
+        ("y x wavelength", "yxc"),
+        ("angle height width", "pyx"),
+        ("z height width", "zyx"),
+        ("timepoint y x", "tyx"),
+        ("dim_0 dim_1 dim_2", "tyx"),
+    ],
+)
+def test_hdf5_labels_of_other_axes(tmp_path, labels, axes):
+    data = pixels(5, 6, 7)
+    assert_holds(read(save_hdf5(tmp_path / "a.h5", data, DIMENSION_LABELS=labels.split())), axes, data)
+
+
+def test_info_names_a_lone_channel(tmp_path):
+    path = save_czi(tmp_path / "a.czi", planes(pixels(3, 6, 7), "T"))
+    write(tmp_path / "a.ome.tif", read(path))
+    for each in (path, tmp_path / "a.ome.tif"):
+        assert "c           DAPI\n" in CliRunner().invoke(app, ["info", str(each)]).output
+
+
+def test_lif_scanned_in_xzy(tmp_path):
+    data = pixels(2, 4, 2, 6, 7)
+    path = save_lif(tmp_path / "a.lif", {"Series": (data, [4, 2, 0, 3, 1])}, {2: 3e-7, 3: 5e-7})
+    assert_holds(stack := read(path), "tyczx", data)
+    assert [step(stack, axis) for axis in "zyx"] == [(0.5, "µm"), (0.3, "µm"), (0.2, "µm")]
+
+
+def test_a_short_lif_image_does_not_spoil_the_others(tmp_path):
+    data = pixels(5, 6, 7)
+    images = {"Stopped": (data[:3], [4, 2, 1]), "Whole": (data, [4, 2, 1]), "Part": (data[0, :4], [2, 1])}
+    content = save_lif(tmp_path / "a.lif", images).read_bytes()
+    for size in "34":
+        content = content.replace(*(f'Elements="{n}"'.encode("utf-16-le") for n in (size, 9)))
+    (tmp_path / "a.lif").write_bytes(content)
+    assert_holds(read(tmp_path / "a.lif", image="Whole"), "tyx", data)
+    with pytest.warns(UserWarning, match="stopped after 3 of 9"):
+        assert_holds(read(tmp_path / "a.lif", image="Stopped"), "tyx", data[:3])
+    with pytest.raises(OSError, match="'Part' holds fewer pixels"):
+        read(tmp_path / "a.lif", image="Part")
+
+
+@pytest.mark.parametrize(("order", "sequence", "axes"), [("<", 0, "ctz"), (">", 1, "tzc"), ("<", 2, "tcz")])
+def test_deltavision(tmp_path, order, sequence, axes):
+    shape = [{"t": 3, "z": 4, "c": 2}[axis] for axis in axes]
+    data, header, records = pixels(*shape, 6, 7), bytearray(1024), np.zeros((*shape, 40), order + "f4")
+    records[..., 9] = 1 + 2.5 * np.indices(shape)[axes.index("t")]
+    for at, codes, *values in (
+        (0, "4i", 7, 6, 24, 6),
+        (40, "3f", 0.08, 0.08, 0.2),
+        (92, "ih", records.nbytes, -16224),
+        (128, "2h", 8, 32),
+        (180, "2h", 3, sequence),
+        (196, "3h", 2, 435, 528),
+    ):
+        struct.pack_into(order + codes, header, at, *values)
+    path = tmp_path / "a.dv"
+    path.write_bytes(header + records.tobytes() + data.astype(order + "u2").tobytes())
+    assert_holds(stack := read(path), axes + "yx", data)
+    assert [step(stack, axis) for axis in "tzx"] == [(2.5, "s"), (0.2, "µm"), (0.08, "µm")]
+    assert stack.optics == {"emission_nm": {"435 nm": 435, "528 nm": 528}}
+    (tmp_path / "cut.dv").write_bytes(path.read_bytes()[:-1])
+    with pytest.raises(OSError, match="truncated"):
+        read(tmp_path / "cut.dv")

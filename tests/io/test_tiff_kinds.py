@@ -242,3 +242,79 @@ def test_a_stopped_micro_manager_acquisition(tmp_path):
         stack = read(path)
     np.testing.assert_array_equal(stack, data[:4].reshape(2, 2, 8, 8))
     assert (list(stack.c), stack.t[1], stack.x[1]) == (["a", "b"], 0.5, 0.65)
+
+
+def save_slow_stacks(path, pages, averaged=1):
+    """Of 3 slices, each with 2 saved frames of 2 channels."""
+    settings = ["hChannels.channelSave = [1;2]", "hStackManager.numSlices = 3"]
+    settings += [f"hStackManager.framesPerSlice = {2 * averaged}", f"hScan2D.logAverageFactor = {averaged}"]
+    with tifffile.TiffWriter(path) as writer:
+        for page in pages:
+            writer.write(page, software="\n".join(f"SI.{line}" for line in settings), metadata=None)
+    return path
+
+
+@pytest.mark.parametrize("averaged", [1, 4])
+def test_scanimage_repeated_slow_stacks_keep_their_depths_apart(tmp_path, averaged):
+    data = pixels(2, 3, 2, 2, 8, 8, dtype="int16")
+    pages = data.reshape(-1, 8, 8)
+    stack = read(save_slow_stacks(tmp_path / "a.tif", pages, averaged))
+    assert stack.dims == tuple("ztcyx")
+    np.testing.assert_array_equal(stack, np.concatenate(data, axis=1))
+    for count, whole in ((18, data[0]), (10, data[0, :2])):
+        path = save_slow_stacks(tmp_path / f"{count}.tif", pages[:count], averaged)
+        with pytest.warns(UserWarning, match="ends within a stack"):
+            np.testing.assert_array_equal(read(path), whole)
+
+
+@pytest.mark.parametrize(
+    ("stored", "axes"), [("HYX", "cyx"), ("AYX", "pyx"), ("ECYX", "pcyx"), ("CYXS", "pyxc"), ("QYX", "tyx")]
+)
+def test_an_axis_that_is_named_otherwise_is_not_time(tmp_path, stored, axes):
+    data = pixels(*({"Y": 8, "X": 9, "S": 3}.get(axis, 2) for axis in stored))
+    photometric = "rgb" if "S" in stored else "minisblack"
+    tifffile.imwrite(tmp_path / "a.tif", data, photometric=photometric, metadata={"axes": stored})
+    stack = read(tmp_path / "a.tif")
+    assert stack.dims == tuple(axes)
+    np.testing.assert_array_equal(stack, data)
+
+
+def save_set(folder, data, holder):
+    """One file for each time. Only `holder` has the XML."""
+    start = '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="urn:uuid:{}">'
+    names = [f"t{t}.ome.tif" for t in range(len(data))]
+    planes = "".join(
+        f'<TiffData FirstT="{t}" IFD="0"><UUID FileName="{name}">urn:uuid:{name}</UUID></TiffData>'
+        for t, name in enumerate(names)
+    )
+    xml = start.format(holder) + (
+        '<Image ID="Image:0"><Pixels DimensionOrder="XYZCT" Type="uint16" SizeX="9" SizeY="8" SizeZ="1" SizeC="1" '
+        f'SizeT="{len(data)}" PhysicalSizeX="0.5"><Channel Name="GFP"/>{planes}</Pixels></Image></OME>'
+    )
+    (folder / holder).write_text(xml)
+    for name, plane in zip(names, data, strict=True):
+        stub = start.format(name) + f'<BinaryOnly MetadataFile="{holder}" UUID="urn:uuid:{holder}"/></OME>'
+        tifffile.imwrite(folder / name, plane, metadata=None, description=xml if name == holder else stub)
+
+
+@pytest.mark.parametrize("holder", ["a.companion.ome", "t1.ome.tif"])
+def test_any_member_opens_an_ome_set(tmp_path, holder):
+    save_set(tmp_path, data := pixels(4, 8, 9), holder)
+    for name in (holder, "t0.ome.tif", "t2.ome.tif", "*", ""):
+        stack = read(tmp_path / name)
+        assert (stack.dims, float(stack.x[1]), stack.c.item()) == (tuple("tyx"), 0.5, "GFP")
+        np.testing.assert_array_equal(stack, data)
+    np.testing.assert_array_equal(read(tmp_path / "t[23].ome.tif"), data[2:])
+    np.testing.assert_array_equal(read(tmp_path / "t2.ome.tif", axes="yx"), data[2])
+    (tmp_path / "copy.tif").write_bytes((tmp_path / "t2.ome.tif").read_bytes())
+    with pytest.warns(UserWarning, match="does not list copy.tif"):
+        np.testing.assert_array_equal(read(tmp_path / "copy.tif"), data[2])
+
+
+@pytest.mark.parametrize("holder", ["a.companion.ome", "t1.ome.tif"])
+def test_a_member_of_an_incomplete_set_is_read_alone(tmp_path, holder):
+    save_set(tmp_path, data := pixels(4, 8, 9), holder)
+    for lost in ("t3.ome.tif", holder):
+        (tmp_path / lost).unlink()
+        with pytest.warns(UserWarning, match="own pages.*missing"):
+            np.testing.assert_array_equal(read(tmp_path / "t2.ome.tif"), data[2])

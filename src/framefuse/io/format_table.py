@@ -103,12 +103,14 @@ NETCDF = Format(
     needs=("h5netcdf", "geo"),
     in_folders=False,
 )
+MRC = _microscope("MRC", ".mrc .mrcs .rec .st", rb".{208}MAP[ \0]", "mrcfile")
 
 # The first match counts, so special cases come before what they are cases of.
 FORMATS = (
     ZARR,
     GEOTIFF,
     TIFF,
+    Format("OME-XML", ".tiff", "", ".companion.ome", in_folders=False, gives_way=True),
     RAW,
     Format("SER", ".ser", "", ".ser", rb"LUCAM-RECORDER", in_folders=False, gives_way=True),
     Format(
@@ -133,10 +135,20 @@ FORMATS = (
     _microscope("HDF5", ".h5 .hdf5", _HDF5, "h5py"),
     Format("NumPy", ".npy", ".npy", "", rb"\x93NUMPY", in_folders=False),
     Format("Middlebury flow", ".flo", ".flo", "", rb"PIEH", dtypes=("float32",)),
-    _microscope("MRC", ".mrc .mrcs .rec .st", rb".{208}MAP[ \0]", "mrcfile"),
+    MRC,
+    # It shares .dv with video. Its mark is in some MRC files too, whose units and axes are MRC's.
+    Format(
+        "DeltaVision",
+        ".microscopes.deltavision",
+        only_reads=".dv",
+        signature=rb".{12}([\0-\7]\0{3}.{80}\xa0\xc0|\0{3}[\0-\7].{80}\xc0\xa0)",
+        confirm=lambda path: format_to_read(path) is not MRC,
+        in_folders=False,
+    ),
 )
 # Their first bytes mislead: raw pixels, a run of JPEG pictures, HDF5, or (an old ND2) JPEG 2000.
 _KNOWN_BY_NAME = {".yuv": rb"", ".mjpeg": rb"\xff", ".mjpg": rb"\xff", ".nc": _HDF5, ".nd2": rb"\0\0\0\x0cjP"}
+_KNOWN_BY_NAME[".ome"] = rb"(\xef\xbb\xbf)?\s*<"  # XML, which could be anything
 
 
 def format_to_read(path: Path) -> Format | None:

@@ -41,6 +41,8 @@ def _facts(stack: "xr.DataArray") -> Iterator[tuple[str, object]]:
     for dim in stack.dims:
         if dim in stack.coords:
             yield str(dim), _describe_coordinate(stack.coords[dim])
+    if "c" in stack.coords and not stack.coords["c"].ndim:
+        yield "c", stack.coords["c"].item()
     for name in ("frame_rate", "start_time", "nodata", "white_level"):
         if stack.attrs.get(name) is not None:
             yield name.replace("_", " "), stack.attrs[name]

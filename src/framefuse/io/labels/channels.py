@@ -70,8 +70,7 @@ def with_channels(
         names = channel_names(layout)
         if names is None and any(each.name for each in channels):
             names = distinct([each.name or str(n) for n, each in enumerate(channels)])
-            if "c" in layout.axes:
-                coords["c"] = Coordinate(np.array(names))
+            coords["c"] = Coordinate(np.array(names if "c" in layout.axes else names[0]))
         keys = distinct(names or [str(n) for n in range(count)])
         for fields, target in ((_SHOWN, attrs), (_LIGHT, optics)):
             for field, attribute in fields.items():

@@ -21,6 +21,8 @@ from ...labels.layout import Layout
 from .reader import Image, Unsupported, clock, grid, open_images
 
 _LETTERS = {"M": "p", "V": "v", "T": "t", "Z": "z", "C": "c"}
+# Phases are also an Airyscan's detectors. Channels need a word if each is in colour.
+_WORDS = {"H": "phase", "R": "rotation", "I": "illumination", "B": "block", "C": "channel"}
 _JPEG, _JPEG_XR, _ZSTD, _ZSTD_WITH_HEADER = 1, 4, 5, 6
 
 
@@ -131,7 +133,8 @@ def _scene(path: Path, name: str, blocks: list[_Block], xml: ElementTree.Element
     axes = letters.replace("c", "?") + "yxc" if samples else letters + "yx"
     shape = (*(len(steps[dim]) for dim in dims), height, width, *samples)
     layout = Layout(axes, shape, dtype, {}, {"rgb": True} if samples else {})
-    return Image(name, _labelled(layout, xml, seconds, steps), read, in_parts=pasted)
+    others = [_WORDS.get(dim, dim) for dim, axis in zip(dims, axes, strict=False) if axis == "?"]
+    return Image(name, _labelled(layout, xml, seconds, steps), read, in_parts=pasted, others=others)
 
 
 def _pixels(entry: Any) -> np.ndarray:

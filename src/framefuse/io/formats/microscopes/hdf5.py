@@ -12,11 +12,15 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ....stack.axes import axes_of, check_axes, letters_for
+from ....stack.axes import axes_of, check_axes, letter_for, letters_for
 from ...input.source import Reader, Request
 from ...labels.channels import Channel, hex_color, positive, with_channels
 from ...labels.layout import Coordinate, Layout
+from ...labels.other_axes import with_other_axes
 from .reader import Image, Unsupported, clock, grid, open_images
+
+# Labels that say nothing, or that may well mean time.
+_VAGUE = re.compile(r"^.?$|^(dim|axis|phony|time)|frame|image|index|page|stack|^t[\W_]", re.IGNORECASE)
 
 
 def open_file(path: Path, request: Request) -> Reader:
@@ -74,6 +78,20 @@ def _axes(dataset: Any) -> str:
     for names in namings:
         with suppress(ValueError):
             return check_axes(letters_for(names) or "", dataset.shape)
+    names = next((names for names in namings if len(names) == dataset.ndim), [""] * dataset.ndim)
+    letters, guess = "".join(map(letter_for, names)), _guessed_axes(dataset)
+    if not {"y", "x"} <= set(letters):  # only the labels before the plane count
+        split = guess.index("y")
+        letters = letters[:split] + guess[split:]
+    words = [
+        "" if _VAGUE.search(name) else name for name, axis in zip(names, letters, strict=True) if axis == "?"
+    ]
+    letters = with_other_axes(Layout(letters, dataset.shape, dataset.dtype), words).axes
+    is_labelled = any(words) or "?" not in letters
+    return letters if is_labelled and len(set(letters)) == len(letters) else guess
+
+
+def _guessed_axes(dataset: Any) -> str:
     if dataset.ndim == 3 and np.size(dataset.attrs.get("element_size_um", ())) == 3:
         return "zyx"
     if dataset.ndim == 2 or (dataset.ndim <= 4 and dataset.shape[-1] in (3, 4)):
@@ -117,9 +135,7 @@ def _big_data_viewer(file: Any, setup: str, times: list[str]) -> Image:
     first = volumes[0][0]
     dtype = np.dtype("uint16") if first.dtype == np.int16 else first.dtype  # Java has no unsigned type
     image = _volumes(setup, volumes, first.shape, dtype)
-    steps = _element_size(image.layout, first)
-    # Its z is depth, even where only the XML file beside it gives the spacing.
-    return replace(image, layout=replace(image.layout, coords=steps, order=image.layout.axes))
+    return replace(image, layout=replace(image.layout, coords=_element_size(image.layout, first)))
 
 
 def _imaris(file: Any) -> Image:

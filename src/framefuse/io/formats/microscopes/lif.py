@@ -1,5 +1,6 @@
 """Leica's LIF. liffile parses the container; an image is a block of bytes with a stride for each dimension."""
 
+import math
 import re
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -15,7 +16,7 @@ from ...labels.channels import Channel, positive, with_channels
 from ...labels.layout import Layout
 from .reader import Image, Unsupported, clock, grid, open_images
 
-_X, _Y, _Z, _T, _EMISSION, _EXCITATION, _TILES = 1, 2, 3, 4, 5, 9, 10
+_X, _Y, _Z, _T, _EMISSION, _ROTATION, _EXCITATION, _TILES = 1, 2, 3, 4, 5, 6, 9, 10
 _LETTERS = {_X: "x", _Y: "y", _Z: "z", _T: "t", _TILES: "p"}
 _COLORS = {"Red": "FF0000", "Green": "00FF00", "Blue": "0000FF", "Gray": "FFFFFF"}
 _COLORS |= {"Cyan": "00FFFF", "Magenta": "FF00FF", "Yellow": "FFFF00"}
@@ -59,18 +60,30 @@ def _images(path: Path, folder: str, opened: ExitStack) -> tuple[list[Image], bo
 
 def _image(path: Path, image: Any) -> Image:
     element, block = image.xml_element, image.memory_block
-    if block.frames:
-        raise Unsupported("keeps its pixels in other files; save the project as one .lif")
-    if block.offset + block.size > path.stat().st_size:
-        raise ValueError(f"it ends inside the image {image.path!r}")
     every = [_dimension(each) for each in element.iterfind(f"{_DESCRIPTION}/Dimensions/DimensionDescription")]
     dims = sorted((dim for dim in every if dim.size > 1), key=lambda dim: -dim.stride)
-    # The plane is what was scanned first: x and y, or x and z in a section, or x and t in a line scan.
-    down, across = [_Dimension(_Y, 1, 0, 0, 0, "")] * max(0, 2 - len(dims)) + dims[-2:]
     described = element.findall(f"{_DESCRIPTION}/Channels/ChannelDescription")
     starts = [int(each.attrib["BytesInc"]) for each in described]
     types = [_dtype(each) for each in described]
     dtype = np.result_type(*types)
+    warning, error = None, None
+    lacking = max(starts) + sum((dim.size - 1) * dim.stride for dim in dims) + 1 - block.size  # bytes
+    if block.frames:
+        error = Unsupported("keeps its pixels in other files; save the project as one .lif")
+    elif block.offset + block.size > path.stat().st_size:
+        error = ValueError(f"it ends inside the image {image.path!r}")
+    elif lacking > 0:  # a scan that was stopped still states the size that was planned
+        done = dims[0].size - math.ceil(lacking / dims[0].stride) if len(dims) > 2 else 0
+        if done > 0 and max(starts) < dims[0].stride:
+            warning = f"{image.path!r} in {path.name} was stopped after {done} of {dims[0].size} steps"
+            dims = [replace(dims[0], size=done)] * (done > 1) + dims[1:]
+        else:
+            error = ValueError(f"the image {image.path!r} holds fewer pixels than it should")
+
+    # The plane is x and y. With no y, it is x and z in a section, or x and t in a line scan.
+    scanned = dims
+    dims = sorted(scanned[:-1], key=lambda dim: dim.kind == _Y) + scanned[-1:]
+    down, across = [_Dimension(_Y, 1, 0, 0, 0, "")] * max(0, 2 - len(dims)) + dims[-2:]
     is_colour = len(described) == 3 and across.stride == 3 * dtype.itemsize
     if is_colour:
         starts = [
@@ -83,8 +96,6 @@ def _image(path: Path, image: Any) -> Image:
     bands = list(np.ndindex(*(dim.size for dim in spectral), len(described)))
     strides = [dim.stride for dim in spectral]
     offsets = [starts[band[-1]] + sum(n * by for n, by in zip(band, strides, strict=False)) for band in bands]
-    if max(starts) + sum((dim.size - 1) * dim.stride for dim in dims) >= block.size:
-        raise ValueError(f"the image {image.path!r} holds fewer pixels than it should")
 
     def band(start: int, channel: int, rows: slice, columns: slice) -> np.ndarray:
         own = types[bands[channel][-1]]
@@ -103,6 +114,10 @@ def _image(path: Path, image: Any) -> Image:
     plane, channel = [("y", down.size), ("x", across.size)], [("c", len(bands))] * (len(bands) > 1)
     axes, shape = zip(*sizes, *(plane + channel if is_colour else channel + plane), strict=True)
     layout = Layout("".join(axes), shape, dtype, {}, {"rgb": True} if is_colour else {})
+    if dims != scanned and scanned[-2].kind in (_Z, _T) and len(set(axes)) == len(axes):
+        # As in xzy: the axes keep the order of the scan, so y changes places with what was scanned before it.
+        rows = _LETTERS[scanned[-2].kind]
+        layout = replace(layout, order=layout.axes.translate(str.maketrans("y" + rows, rows + "y")))
     named = {_LETTERS.get(dim.kind, "?"): dim for dim in leading} | {"y": down, "x": across}
     steps = {axis: abs(dim.step) * 1e6 for axis, dim in named.items() if axis in "zyx" and dim.unit == "m"}
     layout.coords.update(grid(layout.sizes, steps))
@@ -114,7 +129,8 @@ def _image(path: Path, image: Any) -> Image:
     layout = with_channels(
         layout, channels, lens.get("NumericalAperture"), lens.get("RefractionIndex"), modes
     )
-    return Image(image.path, layout, read, in_parts=True)
+    others = ["rotation" if dim.kind == _ROTATION else "" for dim in leading if dim.kind not in _LETTERS]
+    return Image(image.path, layout, read, in_parts=True, others=others, warning=warning, error=error)
 
 
 def _dimension(element: Any) -> _Dimension:

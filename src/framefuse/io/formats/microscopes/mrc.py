@@ -58,4 +58,4 @@ def _images(path: Path, opened: ExitStack) -> tuple[list[Image], bool]:
         mapped = np.memmap(path, stored, "r", start, (math.prod(layout.shape),)).reshape(layout.shape)
         return np.array(mapped[place][rows, columns])
 
-    return [Image("", layout, read, in_parts=True)], False
+    return [Image("", layout, read, in_parts=True, z_may_be_time=True)], False

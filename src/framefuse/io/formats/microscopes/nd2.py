@@ -33,6 +33,7 @@ def _positions(path: Path, opened: ExitStack) -> tuple[list[Image], bool]:
     sizes = leading | {"Y": height, "X": width} | ({"S": samples} if samples > 1 else {})
     axes = "".join(_LETTERS.get(axis, "?") for axis in sizes)
     axes = axes.replace("c", "?", axes.count("c") - 1) if axes.count("c") > 1 else axes
+    others = ["channel" if own == "C" else "" for own, axis in zip(sizes, axes, strict=True) if axis == "?"]
 
     def frame_at(at: dict[str, int]) -> int:
         return int(np.ravel_multi_index([at.get(axis, 0) for axis in planned], tuple(planned.values())))
@@ -54,7 +55,7 @@ def _positions(path: Path, opened: ExitStack) -> tuple[list[Image], bool]:
                 ]
                 seconds = [frame.channels[0].time.relativeTimeMs / 1000 for frame in frames]
         layout = Layout(axes, tuple(sizes.values()), file.dtype, {}, {"rgb": True} if samples > 1 else {})
-        return Image(name, _labelled(layout, file, seconds), partial(read, position))
+        return Image(name, _labelled(layout, file, seconds), partial(read, position), others=others)
 
     points: list[Any] = [loop for loop in file.experiment if loop.type == "XYPosLoop"]
     names = [point.name or "" for loop in points for point in loop.parameters.points] or [""]

@@ -2,6 +2,7 @@
 
 import math
 import struct
+import warnings
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -14,6 +15,7 @@ from ...input.images import choose_images, describe
 from ...input.source import TILE_SIDE, Reader, Request, check_plane_size, damaged, is_large
 from ...labels.channels import distinct, positive
 from ...labels.layout import Coordinate, Layout, spaced, step_of
+from ...labels.other_axes import with_depth, with_other_axes
 
 _LIBRARY_ERRORS = (ValueError, LookupError, TypeError, ArithmeticError, AssertionError, AttributeError)
 _FILE_ERRORS = (OSError, EOFError, RuntimeError, SyntaxError, struct.error, zlib.error)
@@ -31,6 +33,11 @@ class Image:
     layout: Layout
     read: Callable[[tuple[int, ...], slice, slice], np.ndarray]
     in_parts: bool = False  # whether part of a plane costs less than the whole
+    others: Sequence[str] = ()  # the file's word for each "?" among the axes
+    z_may_be_time: bool = False  # if it has no spacing
+    # These count only once the image is chosen, so that it does not spoil the file's other images.
+    warning: str | None = None
+    error: ValueError | None = None
 
 
 # Given a stack on which to leave the open file: its images, and whether they are stage positions.
@@ -43,7 +50,14 @@ def open_images(path: Path, request: Request, find: Finder) -> Reader:
             images, are_positions = find(opened)
         listed = [(each.name, _description(each.layout)) for each in images]
         together = are_positions and len({shape for _, shape in listed}) == 1
+        together &= not any(each.error for each in images)
         chosen = choose_images(path, listed, request.image, together=together)
+        for image in (images[n] for n in chosen):
+            if image.error:
+                with _parsing(path):
+                    raise image.error
+            if image.warning:
+                warnings.warn(image.warning, stacklevel=2)
         return _ImageReader(path, [images[n] for n in chosen], str(chosen), opened)
 
 
@@ -92,7 +106,8 @@ class _ImageReader(Reader):
         check_plane_size(path, self.plane_size * all(self._leading), layout.dtype)
         if images[0].in_parts and is_large(*layout.shape[split : split + 2]):
             self.tile = TILE_SIDE, TILE_SIDE
-        self.layout = layout if len(images) == 1 else _as_positions(images)
+        layout = with_other_axes(layout if len(images) == 1 else _as_positions(images), images[0].others)
+        self.layout = layout if images[0].z_may_be_time else with_depth(layout)
         self._opened = opened.pop_all()
 
     def plane(self, index: int) -> np.ndarray:
@@ -116,4 +131,5 @@ def _as_positions(images: list[Image]) -> Layout:
         names = [f"{name} tile {n}" for name in names for n in range(shape[0])]
         axes, shape = axes[1:], shape[1:]
     coords = layout.coords | {"p": Coordinate(np.array(names))}
-    return replace(layout, axes="p" + axes, shape=(len(names), *shape), coords=coords)
+    order = layout.order and "p" + layout.order.removeprefix("p")
+    return replace(layout, axes="p" + axes, shape=(len(names), *shape), coords=coords, order=order)

@@ -1,6 +1,7 @@
 """The TIFFs of Zeiss LSM, MetaMorph, ScanImage and Micro-Manager, which keep their labels in fields of their own."""
 
 import re
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -27,15 +28,18 @@ def with_instrument_labels(layout: Layout, tif: tifffile.TiffFile) -> Layout:
     return layout
 
 
-def scanimage_axes(tif: tifffile.TiffFile, pages: int) -> dict[str, int]:
-    """From the pages that there are: an acquisition may have been stopped early, or split among files."""
+def scanimage_axes(tif: tifffile.TiffFile, pages: int, *, keep_all: bool) -> tuple[dict[str, int], list[int]]:
+    """The axes, and the pages in their order.
+
+    From the pages that there are: an acquisition may have been stopped early, or split among files.
+    """
     settings = _scanimage_settings(tif)
     channels = np.size(settings.get("hChannels.channelSave", 1))
     channels = int(settings.get("acq.numberOfChannelsSave", channels))
     frames, left_over = divmod(pages, channels)
     if left_over:
         raise ValueError(f"its {pages} pages do not make whole frames of {channels} channels")
-    sizes = {"t": frames}
+    sizes, numbers = {"t": frames}, np.arange(pages)
     slices = settings.get("hStackManager.actualNumSlices", settings.get("hStackManager.numSlices", 1))
     slices = int(positive(slices) or 1) if settings.get("hStackManager.enable", True) else 1
     if settings.get("hFastZ.enable") and slices > 1:
@@ -48,9 +52,29 @@ def scanimage_axes(tif: tifffile.TiffFile, pages: int) -> dict[str, int]:
                 "pass axes= to read its pages as they are, such as axes='tyx'"
             )
         sizes = {"t": frames // depth, "z": depth}
-    elif slices > 1 and frames % slices == 0:
-        sizes = {"z": slices, "t": frames // slices}
-    return {axis: size for axis, size in (sizes | {"c": channels}).items() if size > 1}
+    elif slices > 1:
+        # A slow stack takes all its frames at one depth before it moves on, and may then start again.
+        each = _frames_per_slice(settings) or (0 if frames % slices else frames // slices)
+        if 0 < each <= frames and not (keep_all and frames % (slices * each)):
+            depth = min(slices, frames // each)
+            volumes = frames // (depth * each)
+            if frames % (slices * each):
+                warnings.warn(
+                    f"{tif.filename} ends within a stack of {slices} slices; of its {frames} frames, the "
+                    f"{volumes * depth * each} that make whole {'stacks' if depth == slices else 'slices'} are read",
+                    stacklevel=2,
+                )
+            sizes = {"z": depth, "t": volumes * each}
+            numbers = numbers[: volumes * depth * each * channels].reshape(volumes, depth, -1).swapaxes(0, 1)
+    return {
+        axis: size for axis, size in (sizes | {"c": channels}).items() if size > 1
+    }, numbers.ravel().tolist()
+
+
+def _frames_per_slice(settings: dict[str, Any]) -> int:
+    """Those that are saved, after averaging. 0 if unknown."""
+    scanned = positive(settings.get("hStackManager.framesPerSlice")) or 0
+    return int(scanned // (positive(settings.get("hScan2D.logAverageFactor")) or 1))
 
 
 def _scanimage_settings(tif: tifffile.TiffFile) -> dict[str, Any]:
@@ -69,6 +93,8 @@ def _scanimage(layout: Layout, settings: dict[str, Any]) -> Layout:
     period = positive(settings.get("hRoiManager.scanFramePeriod")) or 0
     period *= positive(settings.get("hScan2D.logAverageFactor")) or 1
     period *= sizes.get("z", 1) if layout.axes.startswith("tz") else 1
+    if layout.axes.startswith("zt") and 0 < _frames_per_slice(settings) < sizes["t"]:
+        period = 0  # the settings do not say how long the focus took to move between the stacks
     step = settings.get("hStackManager.actualStackZStepSize", settings.get("hStackManager.stackZStepSize"))
     coords = grid(sizes, {"t": period}, "s") | grid(sizes, {"z": positive(step) or positive(step, -1)})
     saved = np.ravel(settings.get("hChannels.channelSave", []))

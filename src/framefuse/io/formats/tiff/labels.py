@@ -103,6 +103,8 @@ def ome_coords(images: list[ElementTree.Element], sizes: dict[str, int]) -> dict
         made_up = names == [f"Image{n}" for n in range(len(names))]  # by tifffile
         if len(names) == sizes.get(axis) and all(names) and not made_up:
             coords[axis] = Coordinate(np.array(names))
+        elif axis == "c" and axis not in sizes and len(names) == 1 and names[0]:
+            coords[axis] = Coordinate(np.array(names[0]))
     return coords
 
 

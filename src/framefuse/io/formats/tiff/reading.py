@@ -6,7 +6,7 @@ import struct
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,32 +18,81 @@ import tifffile
 from ...input.images import choose_images, describe
 from ...input.source import Reader, Request, check_plane_size, damaged
 from ...labels.layout import Layout
+from ...labels.other_axes import with_depth, with_other_axes
 from ...labels.record import with_record
 from ..microscopes.reader import Unsupported
 from .display import with_imagej_display, with_ome_display
 from .instruments import scanimage_axes, with_instrument_labels
 from .labels import ICC_TAG, NODATA_TAG, RECORD_TAG, ome_coords, read_coords
-from .structure import check_structure, letters_of, other_files, recorded_pages, series_of
+from .sets import described_set, metadata_file
+from .structure import check_structure, letters_of, other_axes, other_files, recorded_pages, series_of
 from .windows import chunk_of, read_segments, read_unbroken
 
 _PLAIN_KINDS = ("generic", "uniform", "scanimage")  # series whose axes tifffile took from no other field
 
 
 def open_file(path: Path, request: Request) -> Reader:
-    flags: dict[str, Any] = {"is_ome": False, "is_mmstack": False} if request.alone else {}
+    with path.open("rb") as file:
+        if path.suffix.lower() == ".ome" and file.read(2) not in (b"II", b"MM"):
+            return _open_set(path, path, request)
+    tif = _parsed(path, {"is_ome": False, "is_mmstack": False} if request.alone else {})
+    with ExitStack() as opened:
+        opened.enter_context(tif)
+        with _parsing(path):
+            source = metadata_file(path, tif)
+        if source is not None:
+            try:
+                reader = _open_set(path, source, request)
+            except OSError as error:
+                warnings.warn(
+                    f"only this file's own pages are read, as its OME set does not open: {error}",
+                    stacklevel=2,
+                )
+            else:
+                if request.axes is None or len(request.axes) == len(reader.layout.axes):
+                    return reader
+                reader.close()  # the axes are those of this file's own pages
+        opened.pop_all()
+    return _chosen(path, tif, request)
+
+
+def _open_set(path: Path, source: Path, request: Request) -> Reader:
+    """The set that `source` describes, of which the user named `path`."""
+    with _parsing(path):
+        member, xml = described_set(source)
+    reader = _chosen(path, _parsed(member, {"omexml": xml}), request, is_member=path != source)
+    reader.files = list(dict.fromkeys([*reader.files, member, source]))
+    return reader
+
+
+def _parsed(path: Path, flags: dict[str, Any]) -> tifffile.TiffFile:
     with path.open("rb") as file:
         is_big = b"+" in file.read(4)
     if is_big or path.stat().st_size < 2**31:
         flags["is_scanimage"] = False  # tifffile guesses at its pages, which is needed only past that size
     with _parsing(path):
-        tif = tifffile.TiffFile(path, **flags)
+        return tifffile.TiffFile(path, **flags)
+
+
+def _chosen(path: Path, tif: tifffile.TiffFile, request: Request, *, is_member: bool = False) -> Reader:
     try:
         with _parsing(path):
             check_structure(tif)
             found = series_of(tif)
             listed = [(each.name or "", describe(letters_of(each), each.shape, each.dtype)) for each in found]
-        together = len({(each.shape, each.dtype) for each in found}) == 1
-        chosen = choose_images(path, listed, request.image, together=together)
+        together, image = len({(each.shape, each.dtype) for each in found}) == 1, request.image
+        if is_member:
+            own = str(path.resolve())
+            holding = [
+                n
+                for n, each in enumerate(found)
+                if any(page is not None and page.parent.filehandle.path == own for page in each)
+            ]
+            if not holding:
+                raise OSError(f"its XML does not list {path.name}")
+            if image is None and not together and len(holding) == 1:
+                image = holding[0]
+        chosen = choose_images(path, listed, image, together=together)
         with _parsing(path):
             reader = _TiffReader(path, tif, [found[n] for n in chosen], request.axes)
         reader.part = f"{chosen[0]}+{len(chosen)}"
@@ -88,28 +137,27 @@ class _TiffReader(Reader):
         page = first.keyframe
         self._page_size, self._stored = page.size, np.dtype(first.dtype)
         check_plane_size(path, page.size, self._stored)
-        axes = letters_of(first)
+        axes, others = letters_of(first), other_axes(first)
         shape, self._pages = recorded_pages(path, first)
-        self._pages_each = len(self._pages)
         self.files = [path, *other_files(tif, series, self._pages)]
 
         if tif.pages.first.is_scanimage and axes.endswith("yx") and first.kind in _PLAIN_KINDS:
             try:
-                sizes = scanimage_axes(tif, self._pages_each)
+                sizes, self._pages = scanimage_axes(tif, len(self._pages), keep_all=given is not None)
             except Unsupported:
                 if given is None:
                     raise
-                sizes = {"?": self._pages_each}
+                sizes = {"?": len(self._pages)}
             axes, shape = "".join(sizes) + "yx", (*sizes.values(), *shape[-2:])
+        self._pages_each = len(self._pages)
         if axes.startswith("pp"):  # the tiles of each position
             axes, shape = axes[1:], (shape[0] * shape[1], *shape[2:])
         if len(series) > 1:
             axes, shape = ("p" if first.kind == "ome" else "?") + axes, (len(series), *shape)
+            others = others if first.kind == "ome" else ["", *others]
         attrs: dict[str, Any] = {}
         if "S" in first.axes and page.photometric in (tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR):
             attrs["rgb"] = True
-        if axes.count("c") > 1:
-            axes = axes.replace("c", "?", 1)
         with suppress(TypeError, ValueError):
             nodata = float(page.tags.valueof(NODATA_TAG))
             attrs["nodata"] = int(nodata) if self._stored.kind in "iu" and nodata.is_integer() else nodata
@@ -126,7 +174,8 @@ class _TiffReader(Reader):
             self.plane_size //= page.shaped[0]  # samples stored apart are planes of their own
         if isinstance(profile := page.tags.valueof(ICC_TAG), bytes):
             attrs["icc_profile"] = base64.b64encode(profile).decode()
-        self.layout = _labelled(Layout(axes, shape, dtype, {}, attrs), tif, series)
+        layout = with_other_axes(_labelled(Layout(axes, shape, dtype, {}, attrs), tif, series), others)
+        self.layout = with_depth(layout) if tif.is_lsm or tif.pages.first.is_scanimage else layout
 
     def plane(self, index: int) -> np.ndarray:
         with self._page(index) as (page, start):
@@ -168,7 +217,8 @@ class _TiffReader(Reader):
         with _parsing(self.files[0]):
             # Past 4 GB ImageJ lists only the first page, so unbroken data is read by its offset.
             start = series.dataoffset
-            page = series[self._pages[index]] if start is None else series.keyframe
+            index = self._pages[index]
+            page = series[index] if start is None else series.keyframe
             handle = page.parent.filehandle
             borrowed = handle.closed  # the other files of a set, which may be thousands, stay closed
             handle.open()

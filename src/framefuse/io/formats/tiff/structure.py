@@ -11,6 +11,8 @@ import numpy as np
 import tifffile
 
 _LETTERS = {"T": "t", "Z": "z", "C": "c", "S": "c", "E": "c", "Y": "y", "X": "x", "R": "p", "M": "p"}
+_WORDS = {"A": "angle", "P": "phase", "H": "lifetime", "L": "exposure", "J": "column", "K": "row"}
+_WORDS |= {"C": "channel", "E": "wavelength"}  # for those that find `c` taken
 # The description, ImageJ's metadata, LSM's, MetaMorph's planes, and our record.
 _TAGS_THAT_NAME_AXES = (270, 50_839, 34_412, 33_629, 65_123)
 _NEARLY_FULL = 2**32 - 2**28  # Micro-Manager goes on in another file at 4 GB
@@ -65,7 +67,14 @@ def series_of(tif: tifffile.TiffFile) -> list[Any]:
 def letters_of(series: Any) -> str:
     letters = _LETTERS | {"P": "p"} if series.kind == "lsm" else _LETTERS
     axes = "".join(letters.get(axis, "?") for axis in series.axes)
+    axes = axes.replace("c", "?", max(0, axes.count("c") - 1))
     return axes if {"y", "x"} <= set(axes) else "?" * (len(axes) - 2) + "yx"
+
+
+def other_axes(series: Any) -> list[str]:
+    """The file's word for each "?" among its letters."""
+    pairs = zip(series.axes, letters_of(series), strict=False)
+    return [_WORDS.get(own, "") for own, letter in pairs if letter == "?"]
 
 
 def recorded_pages(path: Path, series: Any) -> tuple[tuple[int, ...], Sequence[int]]:
