@@ -11,6 +11,7 @@ import mrcfile
 import nd2
 import numpy as np
 import pytest
+import zarr
 from click.testing import CliRunner
 
 from framefuse.cli.app import app
@@ -390,3 +391,23 @@ def test_deltavision(tmp_path, order, sequence, axes):
     (tmp_path / "cut.dv").write_bytes(path.read_bytes()[:-1])
     with pytest.raises(OSError, match="truncated"):
         read(tmp_path / "cut.dv")
+
+
+def test_detectors_give_way_to_the_positions_in_file_names(tmp_path):
+    data = pixels(2, 3, 6, 7)
+    for n in range(2):
+        save_czi(tmp_path / f"pos{n}.czi", planes(data[n], "H"))
+    assert_holds(stack := read(tmp_path / "pos*.czi"), "pvyx", data)
+    assert stack.v[2] == "phase 2"
+
+
+@pytest.mark.parametrize(("name", "axes"), [("lifetime", "cyx"), ("angle", "pyx"), ("frame", "tyx")])
+def test_custom_axes_of_ome_zarr(tmp_path, name, axes):
+    image = {
+        "version": "0.4",
+        "axes": [{"name": each} for each in (name, "y", "x")],
+        "datasets": [{"path": "0"}],
+    }
+    group = zarr.open_group(tmp_path / "a.zarr", mode="w", zarr_format=2, attributes={"multiscales": [image]})
+    group.create_array("0", data=(data := pixels(3, 6, 7)))
+    assert_holds(read(tmp_path / "a.zarr"), axes, data)

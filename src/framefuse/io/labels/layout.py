@@ -25,6 +25,7 @@ class Layout:
     coords: dict[str, Coordinate] = field(default_factory=dict)
     attrs: dict[str, Any] = field(default_factory=dict)
     order: str | None = None  # the axes as the user had them, where the format stores another order
+    borrowed: str = ""  # letters that stand in for axes which have none, such as phases
 
     @property
     def sizes(self) -> dict[str, int]:

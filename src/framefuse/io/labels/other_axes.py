@@ -9,6 +9,13 @@ import numpy as np
 from .layout import Coordinate, Layout
 
 _OF_LIGHT = re.compile("wave|lambda|spectr|energy|lifetime|chan", re.IGNORECASE)
+# Labels that say nothing, or that may well mean time.
+_VAGUE = re.compile(r"^.?$|^(dim|axis|phony|time)|frame|image|index|page|stack|^t[\W_]", re.IGNORECASE)
+
+
+def word_for(label: str) -> str:
+    """What a free-text label calls an axis, or "" if that axis may be time."""
+    return "" if _VAGUE.search(label) else label
 
 
 def with_other_axes(layout: Layout, names: Sequence[str]) -> Layout:
@@ -26,8 +33,21 @@ def with_other_axes(layout: Layout, names: Sequence[str]) -> Layout:
                 axes=layout.axes[:at] + free[0] + layout.axes[at + 1 :],
                 coords=layout.coords | {free[0]: steps},
                 order=layout.order and layout.order.replace("?", free[0], 1),
+                borrowed=layout.borrowed + free[0],
             )
     return layout
+
+
+def giving_way(layout: Layout, wanted: str) -> Layout:
+    """With other letters in place of the borrowed ones that are `wanted`, as by the names of a sequence."""
+    free = [axis for axis in "pvc" if axis not in layout.axes + wanted]
+    table = str.maketrans(dict(zip((axis for axis in layout.borrowed if axis in wanted), free, strict=False)))
+    return replace(
+        layout,
+        axes=layout.axes.translate(table),
+        coords={name.translate(table): value for name, value in layout.coords.items()},
+        order=layout.order and layout.order.translate(table),
+    )
 
 
 def with_depth(layout: Layout) -> Layout:

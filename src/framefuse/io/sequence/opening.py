@@ -13,6 +13,7 @@ import numpy as np
 
 from ..input.source import TILE_SIDE, Reader, Request
 from ..labels.layout import BAYER_ORDER, Coordinate, Layout
+from ..labels.other_axes import giving_way
 from ..names.advice import shapes_of
 from ..names.axes import Given, arrange, arrange_by
 from ..names.grid import Grid
@@ -77,7 +78,7 @@ def _is_one_series(folder: Path, parts: list[Part]) -> bool:
 
 def _plan_by_names(parts: list[Part], given: Given, axes: str | None) -> Plan:
     model = parts[0].layout
-    taken = "".join(axis for axis, size in model.sizes.items() if size > 1)
+    taken = "".join(axis for axis, size in model.sizes.items() if size > 1 and axis not in model.borrowed)
     alike = len({(part.layout.shape[-2:], part.layout.dtype) for part in parts}) == 1
     grid = arrange([part.path for part in parts], given, taken, alike=alike)
     plan = _plan(parts, grid, axes)
@@ -95,6 +96,7 @@ def _plan_by_names(parts: list[Part], given: Given, axes: str | None) -> Plan:
 
 
 def _plan(parts: list[Part], grid: Grid, axes: str | None) -> Plan:
+    parts = [replace(part, layout=giving_way(part.layout, grid.axes)) for part in parts]
     parts = [parts[row] for row in grid.rows.flat]
     first, model = parts[0], parts[0].layout
     joined = _is_joined(first, grid, axes)

@@ -16,11 +16,8 @@ from ....stack.axes import axes_of, check_axes, letter_for, letters_for
 from ...input.source import Reader, Request
 from ...labels.channels import Channel, hex_color, positive, with_channels
 from ...labels.layout import Coordinate, Layout
-from ...labels.other_axes import with_other_axes
+from ...labels.other_axes import with_other_axes, word_for
 from .reader import Image, Unsupported, clock, grid, open_images
-
-# Labels that say nothing, or that may well mean time.
-_VAGUE = re.compile(r"^.?$|^(dim|axis|phony|time)|frame|image|index|page|stack|^t[\W_]", re.IGNORECASE)
 
 
 def open_file(path: Path, request: Request) -> Reader:
@@ -47,7 +44,7 @@ def _is_image(node: Any) -> bool:
 
 
 def _dataset(dataset: Any, given: str | None) -> Image:
-    stored = _axes(dataset)
+    stored, borrowed = _axes(dataset)
     with suppress(ValueError):  # `read` says what is wrong with axes that do not fit
         stored = stored if given is None else check_axes(given, dataset.shape)
     # Planes are read as (y, x) wherever those axes lie; `order` puts them back.
@@ -63,32 +60,30 @@ def _dataset(dataset: Any, given: str | None) -> Image:
         plane = _values(dataset, tuple(at[axis] for axis in stored))
         return plane.T if stored.index("x") < stored.index("y") else plane
 
-    layout = Layout(axes, shape, dtype, order=None if is_usual else stored)
+    layout = Layout(axes, shape, dtype, order=None if is_usual else stored, borrowed=borrowed)
     layout.coords.update(_element_size(layout, dataset))
     names = [Channel(name=_text(name)) for name in np.ravel(dataset.attrs.get("channel_names", []))]
     return Image(dataset.name.lstrip("/"), with_channels(layout, names), read, in_parts=True)
 
 
-def _axes(dataset: Any) -> str:
-    """From HDF5's own labels, ilastik's `axistags` or an `axes` attribute; else from the shape."""
+def _axes(dataset: Any) -> tuple[str, str]:
+    """The letters, and those that are borrowed: from HDF5's labels, ilastik's `axistags`, `axes` or the shape."""
     namings: list[Any] = [[_text(label) for label in np.ravel(dataset.attrs.get("DIMENSION_LABELS", []))]]
     with suppress(LookupError, ValueError, TypeError):
         namings.append([axis["key"] for axis in json.loads(dataset.attrs["axistags"])["axes"]])
     namings.append(_text(dataset.attrs.get("axes", "")))
     for names in namings:
         with suppress(ValueError):
-            return check_axes(letters_for(names) or "", dataset.shape)
+            return check_axes(letters_for(names) or "", dataset.shape), ""
     names = next((names for names in namings if len(names) == dataset.ndim), [""] * dataset.ndim)
     letters, guess = "".join(map(letter_for, names)), _guessed_axes(dataset)
     if not {"y", "x"} <= set(letters):  # only the labels before the plane count
         split = guess.index("y")
         letters = letters[:split] + guess[split:]
-    words = [
-        "" if _VAGUE.search(name) else name for name, axis in zip(names, letters, strict=True) if axis == "?"
-    ]
-    letters = with_other_axes(Layout(letters, dataset.shape, dataset.dtype), words).axes
-    is_labelled = any(words) or "?" not in letters
-    return letters if is_labelled and len(set(letters)) == len(letters) else guess
+    words = [word_for(name) for name, axis in zip(names, letters, strict=True) if axis == "?"]
+    found = with_other_axes(Layout(letters, dataset.shape, dataset.dtype), words)
+    is_labelled = (any(words) or "?" not in letters) and len(set(found.axes)) == dataset.ndim
+    return (found.axes, found.borrowed) if is_labelled else (guess, "")
 
 
 def _guessed_axes(dataset: Any) -> str:

@@ -66,7 +66,8 @@ def _image(path: Path, image: Any) -> Image:
     starts = [int(each.attrib["BytesInc"]) for each in described]
     types = [_dtype(each) for each in described]
     dtype = np.result_type(*types)
-    warning, error = None, None
+    warning: str | None = None
+    error: ValueError | None = None
     lacking = max(starts) + sum((dim.size - 1) * dim.stride for dim in dims) + 1 - block.size  # bytes
     if block.frames:
         error = Unsupported("keeps its pixels in other files; save the project as one .lif")

@@ -17,6 +17,7 @@ from zarr.storage import LocalStore, ZipStore
 from ....stack.arrays import Borrowed
 from ...input.source import Request, check_plane_size, damaged, stores
 from ...labels.layout import Layout
+from ...labels.other_axes import giving_way
 from ...labels.record import with_record
 from ...paths import ZARR_MARKERS
 from ..cubes import cube_in, decoded
@@ -105,7 +106,7 @@ def _open_images(path: Path, root: Any) -> tuple[da.Array, Layout]:
         parts.append(da.from_array(array, chunks=array.chunks, name=name, fancy=False))
     data = parts[0]
     if len(parts) > 1:
-        data = da.stack(parts)
+        data, layout = da.stack(parts), giving_way(layout, "p")
         layout = replace(layout, axes="p" + layout.axes, shape=data.shape)
     layout = with_record(layout, root.attrs.get("framefuse"))
     return data.reshape(layout.shape), layout

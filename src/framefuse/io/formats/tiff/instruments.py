@@ -39,7 +39,8 @@ def scanimage_axes(tif: tifffile.TiffFile, pages: int, *, keep_all: bool) -> tup
     frames, left_over = divmod(pages, channels)
     if left_over:
         raise ValueError(f"its {pages} pages do not make whole frames of {channels} channels")
-    sizes, numbers = {"t": frames}, np.arange(pages)
+    sizes = {"t": frames}
+    numbers: np.ndarray = np.arange(pages)
     slices = settings.get("hStackManager.actualNumSlices", settings.get("hStackManager.numSlices", 1))
     slices = int(positive(slices) or 1) if settings.get("hStackManager.enable", True) else 1
     if settings.get("hFastZ.enable") and slices > 1:
