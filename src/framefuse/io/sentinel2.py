@@ -1,6 +1,8 @@
 """The bands of a Sentinel-2 product, each at its own resolution."""
 
 import re
+import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
 from .paths import PathLike, as_path
@@ -23,6 +25,22 @@ BANDS = {
 }
 # The masks in QI_DATA are named after bands too.
 _NAME = re.compile(r"(?!MSK_|\.)(?:.*[_.-])?(B\d\d|B8A)(?:_(\d\d)m)?\.(?:jp2|tiff?)", re.IGNORECASE)
+_BASELINE = re.compile(r"MSIL(?:1C|2A)_\d{8}T\d{6}_N(0\d)\d\d_")
+
+
+def warn_of_mixed_products(files: Iterable[Path]) -> None:
+    """Where the names of bands, or of their products' folders, give baselines on both sides of 04.00."""
+    kinds = {
+        int(found[-1]) >= 4: file
+        for file in files
+        if (found := _BASELINE.findall(str(file))) and _NAME.fullmatch(file.name)
+    }
+    if len(kinds) > 1:
+        warnings.warn(
+            f"{kinds[True].name} has the offset of 1000 that Sentinel-2 added with baseline 04.00, and "
+            f"{kinds[False].name} has not; subtract 1000 from such dates, or use products of one kind",
+            stacklevel=4,
+        )
 
 
 def band_files(product: PathLike) -> dict[str, Path]:

@@ -53,6 +53,19 @@ def encoded_nodata(array: xr.DataArray) -> float | None:
     return None if nodata is None or math.isnan(nodata) else nodata
 
 
+def with_nan_declared(array: xr.DataArray) -> xr.DataArray:
+    """Labelled as xarray labels what it has masked: the holes are NaN, and the encoding says what to store."""
+    if array.dtype.kind != "f":
+        return array
+    array, nodata = array.copy(deep=False), declared_nodata(array.attrs)
+    if array.attrs.pop("_FillValue", None) is not None and nodata is not None:  # xarray refuses it in both
+        array.attrs["nodata"] = nodata
+    with np.errstate(over="ignore"):
+        fits = nodata is not None and float(array.dtype.type(nodata)) == nodata
+    array.encoding.setdefault("_FillValue", nodata if fits else math.nan)
+    return array
+
+
 def masked_as_nan(array: StackLike) -> StackLike:
     """NaN in place of the masked values of a masked array, or of a list or a dask array of such."""
     if not _has_mask(array):

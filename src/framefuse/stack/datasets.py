@@ -10,7 +10,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from .arrays import NODATA_NAMES, as_dask, declared_nodata, encoded_nodata, masked_as_nan
+from .arrays import NODATA_NAMES, as_dask, declared_nodata, encoded_nodata, masked_as_nan, with_nan_declared
 from .axes import letter_for
 from .maps import GRID_ATTRS
 
@@ -30,7 +30,7 @@ class Variables:
     names: list[Hashable]
     dim: Hashable | None  # None for a lone variable that has channels of its own
 
-    def split(self, result: xr.DataArray, outdated: tuple[str, ...]) -> xr.Dataset:
+    def split(self, result: xr.DataArray, outdated: tuple[str, ...], holes_are_nan: bool) -> xr.Dataset:
         """`outdated` are the variables' own attributes that no longer hold."""
         attrs = {key: value for key, value in result.attrs.items() if key != CHANNEL_ATTRS}
         own_keys = {key for name in self.names for key in self.dataset[name].attrs} | {*NODATA_NAMES}
@@ -41,7 +41,7 @@ class Variables:
             part.attrs = {key: value for key, value in given.attrs.items() if key not in outdated}
             part.attrs |= {key: attrs[key] for key in (*_OF_BOTH, "source_dtype") if key in attrs}
             part.encoding = lasting_encoding(given, outdated)
-            parts[name] = part
+            parts[name] = with_nan_declared(part) if holes_are_nan else part
         shared = {key for key in attrs if key in self.dataset.attrs or key not in own_keys} | {*_OF_BOTH}
         dataset = xr.Dataset(parts, attrs={key: value for key, value in attrs.items() if key in shared})
         dataset = dataset.reset_coords([name for name in self.dataset.data_vars if name in dataset.coords])

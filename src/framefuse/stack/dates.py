@@ -10,6 +10,7 @@ from .types import Array
 
 _DAY = np.timedelta64(1, "D")
 _MOST_LISTED = 5
+_ONE_PASS = np.timedelta64(60, "s")  # Landsat's rows are 24 s apart
 
 
 def as_date(value: Any) -> np.datetime64 | None:
@@ -27,13 +28,13 @@ def as_date(value: Any) -> np.datetime64 | None:
     return np.asarray(value).reshape(1)[0] if is_date else None
 
 
-def frame_of_date(name: str, wanted: np.datetime64, dates: Array) -> int:
-    """The index of the one frame that was taken on that day, or in that month, or at that time."""
+def frames_of_date(name: str, wanted: np.datetime64, dates: Array, *, is_map: bool) -> list[int]:
+    """The one frame that was taken on that day, or in that month, or at that time, or the tiles of one pass."""
     if dates.dtype.kind != "M":
         raise ValueError(f"{name} is the date {wanted}, but the frames have no dates; give a frame's index")
     found = np.flatnonzero(dates.astype(wanted.dtype) == wanted)
-    if len(found) == 1:
-        return int(found[0])
+    if len(found) and np.ptp(dates[found]) <= _ONE_PASS * is_map:
+        return [int(index) for index in found]
     near = found if len(found) else np.sort(np.argsort(np.abs(dates - wanted))[:2])
     listed = ", ".join(np.datetime_as_string(dates[near[:_MOST_LISTED]], "auto"))
     raise ValueError(

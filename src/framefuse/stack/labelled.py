@@ -11,12 +11,12 @@ import xarray as xr
 
 from .._version import __version__
 from . import checks
-from .arrays import NODATA_NAMES, as_dask, declared_nodata, masked_as_nan
+from .arrays import NODATA_NAMES, as_dask, declared_nodata, masked_as_nan, with_nan_declared
 from .arrays import Borrowed as Borrowed
 from .axes import axes_of
 from .coordinates import Regrid, regridded
 from .datasets import Variables, joined, lasting_encoding
-from .dates import as_date, frame_of_date
+from .dates import as_date, frames_of_date
 from .maps import GRID_ATTRS, crs_of, placed, relabelled_like
 from .masks import fitted_mask
 from .mosaic import checked_pattern, pattern_from, stated_pattern, with_pattern, without_pattern
@@ -156,11 +156,35 @@ class Stack:
         return names.index(channel)
 
     def frame_index(self, name: str, frame: Any) -> int:
-        """From an index or a date."""
+        """From an index or a date. Of tiles that share the date, the one with the most usable pixels."""
+        found = self.frames_named(name, frame)
+        if len(found) == 1:
+            return found[0]
+        return found[int(self.usable()[:, :, :, found].sum(axis=(0, 1, 2, 4, 5, 6)).argmax())]
+
+    def frames_named(self, name: str, frame: Any) -> list[int]:
+        """The frame of an index, or all the tiles of a date."""
         if (date := as_date(frame)) is None:
-            return checks.index(name, frame, self.size("t"))
+            return [checks.index(name, frame, self.size("t"))]
         dated = self.labels is not None and self.dim("t") in self.labels.coords
-        return frame_of_date(name, date, np.atleast_1d(self.labels[self.dim("t")] if dated else 0))  # type: ignore[index]
+        dates = np.atleast_1d(self.labels[self.dim("t")] if dated else 0)  # type: ignore[index]
+        return frames_of_date(name, date, dates, is_map=self.is_georeferenced)
+
+    def completed(self, frame: int, tiles: list[int]) -> "Stack":
+        """With the holes of one frame filled from the other tiles of its date."""
+        if len(tiles) < 2:
+            return self
+        usable, at = self.usable(), LAYOUT.index("t")
+        data, seen = self.data[:, :, :, [frame]], usable[:, :, :, [frame]]
+        for tile in tiles:
+            data, seen = da.where(seen, data, self.data[:, :, :, [tile]]), seen | usable[:, :, :, [tile]]
+
+        def put(whole: da.Array, part: da.Array) -> da.Array:
+            return da.concatenate([whole[:, :, :, :frame], part, whole[:, :, :, frame + 1 :]], at)
+
+        return replace(
+            self, data=put(self.data, data), valid=None if self.valid is None else put(usable, seen)
+        )
 
     def companion(self, array: StackLike) -> StackLike:
         """A mask, key frame, dark or flat. A Dataset's variables become channels, in the order of the stack's."""
@@ -178,8 +202,10 @@ class Stack:
         *,
         axes: str | None = None,
         regrid: Mapping[str, Regrid] | None = None,
+        holes_are_nan: bool = True,
     ) -> StackLike:
         """`data`, which is in `LAYOUT`, as the kind of array the user gave, with its metadata moved along."""
+        holes_are_nan = self.nodata is None or (holes_are_nan and data is not self.data)
         axes = self.axes if axes is None else axes
         pattern = self._pattern_on(regrid or {}) if data.shape[LAYOUT.index("c")] == 1 else None
         kept = [axis for axis in LAYOUT if axis in axes]
@@ -204,8 +230,8 @@ class Stack:
             result = with_pattern(result, pattern, y, x)
         result.name, result.encoding = self.labels.name, lasting_encoding(self.labels, self.outdated)
         if self.variables is None or "c" not in self.axes or "c" not in axes:
-            return result
-        return self.variables.split(result, self.outdated)
+            return with_nan_declared(result) if holes_are_nan else result
+        return self.variables.split(result, self.outdated, holes_are_nan)
 
     def _pattern_on(self, regrid: Mapping[str, Regrid]) -> str | None:
         """The pattern of a result, if its pixels are whole pixels of this stack."""

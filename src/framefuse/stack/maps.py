@@ -16,6 +16,13 @@ from .types import Array
 # Attributes that describe one grid, and would mislead on any other.
 GRID_ATTRS = ("transform", "res", "resolution", "spec")
 TOLERANCE = 0.01  # of a pixel
+# The axis that each of CF's spellings of latitude and longitude stands for.
+DEGREES = {
+    stem + ending: axis
+    for axis, endings in (("y", ("_north", "_N", "N")), ("x", ("_east", "_E", "E")))
+    for stem in ("degree", "degrees")
+    for ending in endings
+}
 _EPSG = re.compile(r'(?i)^epsg:(\d+)$|(?:AUTHORITY|ID)\["EPSG", *"?(\d+)"?\]\s*\]\s*$')
 
 
@@ -37,7 +44,8 @@ def crs_of(array: xr.DataArray) -> str | None:
         for name in ("epsg", "proj:epsg"):
             if name in array.coords and array[name].ndim == 0 and array[name].dtype.kind in "iu":
                 return f"EPSG:{array[name].item()}"
-        if any(array[dim].attrs.get("units") == "degrees_north" for dim in array.dims if dim in array.coords):
+        units = (str(array[dim].attrs.get("units")) for dim in array.dims if dim in array.coords)
+        if "y" in map(DEGREES.get, units):
             return "EPSG:4326"
         return "" if "GeoTransform" in mapping else None
     if isinstance(crs, int | np.integer):

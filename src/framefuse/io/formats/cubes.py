@@ -1,5 +1,6 @@
 """Cubes as xarray stores them, in NetCDF or Zarr: which variables to read, and what they say of themselves."""
 
+import math
 import warnings
 from collections.abc import Callable, Hashable
 from contextlib import suppress
@@ -10,23 +11,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...stack.axes import letter_for
 from ...stack.datasets import images_in, joined, main_images
+from ...stack.maps import DEGREES
+from ..input.source import TILE_SIDE
 from ..labels.labelling import labels_of
-from ..labels.layout import Coordinate, Layout
+from ..labels.layout import MAX_LENGTH, Coordinate, Layout
 from ..labels.record import with_record
+from .cf import letters_of, valid_limits
 
 RECORD = "framefuse"
 UNNAMED = "data"
-_CF_AXES = {"T": "t", "Z": "z", "Y": "y", "X": "x"}
-_CF_NAMES = {
-    "projection_y_coordinate": "y",
-    "projection_x_coordinate": "x",
-    "grid_latitude": "y",
-    "grid_longitude": "x",
-}
 _UNITS = {"metre": "m", "meter": "m", "metres": "m", "meters": "m", "seconds": "s"}
-_UNITS |= dict.fromkeys(("degrees_north", "degrees_east"), "degree")
+_UNITS |= dict.fromkeys(DEGREES, "degree")
 # They describe the file, or its stored values, and not what is read from it.
 _OF_THE_FILE = (RECORD, "Conventions", "coordinates", "valid_range", "valid_min", "valid_max", "actual_range")
 
@@ -36,6 +32,14 @@ class Cube:
     variables: list[xr.DataArray]  # Several are the channels of the layout.
     dims: tuple[Hashable, ...]  # Those of the variables, in the layout's order.
     layout: Layout
+    limits: list[tuple[float, float] | None]  # Of each variable's valid values.
+
+    def valid(self, channel: int, values: Any) -> Any:
+        """A variable's values, in NumPy or dask, in the layout's dtype and with NaN for those out of range."""
+        values = values.astype(self.layout.dtype)
+        if (limits := self.limits[channel]) is None:
+            return values
+        return np.where((values < limits[0]) | (values > limits[1]), values.dtype.type(np.nan), values)
 
 
 def decoded(open_dataset: Callable[..., xr.Dataset]) -> xr.Dataset:
@@ -56,11 +60,12 @@ def cube_in(path: Path, dataset: xr.Dataset, image: int | str | None) -> Cube:
     dataset = dataset.drop_vars([name for name in images_in(dataset) if name not in names])
     dataset = dataset[[*names, *(name for name in dataset.data_vars if name not in names)]]
     first = dataset[names[0]]
-    letters = _letters(first)
+    letters, is_inferred = letters_of(first, has_channels=len(names) > 1)
+    _check_size(path, first, letters, len(names))
     if len(names) > 1:
         # In the layout the variables come right before y and x, and those come last.
         dataset = dataset.transpose(*_y_and_x_last(first.dims, letters), ...)
-        letters = _letters(dataset[names[0]])
+        letters = "".join(letters[first.dims.index(dim)] for dim in dataset[names[0]].dims)
     stack, axes, variables = joined(dataset, letters)
     assert axes is not None
     if len(names) == 1 and variables.dim is not None:
@@ -77,12 +82,14 @@ def cube_in(path: Path, dataset: xr.Dataset, image: int | str | None) -> Cube:
         for axis, (values, units) in coords.items()
     }
     dims = _y_and_x_last(stack.dims, axes)
+    stored_axes = "".join(axes[stack.dims.index(dim)] for dim in dims)
+    limits = [valid_limits(dataset[name]) for name in names]
     layout = Layout(
-        "".join(axes[stack.dims.index(dim)] for dim in dims),
+        stored_axes,
         tuple(stack.sizes[dim] for dim in dims),
-        stack.dtype.newbyteorder("="),
+        (np.result_type(stack.dtype, np.float32) if any(limits) else stack.dtype).newbyteorder("="),
         coords,
-        order=None if "?" in axes else axes,
+        order=None if "?" in axes else stored_axes if is_inferred else axes,
     )
     recorded = with_record(replace(layout, coords={}, order=None), dataset.attrs.get(RECORD))
     attrs = recorded.attrs | {
@@ -99,7 +106,7 @@ def cube_in(path: Path, dataset: xr.Dataset, image: int | str | None) -> Cube:
     parts = [
         dataset[name].squeeze([dim for dim in first.dims if dim not in own], drop=True) for name in names
     ]
-    return Cube(parts, own, replace(layout, attrs=attrs))
+    return Cube(parts, own, replace(layout, attrs=attrs), limits)
 
 
 def _chosen(path: Path, dataset: xr.Dataset, image: int | str | None) -> list[Hashable]:
@@ -125,28 +132,17 @@ def _chosen(path: Path, dataset: xr.Dataset, image: int | str | None) -> list[Ha
     return names
 
 
-def _letters(variable: xr.DataArray) -> str:
-    """By name, then by what CF's attributes say. Failing those, y and x are the last two left over."""
-    letters: list[str] = []
-    for dim in variable.dims:
-        coord = variable[dim]
-        name = str(coord.attrs.get("standard_name"))
-        guesses = (
-            letter_for(dim),
-            "t" if coord.dtype.kind == "M" else "?",
-            _CF_NAMES.get(name, letter_for(name)),
-            _CF_AXES.get(str(coord.attrs.get("axis")), "?"),
+def _check_size(path: Path, variable: xr.DataArray, letters: str, count: int) -> None:
+    """Before dask lists the chunks, which would take all memory."""
+    sizes = dict(zip(letters, variable.shape, strict=True))
+    planes = count * math.prod(
+        size for axis, size in zip(letters, variable.shape, strict=True) if axis not in "yx"
+    )
+    if planes * math.prod(math.ceil(sizes[axis] / TILE_SIDE) for axis in "yx") > MAX_LENGTH:
+        raise ValueError(
+            f"{path} declares {planes:,} planes of {sizes['y']:,} by {sizes['x']:,}, past the limit of "
+            f"{MAX_LENGTH:,} planes or tiles; its header is damaged, or it must be cut into shorter series"
         )
-        letters.append(next((letter for letter in guesses if letter not in ("?", *letters)), "?"))
-    for axis in "xy":
-        if axis not in letters:
-            free = [at for at, letter in enumerate(letters) if letter == "?"]
-            if not free:
-                raise ValueError(
-                    f"the variable {variable.name!r} is no image: its dimensions are {variable.dims}"
-                )
-            letters[free[-1]] = axis
-    return "".join(letters)
 
 
 def _y_and_x_last(dims: tuple[Hashable, ...], letters: str) -> tuple[Hashable, ...]:

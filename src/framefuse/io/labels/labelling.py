@@ -12,7 +12,7 @@ from ...stack.axes import axes_of, letter_for
 from ...stack.datasets import joined
 from ...stack.maps import GRID_ATTRS, crs_of, placed
 from ...stack.mosaic import PATTERNS, stated_pattern, with_pattern
-from .layout import BAYER_ORDER, Coordinate, Layout
+from .layout import BAYER_ORDER, Coordinate, Layout, counts_from_a_date
 
 
 def labelled(data: da.Array, layout: Layout) -> xr.DataArray:
@@ -23,6 +23,8 @@ def labelled(data: da.Array, layout: Layout) -> xr.DataArray:
     }
     stack = xr.DataArray(data, dims=tuple(layout.axes), coords=coords, attrs=layout.attrs)
     stack.name = None  # xarray would take the dask key
+    if "calendar" in layout.attrs and "t" in coords and counts_from_a_date(layout.coords["t"]):
+        stack["t"].attrs["calendar"] = layout.attrs["calendar"]
     if layout.attrs.get(BAYER_ORDER) in PATTERNS:
         stack = with_pattern(stack, stack.attrs.pop(BAYER_ORDER))
     return stack
@@ -75,6 +77,11 @@ def labels_of(stack: xr.DataArray, letters: str) -> tuple[dict[str, Coordinate],
         coords |= {} if is_dask_key else {"c": Coordinate(np.array(stack.name))}
     for dim, letter in zip(stack.dims, letters, strict=True):
         if dim in stack.coords and letter != "?":
-            units = stack[dim].attrs.get("units")
-            coords[letter] = Coordinate(stack[dim].values, None if units is None else str(units))
+            along = stack[dim].variable
+            if isinstance(stack.indexes.get(dim), xr.CFTimeIndex):
+                along = xr.coders.CFDatetimeCoder().encode(along.to_base_variable())
+            units = along.attrs.get("units")
+            coords[letter] = Coordinate(along.values, None if units is None else str(units))
+            if letter == "t" and "calendar" in along.attrs:
+                attrs["calendar"] = str(along.attrs["calendar"])
     return coords, attrs

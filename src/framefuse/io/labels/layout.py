@@ -49,6 +49,11 @@ def spaced(size: int, step: float, units: str | None, start: float = 0.0) -> Coo
     return Coordinate(start + step * np.arange(size, dtype=float), units)
 
 
+def counts_from_a_date(coordinate: Coordinate) -> bool:
+    """As CF's "days since 1850-01-01" do. The attribute `calendar` then says how long the months are."""
+    return " since " in (coordinate.units or "")
+
+
 def step_of(coordinate: Coordinate | None, tolerance: float = 1e-6) -> float | None:
     """The spacing of evenly spaced numbers, else None."""
     if coordinate is None or coordinate.values.dtype.kind not in "fiu" or coordinate.values.size < 2:

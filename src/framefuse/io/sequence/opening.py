@@ -18,6 +18,7 @@ from ..names.advice import shapes_of
 from ..names.axes import Given, arrange, arrange_by
 from ..names.grid import Grid
 from ..paths import has_places, split_pattern
+from ..sentinel2 import warn_of_mixed_products
 from .maps import common_extent, common_scaling
 from .parts import Part, survey
 from .reading import Plan, SequenceReader
@@ -59,6 +60,7 @@ def open_sequence(
                 f"may mean more: {refusal}",
                 stacklevel=3,
             )
+    warn_of_mixed_products(files)
     reopen = partial(SequenceReader, plan)
     return reopen(), reopen
 

@@ -8,6 +8,7 @@ from ...methods import registry
 from ...methods.base import EFFORTS
 from ...methods.motion.base import MotionMethod
 from ...stack import checks
+from ...stack.baselines import warn_of_mixed_baselines
 from ...stack.coordinates import Regrid
 from ...stack.dates import as_date
 from ...stack.labelled import Stack
@@ -59,7 +60,9 @@ def upscaled(
         raise ValueError(
             f"reference is {reference!r}; give a frame's index or date, 'auto', or None for video"
         )
+    tiles = []
     if reference is not None and not is_auto(reference):
+        tiles = source.frames_named("reference", reference)
         reference = source.frame_index("reference", reference)
     is_still = reference is not None
     if radius is not None:
@@ -85,7 +88,10 @@ def upscaled(
             "frames between frames have no guide; give one guide for all, or leave out time_scale"
         )
     registered = None if box is not None else registered_frames(sensed, motion)
+    warn_of_mixed_baselines(source)
     if registered is None:
+        if isinstance(reference, int):
+            sensed = sensed.completed(reference, tiles)
         job = prepare(stage, in_three_channels(correct(sensed)), method, scale=scale, offset=offset, **camera)
     else:
         registered = replace(registered, stack=source).corrected(lambda own: in_three_channels(correct(own)))

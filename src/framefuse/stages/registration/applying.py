@@ -50,7 +50,7 @@ def apply_registration(
     regrid = {
         axis: Regrid(new.start) for axis, new, old in zip("zyx", kept, whole, strict=True) if new != old
     }
-    return stack.result(data, "register", options, regrid=regrid)
+    return stack.result(data, "register", options, regrid=regrid, holes_are_nan=bool(np.isnan(filler)))
 
 
 def motions_of(registration: Transforms, stack: Stack) -> Array:

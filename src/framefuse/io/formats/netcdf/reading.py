@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import h5netcdf
+import h5py
 import numpy as np
 import xarray as xr
 
 from ....stack.datasets import images_in
 from ....stack.maps import grid_mapping
 from ...input.source import TILE_SIDE, Reader, Request, check_plane_size, damaged, is_large
+from ...labels.layout import MAX_LENGTH
 from ..cubes import Cube, cube_in, decoded
 
 _ERRORS = (OSError, ValueError, LookupError, TypeError, RuntimeError)
@@ -32,6 +34,8 @@ def open_file(path: Path, request: Request) -> Reader:
         if isinstance(image, str) and "/" in image:
             options["group"], _, image = image.rpartition("/")
     try:
+        if options["engine"] == "h5netcdf":
+            options["drop_variables"] = _too_long(path, options.get("group") or "/")
         dataset = decoded(partial(xr.open_dataset, path, **options))
     except _ERRORS as error:
         if "group" in options and "group not found" in str(error):
@@ -73,10 +77,17 @@ class _NetCdfReader(Reader):
             part = variable.isel(dict(zip(dims, (*map(int, place), rows, columns), strict=True))).load()
         except _ERRORS as error:
             raise damaged(self.files[0], error) from error
-        return part.transpose(*dims[-2:]).values.astype(self.layout.dtype, copy=False)
+        return np.asarray(self._cube.valid(channel, part.transpose(*dims[-2:]).values))
 
     def close(self) -> None:
         self._dataset.close()
+
+
+def _too_long(path: Path, group: str) -> list[str]:
+    """xarray loads coordinates as it opens a file, however long they claim to be."""
+    with h5py.File(path) as file:
+        shapes = {name: getattr(each, "shape", None) or () for name, each in file.get(group, {}).items()}
+    return [name for name, shape in shapes.items() if len(shape) == 1 and shape[0] > MAX_LENGTH]
 
 
 def _images_below(group: Any) -> Iterator[str]:

@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ import numpy as np
 from ....stack.datasets import CHANNEL_ATTRS
 from ....stack.maps import as_geotransform, transform_of
 from ...labels.georeferencing import MAP_ATTRS, for_each_band
-from ...labels.layout import Coordinate, Layout
+from ...labels.layout import Coordinate, Layout, counts_from_a_date
 from ...labels.record import to_record
 from ...output.outgoing import Outgoing
 from ...output.strips import strips
@@ -138,6 +139,8 @@ def _write_coordinates(root: Any, layout: Layout, sizes: dict[str, int]) -> dict
         scalars.append(_MAPPING)
         if "pixel_to_map" in layout.attrs:  # the transform now counts this stack's own pixels
             coords |= {axis: Coordinate(np.arange(sizes[axis]) + 0.5) for axis in "yx"}
+    if "calendar" in layout.attrs and "t" in coords and counts_from_a_date(coords["t"]):
+        described["t"] = {"calendar": str(layout.attrs["calendar"])}
     for axis, coordinate in coords.items():
         values, attrs = _encoded(coordinate)
         dtype = h5py.string_dtype() if values.dtype.kind == "O" else values.dtype
@@ -147,8 +150,10 @@ def _write_coordinates(root: Any, layout: Layout, sizes: dict[str, int]) -> dict
     return shared | ({"grid_mapping": _MAPPING} if _MAPPING in scalars else {})
 
 
-def _grid_mapping(layout: Layout) -> tuple[dict[str, str], dict[str, dict[str, str]]]:
+def _grid_mapping(layout: Layout) -> tuple[dict[str, Any], dict[str, dict[str, str]]]:
     """Its attributes, and those of y and x."""
+    import pyproj
+
     from ..geotiff.writing import parsed_crs
 
     crs, mapping = parsed_crs(layout), {}
@@ -156,16 +161,26 @@ def _grid_mapping(layout: Layout) -> tuple[dict[str, str], dict[str, dict[str, s
         transform = transform_of(layout.coords["y"].values, layout.coords["x"].values, layout.attrs)
         mapping = {} if transform is None else {"GeoTransform": as_geotransform(transform)}
     if crs is not None:
+        with warnings.catch_warnings(action="ignore"):  # of parameters that CF lacks, which the WKT keeps
+            mapping |= pyproj.CRS.from_wkt(crs.to_wkt(version="WKT2_2019")).to_cf()
         mapping |= dict.fromkeys(("crs_wkt", "spatial_ref"), crs.to_wkt())
     if crs is None or "pixel_to_map" in layout.attrs:
         return mapping, {}
+    if mapping.get("grid_mapping_name") == "rotated_latitude_longitude":
+        return mapping, {
+            "y": {"axis": "Y", "standard_name": "grid_latitude", "units": "degrees"},
+            "x": {"axis": "X", "standard_name": "grid_longitude", "units": "degrees"},
+        }
     if crs.is_geographic:
-        return mapping | {"grid_mapping_name": "latitude_longitude"}, {
+        return mapping, {
             "y": {"axis": "Y", "standard_name": "latitude", "units": "degrees_north"},
             "x": {"axis": "X", "standard_name": "longitude", "units": "degrees_east"},
         }
+    has_units = any(layout.coords[axis].units for axis in layout.coords.keys() & {"y", "x"})
+    units = {"units": "m"} if crs.linear_units == "metre" and not has_units else {}
     return mapping, {
-        axis: {"axis": axis.upper(), "standard_name": f"projection_{axis}_coordinate"} for axis in "yx"
+        axis: {"axis": axis.upper(), "standard_name": f"projection_{axis}_coordinate"} | units
+        for axis in "yx"
     }
 
 

@@ -64,7 +64,7 @@ def _open_cube(path: Path, root: Any, image: int | str | None) -> tuple[da.Array
     except (ValueError, LookupError, TypeError) as error:
         raise damaged(path, error) from error
     cube, parts = cube_in(path, dataset, image), []
-    for variable in cube.variables:
+    for channel, variable in enumerate(cube.variables):
         preferred = variable.encoding.get("preferred_chunks", {})
         part = da.from_array(
             Borrowed(variable.variable),
@@ -73,9 +73,7 @@ def _open_cube(path: Path, root: Any, image: int | str | None) -> tuple[da.Array
             fancy=False,
             meta=np.empty((0,) * variable.ndim, variable.dtype),
         )
-        parts.append(
-            part.transpose([variable.dims.index(dim) for dim in cube.dims]).astype(cube.layout.dtype)
-        )
+        parts.append(cube.valid(channel, part.transpose([variable.dims.index(dim) for dim in cube.dims])))
     return parts[0] if len(parts) == 1 else da.stack(parts, -3), cube.layout
 
 
