@@ -53,7 +53,7 @@ def test_a_still_shows_both_tiles_of_its_date(by_mask):
 
 
 def sentinel2(offsets, name="B04"):
-    return (cube() + np.reshape(offsets, (3, 1, 1))).assign_coords(time=ACROSS_2022).rename(name)
+    return (cube() + 500 + np.reshape(offsets, (3, 1, 1))).assign_coords(time=ACROSS_2022).rename(name)
 
 
 def test_mixed_baselines_are_told_from_dates_or_from_stac():
@@ -94,3 +94,12 @@ def test_reading_tells_mixed_baselines_from_the_names_of_products(tmp_path, old,
     with warnings.catch_warnings(record=True, action="always") as said:
         assert ff.read(tmp_path / "*/*.tif").sizes["t"] == 2
     assert sum("offset of 1000" in str(each.message) for each in said) == count
+
+
+@pytest.mark.parametrize(("old", "count"), [("20220124", 1), ("20220125", 0)])
+def test_bands_outside_their_products_are_judged_by_their_dates(tmp_path, old, count):
+    for day in (old, "20220601"):
+        save_map(tmp_path / f"T33TVL_{day}T100031_B04_10m.tif", cube().values[0].astype("uint16"))
+    with warnings.catch_warnings(record=True, action="always") as said:
+        ff.read(tmp_path)
+    assert sum("unless one was reprocessed" in str(each.message) for each in said) == count

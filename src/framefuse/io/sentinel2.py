@@ -26,19 +26,21 @@ BANDS = {
 # The masks in QI_DATA are named after bands too.
 _NAME = re.compile(r"(?!MSK_|\.)(?:.*[_.-])?(B\d\d|B8A)(?:_(\d\d)m)?\.(?:jp2|tiff?)", re.IGNORECASE)
 _BASELINE = re.compile(r"MSIL(?:1C|2A)_\d{8}T\d{6}_N(0\d)\d\d_")
+_DAY = re.compile(r"T\d\d[A-Z]{3}_(\d{8})T\d{6}_B")  # in the name that ESA gives a band
 
 
 def warn_of_mixed_products(files: Iterable[Path]) -> None:
-    """Where the names of bands, or of their products' folders, give baselines on both sides of 04.00."""
-    kinds = {
-        int(found[-1]) >= 4: file
-        for file in files
-        if (found := _BASELINE.findall(str(file))) and _NAME.fullmatch(file.name)
-    }
+    """Where bands lie on both sides of baseline 04.00: by their products' names, or else by their dates."""
+    kinds, doubt = {}, ""
+    for file in files:
+        if (baselines := _BASELINE.findall(str(file))) and _NAME.fullmatch(file.name):
+            kinds[int(baselines[-1]) >= 4] = file.name
+        elif day := _DAY.match(file.name):
+            kinds[day[1] >= "20220125"], doubt = file.name, ", unless one was reprocessed"
     if len(kinds) > 1:
         warnings.warn(
-            f"{kinds[True].name} has the offset of 1000 that Sentinel-2 added with baseline 04.00, and "
-            f"{kinds[False].name} has not; subtract 1000 from such dates, or use products of one kind",
+            f"{kinds[True]} has the offset of 1000 that Sentinel-2 added with baseline 04.00, and "
+            f"{kinds[False]} has not{doubt}; subtract 1000 from such dates, or use products of one kind",
             stacklevel=4,
         )
 
