@@ -32,7 +32,7 @@ ROOMS = {
     "imaging": "jit optimize filters warps camera microscope operators motion calibration registration "
     "sensor temporal assessment *",
     "stages": "calibration sensor registration reconstruction restoration * assessing assess verdict",
-    "io": "labels input format_table names paths output formats sequence *",
+    "io": "labels input format_table names paths sentinel2 output formats sequence *",
     "cli": "messages arguments running commands *",
     "plugin": "private layers work results copying controls widgets contributions *",
 }

@@ -87,7 +87,7 @@ def _too_long(path: Path, group: str) -> list[str]:
     """xarray loads coordinates as it opens a file, however long they claim to be."""
     with h5py.File(path) as file:
         shapes = {name: getattr(each, "shape", None) or () for name, each in file.get(group, {}).items()}
-    return [name for name, shape in shapes.items() if len(shape) == 1 and shape[0] > MAX_LENGTH]
+    return [name for name, shape in shapes.items() if len(shape) == 1 and max(shape) > MAX_LENGTH]
 
 
 def _images_below(group: Any) -> Iterator[str]:
