@@ -169,7 +169,8 @@ class Batch:
         return True
 
     def _checked_inputs(self, jobs: Sequence[Job]) -> set[object]:
-        names = {*(job.source for job in self.jobs), *(as_path(name) for job in jobs for name in job.inputs)}
+        local = (name for job in jobs for name in job.inputs if "://" not in name)
+        names = {*(job.source for job in self.jobs), *map(as_path, local)}
         files = {*names, *opened()}
         for name in {*names, *(job.source for job in jobs)} if self._overwrite else ():
             with suppress(OSError, ValueError):  # one that is missing fails in its turn
