@@ -116,6 +116,7 @@ nav:
   - Files:
       - File formats: formats.md
       - Many files as one stack: formats/sequences.md
+      - Data at a URL: formats/urls.md
       - Microscopes: formats/microscopes.md
       - Satellites and xarray: formats/maps.md
       - Video and photographs: formats/video.md

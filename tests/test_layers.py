@@ -184,6 +184,7 @@ def test_every_library_that_is_imported_is_declared():
         *extras["microscopy"],
         *extras["raw"],
         *extras["fits"],
+        *extras["remote"],
         *extras["cluster"],
     ]
     declared = {re.match(r"[\w-]+", line)[0].lower() for line in wanted}

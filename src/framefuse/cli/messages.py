@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from ..io.input.urls import redacted
 from ..stack.keywords import KEYWORD
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def describe_shape(stack: "xr.DataArray") -> str:
 
 
 def one_line(message: object) -> str:
-    return " ".join(line.strip() for line in str(message).splitlines())
+    return redacted(" ".join(line.strip() for line in str(message).splitlines()))
 
 
 def _flags(root: click.Context) -> Iterator[str]:

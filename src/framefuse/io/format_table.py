@@ -10,6 +10,7 @@ from pathlib import Path
 from types import ModuleType
 
 from .input.source import Reader, Request, Unrecognised
+from .input.urls import Url
 from .labels.georeferencing import is_for_geotiff, is_geotiff
 from .labels.layout import Layout
 
@@ -78,7 +79,7 @@ _CONTAINER = rb".{4}(ftyp|moov|mdat)|\x1aE\xdf\xa3|RIFF.{4}AVI |YUV4MPEG2|OggS|F
 _RASTERIO = ("rasterio", "geo")
 
 # A store is no single file: `read` and `write` hand it over whole.
-ZARR = Format("OME-Zarr", ".ome_zarr", ".ome.zarr .zarr", ".zarr.zip .ozx", in_folders=False)
+ZARR = Format("OME-Zarr", ".ome_zarr.reading", ".ome.zarr .zarr", ".zarr.zip .ozx", in_folders=False)
 GEOTIFF = Format("GeoTIFF", ".geotiff", ".cog.tif .cog.tiff", "", _TIFF, is_geotiff, _RASTERIO)
 TIFF = Format("TIFF", ".tiff", ".ome.tif .ome.tiff .ome.btf .tif .tiff .btf", ".tf8 .lsm .stk", _TIFF)
 RAW = Format("camera raw", ".camera_raw", "", ".dng .cr2 .nef .arw", needs=("rawpy", "raw"), gives_way=True)
@@ -182,7 +183,7 @@ def recognised(path: Path) -> bool:
 
 
 def open_file(path: Path, request: Request | None = None) -> Reader:
-    if path.stat().st_size == 0:
+    if not isinstance(path, Url) and path.stat().st_size == 0:
         raise OSError(f"{path} is empty (0 bytes); copy or export it again")
     request = request or Request()
     found = _by_contents(path)
@@ -196,7 +197,16 @@ def open_file(path: Path, request: Request | None = None) -> Reader:
     return reader
 
 
+def _at_url(url: Url) -> Format:
+    named = format_to_read(url)
+    if url.is_store or named in (GEOTIFF, TIFF, GDAL, None):
+        return ZARR if url.is_store else GEOTIFF
+    raise ValueError(f"only GeoTIFF, JPEG 2000 and unzipped Zarr are read from a URL; download {url} first")
+
+
 def _by_contents(path: Path) -> Format | None:
+    if isinstance(path, Url):
+        return _at_url(path)
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     suffix = path.suffix.lower()

@@ -1,4 +1,4 @@
-"""Which files a name stands for: a file, a folder, a glob, a pattern or a list."""
+"""Which files a name stands for: a file, a folder, a glob, a pattern, a URL or a list."""
 
 import glob
 import os
@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from .format_table import ZARR, format_to_read
+from .input.urls import Url, is_url
 from .names.columns import natural
 from .names.patterns import PLACE, as_glob, fields_in, filling_of, matcher, with_places
 
@@ -16,7 +17,26 @@ PathLike = str | os.PathLike[str]
 ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
 
 
+def as_source(path: PathLike) -> Path:
+    """The name of an input, which may be a URL."""
+    if isinstance(path, Url):
+        return path
+    if not is_url(path):
+        return as_path(path)
+    if local := re.match(r"file://(?:localhost)?(/.*)", str(path)):
+        from urllib.request import url2pathname  # slow to import
+
+        return as_path(url2pathname(local[1]))
+    return Url.of(str(path))
+
+
 def as_path(path: PathLike) -> Path:
+    """A name on this machine."""
+    if isinstance(path, Url) or is_url(path):
+        raise ValueError(
+            f"{path if isinstance(path, Url) else Url.of(str(path))} is a URL, and those can only be read as "
+            "stacks; name a file on this machine, and copy it to or from the server yourself"
+        )
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"expected a file name, not {type(path).__name__}")
     if not os.fspath(path):
@@ -26,6 +46,8 @@ def as_path(path: PathLike) -> Path:
 
 def is_store(path: Path) -> bool:
     """Whether this is Zarr, finished or not."""
+    if isinstance(path, Url):
+        return path.is_store
     named = format_to_read(path) is ZARR or path.name.lower().endswith(".zarr.partial")
     return (named and path.exists()) or any((path / name).is_file() for name in ZARR_MARKERS)
 
@@ -64,11 +86,11 @@ def find_files(path: PathLike | Iterable[PathLike]) -> list[Path]:
     if not isinstance(path, str | os.PathLike):
         if not isinstance(path, Iterable):
             raise TypeError(f"expected a file name or a list of them, not {type(path).__name__}")
-        files = [file for each in path for file in find_files(as_path(each))]
+        files = [file for each in path for file in find_files(as_source(each))]
         if not files:
             raise ValueError("the list of files is empty")
         return files
-    place = as_path(path)
+    place = as_source(path)
     if place.is_file() or is_store(place):
         return [place]
     if place.is_dir():

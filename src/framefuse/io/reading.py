@@ -15,10 +15,11 @@ from ..stack.axes import check_axes
 from .format_table import ZARR, format_to_read, open_file, recognised
 from .input.interleaved import split_pages
 from .input.source import Reader, Request, lazy_array
+from .input.urls import Url
 from .labels.labelling import labelled
 from .labels.layout import Coordinate, Layout, renamed
 from .names.dates import date_in_name
-from .paths import PathLike, as_path, find_files, is_store
+from .paths import PathLike, as_source, find_files, is_store
 from .sequence import open_sequence
 
 
@@ -37,6 +38,7 @@ def read(
         A file, a folder, a glob (``"scan/*.png"``), a pattern (``"img_{c}_{t}.tif"``, ``"frame_%04d.png"``)
         or a list of files. The names of many files give the axes: time or date, channel or band, z and
         position. Folders and patterns are read in numeric order; a list keeps its own along time.
+        A GeoTIFF or an OME-Zarr store may be named by its URL, and only the tiles that are used are fetched.
     axes
         One letter of ``pvtzcyx`` for each dimension, replacing what the file says.
     image
@@ -53,19 +55,21 @@ def read(
         Backed by dask, in the file's dtype, with pixel positions, times and channel names as coordinates.
     """
     names = [path] if isinstance(path, str | os.PathLike) or not isinstance(path, Iterable) else list(path)
+    places = list(map(as_source, names))
     files, request = find_files(names), Request(axes, image)
-    if any(is_store(file) for file in files if format_to_read(file) in (ZARR, None)):
+    stores = [file for file in files if format_to_read(file) in (ZARR, None) and is_store(file)]
+    if stores and (len(files) == 1 or not all(isinstance(store, Url) for store in stores)):
         from .formats.ome_zarr.reading import open_store  # zarr is slow to import
 
         if len(files) > 1:
             raise ValueError("OME-Zarr stores are read one at a time; join them with xarray.concat")
         reader, (data, layout) = None, open_store(files[0], request)
     else:
-        if len(names) == 1 and as_path(names[0]).is_file() and names[0] is path:
+        if len(names) == 1 and places[0].is_file() and names[0] is path:
             reopen: Callable[[], Reader] = partial(open_file, files[0], request)
             reader = reopen()
         else:
-            reader, reopen = open_sequence(list(map(as_path, names)), files, request)
+            reader, reopen = open_sequence(places, files, request)
         data, layout = lazy_array(reader, reopen), _dated(reader.layout, files)
     if layout.order:
         data = data.transpose([layout.axes.index(axis) for axis in layout.order])

@@ -5,6 +5,8 @@ from typing import Any
 
 import framefuse as ff
 
+from ...io.input.urls import is_url
+
 
 def channel(text: str) -> int | str:
     return int(text) if text.removeprefix("-").isdecimal() else text
@@ -33,7 +35,7 @@ def labelled_psf(text: str) -> Any:
         pass
     # "gaussian:1.5" has a suffix too, and a Windows path has a colon.
     path = Path(text)
-    if not path.suffix or (":" in text and not path.exists()):
+    if not is_url(text) and (not path.suffix or (":" in text and not path.exists())):
         return text
     try:
         return ff.read(text).load()

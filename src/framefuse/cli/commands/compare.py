@@ -6,6 +6,7 @@ import framefuse as ff
 
 from ..arguments import options
 from ..arguments.files import read_sources
+from ..messages import one_line
 
 
 @click.command("compare")
@@ -48,8 +49,9 @@ def command(
         ]
         if cpsnr:
             columns.append(ff.metrics.cpsnr(result.squeeze(), true.squeeze(), peak=peak))
+        name = one_line(path)  # without a URL's credentials
         for number, values in enumerate(zip(*map(np.ravel, columns), strict=True)):
-            rows.append([f"{path} {number}" if frames else path, *(f"{value:.5g}" for value in values)])
+            rows.append([f"{name} {number}" if frames else name, *(f"{value:.5g}" for value in values)])
     width = max(len(row[0]) for row in rows)
     for label, *cells in rows:
         click.echo(label.ljust(width) + "".join(cell.rjust(12) for cell in cells))

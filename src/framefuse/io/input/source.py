@@ -85,7 +85,7 @@ class Source:
         self.ndim = len(self.shape)
         self.split = max(k for k in range(self.ndim - 1) if math.prod(self.shape[k:]) == reader.plane_size)
         self._reopen, self.tile, self.part = reopen, reader.tile, reader.part
-        self._stamps = _stamps(reader.files)
+        self._files, self._stamps = reader.files, _stamps(reader.files)
         self.name = "read-" + tokenize(
             self._stamps, self.shape, str(self.dtype), reader.plane_size, reader.part
         )
@@ -121,8 +121,8 @@ class Source:
         with _opening:
             self._shared = self._shared or _open.get(self.name)
             if self._shared is None:
-                for stamp in self._stamps:
-                    if _stamps([Path(stamp[0])]) != [stamp]:
+                for file, stamp in zip(self._files, self._stamps, strict=True):
+                    if _stamps([file]) != [stamp]:
                         raise OSError(f"{stamp[0]} has changed since it was opened; read it again")
                 self._shared = _open[self.name] = _Shared(self._reopen())
                 _reopened.append(self._shared)

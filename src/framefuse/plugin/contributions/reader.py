@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from ...io import can_read, read
 from ...io.format_table import without_suffix
 from ...io.input.images import SeveralImages
-from ...io.paths import as_path
+from ...io.paths import as_source
 from ..layers.access import METADATA, axes_text
 from ..layers.contrast import first_look
 from ..layers.conversion import LayerData, layer_data
@@ -30,7 +30,7 @@ def read_layers(
 ) -> list[LayerData]:
     """One layer, or one for each image of a file that holds several. The first is on top, and the rest are hidden."""
     paths = _as_list(path)
-    name = without_suffix(as_path(paths[0])).removesuffix(".ome")
+    name = without_suffix(as_source(paths[0])).removesuffix(".ome")
     try:
         return [in_view(_layer(paths, name if image is None else f"{name} {image}", axes, image, split))]
     except SeveralImages as several:
@@ -70,7 +70,7 @@ def _layer(
     stack = read(paths[0] if len(paths) == 1 else paths, axes=axes, image=image, split=split)
     data, keywords, kind = layer_data(stack, name)
     look, slider = first_look(stack) if sampled else ({}, None)
-    files = [str(as_path(each)) for each in paths]
+    files = [str(as_source(each)) for each in paths]
     keywords["metadata"][METADATA] |= {
         "files": files,
         "slider": slider,

@@ -12,6 +12,7 @@ from rasterio.transform import Affine
 
 from ....stack.arrays import NODATA_NAMES
 from ....stack.maps import GRID_ATTRS
+from ...input.urls import Url
 from ...labels.georeferencing import MAP_ATTRS
 from ...labels.layout import Coordinate, Layout, spaced
 from ...labels.record import with_record
@@ -54,7 +55,7 @@ def _place(path: Path, dataset: Any) -> tuple[dict[str, Coordinate], dict[str, A
             "if they are what places it on the map, rectify it first, as with gdalwarp",
             stacklevel=2,
         )
-    if not crs and transform.is_identity and dataset.driver != "GTiff":
+    if not crs and transform.is_identity and (dataset.driver != "GTiff" or isinstance(path, Url)):
         return {}, {}
     attrs: dict[str, Any] = {"crs": ""}
     units = None

@@ -1,18 +1,23 @@
-"""Opening any raster that GDAL knows, if it is whole and lies on this machine."""
+"""Opening any raster that GDAL knows, if it is whole and lies on this machine, or a GeoTIFF at a URL."""
 
+import logging
+import os
+import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 import rasterio
+from rasterio._err import CPLE_BaseError
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
 from ...input.source import Unrecognised, damaged
+from ...input.urls import CONNECT_SECONDS, SILENT_SECONDS, Url, fetching
 from .completeness import is_whole
 
 CACHE_BYTES = 256 * 2**20
@@ -20,6 +25,16 @@ CACHE_BYTES = 256 * 2**20
 _REMOTE = "DAAS EEDAI GTI HTTP KMLSUPEROVERLAY NGW OGCAPI PLMOSAIC PostGISRaster STACIT STACTA WCS WMS WMTS"
 _ANIMATED = "GIF BIGGIF"  # GDAL would read the first frame only
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\0\0\0\x0cjP", b"\xffO\xffQ", b"EHFA_HEADER")
+_AT_URLS = ["GTiff", "JP2OpenJPEG"]  # they lead to no other file, as a VRT would
+_HTTP_DEFAULTS = {
+    "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",  # or GDAL asks for a dozen files that might lie beside it
+    "CPL_VSIL_CURL_NON_CACHED": "/vsi",  # or it remembers old contents, and failures, after the file is closed
+    "GDAL_HTTP_CONNECTTIMEOUT": CONNECT_SECONDS,
+    "GDAL_HTTP_LOW_SPEED_TIME": SILENT_SECONDS,
+    "GDAL_HTTP_LOW_SPEED_LIMIT": 1,
+    "GDAL_HTTP_MAX_RETRY": 2,
+    "GDAL_HTTP_RETRY_DELAY": 1,
+}
 
 
 @contextmanager
@@ -32,13 +47,52 @@ def gdal(**settings: Any) -> Iterator[None]:
         yield
 
 
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """GDAL set up for this file or URL, with its errors in our words."""
+    if isinstance(path, Url):
+        with _online(path):
+            yield
+        return
+    try:
+        with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
+            yield
+    except RasterioError as error:
+        raise damaged(path, error.__cause__ or error) from error
+
+
+@contextmanager
+def _online(url: Url) -> Iterator[None]:
+    own = {*os.environ, *(rasterio.env.getenv() if rasterio.env.hasenv() else ())}
+    settings = {name: value for name, value in _HTTP_DEFAULTS.items() if name not in own}
+    if url.is_loopback:
+        settings["GDAL_HTTP_PROXY"] = ""
+    thread = threading.get_ident()
+
+    def is_harmless(record: logging.LogRecord) -> bool:
+        return not url.has_secrets or record.thread != thread
+
+    with ExitStack() as stack:
+        for name in ("_env", "_err", "_base", "_io"):  # GDAL's messages quote the address
+            logger = logging.getLogger(f"rasterio.{name}")
+            logger.addFilter(is_harmless)
+            stack.callback(logger.removeFilter, is_harmless)
+        with (
+            fetching(url, RasterioError, CPLE_BaseError),
+            rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, **settings),
+        ):
+            yield
+
+
 def open_raster(path: Path, within: tuple[Path, ...] = ()) -> tuple[Any, list[Path]]:
     """The dataset, and all the files behind it. `within` are the VRTs that led here."""
+    if isinstance(path, Url):
+        return open_part(path, path.address), [path]
     with path.open("rb") as file:
         head = file.read(1024)
     sources = _checked_sources(path, within) if b"<VRTDataset" in head else []
     try:
-        dataset = open_part(str(path))
+        dataset = open_part(path, str(path))
     except RasterioError as error:
         if head.startswith(_SIGNATURES) or "not recognized as" not in str(error):
             raise damaged(path, error) from error
@@ -56,8 +110,11 @@ def open_raster(path: Path, within: tuple[Path, ...] = ()) -> tuple[Any, list[Pa
     return dataset, list(dict.fromkeys([path, *files, *sources]))
 
 
-def open_part(name: str) -> Any:
-    """A file, or a subdataset by the name that GDAL gave it."""
+def open_part(path: Path, name: str) -> Any:
+    """A file, or one of its subdatasets by the name that GDAL gave it."""
+    if isinstance(path, Url):
+        with _online(path), warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+            return DatasetReader(name, driver=_AT_URLS)
     with gdal():
         return DatasetReader(name, driver=_drivers())
 

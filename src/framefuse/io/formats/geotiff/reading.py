@@ -1,38 +1,36 @@
 """Reading a GeoTIFF, or any other raster that GDAL knows, as a stack."""
 
 import warnings
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import rasterio
 from rasterio.enums import ColorInterp, MaskFlags
-from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
-from ...input.source import Reader, Request, check_plane_size, damaged
+from ...input.source import Reader, Request, check_plane_size
+from ...input.urls import Url, redacted
 from .labels import layout_of
-from .opening import CACHE_BYTES, gdal, open_part, open_raster
+from .opening import gdal, open_part, open_raster, reading
 
 _WINDOW_SIDE = 2048
+_URL_WINDOW_SIDE = 512
 _SAMPLE_SIDE = 64
 
 
 def open_file(path: Path, request: Request) -> Reader:
     dataset, files = open_raster(path)
     try:
-        with gdal():
+        with reading(path), nullcontext() if isinstance(path, Url) else gdal():
             pages = _chosen_pages(path, dataset, request.image)
             if pages:
                 dataset.close()
-                dataset = open_part(pages[0])
+                dataset = open_part(path, pages[0])
             return _RasterReader(files, dataset, pages)
-    except BaseException as error:
+    except BaseException:
         dataset.close()
-        if isinstance(error, RasterioError):
-            raise damaged(path, error.__cause__ or error) from error
         raise
 
 
@@ -44,13 +42,15 @@ def _chosen_pages(path: Path, dataset: Any, image: int | str | None) -> list[str
         if not dataset.count:
             raise ValueError(f"{path} holds no raster")
         return []
+    if isinstance(path, Url) and not dataset.crs:  # GDAL would take OME's or ImageJ's channels for time
+        raise ValueError(f"{path} is a TIFF stack and no GeoTIFF; download it first")
     listed = "; ".join(f"{n}: {tags.get(f'SUBDATASET_{n + 1}_DESC', name)}" for n, name in enumerate(names))
     if image is not None:
         chosen = [name for n, name in enumerate(names) if image in (n, name.rpartition(":")[2].lstrip("/"))]
         if not chosen:
             raise ValueError(f"{path} has no image {image!r}; it holds {listed}")
         return chosen[:1]
-    if dataset.count and not all(_is_like(name, dataset) for name in names[1:]):
+    if dataset.count and not all(_is_like(path, name, dataset) for name in names[1:]):
         warnings.warn(
             f"the pages of {path.name} differ in size, type or place, so only the first is read; "
             f"pass image=1 for another ({listed})",
@@ -62,8 +62,8 @@ def _chosen_pages(path: Path, dataset: Any, image: int | str | None) -> list[str
     return names
 
 
-def _is_like(name: str, first: Any) -> bool:
-    with closing(open_part(name)) as page:
+def _is_like(path: Path, name: str, first: Any) -> bool:
+    with closing(open_part(path, name)) as page:
         is_there = page.transform.is_identity or page.transform.almost_equals(first.transform, 1e-9)
         return is_there and (page.shape, page.dtypes) == (first.shape, first.dtypes)
 
@@ -73,12 +73,15 @@ class _RasterReader(Reader):
 
     def __init__(self, files: list[Path], dataset: Any, pages: list[str]) -> None:
         path, self.files, self._pages, self._page, self._dataset = files[0], files, pages, 0, dataset
-        self.part = "\n".join(pages)
+        self.part = redacted("\n".join(pages))
         if any("complex" in dtype for dtype in dataset.dtypes):
             raise ValueError(f"{path} holds complex values; save their magnitude instead")
         self.plane_size = dataset.height * dataset.width
         check_plane_size(path, self.plane_size, np.dtype(dataset.dtypes[0]))
-        rows, columns = (block * (_WINDOW_SIDE // block) or _WINDOW_SIDE for block in dataset.block_shapes[0])
+        side = _URL_WINDOW_SIDE if isinstance(path, Url) else _WINDOW_SIDE
+        rows, columns = (
+            block * (side // block) or min(block, _WINDOW_SIDE) for block in dataset.block_shapes[0]
+        )
         self.tile = min(rows, dataset.height), min(columns, dataset.width)
 
         self._alpha = _alpha_band(path, dataset)
@@ -101,17 +104,15 @@ class _RasterReader(Reader):
     def window(self, index: int, rows: slice, columns: slice) -> np.ndarray:
         page, band = divmod(index, len(self._bands))
         window = Window.from_slices(rows, columns, *self._dataset.shape)
-        try:
+        with reading(self.files[0]):
             if page != self._page:
+                opened = open_part(self.files[0], self._pages[page])
                 self._dataset.close()
-                self._dataset, self._page = open_part(self._pages[page]), page
-            with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
-                pixels = self._dataset.read(self._bands[band] + 1, window=window, masked=self._masked)
-                pixels = np.ma.filled(pixels.astype(self.layout.dtype, copy=False), np.nan)
-                if self._alpha is not None:
-                    pixels[self._dataset.read(self._alpha + 1, window=window) == 0] = np.nan
-        except RasterioError as error:
-            raise damaged(self.files[0], error.__cause__ or error) from error
+                self._dataset, self._page = opened, page
+            pixels = self._dataset.read(self._bands[band] + 1, window=window, masked=self._masked)
+            pixels = np.ma.filled(pixels.astype(self.layout.dtype, copy=False), np.nan)
+            if self._alpha is not None:
+                pixels[self._dataset.read(self._alpha + 1, window=window) == 0] = np.nan
         return pixels
 
     def close(self) -> None:

@@ -1,9 +1,10 @@
-"""Reading OME-Zarr 0.4 and 0.5, and xarray's plain cubes, from a folder or a zip file."""
+"""Reading OME-Zarr 0.4 and 0.5, and xarray's plain cubes, from a folder, a zip file or a URL."""
 
 import math
 import zipfile
 from dataclasses import replace
 from functools import partial
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +16,15 @@ from dask.base import tokenize
 from zarr.storage import LocalStore, ZipStore
 
 from ....stack.arrays import Borrowed
-from ...input.source import Request, check_plane_size, damaged, stores
+from ...input.source import Reader, Request, check_plane_size, damaged, stores
+from ...input.urls import Url
 from ...labels.layout import Layout
 from ...labels.other_axes import giving_way
 from ...labels.record import with_record
 from ...paths import ZARR_MARKERS
 from ..cubes import cube_in, decoded
 from .labels import image_layout
+from .remote import RemoteStore
 
 MAX_CHUNKS = MAX_SIDE = 10_000_000
 
@@ -30,10 +33,13 @@ def open_store(path: Path, request: Request | None = None) -> tuple[da.Array, La
     """The finest level, in the store's own chunks. A series of images becomes the `p` axis."""
     if path.name.endswith(".partial"):
         raise ValueError(f"{path} is an unfinished job; run it again with resume=True (--resume)")
+    remote = RemoteStore(path) if isinstance(path, Url) else None
     try:
-        root = _root(path)
+        root = _root(path) if remote is None else zarr.open(remote, mode="r")
         is_cube = _is_cube(root)
     except (ValueError, zipfile.BadZipFile, FileNotFoundError) as error:
+        if remote is not None:
+            raise FileNotFoundError(f"there is no Zarr store at {path}; check the address") from error
         raise damaged(path, error) from error
     image = None if request is None else request.image
     if is_cube:
@@ -42,6 +48,30 @@ def open_store(path: Path, request: Request | None = None) -> tuple[da.Array, La
     if image not in (None, 0):
         raise ValueError(f"{path} is read whole; leave out image={image!r}, or name one image's folder")
     return data, layout
+
+
+def open_file(path: Path, request: Request) -> Reader:
+    """One store of a list."""
+    return _StoreReader(path, request)
+
+
+class _StoreReader(Reader):
+    def __init__(self, path: Path, request: Request) -> None:
+        self._data, self.layout = open_store(path, request)
+        if not self.layout.axes.endswith("yx"):
+            raise ValueError(f"the axes of {path} do not end in y and x; join the stores with xarray.concat")
+        self.files, self.part = [path], str(request.image or "")
+        self.plane_size, self.tile = math.prod(self._data.shape[-2:]), self._data.chunksize[-2:]
+
+    def plane(self, index: int) -> np.ndarray:
+        return self.window(index, slice(None), slice(None))
+
+    def window(self, index: int, rows: slice, columns: slice) -> np.ndarray:
+        place = map(int, np.unravel_index(index, self._data.shape[:-2]))
+        return self._data[(*place, rows, columns)].compute(scheduler="synchronous")
+
+    def close(self) -> None:
+        """A store holds nothing open."""
 
 
 def _is_cube(root: Any) -> bool:
@@ -58,7 +88,8 @@ def _open_cube(path: Path, root: Any, image: int | str | None) -> tuple[da.Array
     for array in root.array_values():
         if array.ndim > 1:
             _check_size(path, array, 1)
-    opener = partial(xr.open_dataset, root.store, engine="zarr", group=root.path or None, consolidated=False)
+    listed = isinstance(path, Url) and root.metadata.consolidated_metadata is not None
+    opener = partial(xr.open_dataset, root.store, engine="zarr", group=root.path or None, consolidated=listed)
     try:
         dataset = decoded(opener)
     except (ValueError, LookupError, TypeError) as error:
@@ -81,7 +112,9 @@ def _open_images(path: Path, root: Any) -> tuple[da.Array, Layout]:
     try:
         images = [root]
         if "bioformats2raw.layout" in _ome(root):
-            images = [root[name] for name in sorted(filter(str.isdigit, root.group_keys()), key=int)]
+            names = sorted(filter(str.isdigit, root.group_keys()), key=int)
+            # A server may list nothing, but the images are numbered from 0.
+            images = [root[name] for name in names or takewhile(root.__contains__, map(str, count()))]
         arrays = [image[_ome(image)["multiscales"][0]["datasets"][0]["path"]] for image in images]
         first = arrays[0]
     except (LookupError, TypeError, AttributeError) as error:
@@ -93,7 +126,7 @@ def _open_images(path: Path, root: Any) -> tuple[da.Array, Layout]:
         raise damaged(path, error) from error
     _check_size(path, first, len(arrays))
     if any(array.shape != first.shape for array in arrays):
-        raise ValueError(f"the images in {path} differ in shape; name one, such as {path / '0'}")
+        raise ValueError(f"the images in {path} differ in shape; name one, such as {str(path).rstrip('/')}/0")
     try:
         layout = image_layout(_ome(images[0]), first.shape, first.dtype)
     except (LookupError, TypeError, ValueError, AttributeError) as error:
