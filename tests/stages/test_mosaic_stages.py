@@ -11,7 +11,7 @@ from skimage import data
 import framefuse as ff
 from framefuse.stack.labelled import Stack
 from framefuse.stack.mosaic import PATTERNS, colour_indices, pattern_from, stated_pattern, with_pattern
-from framefuse.stages.registration.originals import as_registered
+from framefuse.stages.registration.original_samples import as_registered
 from framefuse.stages.sensor import corrected
 
 SHIFTS = np.array([(0, 0), (1.1, -2.6), (0.4, 3.2), (-3, 1), (2.5, 0.7), (-1.3, -0.9)])

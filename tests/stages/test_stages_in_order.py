@@ -15,8 +15,8 @@ from scenes import counted, photo
 import framefuse as ff
 from framefuse.stack import tiles
 from framefuse.stack.labelled import Stack
-from framefuse.stages.registration import origins
-from framefuse.stages.registration.originals import as_registered, original_samples
+from framefuse.stages.registration import provenance
+from framefuse.stages.registration.original_samples import as_registered, original_samples
 from framefuse.stages.sensor import corrected
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -189,7 +189,7 @@ def test_the_originals_go_when_the_registered_stack_does():
 def test_a_stand_in_with_the_same_values_keeps_the_origin():
     steady = DRIFT.apply(FRAMES)[1:]
     copy = da.from_array(np.asarray(steady), steady.chunks)
-    origins.keep_origin(copy, steady)
+    provenance.keep_origin(copy, steady)
     nearest = DRIFT.apply(FRAMES, interpolation="nearest")
     np.testing.assert_array_equal(original_samples(Stack.of(copy[2:])).data, Stack.of(nearest[3:]).data)
 

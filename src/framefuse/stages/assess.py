@@ -23,7 +23,7 @@ from .calibrate import calibrate
 from .calibration import camera
 from .fuse import fuse
 from .register import register
-from .registration.originals import original_samples
+from .registration.original_samples import original_samples
 from .registration.result import Registration
 from .registration.transforms import MODELS
 from .sensor import corrected

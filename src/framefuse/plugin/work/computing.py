@@ -22,7 +22,7 @@ from dask.task_spec import DataNode, Task
 from ...methods.joint.sharing import Solved
 from ...stack.pace import Pace, share_finished
 from ...stack.types import Array
-from ...stages.registration.origins import keep_origin
+from ...stages.registration.provenance import keep_origin
 
 CACHE_BYTES = 2**30
 # A task quicker than this is cheaper to repeat than to keep.

@@ -6,7 +6,7 @@ import dask.array as da
 import xarray as xr
 from napari.layers import Image, Layer
 
-from ...stages.registration.origins import origins_behind
+from ...stages.registration.provenance import origins_behind
 from ..layers.access import notes_of
 from .recipe import Recipe, recipe_of
 

@@ -15,7 +15,6 @@ from ...stack.labelled import Stack
 from ..calibration.camera import channel_noises, channel_psfs, is_auto
 from .evidence import Evidence
 from .following import checked_box, followed, within
-from .from_originals import registered_frames, registered_job, registered_still, registered_video
 from .given_motion import checked_motion, motion_source, recorded_motion
 from .guiding import GuideChannels
 from .moments import checked_factor
@@ -23,6 +22,7 @@ from .mosaic import in_three_channels, labelled_in_colour
 from .outlook import outlook
 from .setup import prepare
 from .still import Layers, still
+from .upscaling_registered import registered_frames, registered_job, registered_still, registered_video
 from .video import faster_video, own_motion, video
 from .witness import MAPS
 

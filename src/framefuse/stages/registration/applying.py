@@ -16,7 +16,7 @@ from ...stack.labelled import Stack
 from ...stack.types import Array, StackLike
 from .channel_fit import fitted_to
 from .moving import for_each_frame, moved
-from .origins import remember_origin
+from .provenance import remember_origin
 from .transforms import Transforms, check_fits, frame_index, warp_at
 
 

@@ -22,7 +22,7 @@ from ...stack.labelled import Stack
 from ...stack.tiles import Tile
 from ...stack.types import Array
 from ..registration.moving import for_each_frame, moved
-from ..registration.originals import Registered, as_registered, everywhere, moved_exactly
+from ..registration.original_samples import Registered, as_registered, everywhere, moved_exactly
 from ..registration.result import Registration
 from ..registration.transforms import frame_warp
 from .given_motion import Warped, displacements, motion_source

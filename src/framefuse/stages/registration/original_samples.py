@@ -22,7 +22,7 @@ from ...stack.tiles import TILE_SIDE
 from ...stack.types import Array
 from .applying import motions_of
 from .moving import for_each_frame, moved
-from .origins import Origin, origin_of, origins_behind
+from .provenance import Origin, origin_of, origins_behind
 from .transforms import Transforms, frame_index, frame_warp, warp_at
 
 # After these stages the pixels are no longer those that registration interpolated.
