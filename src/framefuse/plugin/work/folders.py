@@ -27,7 +27,7 @@ _OF_ONE_LAYER = {
 
 def check_portable(recipe: Recipe) -> None:
     """Refuse settings that make sense for one stack only."""
-    for name, reason in _OF_ONE_LAYER.jobs():
+    for name, reason in _OF_ONE_LAYER.items():
         if isinstance(recipe.arguments.get(name), xr.DataArray | ff.Registration | Mapping):
             raise ValueError(f"{reason} to run on a folder.")
 

@@ -105,7 +105,7 @@ def _crs_from_parameters(path: Path, variable: xr.DataArray, group: str) -> str 
 
     name = f"{group}/{variable.name}" if group else variable.name
     try:
-        with open_part(f'NETCDF:"{path}":{name}') as dataset:
+        with open_part(path, f'NETCDF:"{path}":{name}') as dataset:
             if dataset.crs:
                 return str(dataset.crs.to_wkt())
     except OSError:

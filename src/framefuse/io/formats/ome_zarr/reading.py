@@ -61,7 +61,8 @@ class _StoreReader(Reader):
         if not self.layout.axes.endswith("yx"):
             raise ValueError(f"the axes of {path} do not end in y and x; join the stores with xarray.concat")
         self.files, self.part = [path], str(request.image or "")
-        self.plane_size, self.tile = math.prod(self._data.shape[-2:]), self._data.chunksize[-2:]
+        rows, cols = map(int, self._data.chunksize[-2:])
+        self.plane_size, self.tile = math.prod(self._data.shape[-2:]), (rows, cols)
 
     def plane(self, index: int) -> np.ndarray:
         return self.window(index, slice(None), slice(None))
