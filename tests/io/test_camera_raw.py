@@ -16,7 +16,7 @@ from framefuse.io import format_table
 from framefuse.io.formats.camera_raw import _rendering
 from framefuse.stack.labelled import Stack
 from framefuse.stack.mosaic import PATTERNS, stated_pattern
-from framefuse.stages.sensor.correcting import corrected
+from framefuse.stages.sensor import Sensor
 
 SAMPLES = np.random.default_rng(0).integers(200, 4096, (3, 48, 64)).astype("u2")
 BLACK, WHITE = (250, 256, 260, 270), 4000
@@ -108,7 +108,7 @@ def test_saturated_pixels_are_known_after_a_flat(tmp_path):
     samples[:, 8:40] = 4095
     raw = ff.read([save(tmp_path / f"{n}.dng", frame) for n, frame in enumerate(samples)])
     flat = np.linspace(0.8, 1.2, 64) * np.ones((48, 1))
-    stack = corrected(Stack.of(raw).as_mosaic(None), flat=flat, defects=False)
+    stack = Sensor(flat=flat, defects=False).correct(Stack.of(raw).as_mosaic(None))
     assert np.array_equal(stack.data.squeeze() >= stack.ceilings[0], samples == 4095)
 
 

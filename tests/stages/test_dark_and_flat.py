@@ -6,7 +6,7 @@ from skimage import data
 
 import framefuse as ff
 from framefuse.stack.labelled import Stack
-from framefuse.stages.sensor import corrected
+from framefuse.stages.sensor import Sensor
 
 RNG = np.random.default_rng(0)
 CLEAN = np.asarray(ff.degrade(data.camera()[100:196, 200:312], 2, noise=1, shifts=6)) + 20
@@ -17,7 +17,7 @@ RAW = CLEAN * GAIN + DARK
 
 
 def values(stack, axes=None, valid=None, **sensor):
-    return corrected(Stack.of(stack, axes, valid), **sensor).data.compute().squeeze()
+    return Sensor(**sensor).correct(Stack.of(stack, axes, valid)).data.compute().squeeze()
 
 
 @pytest.mark.parametrize("flat", [GAIN, DARK + 900 * GAIN, np.stack([DARK + n * GAIN for n in (800, 990)])])
@@ -52,7 +52,7 @@ def test_nodata_is_judged_before_the_dark_is_subtracted():
     frames[0, 1, 1] = 0
     valid = np.ones((8, 8), bool)
     valid[2, 2] = False
-    stack = corrected(Stack.of(frames, valid=valid), dark=100)
+    stack = Sensor(dark=100).correct(Stack.of(frames, valid=valid))
     assert np.argwhere(~stack.usable().compute().squeeze()).tolist() == [[0, 1, 1], [0, 2, 2], [1, 2, 2]]
 
 
@@ -88,11 +88,11 @@ def test_bad_arguments_are_named(sensor, message):
 
 def test_saturated_pixels_are_still_known_as_such():
     frames = (RAW * 16).clip(0, 4095).astype(np.uint16)
-    stack = corrected(Stack.of(frames), dark=DARK, flat=GAIN)
+    stack = Sensor(dark=DARK, flat=GAIN).correct(Stack.of(frames))
     saturated = stack.data.compute().squeeze()[frames == 4095]
     assert np.mean(saturated >= stack.ceilings[0]) > 0.95
     assert stack.ceilings[0] >= saturated.min()
-    assert corrected(Stack.of(frames // 3), dark=DARK).ceilings == [np.inf]
+    assert Sensor(dark=DARK).correct(Stack.of(frames // 3)).ceilings == [np.inf]
 
 
 def test_a_second_dark_is_warned_of():

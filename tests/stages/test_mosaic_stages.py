@@ -12,7 +12,7 @@ import framefuse as ff
 from framefuse.stack.labelled import Stack
 from framefuse.stack.mosaic import PATTERNS, colour_indices, pattern_from, stated_pattern, with_pattern
 from framefuse.stages.registration.original_samples import as_registered
-from framefuse.stages.sensor import corrected
+from framefuse.stages.sensor import Sensor
 
 SHIFTS = np.array([(0, 0), (1.1, -2.6), (0.4, 3.2), (-3, 1), (2.5, 0.7), (-1.3, -0.9)])
 TINT = np.array([100, 1000, 10])
@@ -58,21 +58,21 @@ def test_a_coloured_flat_leaves_no_cast(raw):
     colours = colour_indices("RGGB", raw.shape[1:])
     dark, gain = np.array([60, 64, 70]), np.linspace(0.7, 1.3, raw.shape[2])
     flat = dark[colours] + gain * TINT[colours]
-    found = corrected(mosaic_of(dark[colours] + gain * raw), dark.tolist(), flat, defects=False)
+    found = Sensor(dark.tolist(), flat, defects=False).correct(mosaic_of(dark[colours] + gain * raw))
     assert found.mosaic == "RGGB"
     np.testing.assert_allclose(frames_of(found), raw, rtol=0.01, atol=0.01)
 
 
 def test_green_saturates_alone(raw):
     frames = (raw * np.array([1, 3, 1])[colour_indices("RGGB", raw.shape[1:])]).clip(0, 255).astype(np.uint8)
-    assert corrected(mosaic_of(frames), dark=10, defects=False).ceilings == [245]
+    assert Sensor(dark=10, defects=False).correct(mosaic_of(frames)).ceilings == [245]
 
 
 def test_a_hot_pixel_takes_its_own_colour(raw):
     frames = raw.copy()
     frames[:, 21, 109] += 150
     with pytest.warns(UserWarning, match=r"1 hot or dead pixel \(one is at y=21, x=109\)"):
-        mended = frames_of(corrected(mosaic_of(frames)))
+        mended = frames_of(Sensor().correct(mosaic_of(frames)))
     assert np.abs(mended - raw)[:, 21, 109].mean() < 5
     assert (mended != frames).sum() == len(frames)
 
@@ -82,14 +82,14 @@ def test_a_hot_pixel_takes_its_own_colour(raw):
 def test_an_ordinary_mosaic_has_no_defects(name, shifts):
     source = mosaic_of(filmed(getattr(data, name)()[:400, :500], shifts=shifts))
     with warnings.catch_warnings(action="error"):
-        assert corrected(source) is source
+        assert Sensor().correct(source) is source
 
 
 def test_sharp_stars_that_stay_put_are_no_hot_pixels():
     random, sky = np.random.default_rng(0), np.linspace(20, 50, 200)[:, None, None] * np.ones((200, 200, 3))
     sky[*random.integers(10, 190, (2, 8))] += random.uniform(1000, 5000, (8, 3))
     source = mosaic_of(ff.degrade(sky, 2, psf=0.8, noise=1.5, shifts=0 * SHIFTS, mosaic="RGGB"))
-    assert corrected(source) is source
+    assert Sensor().correct(source) is source
 
 
 def test_dust_on_a_mosaic_does_not_hold_the_drift_back():
@@ -103,7 +103,9 @@ def test_dust_on_a_mosaic_does_not_hold_the_drift_back():
 
 def test_a_line_offset_mixes_no_colours():
     frames = TINT[colour_indices("RGGB", (16, 20))][None]
-    np.testing.assert_allclose(frames_of(corrected(mosaic_of(frames), line_offset=1.3)), frames, rtol=1e-5)
+    np.testing.assert_allclose(
+        frames_of(Sensor(line_offset=1.3).correct(mosaic_of(frames))), frames, rtol=1e-5
+    )
 
 
 def test_motion_ignores_the_pattern(raw):

@@ -14,7 +14,7 @@ from skimage import data
 
 import framefuse as ff
 from framefuse.stack.labelled import Stack
-from framefuse.stages.sensor import corrected
+from framefuse.stages.sensor import Sensor
 
 HOT = (np.array([1, 10, 31, 50, 77]), np.array([40, 12, 80, 51, 20]))
 SPECKS = np.array([[20.0, 25], [30, 70], [60, 45], [75, 15], [78, 76]])
@@ -41,7 +41,7 @@ def test_only_the_hot_and_dead_pixels_change(rng, shifts):
     frames = with_hot_pixels(clean)
     frames[:, 60, 60] = 0
     with pytest.warns(UserWarning, match="6 hot or dead pixels"):
-        mended = values(corrected(Stack.of(frames)))
+        mended = values(Sensor().correct(Stack.of(frames)))
     np.testing.assert_array_equal((mended != frames).any(axis=0), (frames != clean).any(axis=0))
     assert np.abs(mended - clean).max() < 300
 
@@ -64,7 +64,7 @@ def test_a_hot_pixel_is_found_in_any_tile_and_channel_whatever_the_chunks(rng):
     frames[:, 1, 20, [5, 559, 1090]] += 400
     with pytest.warns(UserWarning, match="3 hot"):
         whole, chunked = (
-            values(corrected(Stack.of(each, "tcyx")))
+            values(Sensor().correct(Stack.of(each, "tcyx")))
             for each in (frames, da.from_array(frames, (3, 1, 20, 559)))
         )
     np.testing.assert_array_equal(whole, chunked)
@@ -78,7 +78,7 @@ def test_hot_pixels_are_found_in_a_short_series(rng, axes, counts):
     scene = 1000 + 4 * (faint_scene(rng)[: np.prod(counts)] - 1000)
     clean = recorded(rng, scene).reshape(*counts, SIDE, SIDE)
     with pytest.warns(UserWarning, match="5 hot or dead pixels"):
-        mended = values(corrected(Stack.of(with_hot_pixels(clean, 5000), axes)))
+        mended = values(Sensor().correct(Stack.of(with_hot_pixels(clean, 5000), axes)))
     assert np.abs(mended - clean).max() < 600
 
 
@@ -101,13 +101,13 @@ def single_photons(rng, planes):
 def test_real_points_in_a_volume_or_a_short_series_are_left_alone(rng, make, planes, axes):
     stack = Stack.of(make(rng, planes), axes)
     with warnings.catch_warnings(action="error"):
-        assert corrected(stack) is stack
+        assert Sensor().correct(stack) is stack
 
 
 def test_few_frames_are_read_and_the_rest_stay_lazy(rng):
     stack, reads = counted(with_hot_pixels(recorded(rng, faint_scene(rng))), 500)
     with pytest.warns(UserWarning, match="hot"):
-        corrected(Stack.of(stack), dark=100)
+        Sensor(dark=100).correct(Stack.of(stack))
     assert 4 <= len(set(reads)) <= 14
 
 
@@ -168,7 +168,7 @@ def one_cell_among_resting_beads(rng):
 def test_what_belongs_to_the_scene_is_left_alone(rng, make):
     stack = Stack.of(make(rng))
     with warnings.catch_warnings(action="error"):
-        assert corrected(stack) is stack
+        assert Sensor().correct(stack) is stack
 
 
 @pytest.mark.parametrize("shape", [(SIDE, SIDE), (SIDE, 1), (SIDE,)])
@@ -182,9 +182,9 @@ def test_a_line_offset_is_reported_and_corrected_on_request(rng, pixels):
     clean = 0.5 * (panning(8) + np.roll(panning(8), 1, axis=2)) + rng.normal(0, 1, (8, 96, 96))
     frames = with_line_offset(clean, pixels)
     with pytest.warns(UserWarning, match=f"to the {'right' if pixels > 0 else 'left'} of the even ones"):
-        assert corrected(Stack.of(frames)).corrected is None
+        assert Sensor().correct(Stack.of(frames)).corrected is None
     with warnings.catch_warnings(action="error"):
-        mended = corrected(Stack.of(frames), line_offset="auto")
+        mended = Sensor(line_offset="auto").correct(Stack.of(frames))
     assert mended.corrected.record["line_offset"] == pytest.approx(pixels, abs=0.08)
     assert rms((values(mended) - clean)[..., 8:-8]) < 1
 
@@ -192,7 +192,7 @@ def test_a_line_offset_is_reported_and_corrected_on_request(rng, pixels):
 def test_an_offset_that_cannot_be_measured_is_not_guessed(rng):
     stack = Stack.of(rng.normal(size=(6, 64, 64)))
     with pytest.warns(UserWarning, match="no line offset could be measured"):
-        assert corrected(stack, line_offset="auto") is stack
+        assert Sensor(line_offset="auto").correct(stack) is stack
 
 
 @pytest.mark.parametrize("cell", [[[0, 1], [1, 2]], [[1, 2], [0, 1]]])

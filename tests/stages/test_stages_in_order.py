@@ -17,7 +17,7 @@ from framefuse.stack import tiles
 from framefuse.stack.labelled import Stack
 from framefuse.stages.registration import provenance
 from framefuse.stages.registration.original_samples import as_registered, original_samples
-from framefuse.stages.sensor import corrected
+from framefuse.stages.sensor import Sensor
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -292,7 +292,7 @@ def test_assess_looks_at_the_original_samples():
 def test_the_sensor_is_corrected_before_the_samples_are_moved():
     dark = np.random.default_rng(0).uniform(0, 50, SHAPE).astype(np.float32)
     steady = DRIFT.apply(FRAMES + dark, border="crop")
-    samples = original_samples(Stack.of(steady), lambda stack: corrected(stack, dark))
+    samples = original_samples(Stack.of(steady), lambda stack: Sensor(dark).correct(stack))
     clean = DRIFT.apply(FRAMES, border="crop", interpolation="nearest")
     np.testing.assert_allclose(samples.data, Stack.of(clean).data, atol=1e-4)
 

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,7 @@ from .register import register
 from .registration.original_samples import original_samples
 from .registration.result import Registration
 from .registration.transforms import MODELS
-from .sensor import corrected
+from .sensor import Sensor
 from .sensor.field_order import warn_if_interlaced
 from .sensor.mosaics import warn_if_mosaic
 from .super_resolve import super_resolve
@@ -115,8 +114,8 @@ def assess(
     warn_if_interlaced(source)
     report = progress or (lambda done, total: None)
     report(0, _STEPS)
-    correct = partial(corrected, dark=dark, flat=flat, defects=defects, line_offset=line_offset)
-    part = excerpt(original_samples(source, correct), frames, centre, region, channel)
+    sensor = Sensor(dark, flat, defects, line_offset)
+    part = excerpt(original_samples(source, sensor.correct), frames, centre, region, channel)
     if np.isnan(part.images).all():
         raise ValueError("no pixel of the region is usable in these frames; check valid, region and centre")
     distinct = _distinct(part.images)

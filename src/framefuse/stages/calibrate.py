@@ -14,7 +14,7 @@ from .arguments import NoiseLike, PSFLike
 from .calibration import camera
 from .calibration.measuring import measure
 from .reconstruction.mosaic import in_three_channels
-from .sensor import corrected
+from .sensor import Sensor
 
 _NOTABLE_LOBES = 0.03
 
@@ -120,7 +120,7 @@ def calibrate(
     5
     >>> result = ff.super_resolve(burst, 2, psf=found.psf, noise=found.noise)
     """
-    source = corrected(Stack.of(stack, axes, valid).as_mosaic(mosaic), dark, flat, defects, line_offset)
+    source = Sensor(dark, flat, defects, line_offset).correct(Stack.of(stack, axes, valid).as_mosaic(mosaic))
     source = in_three_channels(source)
     scale, offset = checks.scale_and_offset(scale, None)
     given = camera.channel_psfs(psf, scale, source), camera.channel_noises(noise, source.size("c"))

@@ -16,7 +16,7 @@ from ..stack.tiles import Span, cut
 from ..stack.types import Array, StackLike
 from .reconstruction.pairs import guided_frames, of_pairs, pair_axes
 from .reconstruction.setup import described
-from .sensor import corrected
+from .sensor import Sensor
 from .sensor.mosaics import brightness
 
 
@@ -73,7 +73,7 @@ def estimate_motion(
     source = Stack.of(stack, axes, valid).as_mosaic(mosaic)
     chosen = registry.resolve("estimate_motion", method)
     guiding = source.channel_index(channel)
-    source = brightness(corrected(source, dark, flat, defects, line_offset))
+    source = brightness(Sensor(dark, flat, defects, line_offset).correct(source))
     frames, guide = guided_frames("estimate_motion", source, guiding, chosen)
 
     def produce(site: Site, view: int, time: int) -> Any:

@@ -10,7 +10,7 @@ from ..stack.types import StackLike
 from .arguments import NoiseLike, PSFLike
 from .reconstruction.upscaling import upscaled
 from .registration.result import Registration
-from .sensor import corrected
+from .sensor import Sensor
 from .sensor.field_order import warn_if_interlaced
 from .sensor.mosaics import warn_if_mosaic
 
@@ -86,7 +86,5 @@ def fuse(
         psf=psf,
         noise=noise,
         channel=channel,
-        correct=partial(
-            corrected, dark=dark, flat=flat, defects=defects, line_offset=line_offset, leaves_gaps=True
-        ),
+        correct=partial(Sensor(dark, flat, defects, line_offset).correct, leaves_gaps=True),
     )

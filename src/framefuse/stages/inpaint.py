@@ -6,7 +6,7 @@ from ..stack.types import StackLike
 from .arguments import NoiseLike
 from .reconstruction.filling import filled
 from .reconstruction.upscaling import check_before_reading
-from .sensor import corrected
+from .sensor import Sensor
 from .sensor.mosaics import warn_if_mosaic
 
 
@@ -64,7 +64,7 @@ def inpaint(
     source = Stack.of(stack, axes, valid)
     warn_if_mosaic(source)
     check_before_reading("inpaint", source, method, 1, {"effort": effort, "noise": noise, "channel": channel})
-    source = corrected(source, dark, flat, defects, line_offset, leaves_gaps=True)
+    source = Sensor(dark, flat, defects, line_offset).correct(source, leaves_gaps=True)
     result, options = filled(
         "inpaint",
         source,

@@ -10,7 +10,7 @@ from ..stack.labelled import Stack
 from ..stack.tiles import cut
 from ..stack.types import Array, StackLike
 from .reconstruction.pairs import fields_of, guided_frames, of_pairs, pair_axes
-from .sensor import corrected
+from .sensor import Sensor
 from .sensor.mosaics import brightness
 
 _HALO = 128
@@ -54,7 +54,7 @@ def motion_confidence(
     (1, 64, 64)
     """
     source = Stack.of(stack, axes, valid).as_mosaic(mosaic)
-    source = brightness(corrected(source, dark, flat, defects, line_offset))
+    source = brightness(Sensor(dark, flat, defects, line_offset).correct(source))
     guiding = source.channel_index(channel)
     frames, guide = guided_frames("motion_confidence", source, guiding)
     fields = Frames(frames.graph, fields_of(source, motion), name="field")

@@ -12,7 +12,7 @@ from .registration.across_channels import measure_channels, reference_channel
 from .registration.drift import measure_drift
 from .registration.result import Registration
 from .registration.transforms import CHANNEL_MODELS, MODELS
-from .sensor import corrected
+from .sensor import Sensor
 from .sensor.mosaics import brightness
 
 
@@ -85,6 +85,7 @@ def register(
     [1.3, -2.6]
     """
     source = Stack.of(stack, axes, valid).as_mosaic(mosaic)
+    sensor = Sensor(dark, flat, defects, line_offset)
     checks.one_of("across", across, ("t", "c"))
     checks.one_of("model", model, MODELS if across == "t" else CHANNEL_MODELS)
     if min(source.frame_shape) < 4:
@@ -97,7 +98,7 @@ def register(
                 "group and channel are for drift; leave them out, and give the channel that stays put as reference"
             )
         fixed = reference_channel(source, reference)
-        return measure_channels(corrected(source, dark, flat, defects, line_offset), model, fixed, progress)
+        return measure_channels(sensor.correct(source), model, fixed, progress)
     if isinstance(reference, str) and as_date(reference) is None:
         if reference not in ("auto", "previous"):
             raise ValueError(
@@ -111,7 +112,7 @@ def register(
         )
     group = checks.whole_number("group", group, 1, max(source.size("t") - 1, 1))
     guiding = source.channel_index(channel)
-    source = brightness(corrected(source, dark, flat, defects, line_offset))
+    source = brightness(sensor.correct(source))
     found = measure_drift(source, model, reference, guiding, progress, group)
     if found.failed.any():
         warnings.warn(

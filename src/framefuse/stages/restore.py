@@ -13,6 +13,7 @@ from .arguments import NoiseLike, PSFLike
 from .calibration.camera import is_auto
 from .restoration.deconvolving import deconvolved
 from .restoration.regularized import calibrated, regularized
+from .sensor import Sensor
 from .sensor.mosaics import warn_if_mosaic
 
 
@@ -102,10 +103,10 @@ def restore(
     (120, 120)
     """
     method, chosen = registry.resolve("restore", method), registry.resolve("prior", prior)
-    source, sensor = Stack.of(stack, axes, valid), (dark, flat, defects, line_offset)
+    source, sensor = Stack.of(stack, axes, valid), Sensor(dark, flat, defects, line_offset)
     warn_if_mosaic(source)
     if not isinstance(method, RichardsonLucy):
-        return regularized(source, chosen, strength, constrained, stills, psf, noise, *sensor)
+        return regularized(source, chosen, strength, constrained, stills, psf, noise, sensor)
     unused = {
         "prior": chosen != registry.resolve("prior", "tv"),
         "strength": not is_auto(strength),
@@ -116,7 +117,7 @@ def restore(
         raise ValueError(
             f"richardson-lucy takes no {' or '.join(names)}; leave that out, and set its iterations instead"
         )
-    return deconvolved(source, method, psf, noise, *sensor)
+    return deconvolved(source, method, psf, noise, sensor)
 
 
 def strength_curve(
@@ -157,4 +158,4 @@ def strength_curve(
     chosen = registry.resolve("prior", prior)
     source = Stack.of(stack, axes, valid)
     index = source.channel_index(channel) or 0
-    return calibrated(source, psf, noise, dark, flat, defects, line_offset)[1].curve(index, chosen)
+    return calibrated(source, psf, noise, Sensor(dark, flat, defects, line_offset))[1].curve(index, chosen)

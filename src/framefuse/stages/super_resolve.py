@@ -16,7 +16,7 @@ from .reconstruction.output_size import OutputSize, chosen_scale
 from .reconstruction.upscaling import upscaled
 from .reconstruction.witness import LAYERS
 from .registration.result import Registration
-from .sensor import ARGUMENTS, corrected
+from .sensor import ARGUMENTS, Sensor
 from .sensor.field_order import warn_if_interlaced
 
 
@@ -145,11 +145,18 @@ def super_resolve(
     return run(**locals())
 
 
-def run(
-    stack: StackLike, scale: int | None, size: str | None, with_evidence: bool = False, **given: Any
-) -> Any:
+def split_arguments(
+    stack: StackLike, axes: str | None, valid: StackLike | None, mosaic: Any = False, **given: Any
+) -> tuple[Stack, dict[str, Any]]:
+    """From all the arguments of `super_resolve` or `fuse`: the frames, and the keywords for `upscaled`."""
+    sensor = Sensor(**{name: given.pop(name) for name in ARGUMENTS})
+    source = Stack.of(stack, axes, valid).as_mosaic(mosaic)
+    return source, {**given, "correct": partial(sensor.correct, leaves_gaps=True)}
+
+
+def run(scale: int | None, size: str | None, with_evidence: bool = False, **arguments: Any) -> Any:
     """From all the arguments of `super_resolve`: its result, or its `Evidence`."""
-    source = Stack.of(stack, given.pop("axes"), given.pop("valid")).as_mosaic(given.pop("mosaic"))
+    source, given = split_arguments(**arguments)
     warn_if_interlaced(source)
     framed = (
         source
@@ -157,7 +164,6 @@ def run(
         else within(source, checked_box(given["follow"], source.frame_shape))
     )
     wanted = None if size is None else OutputSize.parse(size, framed)
-    given["correct"] = partial(corrected, leaves_gaps=True, **{name: given.pop(name) for name in ARGUMENTS})
     found = upscaled(
         "super_resolve", source, scale=chosen_scale(framed, scale, size), with_evidence=with_evidence, **given
     )

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from inspect import signature
 from typing import Any
 
@@ -18,8 +17,7 @@ from ...stack.labelled import Stack
 from ...stack.types import Array
 from ..fuse import fuse
 from ..reconstruction.upscaling import upscaled
-from ..sensor import ARGUMENTS, corrected
-from ..super_resolve import super_resolve
+from ..super_resolve import split_arguments, super_resolve
 
 MAPS = ("support", "reliability", "residual")
 _STAGES: dict[str, Callable[..., Any]] = {"super_resolve": super_resolve, "fuse": fuse}
@@ -107,9 +105,6 @@ def _rerun(
         raise ValueError("a resampled result cannot be explained; run it again with a scale and no size")
     if given.get("follow") is not None:
         raise ValueError("a followed box has no such map; run it again without following")
-    source = Stack.of(given.pop("stack"), given.pop("axes"), given.pop("valid")).as_mosaic(
-        given.pop("mosaic", False)
-    )
-    given["correct"] = partial(corrected, leaves_gaps=True, **{name: given.pop(name) for name in ARGUMENTS})
+    source, given = split_arguments(**given)
     result: xr.DataArray = upscaled(stage, source, given.pop("method"), stand_in=wrap, **given)
     return result

@@ -12,7 +12,7 @@ import numpy.typing as npt
 from ...stack.labelled import Stack
 from ...stack.tiles import TILE_SIDE
 from ...stack.types import Array, StackLike
-from ..sensor import corrected
+from ..sensor import Sensor
 from .applying import apply_registration
 from .points import moved_points
 from .saving import load_registration, save_registration
@@ -132,7 +132,7 @@ class Registration(Transforms):
         `super_resolve` of the result, or of a slice of it, read the original frames instead, and give their
         result in the registered position. Once it is computed, changed or saved they cannot, and warn.
         """
-        source = corrected(Stack.of(stack, axes).as_mosaic(mosaic), dark, flat, defects, line_offset)
+        source = Sensor(dark, flat, defects, line_offset).correct(Stack.of(stack, axes).as_mosaic(mosaic))
         return apply_registration(self, source, interpolation, border, fill)
 
     def apply_points(self, points: npt.ArrayLike, *, inverse: bool = False) -> Array:

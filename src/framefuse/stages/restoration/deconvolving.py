@@ -18,7 +18,7 @@ from ...stack.survey import Survey, spaced_indices, survey
 from ...stack.types import Array, StackLike
 from ...stack.volumes import map_volumes, read_volume
 from ..calibration import camera
-from ..sensor import corrected
+from ..sensor import Sensor
 from .psfs import Psf, volume_psfs
 from .regularized import fused_psfs
 
@@ -27,9 +27,9 @@ _SAMPLE, _PLANE_SAMPLE = (32, 64, 64), (1, 256, 256)
 _SEARCHED_PLANES, _SEARCHED_SIDE = 8, 2048
 
 
-def deconvolved(source: Stack, method: RichardsonLucy, psf: Any, noise: Any, *sensor: Any) -> StackLike:
+def deconvolved(source: Stack, method: RichardsonLucy, psf: Any, noise: Any, sensor: Sensor) -> StackLike:
     given_psfs, given_noises = volume_psfs(psf, source), camera.channel_noises(noise, source.size("c"))
-    source = corrected(source, *sensor)
+    source = sensor.correct(source)
     seen = survey(source)
     psfs = _completed(given_psfs, source, seen)
     noises = [_camera_noise(seen, channel, given) for channel, given in enumerate(given_noises)]

@@ -29,7 +29,7 @@ from ...stack.tiles import cut
 from ...stack.types import Array, StackLike
 from ..calibration import camera
 from ..reconstruction.key_frames import KeyFrames
-from ..sensor import corrected
+from ..sensor import Sensor
 from .psfs import is_volume
 
 # Stages that leave both the blur and the size of a pixel as they were.
@@ -44,14 +44,14 @@ def regularized(
     stills: Any,
     psf: Any,
     noise: Any,
-    *sensor: Any,
+    sensor: Sensor,
 ) -> StackLike:
     given = _channel_strengths(strength, source.size("c"))
     if "gcv" in given:
         linear_prior(prior)
     held = _channel_constraints(constrained, given)
     sharp = KeyFrames.checked(stills, source, 1)
-    source, found = calibrated(source, psf, noise, *sensor)
+    source, found = calibrated(source, psf, noise, sensor)
     strengths = [found.strength(channel, prior, value) for channel, value in enumerate(given)]
     frames = Frames(Graph("restore"), source, found.seen.levels)
     solve = partial(_restore_frame, found.cameras, prior, strengths, held)
@@ -116,7 +116,7 @@ class Calibrated:
         return self.curve(channel, prior).best if given is None else given
 
 
-def calibrated(source: Stack, psf: Any, noise: Any, *sensor: Any) -> tuple[Stack, Calibrated]:
+def calibrated(source: Stack, psf: Any, noise: Any, sensor: Sensor) -> tuple[Stack, Calibrated]:
     """The stack corrected for its `sensor`, and its camera. Bad arguments are refused before any frame is read."""
     channels = source.size("c")
     if is_volume(psf, source):
@@ -129,7 +129,7 @@ def calibrated(source: Stack, psf: Any, noise: Any, *sensor: Any) -> tuple[Stack
     psf = psf.to_numpy() if isinstance(psf, xr.DataArray) else psf
     given_psfs, given_noises = camera.channel_psfs(psf, 1, source), camera.channel_noises(noise, channels)
     known = [fused if own is None else own for own, fused in zip(given_psfs, fused_psfs(source), strict=True)]
-    source = corrected(source, *sensor)
+    source = sensor.correct(source)
     seen = survey(source)
     psfs, noises = camera.complete(seen, 1, known, given_noises, known_blurry=True)
     return source, Calibrated(

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import dask.array as da
@@ -21,54 +21,63 @@ from .dark_and_flat import dark_level, flat_gains
 from .field_order import is_flagged_interlaced
 from .findings import Findings
 
-ARGUMENTS = ("dark", "flat", "defects", "line_offset")
 # Stages whose frames still have the pixels of a sensor.
 _KEEP_THE_PIXELS = ("crop", "degrade", "keep_stills")
 
 
-def corrected(
-    source: Stack,
-    dark: Any = None,
-    flat: Any = None,
-    defects: bool = True,
-    line_offset: float | str | None = None,
-    *,
-    leaves_gaps: bool = False,
-) -> Stack:
-    """The stack after a stage's four sensor arguments, which `super_resolve` describes.
+@dataclass(frozen=True, eq=False)
+class Sensor:
+    """What a stage was told about the sensor. `super_resolve` describes each argument."""
 
-    If there is anything to correct, its `data` is lazy float32 with NaN where missing, and its results'
-    history says what was done. Rounding noise and saturation then follow from its `stored_dtype` and
-    `ceilings`, and no longer from the type of its `data`. Up to 12 frames of each view are read now.
+    dark: Any = None
+    flat: Any = None
+    defects: bool = True
+    line_offset: float | str | None = None
 
-    A mosaic stays one, and no colour is mixed into another.
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> "Sensor":
+        """From a stage's keywords, among which may be others."""
+        return cls(**{name: arguments[name] for name in ARGUMENTS if name in arguments})
 
-    Hot pixels are interpolated, unless it `leaves_gaps` there for a stage that fills them from other frames.
-    """
-    checks.one_of("defects", defects, (False, True))
-    if isinstance(line_offset, str) and line_offset != "auto":
-        raise ValueError(f"line_offset is {line_offset!r}; give a number of pixels, 'auto' or None")
-    if not isinstance(line_offset, str | None):
-        line_offset = checks.number("line_offset", line_offset, -MOST_LINE_OFFSET, MOST_LINE_OFFSET)
-    darks = dark_level(dark, source)
-    gains = flat_gains(flat, darks, source)
-    _warn_if_done_before(source, {"dark": dark, "flat": flat})
+    def correct(self, source: Stack, *, leaves_gaps: bool = False) -> Stack:
+        """The stack with the sensor's faults taken out.
 
-    defects = defects and _has_sensor_pixels(source)
-    corrections, records = [], []
-    for view in range(source.size("v")):
-        given = Correction(_of_view(darks, view), _of_view(gains, view), step=2 if source.mosaic else 1)
-        is_studied = defects or line_offset == "auto"
-        found = Findings.of(source, view, given, defects=defects) if is_studied else Findings()
-        _report(found, source, line_offset)
-        corrections.append(replace(_completed(given, found, line_offset), leaves_gaps=leaves_gaps))
-        records.append(_record(given, found, corrections[-1].line_offset))
-    if all(each.is_empty for each in corrections):
-        return source
-    record = records[0] if records.count(records[0]) == len(records) else {"views": records}
-    earlier = {} if source.corrected is None else source.corrected.record
-    done = Corrected(source.stored_dtype, corrected_ceilings(source, corrections), earlier | record)
-    return replace(source, data=_lazily(source, corrections), valid=None, corrected=done)
+        If there is anything to correct, its `data` is lazy float32 with NaN where missing, and its results'
+        history says what was done. Rounding noise and saturation then follow from its `stored_dtype` and
+        `ceilings`, and no longer from the type of its `data`. Up to 12 frames of each view are read now.
+
+        A mosaic stays one, and no colour is mixed into another.
+
+        Hot pixels are interpolated, unless it `leaves_gaps` there for a stage that fills them from other frames.
+        """
+        checks.one_of("defects", self.defects, (False, True))
+        line_offset = self.line_offset
+        if isinstance(line_offset, str) and line_offset != "auto":
+            raise ValueError(f"line_offset is {line_offset!r}; give a number of pixels, 'auto' or None")
+        if not isinstance(line_offset, str | None):
+            line_offset = checks.number("line_offset", line_offset, -MOST_LINE_OFFSET, MOST_LINE_OFFSET)
+        darks = dark_level(self.dark, source)
+        gains = flat_gains(self.flat, darks, source)
+        _warn_if_done_before(source, {"dark": self.dark, "flat": self.flat})
+
+        defects = self.defects and _has_sensor_pixels(source)
+        corrections, records = [], []
+        for view in range(source.size("v")):
+            given = Correction(_of_view(darks, view), _of_view(gains, view), step=2 if source.mosaic else 1)
+            is_studied = defects or line_offset == "auto"
+            found = Findings.of(source, view, given, defects=defects) if is_studied else Findings()
+            _report(found, source, line_offset)
+            corrections.append(replace(_completed(given, found, line_offset), leaves_gaps=leaves_gaps))
+            records.append(_record(given, found, corrections[-1].line_offset))
+        if all(each.is_empty for each in corrections):
+            return source
+        record = records[0] if records.count(records[0]) == len(records) else {"views": records}
+        earlier = {} if source.corrected is None else source.corrected.record
+        done = Corrected(source.stored_dtype, corrected_ceilings(source, corrections), earlier | record)
+        return replace(source, data=_lazily(source, corrections), valid=None, corrected=done)
+
+
+ARGUMENTS = tuple(field.name for field in fields(Sensor))
 
 
 def _of_view(values: Array | None, view: int) -> Array | None:

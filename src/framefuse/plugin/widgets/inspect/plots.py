@@ -23,7 +23,7 @@ from ....plots.strength import draw_strength
 from ....plots.style import ink_for
 from ....stack.labelled import Stack
 from ....stack.survey import survey
-from ....stages.sensor import ARGUMENTS, corrected
+from ....stages.sensor import ARGUMENTS, Sensor
 from ...work.comparisons import baseline, matched, scores
 from ...work.evidence import assessed
 from ...work.jobs import Job
@@ -125,9 +125,7 @@ def _cross_validation(
     stack: xr.DataArray, channel: int, prior: FilterPrior, given: dict[str, Any]
 ) -> ff.StrengthCurve:
     """`strength_curve` leaves this curve out where it does not trust it."""
-    source = corrected(
-        Stack.of(stack, valid=given.get("valid")), **{n: given[n] for n in ARGUMENTS if n in given}
-    )
+    source = Sensor.of(given).correct(Stack.of(stack, valid=given.get("valid")))
     # Nothing is restored: the lazy result's history tells which blur Restore takes.
     psf = ff.restore(stack, **given, strength=1).attrs["history"][-1]["options"]["psf"]
     planes = [run[0, channel] for run in survey(source).runs]
