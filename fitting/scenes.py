@@ -13,6 +13,7 @@ from typing import Any
 import cv2
 import numpy as np
 from numpy.random import Generator
+from photographs import is_held_out
 from scipy import ndimage, special
 
 Array = np.ndarray
@@ -20,12 +21,14 @@ Path2D = Callable[[float], Array]  # From a time to the (2, y, x) positions that
 
 
 def photographs(folder: Path, *, held_out: bool = False) -> list[Path]:
-    """Every fourth picture is held out for scoring, and the others are for fitting."""
+    """The pictures for fitting, or those that are held out for scoring, in the order of their names."""
     suffixes = (".png", ".webp", ".tif", ".tiff")
     found = sorted(path for path in Path(folder).iterdir() if path.suffix.lower() in suffixes)
-    if len(found) < 4:
-        raise SystemExit(f"{folder} holds {len(found)} lossless pictures; give a folder with four or more")
-    return [path for number, path in enumerate(found) if (number % 4 == 3) == held_out]
+    chosen = [path for path in found if is_held_out(path.stem) == held_out]
+    if not chosen:
+        use = "scoring" if held_out else "fitting"
+        raise SystemExit(f"none of the {len(found)} lossless pictures in {folder} is for {use}; add more")
+    return chosen
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:
