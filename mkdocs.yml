@@ -52,6 +52,7 @@ nav:
       - framefuse: index.md
       - The model: model.md
       - Glossary: glossary.md
+      - Upgrading from 0.1: upgrading.md
   - Gallery:
       - All examples: gallery/index.md
       - A sharp still from a burst: gallery/super-resolve.md
@@ -127,6 +128,7 @@ nav:
       - Command line: cli.md
       - Measures of quality: metrics.md
       - Measured figures: figures.md
+      - Fitted models and constants: fitting.md
       - Bibliography: bibliography.md
       - Add a method: extending.md
       - Architecture: architecture.md
