@@ -1,25 +1,36 @@
 """Two shorthands in our docstrings, spelled out so that mkdocstrings reads them as they are meant."""
 
+import inspect
+import operator
 import re
 import textwrap
 from typing import Any
 
 import griffe
 
+import framefuse as ff
+
 
 class SpellOut(griffe.Extension):
     def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
         if obj.docstring is not None:
-            obj.docstring.value = _typed_returns(_one_parameter_each(obj.docstring.value))
+            obj.docstring.value = _typed_returns(_borrowed(obj.docstring.value))
 
 
-def _one_parameter_each(text: str) -> str:
-    """Parameters that share a description would all be shown with the type of the first."""
-    return re.sub(
-        r"(?m)^(\w+(?:, \w+)+)((?:\n    .*)+)",
-        lambda match: "\n".join(name + match[2] for name in match[1].split(", ")),
-        text,
-    )
+def _borrowed(text: str) -> str:
+    """Parameters that are only "As for `stage`." each get the description that they have in that stage."""
+
+    def each(match: re.Match[str]) -> str:
+        lent = descriptions(operator.attrgetter(match[2])(ff))
+        return "\n".join(name + lent[name] for name in match[1].split(", "))
+
+    return re.sub(r"(?m)^(\w+(?:, \w+)*)\n    As for `([\w.]+)`\.$(?!\n    )", each, text)
+
+
+def descriptions(member: Any) -> dict[str, str]:
+    """The indented lines under each name, or group of names, in a docstring."""
+    text = _borrowed(inspect.getdoc(member) or "")
+    return dict(re.findall(r"(?m)^(\w+(?:, \w+)*)(?: : .*)?((?:\n    .*)+)", text))
 
 
 def _typed_returns(text: str) -> str:

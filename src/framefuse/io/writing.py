@@ -62,9 +62,11 @@ def write(
         For OME-Zarr: go on with an interrupted job, if there is one. A different job's work is refused.
     ome_version
         For OME-Zarr: ``"0.5"`` (Zarr 3) or ``"0.4"`` (Zarr 2).
-    codec, crf
-        For video: the encoder, such as ``"h264"``, ``"hevc"`` or ``"ffv1"``, and for a lossy one its constant
-        rate factor; lower is better and larger. By default the suffix chooses them.
+    codec
+        For video: the encoder, such as ``"h264"``, ``"hevc"`` or ``"ffv1"``. By default the suffix chooses
+        it.
+    crf
+        For a lossy video encoder: its constant rate factor. Lower is better and larger.
     progress
         Called as ``progress(done, total)`` as frames are written.
     """

@@ -37,8 +37,10 @@ def decode(
     method
         ``"joint"``, ``"nlm"``, ``"diamond-nlm"`` (Najafi's own decoder), or an `extending.Reconstruction`
         that uses key frames.
-    effort, radius
+    effort
         As for `super_resolve`.
+    radius
+        How many frames before and after each one are used. The method has a default.
 
     Returns
     -------

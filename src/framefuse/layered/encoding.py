@@ -64,8 +64,10 @@ def encode(
         8-bit values are coded as they are; others are scaled to 8 bits over their whole range.
     scale
         The base layer's reduction along each axis, 1 to 8.
-    qp, still_qp
-        H.264's quantiser for each layer, from 0 (lossless) to 51. By default the key frames' is `qp` + 2.
+    qp
+        H.264's quantiser for the base layer, from 0 (lossless) to 51.
+    still_qp
+        The quantiser for the key frames. By default it is `qp` + 2.
     interval
         Every this many frames, from the first, one is kept as a key frame. 9 by default.
     stills

@@ -27,8 +27,10 @@ def mae(
 
     Parameters
     ----------
-    result, truth
-        Stacks of one shape. Pixels that are missing in either are left out.
+    result
+        The stack to score.
+    truth
+        What it should be, of the same shape. Pixels that are missing in either are left out.
     per
         ``"stack"`` gives one number. ``"frame"`` gives an array over the axes other than ``c``, ``y`` and
         ``x``. ``"pixel"`` gives a lazy map of the stack's shape.
@@ -49,7 +51,13 @@ def mae(
 def mse(
     result: StackLike, truth: StackLike, *, per: str = "stack", border: int = 0, axes: str | None = None
 ) -> Any:
-    """The mean squared error. The arguments are those of `mae`."""
+    """The mean squared error.
+
+    Parameters
+    ----------
+    result, truth, per, border, axes
+        As for `metrics.mae`.
+    """
     return _measured("mse", _squared, result, truth, per, border, axes)
 
 
@@ -64,8 +72,13 @@ def psnr(
 ) -> Any:
     """The peak signal-to-noise ratio, in dB: ``10 * log10(peak**2 / mse)``.
 
-    `peak` is the largest possible value: by default that of the truth's integer type, or for floats the
-    range that the truth spans. The other arguments are those of `mae`.
+    Parameters
+    ----------
+    result, truth, per, border, axes
+        As for `metrics.mae`.
+    peak
+        The largest possible value: by default that of the truth's integer type, or for floats the range
+        that the truth spans.
     """
     error = _measured("psnr", _squared, result, truth, per, border, axes)
     with np.errstate(divide="ignore"):
@@ -82,14 +95,26 @@ def ssim(
     border: int = 0,
     axes: str | None = None,
 ) -> Any:
-    """Structural similarity, with the Gaussian window of Wang et al. (2004). The arguments are as for `psnr`."""
+    """Structural similarity, with the Gaussian window of Wang et al. (2004).
+
+    Parameters
+    ----------
+    result, truth, peak, per, border, axes
+        As for `metrics.psnr`.
+    """
     return _measured("ssim", partial(_ssim, peak_of(truth, peak, axes)), result, truth, per, border, axes)
 
 
 def uiqi(
     result: StackLike, truth: StackLike, *, per: str = "stack", border: int = 0, axes: str | None = None
 ) -> Any:
-    """Wang and Bovik's universal image quality index, in 8 x 8 windows. The arguments are those of `mae`."""
+    """Wang and Bovik's universal image quality index, in 8 x 8 windows.
+
+    Parameters
+    ----------
+    result, truth, per, border, axes
+        As for `metrics.mae`.
+    """
     return _measured("uiqi", _uiqi, result, truth, per, border, axes)
 
 

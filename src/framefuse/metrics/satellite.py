@@ -21,8 +21,10 @@ def cpsnr(
 
     Parameters
     ----------
-    result, truth
-        Two (y, x) images of one shape. NaN pixels are left out.
+    result
+        The (y, x) image to score.
+    truth
+        What it should be, of the same shape. Pixels that are NaN in either are left out.
     valid
         True where the truth is clear of cloud.
     peak

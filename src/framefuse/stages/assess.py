@@ -65,14 +65,20 @@ def assess(
 
     Parameters
     ----------
-    stack, scale, psf, noise, valid, dark, flat, defects, line_offset, axes
-        As for `super_resolve`, with a scale of 2 or more. Of positions, views and planes, the middle is used.
-    method, effort
-        As for `super_resolve`. The verdict is on the stills that these make.
+    stack
+        Two or more frames. Of positions, views and planes, the middle one is used.
+    scale
+        The enlargement along each axis, 2 to 8.
+    method
+        The method of `super_resolve` that makes the two stills. The verdict is on these.
+    effort, psf, noise, valid, dark, flat, defects, line_offset, axes
+        As for `super_resolve`.
     model
         The kind of motion, as for `register`, but not ``"dense"``.
-    frames, centre
-        How many consecutive frames to read, 128 at most, and around which one; by default the middle.
+    frames
+        How many consecutive frames to read, 2 to 128.
+    centre
+        The index of the frame that they lie around. By default the middle one.
     region
         Slices along y and x, of 24 to 1024 pixels. By default the central 192 x 192.
     channel
@@ -87,6 +93,8 @@ def assess(
 
     References
     ----------
+    van Heel and Schatz, "Fourier shell correlation threshold criteria" (2005).
+
     Nieuwenhuizen et al., "Measuring image resolution in optical nanoscopy" (2013).
 
     Examples

@@ -92,10 +92,19 @@ def calibrate(
 
     Parameters
     ----------
-    stack, scale, valid, mosaic, dark, flat, defects, line_offset, axes
+    stack
+        The frames: a NumPy, dask, zarr or xarray array.
+    scale
+        The enlargement that is planned, 1 to 8. The blur is given in pixels of that grid.
+    psf
+        The blur if you know it, as `super_resolve` takes it, or ``"auto"`` to measure it.
+    noise
+        A standard deviation or a `Noise` if you know it, or ``"auto"`` to measure it.
+    mosaic
+        The Bayer pattern of raw frames, such as ``"RGGB"``. By default it is the pattern that the file
+        states, and False ignores that. The result then has values for red, green and blue.
+    valid, dark, flat, defects, line_offset, axes
         As for `super_resolve`.
-    psf, noise
-        Give one if you know it, and only the other is measured.
 
     Warns
     -----
@@ -109,6 +118,11 @@ def calibrate(
     Notes
     -----
     The noise of a pixel has the variance ``read**2 + gain * max(value - offset, 0)``: see `Noise`.
+
+    References
+    ----------
+    Colom and Buades, "Analysis and extension of the Ponomarenko et al. method, estimating a noise curve
+    from a single image" (2013).
 
     Examples
     --------

@@ -85,6 +85,11 @@ def degrade(
     -----
     ``frame[t][p] = convolve(scene, psf)[scale * (p + shifts[t]) + offset] + noise``
 
+    References
+    ----------
+    Park, Park and Kang, "Super-resolution image reconstruction: a technical overview" (2003), for the
+    model.
+
     Examples
     --------
     >>> degrade(np.ones((60, 90)), 3, psf=1.2, noise=0.01, shifts=8).shape

@@ -55,6 +55,11 @@ def deinterlace(
     --------
     inpaint, retime
 
+    References
+    ----------
+    Protter and Elad, "Super-resolution with probabilistic motion estimation" (2010), section 4.3.6, for
+    ``"nlm"``.
+
     Examples
     --------
     >>> import numpy as np

@@ -62,6 +62,16 @@ def estimate_motion(
     --------
     motion_confidence, register
 
+    References
+    ----------
+    Sun, Roth and Black, "Secrets of optical flow estimation and their principles" (2010), for ``"flow"``.
+
+    Lucas and Kanade, "An iterative image registration technique with an application to stereo vision"
+    (1981).
+
+    Debes, "High-Precision Motion Estimation for Video Sequences Considering Disturbing Factors" (2006), for
+    ``"block"`` and ``"sr-block"``.
+
     Examples
     --------
     >>> import framefuse as ff

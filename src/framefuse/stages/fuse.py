@@ -39,13 +39,17 @@ def fuse(
 
     Parameters
     ----------
+    stack
+        The frames: a NumPy, dask, zarr or xarray array.
+    scale
+        The enlargement along each axis, 1 to 8.
     method
         ``"shift-add"``, ``"nlm"``, ``"diamond-nlm"`` or ``"steering"``, or an `extending.Fusion`.
     output
         ``"image"``, or ``"support"`` for a map of how many samples each high-resolution pixel got.
-    stack, scale, psf, noise, offset, radius, reference, valid, motion, channel, axes
-        As for `super_resolve`.
-    dark, flat, defects, line_offset
+    radius
+        For video, how many frames before and after each one are used. The method has a default.
+    psf, noise, offset, reference, valid, dark, flat, defects, line_offset, motion, channel, axes
         As for `super_resolve`.
 
     Returns
@@ -60,6 +64,16 @@ def fuse(
     -----
     ``"shift-add"`` and the non-local means estimate ``blur(scene)`` from the samples near each pixel, as
     ``sum(weights * samples) / sum(weights)`` or a median. ``"steering"`` fits a polynomial to them.
+
+    References
+    ----------
+    Najafi, "Single and Multi-view Video Super-resolution" (2012), for ``"shift-add"`` and
+    ``"diamond-nlm"``.
+
+    Protter and Elad, "Super-resolution with probabilistic motion estimation" (2010), for ``"nlm"``.
+
+    Takeda and Milanfar, "Locally adaptive kernel regression for space-time super-resolution" (2010), for
+    ``"steering"``.
 
     Examples
     --------

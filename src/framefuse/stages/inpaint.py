@@ -52,6 +52,10 @@ def inpaint(
     --------
     deinterlace
 
+    References
+    ----------
+    Protter and Elad, "Super-resolution with probabilistic motion estimation" (2010), for ``"nlm"``.
+
     Examples
     --------
     >>> import numpy as np

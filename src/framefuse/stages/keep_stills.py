@@ -12,8 +12,13 @@ def keep_stills(stack: StackLike, scale: int, *, every: int, axes: str | None = 
 
     Parameters
     ----------
-    stack, scale, axes
-        As given to `degrade`. Rows and columns past the last whole low-resolution pixel are dropped here too.
+    stack
+        The high-resolution frames that are given to `degrade`.
+    scale
+        The reduction that is given to `degrade`. Rows and columns past the last whole low-resolution pixel
+        are dropped here too.
+    axes
+        As for `super_resolve`.
     every
         The number of frames from one key frame to the next.
 

@@ -36,10 +36,12 @@ def motion_confidence(
 
     Parameters
     ----------
-    stack, channel, valid, mosaic, dark, flat, defects, line_offset, axes
-        As for `estimate_motion`.
+    stack
+        The frames that the motion was measured on.
     motion
         Shape (t - 1, y, x, 2), as `estimate_motion` gives. For two frames, (y, x, 2) will do.
+    channel, valid, mosaic, dark, flat, defects, line_offset, axes
+        As for `estimate_motion`.
 
     Returns
     -------

@@ -75,6 +75,10 @@ def register(
     --------
     Registration.apply, estimate_motion
 
+    References
+    ----------
+    Padfield, "Masked object registration in the Fourier domain" (2012).
+
     Examples
     --------
     >>> import framefuse as ff

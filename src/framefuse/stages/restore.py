@@ -91,8 +91,11 @@ def restore(
 
     References
     ----------
-    Rudin, Osher and Fatemi, "Nonlinear total variation based noise removal algorithms" (1992). Richardson,
-    "Bayesian-based iterative method of image restoration" (1972).
+    Rudin, Osher and Fatemi, "Nonlinear total variation based noise removal algorithms" (1992).
+
+    Richardson, "Bayesian-based iterative method of image restoration" (1972).
+
+    Lucy, "An iterative technique for the rectification of observed distributions" (1974).
 
     Examples
     --------
@@ -141,10 +144,25 @@ def strength_curve(
 
     Parameters
     ----------
+    stack
+        Frames, volumes, or one image. A few of its planes are read now.
+    psf
+        The blur, in the stack's own pixels: a 2-D array, a Gaussian sigma, a name such as ``"box:3"``, or
+        ``"auto"``, which `restore` describes.
+    noise
+        A standard deviation in the stack's units, a `Noise`, or ``"auto"``. It is raised if the frames
+        plainly hold more, as after fusion.
     channel
-        Its index or name.
-    stack, psf, prior, noise, valid, dark, flat, defects, line_offset, axes
+        The index or name of the channel to score.
+    valid
+        True where a pixel is usable. The others are left out.
+    prior, dark, flat, defects, line_offset, axes
         As for `restore`.
+
+    References
+    ----------
+    Ramani, Blu and Unser, "Monte-Carlo SURE: a black-box optimization of regularization parameters for
+    general denoising algorithms" (2008).
 
     Examples
     --------

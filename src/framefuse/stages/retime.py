@@ -62,6 +62,11 @@ def retime(
     --------
     estimate_motion
 
+    References
+    ----------
+    Takeda and Milanfar, "Locally adaptive kernel regression for space-time super-resolution" (2010), for
+    ``"steering"``.
+
     Examples
     --------
     >>> import framefuse as ff

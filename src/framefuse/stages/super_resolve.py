@@ -67,7 +67,7 @@ def super_resolve(
         The whole blur, pixel area included, in high-resolution pixels: ``"auto"``, or as for `degrade`.
     noise
         ``"auto"`` to measure it, a standard deviation in the stack's units, or a `Noise`.
-        Like `psf`, it may be a list with one entry for each channel.
+        It may be a list with one entry for each channel.
     offset
         Pixel ``i`` of a frame is centred on ``scale * i + offset`` of the scene. The default keeps the extent.
     radius
@@ -88,7 +88,7 @@ def super_resolve(
         A mask with map coordinates may have another pixel size or extent.
     dark
         What the camera records without light, which is subtracted: a number, one for each channel, a frame,
-        or a stack of frames, which is averaged. `noise` then describes the frames without it.
+        or a stack of frames, which is averaged. The noise is then that of the frames without it.
     flat
         A frame or a stack of an evenly lit field. Less `dark` and scaled to a mean of 1, it divides the
         frames. Gains that are already about 1 are used as they are.

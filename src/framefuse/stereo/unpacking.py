@@ -47,9 +47,12 @@ def unpack(
     ----------
     packed
         Frames that each hold the left view, then the right, at half size.
-    layout, sampling
-        As for `pack`. By default what `pack` recorded in a ``DataArray``, or else they are
-        detected from a few frames. The result's history holds both, and lists those that were ``detected``.
+    layout
+        ``"side-by-side"`` or ``"top-bottom"``. By default what `pack` recorded in a ``DataArray``, or else
+        it is detected from a few frames. The result's history holds it, and lists what was ``detected``.
+    sampling
+        How each view was halved: ``"even"``, ``"staggered"``, ``"average"`` or ``"filtered"``, which `pack`
+        describes. By default it is found as `layout` is.
     method
         ``"joint"``, ``"nlm"``, or an `extending.Reconstruction`.
     effort

@@ -11,23 +11,45 @@ class Assessment:
 
     Attributes
     ----------
-    gained, verdict
-        The answer, and its reason in a sentence.
-    frames, region, plane
-        What was looked at: the frames' indices, slices along y and x, and the index along each other axis.
-    phases, coverage
-        The (t, 2) position of each frame within a low-resolution pixel, and the share of that pixel they cover.
-    frequencies, correlation
-        The Fourier ring correlation between two halves of the frames, against cycles per `units`.
-    resolution, pixel_size, units
-        The finest period on which the halves agree and that held-out frames bear out, and the size of a
-        low-resolution pixel. Unless `gained`, the resolution is two pixels or more.
-    held_out_error, in_band_error, interpolation_error
-        The RMS error, in the stack's units, of predicting each half's frames from the other half: by its
-        still, by that still without detail finer than two pixels, and by the mean of its interpolated frames.
-    image, support, residual
-        On the grid of the first of `frames`: the mean of the halves' stills, the samples that each of its pixels
-        got, and the held-out error of each low-resolution pixel.
+    gained
+        Whether the frames add resolution.
+    verdict
+        The reason for that answer, in a sentence.
+    scale
+        The enlargement that was tested.
+    frames
+        The indices of the frames that were used.
+    region
+        The slices along y and x that were used.
+    plane
+        The index that was used along each other axis that has more than one.
+    phases
+        The (t, 2) position of each frame within a low-resolution pixel.
+    coverage
+        The share of a low-resolution pixel that those positions cover.
+    frequencies
+        The frequency of each ring of `correlation`, in cycles per `units`.
+    correlation
+        The Fourier ring correlation between the stills of the two halves of the frames.
+    resolution
+        The finest period on which the halves agree and that held-out frames bear out, in `units`. Unless
+        `gained`, it is two pixels or more.
+    pixel_size
+        The side of a low-resolution pixel, in `units`.
+    units
+        The unit of the stack's coordinates, or ``"px"`` if y and x do not share one spacing.
+    held_out_error
+        The RMS error, in the stack's units, of predicting each half's frames from the other half's still.
+    in_band_error
+        That error when the still has no detail finer than two low-resolution pixels.
+    interpolation_error
+        That error when the mean of the other half's interpolated frames takes the still's place.
+    image
+        The mean of the halves' stills, on the enlarged grid of the first of `frames`.
+    support
+        How many samples each pixel of `image` got.
+    residual
+        The held-out error of each low-resolution pixel of the first of `frames`.
     """
 
     gained: bool

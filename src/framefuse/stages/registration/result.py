@@ -115,9 +115,10 @@ class Registration(Transforms):
         mosaic : str, optional
             The Bayer pattern of raw frames that do not state it. Each colour is moved alone, so the result
             is a mosaic of the same pattern.
-        dark, flat, defects, line_offset
-            Correct the frames for the sensor before they are moved, as `super_resolve` does. A registration
-            does not remember these, since it may move other channels and labels too. The result is float32.
+        dark, flat, line_offset
+            As for `super_resolve`.
+        defects : bool
+            Look for hot pixels and dust, and take them out. Unlike in the stages, this is off by default.
         axes : str, optional
             One letter for each dimension, such as ``"tcyx"``.
 
@@ -128,6 +129,9 @@ class Registration(Transforms):
 
         Notes
         -----
+        The frames are corrected for the sensor before they are moved, and the result is then float32. A
+        registration does not remember the corrections, since it may move other channels and labels too.
+
         Interpolation destroys the aliasing that finer detail is recovered from. So `fuse` and
         `super_resolve` of the result, or of a slice of it, read the original frames instead, and give their
         result in the registered position. Once it is computed, changed or saved they cannot, and warn.
