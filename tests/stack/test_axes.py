@@ -3,6 +3,7 @@ import pytest
 import xarray as xr
 
 from framefuse.stack.axes import axes_of
+from framefuse.stack.labelled import Stack
 
 
 @pytest.mark.parametrize(
@@ -22,3 +23,12 @@ def test_labels_are_understood_and_axes_wins():
 def test_unclear_axes_are_refused(axes):
     with pytest.raises(ValueError, match="axes"):
         axes_of(np.zeros((2, 2, 8, 8)), axes)
+
+
+def test_a_selected_channel_is_still_found_by_its_name():
+    array = xr.DataArray(np.zeros((2, 4, 5)), {"c": ["DAPI", "GFP"]}, list("cyx"))
+    assert Stack.of(array).channel_index("GFP") == 1
+    selected = Stack.of(array.sel(c="GFP"))
+    assert selected.channel_index("GFP") == 0
+    with pytest.raises(ValueError, match="no channel is named 'DAPI'"):
+        selected.channel_index("DAPI")

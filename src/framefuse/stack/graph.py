@@ -110,9 +110,7 @@ class Graph:
 
     def compute(self, results: Sequence[TaskRef]) -> list[Any]:
         """Run some tasks now."""
-        blocks = {
-            (n,): self.task("result", (uuid.uuid4().hex,), _boxed, ref) for n, ref in enumerate(results)
-        }
+        blocks = {(n,): self.task("result", (uuid.uuid4().hex,), boxed, ref) for n, ref in enumerate(results)}
         boxes = self.array(blocks, [(1,) * len(blocks)], object)
         return list(dask.compute(boxes)[0])
 
@@ -198,7 +196,8 @@ def _argument(value: Any) -> Any:
     return DataNode(None, value) if isinstance(value, tuple | dict) else value
 
 
-def _boxed(value: Any) -> Array:
+def boxed(value: Any) -> Array:
+    """An array whose one element is `value`, so that a dask array can carry it."""
     box = np.empty(1, object)
     box[0] = value
     return box

@@ -12,7 +12,6 @@ import xarray as xr
 from .._version import __version__
 from . import checks
 from .arrays import NODATA_NAMES, as_dask, declared_nodata, masked_as_nan, with_nan_declared
-from .arrays import Borrowed as Borrowed
 from .axes import axes_of
 from .coordinates import Regrid, regridded
 from .datasets import Variables, joined, lasting_encoding
@@ -20,7 +19,7 @@ from .dates import as_date, frames_of_date
 from .maps import GRID_ATTRS, crs_of, placed, relabelled_like
 from .masks import fitted_mask
 from .mosaic import checked_pattern, pattern_from, stated_pattern, with_pattern, without_pattern
-from .types import StackLike
+from .types import Array, StackLike
 
 # Positions and depths come first: each pair of them is a "plane" that is processed alone.
 LAYOUT = "pzvtcyx"
@@ -146,11 +145,17 @@ class Stack:
             return axis
         return self.labels.dims[self.axes.index(axis)]
 
+    def coordinate(self, axis: str) -> Array | None:
+        """The labels along an axis, if it has any. An axis that was indexed away keeps its one label."""
+        if self.labels is None or self.dim(axis) not in self.labels.coords:
+            return None
+        return np.atleast_1d(self.labels[self.dim(axis)].values)
+
     def channel_index(self, channel: int | str | None) -> int | None:
         if not isinstance(channel, str):
             return None if channel is None else checks.index("channel", channel, self.size("c"))
-        named = self.labels is not None and self.dim("c") in self.labels.coords
-        names = [str(name) for name in self.labels[self.dim("c")].values] if named else []  # type: ignore[index]
+        labels = self.coordinate("c")
+        names = [] if labels is None else [str(name) for name in labels]
         if channel not in names:
             raise ValueError(f"no channel is named {channel!r}; give an index or one of the names {names}")
         return names.index(channel)
@@ -166,9 +171,10 @@ class Stack:
         """The frame of an index, or all the tiles of a date."""
         if (date := as_date(frame)) is None:
             return [checks.index(name, frame, self.size("t"))]
-        dated = self.labels is not None and self.dim("t") in self.labels.coords
-        dates = np.atleast_1d(self.labels[self.dim("t")] if dated else 0)  # type: ignore[index]
-        return frames_of_date(name, date, dates, is_map=self.is_georeferenced)
+        dates = self.coordinate("t")
+        return frames_of_date(
+            name, date, np.empty(0) if dates is None else dates, is_map=self.is_georeferenced
+        )
 
     def completed(self, frame: int, tiles: list[int]) -> "Stack":
         """With the holes of one frame filled from the other tiles of its date."""

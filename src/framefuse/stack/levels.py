@@ -44,36 +44,36 @@ def _bounds(scenes: Sequence[Sequence[Array]]) -> tuple[float, float]:
     scenes = [known for scene in scenes if (known := [plane for plane in scene if np.isfinite(plane).any()])]
     if not scenes:
         return 0.0, 255.0
-    each = np.array([_without_glare(scene) for scene in scenes])
+    each = np.array([_range_without_glare(scene) for scene in scenes])
     if not np.ptp(each):
         each = np.array([(np.nanmin(plane), np.nanmax(plane)) for scene in scenes for plane in scene], float)
     low, high = float(each.min()), float(each.max())
     return low, high if high > low else low + (abs(low) or 255)
 
 
-def _without_glare(planes: Sequence[Array]) -> tuple[float, float]:
+def _range_without_glare(planes: Sequence[Array]) -> tuple[float, float]:
     """Cloud and glare only ever widen the range, and may do so in most frames."""
-    each = np.array([_without_hot_pixels(plane) for plane in planes])
+    each = np.array([_range_without_hot_pixels(plane) for plane in planes])
     # A frame of nothing but noise has a narrow range too, of about 7 steps between neighbours.
-    shown = each[np.ptp(each, axis=1) > [12 * _usual_step(plane) for plane in planes]]
+    shown = each[np.ptp(each, axis=1) > [12 * _mean_abs_difference(plane) for plane in planes]]
     if not len(shown):
         return each.min(), each.max()
     typical = shown[np.argsort(np.ptp(shown, axis=1))[len(shown) // 3]]
-    return _unless_far_beyond((each.min(), each.max()), typical, 1)
+    return _reject_outlying_bounds((each.min(), each.max()), typical, 1)
 
 
-def _usual_step(plane: Array) -> float:
+def _mean_abs_difference(plane: Array) -> float:
     steps = np.abs(np.diff(plane[:: 1 + len(plane) // 32]))
     return float(np.nanmean(steps)) if np.isfinite(steps).any() else 0.0
 
 
-def _without_hot_pixels(plane: Array) -> tuple[float, float]:
+def _range_without_hot_pixels(plane: Array) -> tuple[float, float]:
     known = np.isfinite(plane)
     values = plane[known]
     found = tuple(np.percentile(values, (0.02, 99.98)).astype(float))
     # Spots and lines have bright neighbours on both sides. Only the extreme pixels need to be looked at.
     low, high = np.percentile(values[:: 1 + len(values) // 20_000], (2, 98))
-    if _unless_far_beyond(found, (low, high), 2) == found and high > low:
+    if _reject_outlying_bounds(found, (low, high), 2) == found and high > low:
         return found
     filled = np.where(known, plane, (low + high) / 2)
     for side in (_BEFORE, _BEFORE[::-1, ::-1]):
@@ -81,10 +81,12 @@ def _without_hot_pixels(plane: Array) -> tuple[float, float]:
             bound(filled, footprint=side) for bound in (ndimage.minimum_filter, ndimage.maximum_filter)
         )
         values = values.clip(darkest[known], brightest[known])
-    return _unless_far_beyond(found, tuple(np.percentile(values, (0.02, 99.98))), 3)
+    return _reject_outlying_bounds(found, tuple(np.percentile(values, (0.02, 99.98))), 3)
 
 
-def _unless_far_beyond(bounds: Sequence[float], safe: Sequence[float], reach: float) -> tuple[float, float]:
+def _reject_outlying_bounds(
+    bounds: Sequence[float], safe: Sequence[float], reach: float
+) -> tuple[float, float]:
     """Each of the `bounds`, or the `safe` one if it lies more than `reach` times their range beyond that."""
     margin = reach * (safe[1] - safe[0]) or np.inf
     return (

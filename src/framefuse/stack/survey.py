@@ -48,12 +48,12 @@ def survey(stack: Stack, run_length: int = 2) -> Survey:
     """Two runs of `run_length` frames, and two pairs. Of big frames, each reads another part, the first the middle."""
     lengths = [run_length if number < _LONG_RUNS else 2 for number in range(len(_PLACES))]
     read = _read(stack, list(zip(_PLACES, lengths, strict=True)))
-    runs = _live(read)
+    runs = _without_blank_frames(read)
     if 2 * sum(map(len, runs.values())) < sum(map(len, read.values())):
         places = [(share, 0.5, 0.5) for share in np.linspace(0, 0.9999, _MOST_PROBED).tolist()]
-        live = [place for place in places if _live(_read(stack, [(place, 1)]))]
+        live = [place for place in places if _without_blank_frames(_read(stack, [(place, 1)]))]
         if live:
-            runs |= _live(
+            runs |= _without_blank_frames(
                 _read(stack, [(live[n], run_length) for n in spaced_indices(len(live), _LONG_RUNS)])
             )
     if not runs and all(np.isnan(run).all() for run in read.values()):
@@ -123,7 +123,7 @@ def _read(stack: Stack, wanted: Sequence[tuple[tuple[float, float, float], int]]
     return {run: np.stack([next(read) for _ in run[2]]) for run in runs}
 
 
-def _live(runs: _Runs) -> _Runs:
+def _without_blank_frames(runs: _Runs) -> _Runs:
     """Without the frames that show nothing, such as those of an aborted acquisition."""
     varies = {
         key: (np.fmax.reduce(run, (2, 3)) > np.fmin.reduce(run, (2, 3))).any(1) for key, run in runs.items()

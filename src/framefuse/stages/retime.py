@@ -11,7 +11,7 @@ from ..stack.coordinates import Regrid
 from ..stack.graph import Frames, Site
 from ..stack.labelled import Stack
 from ..stack.types import Array, StackLike
-from .reconstruction.moments import checked_factor, moments
+from .reconstruction.retiming import checked_factor, retimed_video
 from .reconstruction.setup import prepare
 from .sensor.mosaics import warn_if_mosaic
 
@@ -87,7 +87,7 @@ def retime(
     def shown(site: Site, view: int, time: int) -> TaskRef:
         return stored.graph.task("shown", (*site.key, view, time), _as_float32, stored.at(site, view, time))
 
-    result = moments(
+    result = retimed_video(
         job, factor, shown, radius=_RADIUS, halo=job.method.halo(job.setup), skip_repeats=skip_repeats
     )
     options = {

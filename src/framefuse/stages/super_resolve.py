@@ -10,11 +10,11 @@ from ..methods.motion.base import MotionMethod
 from ..stack.labelled import Stack
 from ..stack.types import StackLike
 from .arguments import NoiseLike, PSFLike
+from .reconstruction.evidence_solver import LAYERS
 from .reconstruction.following import checked_box, within
 from .reconstruction.mosaic import labelled_in_colour
 from .reconstruction.output_size import OutputSize, chosen_scale
 from .reconstruction.upscaling import upscaled
-from .reconstruction.witness import LAYERS
 from .registration.result import Registration
 from .sensor import ARGUMENTS, Sensor
 from .sensor.field_order import warn_if_interlaced

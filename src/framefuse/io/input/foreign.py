@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...stack.labelled import Borrowed
+from ...stack.arrays import Borrowed
 
 
 def foreign_files(stack: Any) -> list[Path]:

@@ -10,9 +10,10 @@ from typing import Any
 import dask
 import numpy as np
 
+from ...stack.graph import boxed
 from ...stack.labelled import Stack
 from ...stack.types import Array, StackLike
-from .witness import LAYERS, FrameUse
+from .evidence_solver import LAYERS, FrameUse
 
 NOT_FOUND = "what is followed was not found"
 Row = dict[str, Any]
@@ -78,8 +79,9 @@ class Evidence:
 
 def times_of(stack: Stack) -> list[Any]:
     """Dates as text, and numbers. Other labels are dropped: a spreadsheet could take them for formulas."""
-    dated = stack.labels is not None and "t" in stack.axes and stack.dim("t") in stack.labels.coords
-    times = stack.labels[stack.dim("t")].values if dated and stack.labels is not None else np.array("")
+    times = stack.coordinate("t")
+    if times is None or "t" not in stack.axes:
+        return [None] * stack.size("t")
     if times.dtype.kind == "M":
         return list(np.datetime_as_string(times, "auto").tolist())
     if times.dtype.kind == "m":
@@ -90,7 +92,7 @@ def times_of(stack: Stack) -> list[Any]:
 def frame_table(
     tiles: Sequence[TileUses], times: Sequence[Any], shifts: Sequence[tuple[int, int] | None]
 ) -> Array:
-    """The tiles of each plane together, as the one element of an array. `shifts` are those of `Job`."""
+    """A row for each plane and frame, averaged over the tiles, in a `boxed` list. `shifts` are those of `Job`."""
     planes, rows = sorted({plane for plane, _, _ in tiles}), []
     for plane in planes:
         own = [(uses, reasons) for at, uses, reasons in tiles if at == plane]
@@ -121,6 +123,4 @@ def frame_table(
                 }
                 | {"left_out": "in part: " * bool(reason and len(used)) + reason}
             )
-    box = np.empty(1, object)
-    box[0] = rows
-    return box
+    return boxed(rows)

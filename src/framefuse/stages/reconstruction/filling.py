@@ -15,7 +15,7 @@ from ...stack.graph import Frames, Graph
 from ...stack.labelled import Stack
 from ...stack.types import Array
 from .fields import from_fields, suits_fields
-from .reaching import inpainted
+from .inpainting import inpainted
 from .setup import prepare
 from .upscaling import LARGEST_RADIUS
 from .video import own_motion, video

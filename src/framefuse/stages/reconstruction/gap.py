@@ -65,34 +65,34 @@ class Gap:
         return cls(sides, False, overlay)
 
 
-def frame_in(method: Reconstruction, setup: Setup, levels: Levels, gap: Gap, phase: float) -> Array:
-    """In the stack's units. An overlay is lifted off, and the nearer frame's is put back on the new picture."""
+def frame_in_gap(method: Reconstruction, setup: Setup, levels: Levels, gap: Gap, phase: float) -> Array:
+    """In the stack's units. An overlay, such as a caption, is not moved: it comes from the nearer frame."""
     nearest = int(phase > 0.5)
     if gap.is_cut or phase in (0, 1):
         return gap.sides[nearest].shown
     if gap.overlay is None:
-        return _moved(method, setup, levels, gap.sides, phase)
+        return _interpolate(method, setup, levels, gap.sides, phase)
     masks = [enlarged(mask, setup.scale) for mask in gap.overlay.masks]
     behind = [
         replace(
-            side, frames=[_hidden(frame, coarse) for frame in side.frames], shown=_hidden(side.shown, fine)
+            side, frames=[_masked(frame, coarse) for frame in side.frames], shown=_masked(side.shown, fine)
         )
         for side, coarse, fine in zip(gap.sides, gap.overlay.masks, masks, strict=True)
     ]
-    picture = _moved(method, setup, levels, behind, phase)
+    picture = _interpolate(method, setup, levels, behind, phase)
     unseen = enlarged(gap.overlay.unseen([side.inwards[0] for side in gap.sides], phase), setup.scale)
-    picture = np.where(unseen, [fill_holes(plane) for plane in _hidden(picture, unseen)], picture)
+    picture = np.where(unseen, [fill_holes(plane) for plane in _masked(picture, unseen)], picture)
     earlier, later = (side.shown for side in gap.sides)
     blend = earlier + np.float32(phase) * (later - earlier)
     standing = np.where((masks[0] == masks[1]) & ~np.isnan(blend), blend, gap.sides[nearest].shown)
     return np.where(masks[nearest] | np.isnan(picture), standing, picture)
 
 
-def _hidden(frame: Array, mask: Array) -> Array:
+def _masked(frame: Array, mask: Array) -> Array:
     return np.where(mask, np.float32(np.nan), frame)
 
 
-def _moved(
+def _interpolate(
     method: Reconstruction, setup: Setup, levels: Levels, sides: Sequence[Side], phase: float
 ) -> Array:
     earlier, later = sides

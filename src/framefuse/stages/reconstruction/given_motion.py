@@ -52,9 +52,9 @@ def motion_source(motion: Any, job: Job, *, is_still: bool) -> MotionSource:
     if isinstance(motion, Registration):
         return Warped(job.frames, partial(frame_warp, motion))
     if isinstance(motion, MotionMethod):
-        kind = _Direct if is_still else _Estimated
+        kind = _EstimatedForStill if is_still else _EstimatedForVideo
         return kind(job.frames, job.setup.guide, motion)
-    return _Supplied(job.frames, motion)
+    return _GivenFields(job.frames, motion)
 
 
 def recorded_motion(motion: Any) -> Any:
@@ -80,7 +80,7 @@ class Warped:
         )
 
 
-class _Supplied(Chained):
+class _GivenFields(Chained):
     is_given = True
 
     def __init__(self, frames: Frames, fields: da.Array) -> None:
@@ -93,7 +93,7 @@ class _Supplied(Chained):
         return graph.task("link", (*site.key, view, start, end), _as_link, field, end < start)
 
 
-class _Estimated(Chained):
+class _EstimatedForVideo(Chained):
     is_given = True
 
     def __init__(self, frames: Frames, guide: Guide, method: MotionMethod) -> None:
@@ -109,7 +109,7 @@ class _Estimated(Chained):
         )
 
 
-class _Direct:
+class _EstimatedForStill:
     """For a still, each frame is brought near the target as a whole, and the method finds the rest."""
 
     is_given = True
@@ -120,7 +120,9 @@ class _Direct:
     def towards(self, site: Site, view: int, target: int, times: Sequence[int]) -> TaskRef:
         anchor, *frames = (self._frames.at(site, view, t) for t in (target, *times))
         index = (*site.key, view, target, *times)
-        return self._frames.graph.task("direct", index, _direct, self._method, self._guide, anchor, frames)
+        return self._frames.graph.task(
+            "direct", index, _estimate_onto_target, self._method, self._guide, anchor, frames
+        )
 
 
 def displacements(warps: Sequence[Warp], tile: Tile) -> list[Array]:
@@ -149,7 +151,9 @@ def _refined(
     ]
 
 
-def _direct(method: MotionMethod, guide: Guide, anchor: Array, frames: Sequence[Array]) -> list[Array]:
+def _estimate_onto_target(
+    method: MotionMethod, guide: Guide, anchor: Array, frames: Sequence[Array]
+) -> list[Array]:
     target = guide(anchor)
     aligner, found = Aligner(target, "translation"), []
     for frame in frames:

@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 from dask.task_spec import TaskRef
 
-from ...methods.base import Still
+from ...methods.base import KeyFrame
 from ...stack import checks
 from ...stack.graph import Frames, Site
 from ...stack.labelled import Stack
@@ -49,12 +49,14 @@ class KeyFrames:
         return list(self.stacks)
 
     def around(self, frames: Frames, site: Site, view: int, time: float) -> list[TaskRef]:
-        """Tasks that give the `Still` at this time, or else the nearest on each side."""
+        """Tasks that give the `KeyFrame` at this time, or else the nearest on each side."""
         after = bisect.bisect_left(self.times, time)
         nearest = [int(time)] if time in self.stacks else self.times[max(after - 1, 0) : after + 1]
         found = []
         for own in nearest:
             fine = replace(site, tile=site.tile.finer(self.scale, self.stacks[own].frame_shape))
             image = Frames(frames.graph, self.stacks[own], frames.levels, f"still-{own}").at(fine, view, 0)
-            found.append(frames.graph.task("still", (*site.key, view, own, time), Still, image, own - time))
+            found.append(
+                frames.graph.task("still", (*site.key, view, own, time), KeyFrame, image, own - time)
+            )
         return found

@@ -5,7 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ...imaging.camera.colours import Mosaic, Picture
+from ...imaging.camera.model import Camera
 from ...imaging.motion.guide import Guide
 from ...methods import registry
 from ...methods.base import EFFORTS, Reconstruction, Setup
@@ -16,10 +19,11 @@ from ...stack.survey import LONG_RUN, Survey, survey
 from ...stack.tiles import Tile, cut
 from ..calibration import camera
 from ..calibration.enlarged import warn_if_enlarged
-from .colours import colours_of
 from .key_frames import KeyFrames
 
 _STILL_SHARE, _VIDEO_SHARE = 0.55, 0.8  # Of the usual side. Such tiles take about 150 MB and 400 MB.
+# The shares of red and blue in a file's own luma, by the code of its matrix in ITU-T H.273.
+_LUMA = {1: (0.2126, 0.0722), 5: (0.299, 0.114), 6: (0.299, 0.114), 9: (0.2627, 0.0593)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +86,7 @@ def prepare(
     cameras = camera.cameras(stack, seen, scale, offset, psfs, noises)
     # Key frames have detail in their chroma too.
     by_luma = stage == "super_resolve" and method._solves_luma() and not stills.times
-    setup = Setup(cameras, guide, effort, colours=colours_of(stack, seen, cameras, by_luma))
+    setup = Setup(cameras, guide, effort, colours=_colour_model(stack, seen, cameras, by_luma))
     options = {
         "scale": scale,
         "offset": offset,
@@ -102,3 +106,18 @@ def described(stage: str, method: Any) -> dict[str, Any]:
     if isinstance(options.get("prior"), dict):
         options["prior"]["name"] = registry.name_of("prior", method.prior)
     return {"method": registry.name_of(stage, method), "method_options": options}
+
+
+def _colour_model(
+    stack: Stack, seen: Survey, cameras: Sequence[Camera], by_luma: bool
+) -> Picture | Mosaic | None:
+    """None for channels that are independent, and for a picture unless it may be solved `by_luma`."""
+    frames = [run[0] for run in seen.runs]
+    if stack.mosaic is not None:
+        return Mosaic.of(frames, stack.mosaic)
+    is_rgb = stack.size("c") == 3 and stack.attrs.get("rgb", stack.axes.endswith("c"))
+    if not by_luma or not is_rgb or stack.is_georeferenced:
+        return None
+    # The plain mean has the least noise, but only a file's own luma was stored at full resolution.
+    red, blue = _LUMA.get(stack.attrs.get("luma_matrix", 0), (1 / 3, 1 / 3))
+    return Picture.of(frames, seen.levels.unit, np.array([red, 1 - red - blue, blue]), cameras)

@@ -12,11 +12,11 @@ from dask.task_spec import TaskRef
 from ...stack.graph import Deferred, Site, sites
 from ...stack.types import Array
 from .evidence import TileUses, frame_table, times_of
+from .evidence_solver import LAYERS, MAPS, EvidenceSolver
 from .motion_sources import MotionSource
 from .setup import Job
-from .still_maker import Conclusion, StillMaker
+from .still_maker import StillMaker, TileResult
 from .tile_plan import plan_tiles
-from .witness import LAYERS, MAPS, Witness
 
 # The draft holds up to DRAFT frames from across the series at once. The rest follow in batches.
 DRAFT, BATCH = 48, 16
@@ -24,7 +24,7 @@ DRAFT, BATCH = 48, 16
 
 @dataclass(frozen=True, eq=False)
 class Layers:
-    """The lazy "image"; and with its evidence, the other `witness.LAYERS` and the table of frames."""
+    """The lazy "image"; and with its evidence, the other `LAYERS` and the table of frames."""
 
     arrays: Mapping[str, da.Array]
     table: da.Array | None = None
@@ -55,9 +55,9 @@ def still(
         halo = job.method._still_halo(job.setup) + drift
     drafted, is_mean = drafted_times(frames.count, target), is_mean or reference is None
     others = sorted(set(range(frames.count)) - set(drafted))
-    witness = Witness(job.method, is_mean) if with_evidence else None
+    evidence = EvidenceSolver(job.method, is_mean) if with_evidence else None
     maker = StillMaker(
-        job.method, witness, job.setup, is_mean, reference is None, motion is not None and motion.is_given
+        job.method, evidence, job.setup, is_mean, reference is None, motion is not None and motion.is_given
     )
 
     def batch(site: Site, view: int, times: Sequence[int]) -> Deferred:
@@ -69,7 +69,7 @@ def still(
         return graph.deferred([moves, *(frames.at(site, view, t) for t in times)])
 
     @cache
-    def concluded(site: Site, view: int) -> TaskRef:
+    def finalized(site: Site, view: int) -> TaskRef:
         index = (*site.key, view)
         first, stills = batch(site, view, drafted), job.stills.around(frames, site, view, target)
         own = replace(
@@ -77,11 +77,11 @@ def still(
         )
         draft = graph.task("draft", index, own.initialize, first, tuple(drafted), target, not others, stills)
         groups = [tuple(others[n : n + BATCH]) for n in range(0, len(others), BATCH)]
-        tallies = [
+        sums = [
             graph.task("tally", (*index, times[0]), maker.accumulate, draft, batch(site, view, times), times)
             for times in groups
         ]
-        total = graph.total("total", index, tallies) if tallies else 0
+        total = graph.total("total", index, sums) if sums else 0
         return graph.task("conclude", index, maker.finalize, draft, total)
 
     def layer(name: str) -> da.Array:
@@ -89,7 +89,7 @@ def still(
         unit = frames.levels.unit if name == "uncertainty" else None
 
         def produce(site: Site, view: int, _: int) -> TaskRef:
-            return graph.task(name, (*site.key, view), _layer, concluded(site, view), name, unit)
+            return graph.task(name, (*site.key, view), _layer, finalized(site, view), name, unit)
 
         return frames.gather(
             tiles, produce, count=1, scale=scale, convert=name not in MAPS and not job.setup.is_map
@@ -100,16 +100,16 @@ def still(
         return Layers({"image": layer("image")})
     arrays = {name: layer(name) for name in LAYERS}
     uses = [
-        graph.task("uses", (*site.key, view), _uses, concluded(site, view), (site.position, site.depth, view))
+        graph.task("uses", (*site.key, view), _uses, finalized(site, view), (site.position, site.depth, view))
         for site, view in product(sites(frames.stack, tiles), range(frames.stack.size("v")))
     ]
     table = graph.task("table", (), frame_table, uses, tuple(times_of(frames.stack)), tuple(job.shifts))
     return Layers(arrays, graph.array({(0,): table}, [(1,)], object))
 
 
-def _layer(found: Conclusion, name: str, unit: Array | None) -> Array:
+def _layer(found: TileResult, name: str, unit: Array | None) -> Array:
     return found.layers[name] if unit is None else (found.layers[name] * unit).astype(np.float32)
 
 
-def _uses(found: Conclusion, plane: tuple[int, int, int]) -> TileUses:
+def _uses(found: TileResult, plane: tuple[int, int, int]) -> TileUses:
     return plane, found.uses, found.left_out

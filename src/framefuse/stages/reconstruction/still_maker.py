@@ -14,34 +14,34 @@ from ...imaging.warps.flows import compose_flows, invert, move_fine
 from ...methods.base import KeyFrame, Reconstruction, Setup, Window
 from ...stack.graph import Deferred
 from ...stack.types import Array
-from .witness import MAPS, FrameUse, Witness
+from .evidence_solver import MAPS, EvidenceSolver, FrameUse
 
 
 @dataclass(frozen=True, eq=False)
-class Conclusion:
+class TileResult:
     layers: Mapping[str, Array]
     uses: Mapping[int, FrameUse]
     left_out: Mapping[int, str]
 
 
 @dataclass(frozen=True, eq=False)
-class _Tally:
+class _Sums:
     """What some frames add to a still: the method's sums, and why any of them were left out, by their time."""
 
     sums: Any
     left_out: Mapping[int, str]
 
-    def __add__(self, other: "_Tally | int") -> "_Tally":
+    def __add__(self, other: "_Sums | int") -> "_Sums":
         if isinstance(other, int):  # The 0 that `sum` starts from.
             return self
-        return _Tally(self.sums + other.sums, {**self.left_out, **other.left_out})
+        return _Sums(self.sums + other.sums, {**self.left_out, **other.left_out})
 
     __radd__ = __add__
 
 
 @dataclass(frozen=True, eq=False)
 class _Draft:
-    """What the first batch settles for all the others."""
+    """The result of the first batch, which every later batch is aligned to."""
 
     target: Array
     time: int
@@ -49,7 +49,7 @@ class _Draft:
     clear_view: ClearView | None
     to_centre: Array | None  # Takes the target's pixels to the frames' mean position.
     saturated: Array | None = None
-    tally: _Tally = _Tally(0, {})
+    total: _Sums = _Sums(0, {})
     state: Any = None
     layers: Mapping[str, Array] | None = None  # If there is no further batch.
 
@@ -57,11 +57,11 @@ class _Draft:
 @dataclass(frozen=True, eq=False)
 class StillMaker:
     method: Reconstruction
-    witness: Witness | None  # Runs the method, if there is to be evidence.
+    evidence: EvidenceSolver | None  # Runs the method, if there is to be evidence.
     setup: Setup
-    is_mean: bool
-    centred: bool
-    given: bool
+    is_mean: bool  # Whether the still shows the frames' mean, and not the scene of one frame.
+    centred: bool  # Whether it lies at the frames' mean position.
+    is_motion_given: bool
     origin: tuple[int, int] = (0, 0)
     centre: Array | None = None  # For tiles: the shift from the target to the mean position, which all share.
 
@@ -86,41 +86,41 @@ class StillMaker:
         draft = replace(draft, saturated=saturated_share(window.frames, window.motion, self._ceilings()))
         if is_all:
             layers, sums = (
-                self.witness.solve(window)
-                if self.witness
+                self.evidence.solve(window)
+                if self.evidence
                 else ({"image": self.method.reconstruct(window)}, 0)
             )
-            return replace(draft, tally=_Tally(sums, left_out), layers=layers)
-        state, sums = (self.witness or self.method).initialize(window)
-        return replace(draft, tally=_Tally(sums, left_out), state=state)
+            return replace(draft, total=_Sums(sums, left_out), layers=layers)
+        state, sums = (self.evidence or self.method).initialize(window)
+        return replace(draft, total=_Sums(sums, left_out), state=state)
 
-    def accumulate(self, draft: _Draft, batch: Deferred, times: Sequence[int]) -> _Tally:
+    def accumulate(self, draft: _Draft, batch: Deferred, times: Sequence[int]) -> _Sums:
         motion, *frames = batch.load()
         placed = draft.scene.place([self.setup.guide(frame) for frame in frames], motion)
         frames, left_out = self._screened(frames, times, placed, draft.clear_view)
         motion = [np.zeros_like(placed[0].motion), *(each.motion for each in placed)]
         window = self._window(draft, [draft.target, *frames], 0, [draft.time, *times], motion)
-        return _Tally((self.witness or self.method).accumulate(draft.state, window), left_out)
+        return _Sums((self.evidence or self.method).accumulate(draft.state, window), left_out)
 
-    def finalize(self, draft: _Draft, others: _Tally | int) -> Conclusion:
-        total = draft.tally + others
+    def finalize(self, draft: _Draft, others: _Sums | int) -> TileResult:
+        total = draft.total + others
         for words in left_out_in_words(total.left_out):
             warnings.warn(f"the still leaves out {words}", stacklevel=2)
         if draft.layers is not None:
             layers = dict(draft.layers)
-        elif self.witness:
-            layers = self.witness.finalize(draft.state, total.sums)
+        elif self.evidence:
+            layers = self.evidence.finalize(draft.state, total.sums)
         else:
             layers = {"image": self.method.finalize(draft.state, total.sums)}
         if draft.saturated is not None and self.setup.output == "image":
             layers["image"] = without_ripples(layers["image"], draft.saturated, self.setup.cameras)
-        uses = {draft.time + int(time): use for time, use in total.sums.uses.items()} if self.witness else {}
+        uses = {draft.time + int(time): use for time, use in total.sums.uses.items()} if self.evidence else {}
         if draft.to_centre is not None and self.method.needs_anchor():
             layers = {name: move_fine(own, draft.to_centre, self.setup.scale) for name, own in layers.items()}
             layers |= {name: own.clip(0) for name, own in layers.items() if name in MAPS}
             dy, dx = draft.to_centre.mean(axis=(1, 2)).tolist()
             uses = {time: use._replace(dy=use.dy + dy, dx=use.dx + dx) for time, use in uses.items()}
-        return Conclusion(layers, uses, total.left_out)
+        return TileResult(layers, uses, total.left_out)
 
     def _screened(
         self,
@@ -169,7 +169,14 @@ class StillMaker:
             motion = [compose_flows(moved, draft.to_centre) for moved in motion]
         offsets = [time - draft.time for time in times]
         return Window(
-            self.setup, frames, target, offsets, motion, self.given, is_still=True, is_anchored=anchored
+            self.setup,
+            frames,
+            target,
+            offsets,
+            motion,
+            self.is_motion_given,
+            is_still=True,
+            is_anchored=anchored,
         )
 
 

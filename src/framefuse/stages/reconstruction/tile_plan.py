@@ -13,7 +13,7 @@ from .setup import Job
 
 _SAMPLED = 16
 _MOST_DRIFT = 256
-# The frames' middles, of the first side, are binned down to about the second. Each tile refines that for itself.
+# The central _MIDDLE pixels a side are binned to about _BINNED and registered. Each tile refines that for itself.
 _MIDDLE, _BINNED = 1024, 256
 
 
@@ -25,11 +25,13 @@ def plan_tiles(job: Job, reference: int | None) -> tuple[int, Array, int]:
     ).astype(int)
     planes = np.s_[:, stack.size("z") // 2, None]
     data = da.where(stack.usable(), stack.data, np.float32(np.nan))[planes][:, :, :, times]
-    matrices, quality = _registered(data, _MIDDLE, _BINNED, job.options["channel"])
+    matrices, quality = _register_middle(data, _MIDDLE, _BINNED, job.options["channel"])
     if (
         2 * np.count_nonzero(quality) <= quality.size
     ):  # The middle is empty, or binning left nothing to match.
-        matrices, quality = _registered(data, max(stack.frame_shape), 2 * _MIDDLE, job.options["channel"])
+        matrices, quality = _register_middle(
+            data, max(stack.frame_shape), 2 * _MIDDLE, job.options["channel"]
+        )
     best = quality.mean(axis=(0, 1)).argmax() if reference is None else times.searchsorted(reference)
     corners = np.array([[0, 0, 1, 1], [0, 1, 0, 1], [1, 1, 1, 1]]) * [
         [stack.size("y")],
@@ -42,12 +44,12 @@ def plan_tiles(job: Job, reference: int | None) -> tuple[int, Array, int]:
     return int(times[best]), shifts, min(math.ceil(drift), _MOST_DRIFT)
 
 
-def _registered(data: da.Array, side: int, binned_side: int, channel: int | None) -> tuple[Array, Array]:
+def _register_middle(data: da.Array, side: int, binned_side: int, channel: int | None) -> tuple[Array, Array]:
     """The matrices (p, v, t, 3, 3) in the frames' own pixels, and their quality, which is 0 where they failed."""
     top, left = (max(size - side, 0) // 2 for size in data.shape[-2:])
     data = data[..., top : top + side, left : left + side]
     binning = max(round(min(data.shape[-2:]) / binned_side), 1)
-    data = da.coarsen(_mean_known, data, {5: binning, 6: binning}, trim_excess=True)
+    data = da.coarsen(_nanmean, data, {5: binning, 6: binning}, trim_excess=True)
     found = measure_drift(
         Stack(data.persist() if data.nbytes < 2**27 else data, LAYOUT), "affine", "auto", channel
     )
@@ -55,6 +57,6 @@ def _registered(data: da.Array, side: int, binned_side: int, channel: int | None
     return to_frame @ found.matrices @ np.linalg.inv(to_frame), np.where(found.failed, 0, found.quality)
 
 
-def _mean_known(blocks: Array, axis: tuple[int, ...] | None = None) -> Array:
+def _nanmean(blocks: Array, axis: tuple[int, ...] | None = None) -> Array:
     count = np.isfinite(blocks).sum(axis, dtype=np.float32)
     return np.asarray(np.nansum(blocks, axis) / np.where(count > 0, count, np.float32(np.nan)))

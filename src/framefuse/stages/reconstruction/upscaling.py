@@ -14,17 +14,17 @@ from ...stack.dates import as_date
 from ...stack.labelled import Stack
 from ..calibration.camera import channel_noises, channel_psfs, is_auto
 from .evidence import Evidence
+from .evidence_solver import MAPS
 from .following import checked_box, followed, within
 from .given_motion import checked_motion, motion_source, recorded_motion
-from .guiding import GuideChannels
-from .moments import checked_factor
+from .guide_channels import GuideChannels
 from .mosaic import in_three_channels, labelled_in_colour
 from .outlook import outlook
+from .retiming import checked_factor
 from .setup import prepare
 from .still import Layers, still
 from .upscaling_registered import registered_frames, registered_job, registered_still, registered_video
-from .video import faster_video, own_motion, video
-from .witness import MAPS
+from .video import own_motion, video, video_with_time_scale
 
 LARGEST_RADIUS = 100
 
@@ -125,7 +125,9 @@ def upscaled(
     else:
         moves = own_motion(job) if motion is None else motion_source(motion, job, is_still=False)
         frames = (
-            video(job, radius, moves) if time_scale == 1 else faster_video(job, radius, moves, time_scale)
+            video(job, radius, moves)
+            if time_scale == 1
+            else video_with_time_scale(job, radius, moves, time_scale)
         )
         found = Layers({"image": frames})
     if guides is not None and output == "image":

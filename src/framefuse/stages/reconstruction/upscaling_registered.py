@@ -21,18 +21,18 @@ from ...stack.graph import Frames, Graph, Site
 from ...stack.labelled import Stack
 from ...stack.tiles import Tile
 from ...stack.types import Array
-from ..registration.moving import for_each_frame, moved
-from ..registration.original_samples import Registered, as_registered, everywhere, moved_exactly
+from ..registration.moving import compose_each, for_each_frame, invert_each, moved
+from ..registration.original_samples import Registered, as_registered, full_mask, moved_nearest
 from ..registration.result import Registration
 from ..registration.transforms import frame_warp
+from .evidence_solver import MAPS
 from .given_motion import Warped, displacements, motion_source
 from .key_frames import KeyFrames
-from .moments import moments
 from .motion_sources import Chained, MotionSource
+from .retiming import retimed_video
 from .setup import Job, prepare
 from .still import Layers, still
 from .video import own_motion, video
-from .witness import MAPS
 
 # In pixels. Between adjacent frames, a method finds motion up to this size without the registration's help.
 _EASY_MOTION = 2.0
@@ -78,7 +78,7 @@ def registered_still(
     if moves is not None and has_drift and reference is None and not job.method.needs_anchor():
         # The method can fit the result where it belongs, which spares it an interpolation.
         middle = (np.array(job.frames.stack.frame_shape) - 1) / 2
-        shifts = for_each_frame(remainders.shape, lambda *at: _fraction(remainders[at], middle))
+        shifts = for_each_frame(remainders.shape, lambda *at: _subpixel_shift(remainders[at], middle))
         remainders = for_each_frame(
             shifts.shape, lambda *at: joined(translation(-shifts[at]), remainders[at])
         )
@@ -86,7 +86,7 @@ def registered_still(
     found = still(job, target if has_drift else reference, moves, with_evidence, is_mean=reference is None)
     times = slice(target, target + 1)
     arrays = {
-        name: _placed(
+        name: _to_registered_grid(
             own, replace(job.setup, output=name) if name in MAPS else job.setup, registered, remainders, times
         )
         for name, own in found.arrays.items()
@@ -102,7 +102,9 @@ def registered_video(job: Job, registered: Registered, radius: int, motion: Any,
             if registered.applied is not None and job.method.uses_motion()
             else own_motion(job)
         )
-    result = _placed(video(job, radius, moves), job.setup, registered, registered.remainders, slice(None))
+    result = _to_registered_grid(
+        video(job, radius, moves), job.setup, registered, registered.remainders, slice(None)
+    )
     if factor == 1:
         return result
     # The frames in the gaps lie in the registered position too, so they are made between the placed ones.
@@ -114,7 +116,7 @@ def registered_video(job: Job, registered: Registered, radius: int, motion: Any,
         where = (site.position, site.depth, view, time, slice(None), *tile.read)
         return frames.graph.region("shown", (*site.key, view, time), result, where)
 
-    return moments(job, factor, shown, radius=radius, halo=0)
+    return retimed_video(job, factor, shown, radius=radius, halo=0)
 
 
 def _stills_for_samples(stills: Any, registered: Registered, scale: int, offset: float) -> Any:
@@ -126,7 +128,7 @@ def _stills_for_samples(stills: Any, registered: Registered, scale: int, offset:
     for time, image in KeyFrames.checked(stills, source, scale).stacks.items():
         times = slice(time, time + 1)
         onward = registered.of_each_channel(registered.remainders[:, :, times], times, from_samples=True)
-        back = np.vectorize(undone, [object])(_finer(onward, scale, offset))
+        back = invert_each(_on_fine_grid(onward, scale, offset))
         mover = Mover((image.size("z"), *image.frame_shape), "lanczos", np.float32(np.nan), None)
         kept = [range(size) for size in (image.size("z"), *np.multiply(shape, scale))]
         data = moved(da.where(image.usable(), image.data, np.nan), back, mover, kept, np.float32)
@@ -134,10 +136,10 @@ def _stills_for_samples(stills: Any, registered: Registered, scale: int, offset:
     return found
 
 
-def _placed(
+def _to_registered_grid(
     result: da.Array, setup: Setup, registered: Registered, remainders: Array, times: slice
 ) -> da.Array:
-    """`result` after the `remainders`. Beyond the frames at `times`, it gets the border that they got."""
+    """`result` moved by the `remainders`. Outside the frames at `times`, it has the border that `apply` gave them."""
     warps = registered.warps[:, :, times]
     if result.shape[4] == registered.stack.size("c"):  # A map may be one for all channels.
         remainders = registered.of_each_channel(remainders, times, from_samples=True)
@@ -146,32 +148,32 @@ def _placed(
     # At the grid's edge less than half a frame's pixel is lacking, so the edge is repeated.
     kind, interpolation = (Mover, "linear") if setup.is_map else (FlooredMover, "lanczos")
     mover = kind((depth, *result.shape[-2:]), interpolation, None, None)
-    fine = _finer(remainders, setup.scale, setup.offset)
+    fine = _on_fine_grid(remainders, setup.scale, setup.offset)
     result = moved(result, fine, mover, [range(size) for size in (depth, *shape)], np.float32)
     fill = registered.fill
     if setup.is_map or (fill is not None and (np.isnan(fill) or fill == registered.stack.nodata)):
         return result
     to_fine = scaling(setup.scale, setup.offset)
-    covered = moved_exactly(
-        everywhere(registered.originals.frame_shape),
-        np.vectorize(lambda warp: joined(warp, to_fine), [object])(warps),
+    covered = moved_nearest(
+        full_mask(registered.originals.frame_shape),
+        compose_each(warps, to_fine),
         shape,
     )
-    border = result.map_blocks(_continued, meta=result._meta) if fill is None else np.float32(fill)
+    border = result.map_blocks(_fill_holes_in_planes, meta=result._meta) if fill is None else np.float32(fill)
     bordered: da.Array = da.where(da.isnan(result) & ~covered, border, result)
     return bordered
 
 
-def _continued(block: Array) -> Array:
+def _fill_holes_in_planes(block: Array) -> Array:
     return np.reshape([fill_holes(plane) for plane in block.reshape(-1, *block.shape[-2:])], block.shape)
 
 
-def _finer(warps: Array, scale: int, offset: float) -> Array:
+def _on_fine_grid(warps: Array, scale: int, offset: float) -> Array:
     to_fine = scaling(scale, offset)
-    return np.vectorize(lambda warp: joined(undone(to_fine), warp, to_fine), [object])(warps)
+    return compose_each(undone(to_fine), warps, to_fine)
 
 
-def _fraction(warp: Warp, point: Array) -> Array:
+def _subpixel_shift(warp: Warp, point: Array) -> Array:
     """How far the warp moves a point, less whole pixels."""
     step = warp.forward(point[:, None])[:, 0] - point
     return step - step.round()
@@ -183,7 +185,7 @@ def _given_motion(job: Job, registered: Registered, motion: Any, *, is_still: bo
     if not isinstance(motion, Registration):
         return None
     if registered.applied is not None and np.array_equal(motion.matrices, registered.applied.matrices):
-        # It describes the originals: nobody means to apply it twice.
+        # This registration has been applied already, so only its remainders are left.
         return Warped(job.frames, lambda *at: registered.remainders[at])
     return Warped(job.frames, lambda *at: joined(registered.remainders[at], frame_warp(motion, *at)))
 
@@ -244,10 +246,10 @@ class _Shifted:
 
     def towards(self, site: Site, view: int, target: int, times: Sequence[int]) -> TaskRef:
         motion, shift = self._motion.towards(site, view, target, times), self._shifts[site.position, view, 0]
-        return self._graph.task("shifted", (*site.key, view, target, *times), _plus, motion, shift)
+        return self._graph.task("shifted", (*site.key, view, target, *times), _add_shift, motion, shift)
 
 
-def _plus(motion: Sequence[Array], shift: Array) -> list[Array]:
+def _add_shift(motion: Sequence[Array], shift: Array) -> list[Array]:
     return [field + shift.astype(np.float32)[:, None, None] for field in motion]
 
 

@@ -10,11 +10,11 @@ from dask.task_spec import TaskRef
 from ...imaging.motion import disparity
 from ...imaging.motion.guide import Guide
 from ...imaging.warps.flows import compose_flows
-from ...methods.base import Setup, Still, Window
+from ...methods.base import KeyFrame, Setup, Window
 from ...stack.graph import Site
 from ...stack.types import Array
-from .moments import moments
 from .motion_sources import Chained, MotionSource, NoMotion
+from .retiming import retimed_video
 from .setup import Job
 
 # How many views on each side join a window, each with its frames within this radius.
@@ -36,7 +36,7 @@ def video(job: Job, radius: int, motion: MotionSource) -> da.Array:
     return job.frames.gather(tiles, produce, scale=job.setup.scale, convert=not job.setup.is_map)
 
 
-def faster_video(job: Job, radius: int, motion: MotionSource, factor: int) -> da.Array:
+def video_with_time_scale(job: Job, radius: int, motion: MotionSource, factor: int) -> da.Array:
     """`video`, with ``factor - 1`` more frames in each gap."""
     frames, produce = job.frames, _producer(job, radius, motion)
 
@@ -46,7 +46,7 @@ def faster_video(job: Job, radius: int, motion: MotionSource, factor: int) -> da
         return frames.graph.task("shown", index, frames.levels.from_working, produce(site, view, time))
 
     given = motion if motion.is_given else None
-    return moments(job, factor, shown, radius=radius, halo=_halo(job), motion=given)
+    return retimed_video(job, factor, shown, radius=radius, halo=_halo(job), motion=given)
 
 
 def _view_reach(job: Job) -> int:
@@ -73,7 +73,7 @@ def _producer(job: Job, radius: int, motion: MotionSource) -> Producer:
                     [frames.at(site, v, target) for v in (other, view)],
                     (*site.key, view, other, target),
                 )
-                moved = graph.task("across", index, _across, job.setup.guide, pair, moved)
+                moved = graph.task("across", index, _motion_across_views, job.setup.guide, pair, moved)
             places += [(other, time) for time in times]
             moves.append(moved)
         offsets = tuple((other - view, time - target) for other, time in places)
@@ -127,7 +127,7 @@ def _from_neighbours(job: Job, window: Callable[[Site, int, int, int], TaskRef],
     return produce
 
 
-def _across(guide: Guide, pair: Sequence[Array], motion: Sequence[Array]) -> list[Array]:
+def _motion_across_views(guide: Guide, pair: Sequence[Array], motion: Sequence[Array]) -> list[Array]:
     between = disparity.search_disparity(guide(pair[0]), guide(pair[1]))
     return [compose_flows(field, between) for field in motion]
 
@@ -138,7 +138,7 @@ def _window(
     frames: Sequence[Array],
     motion: Sequence[Sequence[Array]],
     offsets: Sequence[tuple[int, int]],
-    stills: Sequence[Still],
+    stills: Sequence[KeyFrame],
     place: tuple[int, int, int],
 ) -> Window:
     views, times = zip(*offsets, strict=True)

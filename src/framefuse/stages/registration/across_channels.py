@@ -18,7 +18,7 @@ from .drift import Series, binning_for, unbinned
 from .groups import Groups
 from .result import Registration
 
-# So many means are matched, each of so many consecutive frames.
+# The channels are matched on _SAMPLES images, each the mean of _AVERAGED consecutive frames.
 _SAMPLES, _AVERAGED = 3, 8
 
 
@@ -58,7 +58,7 @@ def measure_channels(
     for channel, found in matches.items():
         if sure := [each for each in found if each.is_sure]:
             warps = [unbinned(each.warp, binning, shape, model) for each in sure]
-            matrices[channel] = _agreed(np.array([warp.matrix for warp in warps]), shape)
+            matrices[channel] = _robust_mean(np.array([warp.matrix for warp in warps]), shape)
             quality[channel] = np.median([each.quality for each in sure])
     names = channel_names(stack)
     if failed := [(names or range(count))[channel] for channel in np.flatnonzero(quality == 0)]:
@@ -80,7 +80,7 @@ def measure_channels(
     )
 
 
-def _agreed(matrices: Array, shape: tuple[int, ...]) -> Array:
+def _robust_mean(matrices: Array, shape: tuple[int, ...]) -> Array:
     """The mean of those that put the frame's corners within a pixel of where the most central one does."""
     ends = matrices @ corners([range(size) for size in shape])
     apart = np.abs(ends[:, None] - ends).max(axis=(2, 3))

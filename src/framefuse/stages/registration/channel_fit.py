@@ -12,9 +12,10 @@ from .transforms import Transforms, warp_at
 
 def channel_names(stack: Stack) -> tuple[str, ...] | None:
     """None unless each channel has a name of its own."""
-    if stack.labels is None or stack.dim("c") not in stack.labels.coords:
+    labels = stack.coordinate("c")
+    if labels is None:
         return None
-    names = np.atleast_1d(stack.labels[stack.dim("c")].values).tolist()
+    names = labels.tolist()
     are_names = all(isinstance(name, str) for name in names) and len(set(names)) == stack.size("c")
     return tuple(names) if are_names else None
 

@@ -51,12 +51,14 @@ def measure_drift(
         source = Series(stack, seen.levels, guide, position, view, binning, is_volume, groups)
         own = []
         for found in (
-            _chained(source, model) if reference == "previous" else _matched(source, model, reference)
+            _match_to_previous(source, model)
+            if reference == "previous"
+            else _match_to_template(source, model, reference)
         ):
             own.append(replace(found, warp=unbinned(found.warp, binning, shape, model)))
             if progress is not None:
                 progress(len(placed) + len(own) * groups.frames // source.count, total)
-        placed += _referred(groups.of_each_frame(own), reference, shape)
+        placed += _relative_to_reference(groups.of_each_frame(own), reference, shape)
     leading = "".join(axis for axis in "pv" if axis in stack.axes)
 
     def table(values: list[Any]) -> Array:
@@ -118,7 +120,7 @@ class Series:
             for depth in range(self.stack.size("z"))
             for site in (Site(self.position, depth, tile) for tile in tiles)
         ]
-        return frames.graph.task("image", (time,), _joined, parts, tiles[-1].index, self.is_volume)
+        return frames.graph.task("image", (time,), _stitch, parts, tiles[-1].index, self.is_volume)
 
 
 def _binned(guide: Guide, side: int, frame: Array) -> Array:
@@ -131,24 +133,24 @@ def _binned(guide: Guide, side: int, frame: Array) -> Array:
     return np.nansum(cells, axis=(1, 3)) / np.where(count > side**2 / 2, count, np.float32(np.nan))
 
 
-def _joined(parts: Sequence[Array], last: tuple[int, int], is_volume: bool) -> Array:
+def _stitch(parts: Sequence[Array], last: tuple[int, int], is_volume: bool) -> Array:
     down, across = last[0] + 1, last[1] + 1
     lines = [np.hstack(parts[n : n + across]) for n in range(0, len(parts), across)]
     volume = np.stack([np.vstack(lines[n : n + down]) for n in range(0, len(lines), down)])
     return volume if is_volume else volume[0] if len(volume) == 1 else volumes.projection(volume)
 
 
-def _spread(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
+def _run_in_parallel(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
     graph = Graph("register")
     return graph.compute([graph.task("job", (n,), job) for n, job in enumerate(jobs)])
 
 
-def _matched(source: Series, model: str, reference: int | str) -> Iterator[Placement]:
+def _match_to_template(source: Series, model: str, reference: int | str) -> Iterator[Placement]:
     anchor = None if isinstance(reference, str) else source.groups.nearest(reference)
     sample = source.sample(anchor)
     study = volumes.study if source.is_volume else series.study
     placer, found = study(
-        source.each(sample), None if anchor is None else sample.index(anchor), model, _spread
+        source.each(sample), None if anchor is None else sample.index(anchor), model, _run_in_parallel
     )
     starts = dict(zip(sample, found, strict=True))
     if anchor is not None and not starts[anchor].is_sure:
@@ -160,7 +162,7 @@ def _matched(source: Series, model: str, reference: int | str) -> Iterator[Place
         yield from source.each(times, [partial(placer.place, start=starts.get(time)) for time in times])
 
 
-def _chained(source: Series, model: str) -> Iterator[Placement]:
+def _match_to_previous(source: Series, model: str) -> Iterator[Placement]:
     sample = source.each(source.sample(None))
     sensor = Sensor.study([volumes.projection(image) if source.is_volume else image for image in sample])
     runs = (range(first, min(first + _RUN, source.count)) for first in range(0, source.count, _RUN))
@@ -185,7 +187,9 @@ def unbinned(warp: Warp, side: int, shape: tuple[int, ...], model: str) -> Warp:
     )
 
 
-def _referred(placed: list[Placement], reference: int | str, shape: tuple[int, ...]) -> list[Placement]:
+def _relative_to_reference(
+    placed: list[Placement], reference: int | str, shape: tuple[int, ...]
+) -> list[Placement]:
     """From the template to the reference. A failed frame moves as the nearest good one does."""
     good = np.flatnonzero([each.is_sure for each in placed])
     origin = Warp(np.eye(len(shape) + 1))

@@ -36,14 +36,16 @@ class Groups:
         return int(np.abs(self.centres - time).argmin())
 
     def mean(self, graph: Graph, image: Callable[[int], TaskRef], number: int) -> TaskRef:
-        """Of one group's images. The stretches that groups share are summed once, a few frames at a time."""
+        """The mean of one group's images. The stretches that groups share are summed once, a few frames at a time."""
         start = int(self.starts[number])
         if self.length == 1:
             return image(start)
         edges = np.union1d(self.starts, self.starts + self.length)
         sums = [
             graph.total(
-                "stretch", (first,), [graph.task("tally", (t,), _tally, image(t)) for t in range(first, stop)]
+                "stretch",
+                (first,),
+                [graph.task("tally", (t,), _sum_and_count, image(t)) for t in range(first, stop)],
             )
             for first, stop in itertools.pairwise(
                 edges[(edges >= start) & (edges <= start + self.length)].tolist()
@@ -52,7 +54,7 @@ class Groups:
         return graph.task("group", (number,), _mean, sums)
 
     def of_each_frame(self, placed: Sequence[Placement]) -> list[Placement]:
-        """Along straight lines between the groups' centres. Beyond the outer ones the drift goes on at its pace."""
+        """Each frame's placement, interpolated linearly between the groups' centres and extrapolated beyond them."""
         if self.length == 1:
             return list(placed)
         good = np.flatnonzero([each.is_sure for each in placed])
@@ -62,7 +64,7 @@ class Groups:
         centres, found = self.centres[good], []
         for time, own in enumerate(nearest):
             after = int(np.searchsorted(centres, time))
-            # The pace is taken over a whole group, since groups that overlap share their errors.
+            # The slope is taken over a whole group, since groups that overlap share their errors.
             first = max(len(good) - 1 - _OVERLAP, 0) if after == len(good) else max(after - 1, 0)
             second = min(_OVERLAP if after == 0 else after, len(good) - 1)
             share = (time - centres[first]) / (centres[second] - centres[first])
@@ -72,12 +74,12 @@ class Groups:
         return found
 
 
-def _tally(image: Array) -> Array:
+def _sum_and_count(image: Array) -> Array:
     return np.stack([np.nan_to_num(image), ~np.isnan(image)], dtype=np.float32)
 
 
-def _mean(tallies: Sequence[Array]) -> Array:
-    total, count = sum(tallies[1:], tallies[0])
+def _mean(sums: Sequence[Array]) -> Array:
+    total, count = sum(sums[1:], sums[0])
     return total / np.where(count > 0, count, np.float32(np.nan))
 
 

@@ -9,6 +9,7 @@ import dask.array as da
 import numpy as np
 
 from ...imaging.warps.moving_blocks import Box, Motion, Mover
+from ...imaging.warps.transforms import Warp, joined, undone
 from ...stack.graph import Graph
 from ...stack.tiles import cut
 from ...stack.types import Array
@@ -51,6 +52,15 @@ def for_each_frame(counts: Sequence[int], make: Callable[..., Any]) -> Array:
     for index in np.ndindex(*counts):
         made[index] = make(*index)
     return made
+
+
+def compose_each(*warps: Array | Warp) -> Array:
+    """The first warp, then the second, and so on, for each element of arrays of warps, which broadcast."""
+    return np.asarray(np.vectorize(joined, [object])(*warps))
+
+
+def invert_each(warps: Array) -> Array:
+    return np.asarray(np.vectorize(undone, [object])(warps))
 
 
 def _block(mover: Mover, stored: Array, source: Box, motion: Motion, target: Box) -> Array:

@@ -1,14 +1,14 @@
 """A registered stack as its original samples, and the motion that puts them in the registered position.
 
-The frames are moved by whole pixels, which changes no value. So a method, which knows nothing of this, meets
-no more drift than it would in the registered stack. What is left of the motion is applied to its result.
+The frames are moved by whole pixels, which changes no value. A method then sees no more drift than it would
+in the registered stack, and the remaining sub-pixel motion is applied to its result.
 """
 
 import operator
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial, reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import dask.array as da
@@ -21,7 +21,7 @@ from ...stack.mosaic import SITES, pattern_from
 from ...stack.tiles import TILE_SIDE
 from ...stack.types import Array
 from .applying import motions_of
-from .moving import for_each_frame, moved
+from .moving import compose_each, for_each_frame, invert_each, moved
 from .provenance import Origin, origin_of, origins_behind
 from .transforms import Transforms, frame_index, frame_warp, warp_at
 
@@ -52,12 +52,12 @@ class Registered:
         data, shape, valid = self.originals.data, self._grid[1], self.originals.valid
         is_float = data.dtype.kind == "f"
         if valid is None and not is_float:
-            valid = everywhere(self.originals.frame_shape)
+            valid = full_mask(self.originals.frame_shape)
         shifts = self._shifts
         if self.aligning is not None:
-            shifts = np.vectorize(joined, [object])(shifts[..., None], self._channel_shifts)
-        valid = None if valid is None else moved_exactly(valid, shifts, shape)
-        data = moved_exactly(data, shifts, shape, np.nan if is_float else 0)
+            shifts = compose_each(shifts[..., None], self._channel_shifts)
+        valid = None if valid is None else moved_nearest(valid, shifts, shape)
+        data = moved_nearest(data, shifts, shape, np.nan if is_float else 0)
         return self._masked(data, valid, None if self.only_shifts else self.remainders)
 
     @cached_property
@@ -69,7 +69,7 @@ class Registered:
             first += (first - self.phase) % 2
         last = np.maximum(starts.max(axis=0) + self._grid[1], first + 1).astype(int)
         box, valid = (..., *map(slice, first, last)), self.originals.valid
-        warps = np.vectorize(partial(joined, translation(first)), [object])(self.warps)
+        warps = compose_each(translation(first), self.warps)
         return self._masked(self.originals.data[box], None if valid is None else valid[box], warps)
 
     def _masked(self, data: da.Array, valid: da.Array | None, warps: Array | None) -> Stack:
@@ -80,7 +80,7 @@ class Registered:
         if self.stack.valid is not None:
             given = self.stack.valid > 0
             if warps is not None:
-                given = moved_exactly(given, np.vectorize(undone, [object])(warps), data.shape[-2:])
+                given = moved_nearest(given, invert_each(warps), data.shape[-2:])
             masks.append(given)
         valid = reduce(operator.and_, masks) if masks else None
         return replace(self.stack, data=data, valid=valid, corrected=self.originals.corrected)
@@ -88,17 +88,14 @@ class Registered:
     @cached_property
     def remainders(self) -> Array:
         """(p, v, t): the warp from each frame of `samples` to `stack`."""
-        return np.vectorize(lambda shift, warp: joined(undone(shift), warp), [object])(
-            self._shifts, self.warps
-        )
+        return compose_each(invert_each(self._shifts), self.warps)
 
     def of_each_channel(self, warps: Array, times: slice, *, from_samples: bool) -> Array:
         """The (p, v, t) `warps` of these frames, from `samples` or the originals, with any alignment of channels."""
         if self.aligning is None:
             return warps
-        join = np.vectorize(joined, [object])
-        warps = join(warps[..., None], self.aligning[:, :, times])
-        return join(np.vectorize(undone, [object])(self._channel_shifts), warps) if from_samples else warps
+        warps = compose_each(warps[..., None], self.aligning[:, :, times])
+        return compose_each(invert_each(self._channel_shifts), warps) if from_samples else warps
 
     @cached_property
     def _channel_shifts(self) -> Array:
@@ -152,7 +149,7 @@ class Registered:
 def as_registered(stack: Stack) -> Registered | None:
     """None unless `Registration.apply` made the stack. Warns if it did, but the originals are out of reach."""
     found = origin_of(stack.data)
-    registered = None if found is None else _traced(stack, *found)
+    registered = None if found is None else _trace_to_originals(stack, *found)
     if registered is None and _was_interpolated(stack):
         warnings.warn(
             "these frames were interpolated when they were registered, which destroys the finer detail, and "
@@ -172,19 +169,19 @@ def original_samples(stack: Stack, correct: Callable[[Stack], Stack] = lambda st
     return correct(stack) if registered is None else registered.corrected(correct).samples
 
 
-def everywhere(shape: tuple[int, ...]) -> da.Array:
+def full_mask(shape: tuple[int, ...]) -> da.Array:
     """A mask in `LAYOUT` that is true for all of a frame."""
     ones: da.Array = da.ones((1, 1, 1, 1, 1, *shape), dtype=bool, chunks=TILE_SIDE)
     return ones
 
 
-def moved_exactly(data: da.Array, warps: Array, shape: tuple[int, ...], fill: float = 0) -> da.Array:
+def moved_nearest(data: da.Array, warps: Array, shape: tuple[int, ...], fill: float = 0) -> da.Array:
     """Each pixel of a grid of `shape` takes the nearest sample, or `fill`."""
     mover = Mover((data.shape[1], *data.shape[-2:]), "nearest", data.dtype.type(fill), None)
     return moved(data, warps, mover, [range(size) for size in (data.shape[1], *shape)], data.dtype)
 
 
-def _traced(stack: Stack, origin: Origin, indices: list[Array]) -> Registered | None:
+def _trace_to_originals(stack: Stack, origin: Origin, indices: list[Array]) -> Registered | None:
     positions, planes, views, times, channels, rows, cols = indices
     if any((np.diff(side) != 1).any() for side in (rows, cols)):
         return None
@@ -192,7 +189,7 @@ def _traced(stack: Stack, origin: Origin, indices: list[Array]) -> Registered | 
     pattern = stack.mosaic and (origin.stack.mosaic or pattern_from(stack.mosaic, rows[0], cols[0]))
     before = replace(origin.stack, mosaic=pattern)
     registration, earlier = origin.registration, as_registered(before)
-    originals = _level_in_depth(origin, before if earlier is None else earlier.originals)
+    originals = _aligned_along_z(origin, before if earlier is None else earlier.originals)
     if originals is None:
         return None
     data = originals.data
@@ -221,22 +218,22 @@ def _traced(stack: Stack, origin: Origin, indices: list[Array]) -> Registered | 
     pattern = originals.mosaic
     phase = next((at for at in SITES if pattern and pattern_from(pattern, *at) == stack.mosaic), None)
     found = replace(found, phase=phase)
-    return found if earlier is None else _after(earlier, found, (positions, views, times, channels))
+    return found if earlier is None else _compose(earlier, found, (positions, views, times, channels))
 
 
-def _after(earlier: Registered, later: Registered, chosen: tuple[Array, ...]) -> Registered:
+def _compose(earlier: Registered, later: Registered, chosen: tuple[Array, ...]) -> Registered:
     """Both as one step. `later` has the first originals, and the `chosen` (p, v, t, c) of `earlier`."""
-    join, aligning, frames = np.vectorize(joined, [object]), later.aligning, np.ix_(*chosen[:3])
+    aligning, frames = later.aligning, np.ix_(*chosen[:3])
     if earlier.aligning is not None:
         onward = later.warps[..., None]
-        carried = join(np.vectorize(undone, [object])(onward), earlier.aligning[np.ix_(*chosen)], onward)
-        aligning = carried if aligning is None else join(carried, aligning)
+        carried = compose_each(invert_each(onward), earlier.aligning[np.ix_(*chosen)], onward)
+        aligning = carried if aligning is None else compose_each(carried, aligning)
     if later.applied is None:
         later = replace(later, quality=earlier.quality[frames], applied=earlier.applied)
-    return replace(later, warps=join(earlier.warps[frames], later.warps), aligning=aligning)
+    return replace(later, warps=compose_each(earlier.warps[frames], later.warps), aligning=aligning)
 
 
-def _level_in_depth(origin: Origin, stack: Stack) -> Stack | None:
+def _aligned_along_z(origin: Origin, stack: Stack) -> Stack | None:
     """Volumes are moved along z alone, which leaves the samples within a plane as they are. None if they tilt."""
     registration = origin.registration
     if len(registration.shape) == 2:

@@ -16,7 +16,7 @@ import numpy as np
 import zarr
 from dask.task_spec import Task, TaskRef
 
-from ....stack.labelled import Borrowed
+from ....stack.arrays import Borrowed
 from ...labels.record import to_record
 from ...output.blocks import Blocks, Index
 from ...output.conversion import Conversion

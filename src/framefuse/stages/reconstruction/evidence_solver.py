@@ -1,4 +1,4 @@
-"""What a still rests on, gathered while it is solved."""
+"""Solving a still together with its uncertainty, its support and the weight of each frame."""
 
 import zlib
 from collections.abc import Mapping, Sequence
@@ -18,7 +18,7 @@ from ...stack.types import Array
 MAPS = ("uncertainty", "support")
 LAYERS = ("image", "plain", *MAPS)
 # The share of the noise's deviation that is added to the frames. More would change how the method treats them.
-_NUDGE = 0.3
+_ADDED_NOISE = 0.3
 _UNCERTAINTY_WIDTH = 1.5  # In low-resolution pixels. One draw of noise gives a variance only as a local mean.
 
 
@@ -30,57 +30,63 @@ class FrameUse(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Testimony:
-    """Of some frames. It can be summed, as a method's own sums can."""
+class EvidenceSums:
+    """What a batch of frames contributes. Batches are added up, like a method's own sums."""
 
     sums: Any
-    nudged_sums: Any
+    noisier_sums: Any
     support: Array
     plain: Array  # The sum of the aligned frames, and their count.
     uses: Mapping[float, FrameUse]  # By the time from the target.
 
-    def __add__(self, other: "Testimony | int") -> "Testimony":
+    def __add__(self, other: "EvidenceSums | int") -> "EvidenceSums":
         if isinstance(other, int):
             return self
-        names = ("sums", "nudged_sums", "support", "plain")
-        sums, nudged, support, plain = (getattr(self, name) + getattr(other, name) for name in names)
-        return Testimony(sums, nudged, support, plain, {**other.uses, **self.uses})
+        return EvidenceSums(
+            self.sums + other.sums,
+            self.noisier_sums + other.noisier_sums,
+            self.support + other.support,
+            self.plain + other.plain,
+            {**other.uses, **self.uses},
+        )
 
     __radd__ = __add__
 
 
 @dataclass(frozen=True, eq=False)
-class Witness:
-    """Runs a method on the frames, and again with a little more noise. The difference shows how far noise sways it."""
+class EvidenceSolver:
+    """Runs a method on the frames, and again with a little more noise. The difference gives the uncertainty."""
 
     method: Reconstruction
     is_mean: bool
 
-    def solve(self, window: Window) -> tuple[dict[str, Array], Testimony]:
+    def solve(self, window: Window) -> tuple[dict[str, Array], EvidenceSums]:
         """A still whose frames are all in one window."""
         weights = self.method.sample_weights(window)
         image = self.method.reconstruct(window) if weights.result is None else weights.result
-        found = self._testimony(window, weights, range(len(window.frames)), 0, 0)
-        return _layers(image, self.method.reconstruct(_nudged(window)), found, window), found
+        found = self._sums(window, weights, range(len(window.frames)), 0, 0)
+        return _layers(image, self.method.reconstruct(_with_added_noise(window)), found, window), found
 
-    def initialize(self, window: Window) -> tuple[Any, Testimony]:
-        (draft, sums), (nudged, nudged_sums) = map(self.method.initialize, (window, _nudged(window)))
+    def initialize(self, window: Window) -> tuple[Any, EvidenceSums]:
+        (draft, sums), (noisier, noisier_sums) = map(
+            self.method.initialize, (window, _with_added_noise(window))
+        )
         weights = self.method._batch_weights(draft, window)
-        found = self._testimony(window, weights, range(len(window.frames)), sums, nudged_sums)
-        return (draft, nudged, replace(window, frames=(), motion=(), stills=())), found
+        found = self._sums(window, weights, range(len(window.frames)), sums, noisier_sums)
+        return (draft, noisier, replace(window, frames=(), motion=(), stills=())), found
 
-    def accumulate(self, drafts: Any, window: Window) -> Testimony:
-        sums = map(self.method.accumulate, drafts[:2], (window, _nudged(window)))
+    def accumulate(self, drafts: Any, window: Window) -> EvidenceSums:
+        sums = map(self.method.accumulate, drafts[:2], (window, _with_added_noise(window)))
         others = [number for number in range(len(window.frames)) if number != window.target]
-        return self._testimony(window, self.method._batch_weights(drafts[0], window), others, *sums)
+        return self._sums(window, self.method._batch_weights(drafts[0], window), others, *sums)
 
-    def finalize(self, drafts: Any, total: Testimony) -> dict[str, Array]:
-        image, nudged = map(self.method.finalize, drafts[:2], (total.sums, total.nudged_sums))
-        return _layers(image, nudged, total, drafts[2])
+    def finalize(self, drafts: Any, total: EvidenceSums) -> dict[str, Array]:
+        image, noisier = map(self.method.finalize, drafts[:2], (total.sums, total.noisier_sums))
+        return _layers(image, noisier, total, drafts[2])
 
-    def _testimony(
-        self, window: Window, weights: SampleWeights, counted: Sequence[int], sums: Any, nudged_sums: Any
-    ) -> Testimony:
+    def _sums(
+        self, window: Window, weights: SampleWeights, counted: Sequence[int], sums: Any, noisier_sums: Any
+    ) -> EvidenceSums:
         plain, uses = np.zeros((2, *window.frames[0].shape), np.float32), {}
         for number in counted:
             frame, motion, trust = window.frames[number], weights.motion[number], weights.trust[number]
@@ -90,10 +96,10 @@ class Witness:
             weight = np.mean(np.where(np.isnan(frame), 0, trust))
             dy, dx = motion.mean(axis=(1, 2)).tolist()
             uses[window.times[number]] = FrameUse(dy, dx, float(weight), sharpness(window.setup.guide(frame)))
-        return Testimony(sums, nudged_sums, support_of(window, weights, counted), plain, uses)
+        return EvidenceSums(sums, noisier_sums, support_of(window, weights, counted), plain, uses)
 
 
-def _nudged(window: Window) -> Window:
+def _with_added_noise(window: Window) -> Window:
     frames = []
     for frame in window.frames:
         # Seeded by the frame itself, so that a run repeats exactly and copies of a frame stay copies.
@@ -102,14 +108,14 @@ def _nudged(window: Window) -> Window:
         )
         pairs = zip(window.setup.cameras, frame, strict=True)
         variance = np.stack([camera.noise_variance(smooth_known(plane, 1)) for camera, plane in pairs])
-        frames.append((frame + _NUDGE * np.sqrt(variance) * noise).astype(np.float32))
+        frames.append((frame + _ADDED_NOISE * np.sqrt(variance) * noise).astype(np.float32))
     return replace(window, frames=frames)
 
 
-def _layers(image: Array, nudged: Array, found: Testimony, window: Window) -> dict[str, Array]:
-    scale, unseen = window.setup.scale, 0 * image
+def _layers(image: Array, noisier: Array, found: EvidenceSums, window: Window) -> dict[str, Array]:
+    scale, unseen = window.setup.scale, 0 * image  # NaN where the image is, and 0 elsewhere.
     variance = np.stack(
-        [smooth_known(plane**2, _UNCERTAINTY_WIDTH * scale) for plane in (nudged - image) / _NUDGE]
+        [smooth_known(plane**2, _UNCERTAINTY_WIDTH * scale) for plane in (noisier - image) / _ADDED_NOISE]
     )
     plain = found.plain[0] / np.where(found.plain[1] > 0, found.plain[1], np.float32(np.nan))
     layers = (

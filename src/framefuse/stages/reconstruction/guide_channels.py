@@ -1,4 +1,4 @@
-"""The `guide` argument: sharper channels on the result's grid, which lend it the detail that it shares."""
+"""The `guide` argument: sharper channels on the result's grid, whose detail is added where they correlate with it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -62,7 +62,7 @@ class GuideChannels:
         return GuideChannels(replace(self.stack, data=self.stack.data[..., rows, cols]))
 
     def applied(self, result: da.Array, cameras: Sequence[Camera]) -> da.Array:
-        """To a result in `LAYOUT`."""
+        """`result`, which is in `LAYOUT`, with the guide's detail added."""
         graph, scale = Graph("guide"), cameras[0].scale
         images, guides = Frames(graph, Stack(result, "")), Frames(graph, self.stack, name="guide")
 
@@ -75,14 +75,13 @@ class GuideChannels:
         return images.gather(tiles, produce, scale=scale)
 
     def recorded(self) -> dict[str, Any]:
-        stack = self.stack
-        named = stack.labels is not None and stack.dim("c") in stack.labels.coords
-        names = np.atleast_1d(stack.labels[stack.dim("c")]) if named else range(stack.size("c"))  # type: ignore[index]
+        stack, labels = self.stack, self.stack.coordinate("c")
+        names = np.arange(stack.size("c")) if labels is None else labels
         return {"channels": [str(name) for name in names], "frames": stack.size("t")}
 
 
 def _possible_axes(axes: str) -> list[str]:
-    """Of a guide without labels, the likeliest first."""
+    """The axes that a guide without labels may have, the likeliest first."""
     with_channels = axes if "c" in axes else axes.replace("y", "cy")
     own = [
         each.replace(lost, "") if lost else each for each in (axes, with_channels) for lost in ("", "t", "c")

@@ -14,14 +14,14 @@ from ...stack.graph import Site
 from ...stack.labelled import Stack
 from ...stack.tiles import cut
 from ...stack.types import Array
-from .gap import Gap, Side, frame_in
+from .gap import Gap, Side, frame_in_gap
 from .motion_sources import MotionSource, NoMotion, on_guides
+from .repeats import Timing, gap_and_phase, nearby_frames
 from .setup import Job
-from .skipping import Timing, nearby, placed
 
 _LARGEST_FACTOR = 64
-# A cut is judged once for the whole frame, so that tiles agree, from this many tiles at most.
-_JUDGES = 9
+# A cut is detected once for the whole frame, so that tiles agree, from this many tiles at most.
+_PROBE_TILES = 9
 
 
 def checked_factor(name: str, factor: int, stack: Stack) -> int:
@@ -34,7 +34,7 @@ def checked_factor(name: str, factor: int, stack: Stack) -> int:
     return factor
 
 
-def moments(
+def retimed_video(
     job: Job,
     factor: int,
     shown: Callable[[Site, int, int], TaskRef],
@@ -47,15 +47,15 @@ def moments(
     """``shown(site, view, time)``, which is in the stack's units, with ``factor - 1`` frames in each gap."""
     frames, graph = job.frames, job.frames.graph
     tiles = cut(frames.stack.frame_shape, halo=max(halo, Flow().halo()), scale=job.setup.scale)
-    judges = [tiles[n] for n in np.unique(np.linspace(0, len(tiles) - 1, _JUDGES).round().astype(int))]
+    probes = [tiles[n] for n in np.unique(np.linspace(0, len(tiles) - 1, _PROBE_TILES).round().astype(int))]
     reach = max(radius, 1) if job.method.fits_between() else 1
     if job.method.fits_between() and not job.method.uses_motion():
         motion = NoMotion(frames)
     assert frames.levels is not None
     flow, alike = (partial(on_guides, measure, job.setup.guide) for measure in (Flow().estimate, likeness))
     study = partial(Gap.of, job.setup.guide, motion is not None)
-    solve = partial(frame_in, job.method, job.setup, frames.levels)
-    timing = Timing(frames, judges) if skip_repeats and frames.count > 1 else None
+    solve = partial(frame_in_gap, job.method, job.setup, frames.levels)
+    timing = Timing(frames, probes) if skip_repeats and frames.count > 1 else None
 
     def link(site: Site, view: int, start: int, end: int) -> TaskRef:
         index = (*site.key, view, start, end)
@@ -67,7 +67,7 @@ def moments(
 
     def cut_after(site: Site, view: int, time: int) -> TaskRef:
         parts = []
-        for own in (Site(site.position, site.depth, tile) for tile in judges):
+        for own in (Site(site.position, site.depth, tile) for tile in probes):
             pair = [frames.at(own, view, time + n) for n in range(2)]
             parts.append(graph.task("likeness", (*own.key, view, time), alike, *pair))
         return graph.task("cut", (site.position, site.depth, view, time), _is_cut, parts)
@@ -99,9 +99,11 @@ def moments(
     def produce(site: Site, view: int, number: int) -> TaskRef:
         index, (time, part) = (*site.key, view, number), divmod(number, factor)
         if timing is not None:
-            times = nearby(time, frames.count)
+            times = nearby_frames(time, frames.count)
             gaps, dues = [gap(site, view, t) for t in times[:-1]], [timing.due(site, view, t) for t in times]
-            return graph.task("between", index, _skipping, solve, gaps, dues, times[0], number / factor)
+            return graph.task(
+                "between", index, _frame_without_repeats, solve, gaps, dues, times[0], number / factor
+            )
         if not part:
             return shown(site, view, time)
         return graph.task("between", index, solve, gap(site, view, time), part / factor)
@@ -118,13 +120,13 @@ def _is_cut(parts: Sequence[Array]) -> bool:
     return is_cut(np.sum(parts, axis=0))
 
 
-def _skipping(
+def _frame_without_repeats(
     solve: Callable[[Gap, float], Array],
     gaps: Sequence[Gap],
     dues: Sequence[float | None],
     first: int,
     moment: float,
 ) -> Array:
-    number, phase = placed(moment, first, dues)
+    number, phase = gap_and_phase(moment, first, dues)
     # A cut stays where it was, however long the picture before it stood.
     return solve(gaps[number], float(moment > first + number + 0.5) if gaps[number].is_cut else phase)

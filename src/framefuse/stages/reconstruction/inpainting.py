@@ -25,7 +25,7 @@ from .motion_sources import MotionSource
 from .setup import Job
 
 # Every frame up to this distance is looked at, and beyond it ever fewer: a hole may be there for good.
-_THOROUGH, _GROWTH = 100, 1.1
+_DENSE_SEARCH_DISTANCE, _STEP_GROWTH = 100, 1.1
 _MOST_FAILURES = 16  # Frames that were placed and gave nothing.
 _LEAST_SHARED = 0.3  # Of a frame's area. Two frames that share less give no motion that can be chained.
 _LEAST_DRIFT = 0.25  # Pixels within the radius, for frames further on to show what a fixed defect hides.
@@ -35,7 +35,7 @@ _MASK_BYTES = 2**25
 def inpainted(job: Job, radius: int, motion: MotionSource, *, reaches: bool, denoise: bool) -> da.Array:
     """As `video` at scale 1. `reaches` lets frames beyond the radius fill what none within it shows."""
     frames, graph = job.frames, job.frames.graph
-    solve, masks = partial(_solve, job.method, job.setup, denoise), _Masks()
+    solve, masks = partial(_solve, job.method, job.setup, denoise), _MaskCache()
     series: dict[tuple[int, ...], TaskRef] = {}
 
     def whole_series(site: Site, view: int) -> TaskRef:
@@ -62,8 +62,8 @@ def inpainted(job: Job, radius: int, motion: MotionSource, *, reaches: bool, den
 
 
 @dataclass(eq=False)
-class _Masks:
-    """Which pixels the frames that were read last have, a bit for each. Neighbouring tasks ask for the same."""
+class _MaskCache:
+    """Bit masks of the known pixels of recently read frames, since neighbouring tasks search the same frames."""
 
     packed: dict[object, Array] = field(default_factory=dict)
 
@@ -77,7 +77,7 @@ class _Masks:
 @dataclass(frozen=True, eq=False)
 class _Series:
     reads: Deferred
-    masks: _Masks
+    masks: _MaskCache
 
     def __len__(self) -> int:
         return len(self.reads.keys)
@@ -109,7 +109,7 @@ def _solve(
     target = frames[window.target]
     if not (denoise or np.isnan(target).any()):
         return target
-    placer, cut_off = Placer(target, setup.guide), _cut_off(window)
+    placer, cut_off = Placer(target, setup.guide), _frames_with_lost_motion(window)
     placed = {number: placer(frames[number]) for number in cut_off}
     frames, wanted = list(frames), _unseen(window, cut_off)
     if wanted.any():
@@ -124,7 +124,7 @@ def _solve(
     return method.reconstruct(replace(window, frames=frames, motion=motion))
 
 
-def _cut_off(window: Window) -> list[int]:
+def _frames_with_lost_motion(window: Window) -> list[int]:
     """The frames, nearest first, whose motion was chained through one that is mostly missing, and so is lost."""
     shown, found = [~_wide_holes(frame).all(axis=0) for frame in window.frames], []
     if not shown[window.target].any():
@@ -182,4 +182,4 @@ def _distances(radius: int, count: int) -> Iterator[int]:
     distance = radius + 1
     while distance < count:
         yield distance
-        distance = distance + 1 if distance < _THOROUGH else round(distance * _GROWTH)
+        distance = distance + 1 if distance < _DENSE_SEARCH_DISTANCE else round(distance * _STEP_GROWTH)

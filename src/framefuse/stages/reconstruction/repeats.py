@@ -11,10 +11,10 @@ from ...stack.tiles import Tile
 
 
 class Timing:
-    """Each answer is a task that reads a fixed range of frames, so the order of requests cannot matter."""
+    """Tasks that find repeats on the tiles `probes`. Each reads a fixed range of frames, in any order."""
 
-    def __init__(self, frames: Frames, judges: Sequence[Tile]) -> None:
-        self._frames, self._graph, self._judges = frames, frames.graph, judges
+    def __init__(self, frames: Frames, probes: Sequence[Tile]) -> None:
+        self._frames, self._graph, self._probes = frames, frames.graph, probes
         self._made: dict[tuple[object, ...], TaskRef] = {}
 
     def repeats(self, site: Site, view: int, time: int) -> TaskRef | bool:
@@ -42,19 +42,19 @@ class Timing:
 
     def _change(self, site: Site, view: int, time: int) -> TaskRef:
         parts = []
-        for own in (Site(site.position, site.depth, tile) for tile in self._judges):
+        for own in (Site(site.position, site.depth, tile) for tile in self._probes):
             pair = [self._frames.at(own, view, time - n) for n in range(2)]
             parts.append(self._graph.task("change", (*own.key, view, time), change, *pair))
         return self._graph.task("most-change", (site.position, site.depth, view, time), _largest, parts)
 
 
-def nearby(time: int, count: int) -> range:
-    """The frames among which are the last new picture that is due by a moment from `time` on, and the next."""
+def nearby_frames(time: int, count: int) -> range:
+    """The frames that can hold the new pictures on either side of a moment between `time` and `time + 1`."""
     return range(max(time - MOST_REPEATS - 1, 0), min(time + MOST_REPEATS + 3, count))
 
 
-def placed(moment: float, first: int, dues: Sequence[float | None]) -> tuple[int, float]:
-    """The gap to show and the phase in it, from the `dues` of the `nearby` frames. Both count from `first`."""
+def gap_and_phase(moment: float, first: int, dues: Sequence[float | None]) -> tuple[int, float]:
+    """The gap to show and the phase in it, from the `dues` of the `nearby_frames`. Both count from `first`."""
     pictures = [(number, due) for number, due in enumerate(dues) if due is not None]
     last, start = [each for each in pictures if each[1] <= moment][-1]
     coming = [each for each in pictures if each[1] > moment]
