@@ -25,7 +25,11 @@ from .base import Fusion, without_target
 class ShiftAdd(Published, Fusion):
     """Each high-resolution pixel is the mean or the median of the samples that land on it.
 
-    Section 2.3 of Najafi's thesis (2012). It relies on the motion, so it suits scenes that move as a whole.
+    It relies on the motion, so it suits scenes that move as a whole.
+
+    References
+    ----------
+    Najafi, "Single and Multi-view Video Super-resolution" (2012), section 2.3.
     """
 
     statistic: str = option("mean", "The median ignores outliers.", choices=("mean", "median"))

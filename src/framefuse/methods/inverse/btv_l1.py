@@ -24,8 +24,12 @@ _SIGN_CORNER = 0.01  # The same for steepest descent: as near to the plain sign 
 class BTVL1(Inverse):
     """Absolute errors, which outvote stray samples as a median does, with bilateral total variation.
 
-    After Farsiu, Robinson, Elad and Milanfar, "Fast and robust multiframe super resolution", with the
-    Lucas-Kanade motion that Zhang et al. give it.
+    References
+    ----------
+    Farsiu, Robinson, Elad and Milanfar, "Fast and robust multiframe super resolution" (2004).
+
+    Zhang, Xiong, Ma, Li and Gao, "Video super-resolution with registration-reliability regulation and
+    adaptive total variation" (2015), for its Lucas-Kanade motion.
 
     Examples
     --------

@@ -27,8 +27,10 @@ _BETAS = 0.4, 2.0
 class CATV(Inverse):
     """Least squares in which badly registered samples count less, with content-adaptive total variation.
 
-    After Zhang, Xiong, Ma, Li and Gao, "Video super-resolution with registration-reliability regulation and
-    adaptive total variation". This is their PRO-II, and with ``prior="btv"`` their PRO-I.
+    References
+    ----------
+    Zhang, Xiong, Ma, Li and Gao, "Video super-resolution with registration-reliability regulation and
+    adaptive total variation" (2015). This is their PRO-II, and with ``prior="btv"`` their PRO-I.
 
     Examples
     --------

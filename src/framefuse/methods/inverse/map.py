@@ -22,8 +22,12 @@ from .mismatch import match_weights
 class MAP(Inverse):
     """Least squares with a Markov random field prior, and block motion in half pixels.
 
-    After Debes, "High-Precision Motion Estimation for Video Sequences Considering Disturbing Factors",
-    chapter 3. With ``prior="none"`` it is maximum likelihood.
+    With ``prior="none"`` it is maximum likelihood.
+
+    References
+    ----------
+    Debes, "High-Precision Motion Estimation for Video Sequences Considering Disturbing Factors" (2006),
+    chapter 3.
 
     Examples
     --------

@@ -28,6 +28,14 @@ class Joint(Reconstruction):
 
     All samples are fitted at once by weighted least squares. Each pass measures the motion and the
     reliability again, against the last estimate, and learns the prior from that estimate's own patches.
+
+    References
+    ----------
+    Park, Park and Kang, "Super-resolution image reconstruction: a technical overview" (2003), for the
+    model.
+
+    Kroeger, Timofte, Dai and Van Gool, "Fast optical flow using dense inverse search" (2016), for the first
+    motion.
     """
 
     smoothness: float = option(

@@ -20,8 +20,14 @@ _STEPS = {"whole": 1, "half": 2, "quarter": 4}
 class Block(MotionMethod):
     """Each block moves to where the interpolated next frame is most like it.
 
-    After Debes, "High-Precision Motion Estimation for Video Sequences Considering Disturbing Factors",
-    chapter 2. The field is constant inside each block.
+    The field is constant inside each block.
+
+    References
+    ----------
+    Debes, "High-Precision Motion Estimation for Video Sequences Considering Disturbing Factors" (2006),
+    chapter 2.
+
+    Zhu and Ma, "A new diamond search algorithm for fast block-matching motion estimation" (2000).
 
     Examples
     --------

@@ -12,7 +12,12 @@ from .base import MotionMethod
 class Flow(MotionMethod):
     """Dense sub-pixel flow that is sharp at motion edges and ignores changes of brightness.
 
-    It builds on Sun, Roth and Black, "Secrets of Optical Flow Estimation and Their Principles".
+    References
+    ----------
+    Brox, Bruhn, Papenberg and Weickert, "High accuracy optical flow estimation based on a theory for
+    warping" (2004).
+
+    Sun, Roth and Black, "Secrets of optical flow estimation and their principles" (2010).
     """
 
     smoothness: float = option(1.0, "How firmly neighbouring vectors are tied.", least=0.01, most=100)

@@ -12,8 +12,15 @@ from .base import MotionMethod
 class LucasKanade(MotionMethod):
     """Pyramidal Lucas-Kanade: each vector is the least-squares match of a window about its pixel.
 
-    Lucas and Kanade, "An Iterative Image Registration Technique with an Application to Stereo Vision".
     Between distant frames it refines the field chained across those between, as Zhang et al. do.
+
+    References
+    ----------
+    Lucas and Kanade, "An iterative image registration technique with an application to stereo vision"
+    (1981).
+
+    Zhang, Xiong, Ma, Li and Gao, "Video super-resolution with registration-reliability regulation and
+    adaptive total variation" (2015).
     """
 
     sigma: float = option(3.0, "The Gaussian window's sigma, in pixels.", least=0.5, most=50)

@@ -21,8 +21,12 @@ _BATCH = 2**16  # Pixels that descend together, to stay in the cache.
 class SRBlock(Published, MotionMethod):
     """Two blocks match if one block of twice the resolution explains both, which aliasing does not disturb.
 
-    After Debes, "High-Precision Motion Estimation for Video Sequences Considering Disturbing Factors",
-    chapter 4. The field is in half pixels, and constant inside each block.
+    The field is in half pixels, and constant inside each block.
+
+    References
+    ----------
+    Debes, "High-Precision Motion Estimation for Video Sequences Considering Disturbing Factors" (2006),
+    chapter 4.
 
     Examples
     --------

@@ -20,8 +20,12 @@ _Part = tuple[int, slice, slice]
 class ContentAdaptiveTV(Prior):
     """Differences between nearby pixels, cheap across edges and in texture, dear along edges and where flat.
 
-    After Zhang, Xiong, Ma, Li and Gao, "Video super-resolution with registration-reliability regulation and
-    adaptive total variation", eq. 16 to 19. Constants take the stack's range as 255.
+    Constants take the stack's range as 255.
+
+    References
+    ----------
+    Zhang, Xiong, Ma, Li and Gao, "Video super-resolution with registration-reliability regulation and
+    adaptive total variation" (2015), eq. 16 to 19.
 
     Examples
     --------

@@ -23,6 +23,11 @@ class _MarkovField(FilterPrior):
 class Gaussian(_MarkovField):
     """The squared distance of each pixel from its neighbours' mean. Quick and linear, but it softens edges.
 
+    References
+    ----------
+    Debes, "High-Precision Motion Estimation for Video Sequences Considering Disturbing Factors" (2006),
+    section 3.5.
+
     Examples
     --------
     >>> import numpy as np
@@ -48,6 +53,11 @@ class Gaussian(_MarkovField):
 class DoubleExponential(_MarkovField):
     """The distance of each pixel from its neighbours' mean. It keeps edges, and makes no steps of slopes.
 
+    References
+    ----------
+    Debes, "High-Precision Motion Estimation for Video Sequences Considering Disturbing Factors" (2006),
+    section 3.5.
+
     Examples
     --------
     >>> import numpy as np
@@ -70,6 +80,11 @@ class DoubleExponential(_MarkovField):
 @dataclass(frozen=True, kw_only=True)
 class Huber(_MarkovField):
     """Gaussian for small distances from the neighbours' mean, and double-exponential for large ones.
+
+    References
+    ----------
+    Debes, "High-Precision Motion Estimation for Video Sequences Considering Disturbing Factors" (2006),
+    section 3.5.
 
     Examples
     --------

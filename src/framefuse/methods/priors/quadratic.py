@@ -16,6 +16,10 @@ from .base import FilterPrior
 class Tikhonov(FilterPrior):
     """The squared Laplacian. Quick and linear, but it softens edges.
 
+    References
+    ----------
+    Najafi, "Single and Multi-view Video Super-resolution" (2012), chapter 2.
+
     Examples
     --------
     >>> Tikhonov().value(np.pad(np.ones((1, 1), np.float32), 2))
@@ -47,7 +51,9 @@ class Tikhonov(FilterPrior):
 class Gradient(FilterPrior):
     """The squared differences between adjacent pixels. Quick and linear, and a fair model of photographs.
 
-    After Najafi, "Single and Multi-view Video Super-resolution", eq. 2.7, and eq. 4.5 with the diagonals.
+    References
+    ----------
+    Najafi, "Single and Multi-view Video Super-resolution" (2012), eq. 2.7, and eq. 4.5 with the diagonals.
 
     Examples
     --------

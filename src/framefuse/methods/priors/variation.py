@@ -15,7 +15,9 @@ from .base import FilterPrior
 class TV(FilterPrior):
     """Total variation: the length of the gradient. It keeps edges sharp and flattens faint texture.
 
-    After Rudin, Osher and Fatemi, "Nonlinear total variation based noise removal algorithms".
+    References
+    ----------
+    Rudin, Osher and Fatemi, "Nonlinear total variation based noise removal algorithms" (1992).
 
     Examples
     --------
@@ -49,7 +51,9 @@ class TV(FilterPrior):
 class BTV(FilterPrior):
     """Bilateral total variation: the differences to all pixels nearby, the further the cheaper.
 
-    After Farsiu, Robinson, Elad and Milanfar, "Fast and robust multiframe super resolution".
+    References
+    ----------
+    Farsiu, Robinson, Elad and Milanfar, "Fast and robust multiframe super resolution" (2004).
 
     Examples
     --------

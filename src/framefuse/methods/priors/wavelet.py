@@ -15,8 +15,11 @@ from .base import FilterPrior
 class Wavelet(FilterPrior):
     """The absolute Haar wavelet coefficients, averaged over all shifts of the image so that no blocks show.
 
-    After Donoho and Johnstone, "Ideal spatial adaptation by wavelet shrinkage", and Coifman and Donoho,
-    "Translation-invariant de-noising".
+    References
+    ----------
+    Donoho and Johnstone, "Ideal spatial adaptation by wavelet shrinkage" (1994).
+
+    Coifman and Donoho, "Translation-invariant de-noising" (1995).
 
     Examples
     --------

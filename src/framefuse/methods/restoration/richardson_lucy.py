@@ -24,10 +24,16 @@ _UNSEEN = 1e-3  # A voxel that sends less of its light to usable pixels is not e
 class RichardsonLucy(Options):
     """Deconvolution for counted photons, in 2-D or 3-D. It keeps flux and stays non-negative.
 
-    Each iteration multiplies the estimate by ``adjoint(image / blur(estimate))``, as in Richardson,
-    "Bayesian-based iterative method of image restoration", and Lucy, "An iterative technique for the
-    rectification of observed distributions". It is accelerated by extrapolation, so `n` iterations go
-    about as far as ``n**2 / 8 + n / 2`` plain ones.
+    Each iteration multiplies the estimate by ``adjoint(image / blur(estimate))``. It is accelerated by
+    extrapolation, so `n` iterations go about as far as ``n**2 / 8 + n / 2`` plain ones.
+
+    References
+    ----------
+    Richardson, "Bayesian-based iterative method of image restoration" (1972).
+
+    Lucy, "An iterative technique for the rectification of observed distributions" (1974).
+
+    Biggs and Andrews, "Acceleration of iterative image restoration algorithms" (1997).
     """
 
     iterations: int | None = option(

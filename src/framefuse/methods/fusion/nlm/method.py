@@ -30,8 +30,14 @@ from .weights import Sums
 class NLM(Published, KeyFrameFusion):
     """Each pixel is the mean of all samples nearby in space and time, weighted by how alike their patches are.
 
-    No motion is estimated. After Protter and Elad, "Super-resolution with probabilistic motion estimation";
-    the diamond search and the use of stills and of other views are from Najafi's thesis.
+    No motion is estimated.
+
+    References
+    ----------
+    Protter and Elad, "Super-resolution with probabilistic motion estimation" (2010).
+
+    Najafi, "Single and Multi-view Video Super-resolution" (2012), for the diamond search and the use of key
+    frames and of other views.
 
     Examples
     --------

@@ -34,7 +34,9 @@ BLUR, VIDEO_STRENGTH, STILL_STRENGTH = 0.18, 0.19, 0.2
 class Steering(Published, Fusion):
     """Steering kernel regression in space and time, then deblurring with total variation.
 
-    Takeda and Milanfar, "Locally Adaptive Kernel Regression for Space-Time Super-Resolution".
+    References
+    ----------
+    Takeda and Milanfar, "Locally adaptive kernel regression for space-time super-resolution" (2010).
 
     Examples
     --------
