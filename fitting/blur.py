@@ -35,7 +35,7 @@ _WIDTHS = (16, 48, 40, 40, 48)
 
 
 class Network(nn.Module):
-    """What `regressor.describe` and `regressor.finalize` compute."""
+    """What `regressor.encode` and `regressor.predict` compute."""
 
     def __init__(self) -> None:
         super().__init__()

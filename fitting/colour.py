@@ -67,7 +67,7 @@ def chroma_case(rng: Generator, paths: Sequence[Path]) -> Score | None:
     window, truth = recorded(rng, scene, scale, None, **({"reference": 4} if kind == "burst" else {}))
     if window.setup.colours is None:
         return None
-    luma = Joint().reconstruct(colours.to_solve(window))
+    luma = Joint().reconstruct(colours.solver_window(window))
     return lambda: psnr(colours.in_colour(window, luma), truth)
 
 

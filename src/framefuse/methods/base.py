@@ -33,9 +33,8 @@ class Setup:
     effort: str = "normal"
     # What a method gives: the "image"; if it is a fusion, the image before deblurring ("fused"); or a map.
     output: str = "image"
-    colours: Picture | Mosaic | None = (
-        None  # If the channels are the colours of one picture. Methods may ignore it.
-    )
+    # If the channels are the colours of one picture. Methods may ignore it.
+    colours: Picture | Mosaic | None = None
 
     @property
     def is_map(self) -> bool:
@@ -105,7 +104,7 @@ class Reconstruction(Options):
     def __init_subclass__(cls, **options: Any) -> None:
         """Subclasses may override, and call, each hook by its released name."""
         super().__init_subclass__(**options)
-        _name_hooks_twice(cls)
+        _alias_released_hooks(cls)
 
     def default_radius(self, effort: str, scale: int) -> int:
         """How many frames on each side of the target a window of video holds."""
@@ -209,14 +208,14 @@ class Reconstruction(Options):
         return {}
 
 
-def _name_hooks_twice(kind: type) -> None:
+def _alias_released_hooks(kind: type) -> None:
     for names in _RELEASED_HOOKS.items():
         for defined, other in (names, names[::-1]):
             if defined in vars(kind) and other not in vars(kind):
                 setattr(kind, other, vars(kind)[defined])
 
 
-_name_hooks_twice(Reconstruction)
+_alias_released_hooks(Reconstruction)
 # Their released names.
 Weighing = SampleWeights
 Still = KeyFrame

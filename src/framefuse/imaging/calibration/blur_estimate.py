@@ -14,7 +14,7 @@ from .blur_model import BlurModel, width
 from .confirmation import confirmed
 from .features import FLIPPED, TRANSPOSED, features
 from .fusion import fuse
-from .noise_estimate import NoiseCurve
+from .noise_estimate import NoiseCurve, share_of
 from .patches import detailed_patches
 from .regressor import Origin
 
@@ -60,7 +60,7 @@ class Reading:
             return replace(noise, read=(noise.read**2 + hidden) ** 0.5)
         if high < 0:
             share = min(np.median(allowed[:, -1] / np.maximum(shown, 1e-12)), 1)
-            return replace(noise, read=noise.read * share**0.5, gain=noise.gain * share)
+            return share_of(noise, share)
         return noise
 
 
@@ -108,12 +108,11 @@ def _outputs(
 ) -> Array:
     """A row for all patches together, and then one for each alone."""
     planes = [each[FLIPPED, ::-1] if flip else each for each in planes]
-    described = [regressor.describe(weights, each[TRANSPOSED].mT if transpose else each) for each in planes]
+    encoded = [regressor.encode(weights, each[TRANSPOSED].mT if transpose else each) for each in planes]
     alone = [
-        regressor.finalize(weights, [own], origin, each)
-        for own, each in zip(described, contrasts, strict=True)
+        regressor.predict(weights, [own], origin, each) for own, each in zip(encoded, contrasts, strict=True)
     ]
-    outputs = np.array([regressor.finalize(weights, described, origin, contrasts.mean()), *alone])
+    outputs = np.array([regressor.predict(weights, encoded, origin, contrasts.mean()), *alone])
     outputs[:, regressor.CORRELATION] *= -1 if flip else 1
     outputs[:, regressor.STRETCH] *= -1 if transpose else 1
     return outputs

@@ -74,19 +74,19 @@ def _align_and_weigh(canvas: Canvas, blurred: Array, frames: Array, motion: Arra
     errors = []
     for frame, field in zip(frames, motion, strict=True):
         seen = canvas.predict(blurred, field)
-        frame[:] = _in_the_light_of(seen[0], frame)
+        frame[:] = _match_brightness(seen[0], frame)
         residual = frame - seen[0]
-        variance = np.full_like(frame, _typical(residual**2) * 2 + 0.5)
+        variance = np.full_like(frame, _median(residual**2) * 2 + 0.5)
         softened = seen[0] + smooth_known(residual, 0.6) + 0 * residual
         field[:] = relax(field, softened, seen, variance, aliasing, 900.0, 0.005, 8, 1.0)
         seen = canvas.predict(blurred, field)
         errors.append(smooth_known((frame - seen[0]) ** 2, 1.2) + 0 * frame)
     gradients = canvas.predict(blurred)[1:]
-    expected = 3 * _typical(np.stack(errors)) + aliasing * 4 * smooth(np.square(gradients).sum(axis=0), 1.2)
+    expected = 3 * _median(np.stack(errors)) + aliasing * 4 * smooth(np.square(gradients).sum(axis=0), 1.2)
     return np.nan_to_num(1 / (1 + (np.stack(errors) / (expected + 0.1)) ** 2))
 
 
-def _in_the_light_of(expected: Array, frame: Array) -> Array:
+def _match_brightness(expected: Array, frame: Array) -> Array:
     """With the contrast and the slowly varying brightness that haze or flicker took from it."""
     holes = 0 * (expected + frame)
     ours, theirs = (
@@ -97,7 +97,7 @@ def _in_the_light_of(expected: Array, frame: Array) -> Array:
     return frame - smooth_known(frame - expected, 5)
 
 
-def _typical(values: Array) -> np.float32:
+def _median(values: Array) -> np.float32:
     known = values[..., ::2, ::2][np.isfinite(values[..., ::2, ::2])]
     return np.float32(np.median(known) if known.size else 0)
 

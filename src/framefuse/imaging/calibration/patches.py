@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from ...stack.types import Array
-from ..filters.smoothing import fill_holes, smooth_known
+from ..filters.smoothing import central_crop, fill_holes, smooth_known
 from ..motion.following import cut_out
 
 SIDE = 64
@@ -40,8 +40,7 @@ def _detail(frame: Array) -> Array:
 
 def _key_frame(run: Array) -> int:
     """The middle one, unless another is clearer."""
-    top, left = (max(size - 256, 0) // 2 for size in run.shape[1:])
-    clarity = [np.nansum(np.sqrt(_detail(frame[top : top + 256, left : left + 256]))) for frame in run]
+    clarity = [np.nansum(np.sqrt(_detail(frame))) for frame in central_crop(run, 256)]
     return int(np.argmax((np.array(clarity) + 1e-9) * 0.97 ** np.abs(np.arange(len(run)) - len(run) // 2)))
 
 

@@ -25,9 +25,8 @@ LEAST_ELLIPSE = 0.25  # About the log of the ratio of its axes. A scene's own gr
 class Origin(NamedTuple):
     """What is known of the frames beforehand."""
 
-    is_blurry: bool = (
-        False  # A soft scene looks like a soft lens. These frames owe their softness to the lens.
-    )
+    # A soft scene looks like a soft lens. If this is set, the softness is taken to be the lens's.
+    is_blurry: bool = False
     may_be_footage: bool = False  # Other frames are taken not to be resized, sharpened or compressed.
     is_video: bool = False  # From a video file, which has nearly always been through a resizer.
     scale: int = 2  # The result should be as sharp as a photograph of its own size.
@@ -39,7 +38,7 @@ def fitted_weights() -> Mapping[str, Array]:
         return {key: value.astype(np.float32) for key, value in np.load(file).items()}
 
 
-def describe(weights: Mapping[str, Array], features: Array) -> Array:
+def encode(weights: Mapping[str, Array], features: Array) -> Array:
     """(place, trait) from the (plane, y, x) features of one patch."""
     image = features.transpose(1, 2, 0)
     for layer, (side, stride) in enumerate(LAYERS):
@@ -47,9 +46,8 @@ def describe(weights: Mapping[str, Array], features: Array) -> Array:
         windows = np.lib.stride_tricks.sliding_window_view(image, (side, side), (0, 1))
         image = np.tensordot(windows[::stride, ::stride], weights[f"filters{layer}"], ((2, 3, 4), (1, 2, 3)))
         image += weights[f"offsets{layer}"]
-        image = (
-            np.maximum(image, 0) if layer else np.abs(image)
-        )  # An edge tells as much whichever side is bright.
+        # The first layer drops the sign, since an edge tells as much whichever side is bright.
+        image = np.maximum(image, 0) if layer else np.abs(image)
     return image.reshape(-1, image.shape[-1])
 
 
@@ -60,11 +58,9 @@ def context(origin: Origin, contrast: float, places: int) -> list[float]:
     return [*origin[:3], fineness, origin.may_be_footage * np.log(contrast / 15), area]
 
 
-def finalize(
-    weights: Mapping[str, Array], described: Sequence[Array], origin: Origin, contrast: float
-) -> Array:
+def predict(weights: Mapping[str, Array], encoded: Sequence[Array], origin: Origin, contrast: float) -> Array:
     """The outputs, from the places of all these patches. Those that say most about the camera count most."""
-    traits = np.concatenate(described)
+    traits = np.concatenate(encoded)
     attention = special.softmax(traits @ weights["attention"].T, axis=0)
     known = context(origin, contrast, len(traits))
     pooled = np.concatenate([np.log(attention.T @ traits + 0.05).ravel() + 1, known])

@@ -39,7 +39,7 @@ def interpolated(mosaic: Array, pattern: str, gains: Array) -> Array:
     """
     masks, gaps = colour_masks(pattern, mosaic.shape), 0 * mosaic
     balanced = _balanced(mosaic, pattern, gains)
-    colour = _carried(balanced, _LOW)
+    colour = _modulated_chroma(balanced, _LOW)
     return np.where(masks > 0, mosaic, (balanced - colour + bilinear(colour, pattern)) / gains + gaps)
 
 
@@ -52,7 +52,7 @@ def bilinear(mosaic: Array, pattern: str) -> Array:
 def sharp_brightness(mosaic: Array, pattern: str, gains: Array) -> Array:
     """With only the broad colours taken out, so that it is as sharp as the samples, but patterned at coloured edges."""
     balanced = _balanced(mosaic, pattern, gains)
-    return np.asarray(balanced - _carried(balanced, _NARROW) + 0 * mosaic)
+    return np.asarray(balanced - _modulated_chroma(balanced, _NARROW) + 0 * mosaic)
 
 
 def colour_planes(frames: Array, pattern: str) -> Array:
@@ -81,7 +81,7 @@ def _balanced(mosaic: Array, pattern: str, gains: Array) -> Array:
     return balanced
 
 
-def _carried(mosaic: Array, low: Array) -> Array:
+def _modulated_chroma(mosaic: Array, low: Array) -> Array:
     """The part that lies within the band of the filter `low` around the pattern's three frequencies."""
     high = low * (-1) ** np.arange(len(low), dtype=np.float32)
     return np.sum(

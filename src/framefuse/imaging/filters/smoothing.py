@@ -14,20 +14,20 @@ def gaussian_taps(sigma: float, truncate: float = 2.5) -> Array:
     return cv2.getGaussianKernel(2 * int(truncate * sigma + 0.5) + 1, sigma, cv2.CV_32F).ravel()
 
 
-def _suits_kernels(image: Array) -> bool:
+def _is_float32_plane(image: Array) -> bool:
     return image.ndim == 2 and image.dtype == np.float32
 
 
 def smooth(image: Array, sigma: float, truncate: float = 2.5) -> Array:
     taps = gaussian_taps(float(sigma), truncate)
-    if _suits_kernels(image):
+    if _is_float32_plane(image):
         return correlate(np.ascontiguousarray(image), taps, taps, True)
     return cv2.GaussianBlur(image, (taps.size, taps.size), sigma, borderType=cv2.BORDER_REFLECT)
 
 
 def smooth_known(image: Array, sigma: float, truncate: float = 2.5) -> Array:
     """The Gaussian mean, out to `truncate` sigmas, of the pixels that are not NaN; 0 where there are none."""
-    if _suits_kernels(image):
+    if _is_float32_plane(image):
         return mean_of_known(np.ascontiguousarray(image), gaussian_taps(float(sigma), truncate))
     known = ~np.isnan(image)
     total = smooth(np.where(known, image, np.float32(0)), sigma, truncate)
@@ -54,8 +54,14 @@ def dilate(mask: Array, reach: int) -> Array:
     return cv2.dilate(mask.astype(np.uint8), square).astype(bool)
 
 
+def central_crop(image: Array, side: int) -> Array:
+    """A view of the middle of the last two axes, at most `side` pixels along each."""
+    top, left = (max(size - side, 0) // 2 for size in image.shape[-2:])
+    return image[..., top : top + side, left : left + side]
+
+
 def known_mean(values: Array) -> Array:
-    """Along the first axis, and NaN where all are."""
+    """The float64 mean along the first axis of the values that are not NaN; NaN where there are none."""
     count = np.isfinite(values).sum(axis=0)
     return np.nansum(values, axis=0) / np.where(count, count, np.nan)
 

@@ -1,4 +1,4 @@
-"""Whether this numba can compile the vector operations of `lanes`."""
+"""Whether this numba can compile the vector operations of `simd`."""
 
 import importlib
 import os

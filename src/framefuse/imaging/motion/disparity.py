@@ -14,7 +14,7 @@ REACH = 128  # The largest disparity, in pixels.
 
 def search_disparity(first: Array, second: Array) -> Array:
     """A field (2, y, x) from `first` to `second`. The baseline may be level or upright, and point either way."""
-    first, second = _evened(first), _evened(second)
+    first, second = _normalized(first), _normalized(second)
     level = _along_rows(first, second)
     upright = _along_rows(first.T, second.T)[::-1].transpose(0, 2, 1)
     fields = [level, upright, search_motion(first, second)]
@@ -24,7 +24,7 @@ def search_disparity(first: Array, second: Array) -> Array:
     return np.ascontiguousarray(np.where(errors[2] < errors[best], fields[2], fields[best]))
 
 
-def _evened(image: Array) -> Array:
+def _normalized(image: Array) -> Array:
     """Without the camera's own brightness and contrast."""
     image = interpolate_gaps(image)
     image = image - np.float32(0.9) * smooth(image, 6)

@@ -16,8 +16,7 @@ from .search import search_motion
 
 _RATIO, _LEVELS, _SWEEPS = 0.6, 9, 8
 _PRESMOOTH = 0.5
-_FLOW_REGULARIZATION = 1.0
-_BEND = 0.02  # Neighbouring vectors that differ by more pixels than this are tied ever more weakly.
+_CHARBONNIER = 0.02  # In pixels. The smoothness penalty is quadratic below this, and linear above.
 _QUIET = 0.5  # The residual, in working units, of frames with next to no noise.
 _EDGE = 12.0  # The step in brightness across which couplings are halved.
 
@@ -33,11 +32,11 @@ def dense_flow(
         return np.zeros((2, 1, 1), np.float32)
     levels = _LEVELS if start is None else 2
     # A patch search keeps small, fast objects, which a pyramid loses.
-    rival = search_motion(first, second, finest=1) if start is None else np.nan_to_num(start).astype("f4")
-    field = rival
+    candidate = search_motion(first, second, finest=1) if start is None else np.nan_to_num(start).astype("f4")
+    field = candidate
     for images in zip(pyramid(first, levels, _RATIO), pyramid(second, levels, _RATIO), strict=True):
         level = _Level(*images)
-        field = level.better(resize_field(field, images[0].shape), resize_field(rival, images[0].shape))
+        field = level.better(resize_field(field, images[0].shape), resize_field(candidate, images[0].shape))
         for warp in range(warps):
             field = median_field(level.step(field, smoothness))
             if warp >= warps - 2:
@@ -52,7 +51,7 @@ def _features(image: Array) -> list[Interpolant]:
     return [Interpolant(part + holes) for part in (filled - smooth(filled, 3), *gradients(filled))]
 
 
-def _typical(values: Array) -> float:
+def _median_magnitude(values: Array) -> float:
     sparse = values[::2, ::2]
     known = np.abs(sparse[np.isfinite(sparse)])
     return float(np.median(known)) if known.size else 0.0
@@ -78,26 +77,28 @@ class _Level:
         here, there = self.here[0][0], self.there[0].seen(field)[0]
         return np.abs(here - np.float32(_gain(here, there)) * there)
 
-    def better(self, field: Array, rival: Array) -> Array:
-        """`field`, or `rival` where that matches clearly better."""
-        own, other = self.mismatch(field), self.mismatch(rival)
+    def better(self, field: Array, candidate: Array) -> Array:
+        """`field`, or `candidate` where that matches clearly better."""
+        own, other = self.mismatch(field), self.mismatch(candidate)
         lead = smooth(np.nan_to_num(0.7 * own - other), 2.5)
-        return np.where(lead > 0.2, rival, field)
+        return np.where(lead > 0.2, candidate, field)
 
     def step(self, field: Array, smoothness: float) -> Array:
         """One Gauss-Newton step."""
         rows, cols = field.shape[1:]
         seen = [feature.seen(field) for feature in self.there]
         gain = _gain(self.here[0][0], seen[0][0])
-        noise = _typical(self.here[0][0] - np.float32(gain) * seen[0][0])
+        noise = _median_magnitude(self.here[0][0] - np.float32(gain) * seen[0][0])
         moments = np.zeros((5, rows, cols), np.float32)
         for here, there in zip(self.here, seen, strict=True):
             add_constraint(moments, here, there, gain, 0.1 + noise)
-        flow_regularization = _FLOW_REGULARIZATION * smoothness * (1 + noise / _QUIET)
+        flow_regularization = smoothness * (1 + noise / _QUIET)
         down, across = np.zeros((2, rows + 2, cols + 2), np.float32)
         for axis, couplings in enumerate((down[1:-2, 1:-1], across[1:-1, 1:-2])):
             dv, du = np.diff(field, axis=axis + 1)
-            couplings[:] = flow_regularization * self.couplings[axis] / np.sqrt(dv * dv + du * du + _BEND**2)
+            couplings[:] = (
+                flow_regularization * self.couplings[axis] / np.sqrt(dv * dv + du * du + _CHARBONNIER**2)
+            )
         total = down[:-2, 1:-1] + down[1:-1, 1:-1] + across[1:-1, :-2] + across[1:-1, 1:-1]
         yy, yx, xx, right_y, right_x = moments
         # Expanded so that rounding cannot take it to zero at a strong straight edge.
@@ -115,7 +116,7 @@ class _Level:
         square = np.ones((7, 7), np.uint8)
         spread = np.maximum(*(cv2.morphologyEx(part, cv2.MORPH_GRADIENT, square) for part in field))
         mismatch = self.mismatch(field)
-        excess = np.nan_to_num(mismatch / (2 + 4 * _typical(mismatch)), nan=1)
+        excess = np.nan_to_num(mismatch / (2 + 4 * _median_magnitude(mismatch)), nan=1)
         squeeze = np.minimum(gradients(field[0])[0] + gradients(field[1])[1], 0) / 0.3
         reliability = 1 / (1 + excess**2 + squeeze**2) ** 2
         return weighted_median(field, self.image, reliability, spread)

@@ -8,12 +8,12 @@ import numpy as np
 from ...stack.types import Array
 from ..filters.smoothing import fill_holes, smooth
 
-_LEAST_REACH = (
-    12  # How many pixels from where it is expected the thing is sought, or half its size if that is more.
-)
+_LEAST_REACH = 12  # The search radius in pixels, unless half the box is more.
 _LEAST_MATCH = 0.5
-_DETOUR = 0.1  # What a match at the full reach loses, so that among look-alikes the nearest is taken.
-_RENEWAL = 0.15  # The share of each match in the next template, as the thing turns or grows.
+_DISTANCE_PENALTY = (
+    0.1  # What a match at the full reach loses, so that among look-alikes the nearest is taken.
+)
+_UPDATE_RATE = 0.15  # The share of each match in the next template, as the thing turns or grows.
 _SOFTENING = 0.6  # Against aliasing, which differs from frame to frame.
 
 
@@ -26,7 +26,7 @@ def follow_box(
     reach = max(_LEAST_REACH, int(size.max()) // 2)
     # The middle of the box counts most, since its rim may show the background.
     window = np.sqrt(np.outer(*(np.hanning(side + 2)[1:-1] for side in size))).astype(np.float32)
-    detours = _DETOUR * np.hypot(*(np.indices((2 * reach + 1,) * 2) - reach)) / reach
+    penalties = _DISTANCE_PENALTY * np.hypot(*(np.indices((2 * reach + 1,) * 2) - reach)) / reach
     for image in others:
         place = place + speed
         corner = np.round(place).astype(int) - reach
@@ -36,14 +36,14 @@ def follow_box(
             fill_holes(around), (original + template) / 2, cv2.TM_CCOEFF_NORMED, mask=window
         )
         scores = np.where(np.abs(scores) < 1.01, scores, -1)  # A flat area gives NaN or infinity.
-        best = np.array(np.unravel_index(np.argmax(scores - detours), scores.shape))
+        best = np.array(np.unravel_index(np.argmax(scores - penalties), scores.shape))
         seen = cut_out(around, best, size)
         if scores[tuple(best)] < _LEAST_MATCH or np.isnan(seen).mean() > 0.5:
             yield None
             continue
         found = corner + best
         speed, place = speed + (found - place) * (0.5 if speed.any() else 1), found.astype(float)
-        template = template + np.float32(_RENEWAL) * np.nan_to_num(seen - template)
+        template = template + np.float32(_UPDATE_RATE) * np.nan_to_num(seen - template)
         yield int(found[0]), int(found[1])
 
 

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from ...stack.types import Array
-from ..filters.smoothing import fill_holes, smooth
+from ..filters.smoothing import central_crop, fill_holes, smooth
 from ..warps.flows import warp_image
 from .search import search_motion
 
@@ -45,8 +45,7 @@ class Guide:
         used = np.flatnonzero(self.weights)
         if len(used) < 2 or len(run) < 2:
             return self
-        top, left = (max(size - _COMPARED, 0) // 2 for size in run.shape[2:])
-        part = run[:3, used, top : top + _COMPARED, left : left + _COMPARED]
+        part = central_crop(run, _COMPARED)[:3, used]
         change = np.array([np.mean(list(map(_change, series, series[1:]))) for series in part.swapaxes(0, 1)])
         weights = self.weights.copy()
         weights[used] *= np.minimum(2 * change.min() / change, 1)

@@ -48,12 +48,12 @@ class Spectrum:
     def extended(self, image: Array) -> Array:
         """The image in a first guess at its margin."""
         if self.is_mirrored:
-            return np.pad(image, self._margins(), "symmetric")
-        return np.pad(image, self._margins(), "linear_ramp", end_values=image.mean())
+            return np.pad(image, self.margins(), "symmetric")
+        return np.pad(image, self.margins(), "linear_ramp", end_values=image.mean())
 
     def embedded(self, weights: Array) -> Array:
         """The weights in a margin of zeros."""
-        return np.pad(weights, self._margins())
+        return np.pad(weights, self.margins())
 
     def forward(self, image: Array) -> Array:
         return fft.dctn(image, norm="ortho") if self.is_mirrored else fft.rfft2(image, norm="ortho")
@@ -65,5 +65,9 @@ class Spectrum:
             else fft.irfft2(coefficients, self.shape, norm="ortho")
         )
 
-    def _margins(self) -> list[tuple[int, int]]:
+    def blurred(self, scene: Array) -> Array:
+        """The image that a scene with its margin gives."""
+        return self.inverse(self.transfer * self.forward(scene))[self.inside]
+
+    def margins(self) -> list[tuple[int, int]]:
         return [(part.start, whole - part.stop) for part, whole in zip(self.inside, self.shape, strict=True)]

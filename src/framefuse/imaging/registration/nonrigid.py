@@ -72,10 +72,10 @@ def fit_nonrigid(image: Array, predict: Callable[[Array], Array], start: Warp, g
         warp = blocks.fit("dense", *measured)
     model = _simplest_model(blocks, *measured, _SIGNIFICANT)
     if model != "translation":
-        # A bend that has laid one cell on another vouches for itself, so it must also show from a plain shift.
-        unbent = measure(blocks.fit("translation", *measured), _CONFIRMING)
-        if _simplest_model(blocks, *unbent, _CONFIRMED) == "translation":
-            return blocks.fit("translation", *unbent)
+        # A wrong warp can lay one cell on another and fit well, so the test is repeated from a plain shift.
+        from_shift = measure(blocks.fit("translation", *measured), _CONFIRMING)
+        if _simplest_model(blocks, *from_shift, _CONFIRMED) == "translation":
+            return blocks.fit("translation", *from_shift)
     return blocks.fit(model, *measured)
 
 
@@ -96,8 +96,8 @@ class _Blocks:
 
     def shifts(self, warp: Warp) -> Array:
         assert warp.grid is not None
-        bends = (self.interpolation @ warp.grid.ravel()).reshape(2, -1)
-        return project(warp.matrix, self.centres) - self.centres + bends
+        offsets = (self.interpolation @ warp.grid.ravel()).reshape(2, -1)
+        return project(warp.matrix, self.centres) - self.centres + offsets
 
     def fit(self, model: str, shifts: Array, precisions: Array) -> Warp:
         """By weighted least squares, to (2, block) shifts with (2, 2, block) inverse covariances."""
@@ -127,7 +127,9 @@ def _blocks(shape: tuple[int, ...]) -> _Blocks:
         sparse.csr_array((1 - np.abs(middle[:, None] / spacing - np.arange(count))).clip(0))
         for middle, count in zip(middles, (rows, cols), strict=True)
     )
-    laplacian = sparse.kronsum(_path(cols), _path(rows)) + _DAMPING * sparse.eye_array(rows * cols)
+    laplacian = sparse.kronsum(_path_laplacian(cols), _path_laplacian(rows)) + _DAMPING * sparse.eye_array(
+        rows * cols
+    )
     interpolation, stiffness = (
         sparse.block_diag([each, each], format="csr")
         for each in (sparse.kron(down, across, format="csr"), laplacian / (_STRAIN * spacing) ** 2)
@@ -181,7 +183,7 @@ def _simplest_model(blocks: _Blocks, shifts: Array, precisions: Array, margin: f
     return best
 
 
-def _path(count: int) -> sparse.csr_array:
+def _path_laplacian(count: int) -> sparse.csr_array:
     """The Laplacian of a row of nodes."""
     steps = sparse.csr_array(np.diff(np.eye(count), axis=0))
     return steps.T @ steps

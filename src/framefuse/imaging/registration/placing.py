@@ -16,7 +16,7 @@ BLANK, FOREIGN, UNLIKE = "blank", "could not be placed", "too unlike the referen
 # A frame is foreign if chance explains its match, and if that is less than this share of the usual one.
 _CHANCE, _LEAST_LIKENESS = SURE / 2, 0.3
 _CLEAR_LIKENESS = 0.5  # Where frames match less well than this, any of them may fail to by chance.
-# Where most frames match their reference as well as the first, one below the second has nothing to add to it.
+# If the usual correlation with the reference reaches `_STEADY`, a frame below `_TOO_UNLIKE` is left out.
 _STEADY, _TOO_UNLIKE = 0.9, 0.6
 _TRIED_TARGETS = 3
 _NEARLY = 0.9  # No motion is preferred to one under which the edges agree little better.
@@ -63,15 +63,15 @@ class Scene:
         return (
             scene,
             target,
-            [scene._judged(*pair, bool(motion)) for pair in zip(images, placed, strict=True)],
+            [scene._screened(*pair, bool(motion)) for pair in zip(images, placed, strict=True)],
         )
 
     def place(self, images: Sequence[Array], motion: Sequence[Array]) -> list[Placed]:
         pairs = zip(images, _placed(images, self.target, motion), strict=True)
-        return [self._judged(*pair, bool(motion)) for pair in pairs]
+        return [self._screened(*pair, bool(motion)) for pair in pairs]
 
-    def _judged(self, image: Array, placed: Placed, is_given: bool) -> Placed:
-        placed = self._if_foreign(image, placed, is_given)
+    def _screened(self, image: Array, placed: Placed, is_given: bool) -> Placed:
+        placed = self._screened_for_foreign(image, placed, is_given)
         if placed.left_out or self.is_mean or self.likeness < _STEADY or image is self.target:
             return placed
         likeness = agreement(image, warp_image(self.mean, placed.motion))[0]  # 0 if they hardly overlap.
@@ -79,7 +79,7 @@ class Scene:
             Placed(placed.motion, placed.is_sure, UNLIKE) if likeness and likeness < _TOO_UNLIKE else placed
         )
 
-    def _if_foreign(self, image: Array, placed: Placed, is_given: bool) -> Placed:
+    def _screened_for_foreign(self, image: Array, placed: Placed, is_given: bool) -> Placed:
         if placed.is_sure or not np.isfinite(image).any():
             return placed
         if is_blank(image) and not is_blank(self.target):

@@ -16,7 +16,7 @@ from .sharpness import best_frame
 from .template import Placement, Search, Template
 
 # Runs jobs side by side and gives their results.
-Spread = Callable[[Sequence[Callable[[], Any]]], list[Any]]
+RunJobs = Callable[[Sequence[Callable[[], Any]]], list[Any]]
 
 
 class Placer(Protocol):
@@ -33,21 +33,21 @@ class _PicturePlacer:
 
 
 def study(
-    images: Sequence[Array], anchor: int | None, model: str, spread: Spread
+    images: Sequence[Array], anchor: int | None, model: str, run_jobs: RunJobs
 ) -> tuple[Placer, list[Placement]]:
     """A template from some frames, near frame `anchor` or the best one, and where those frames lie in it."""
     sensor = Sensor.study(images)
     images = [sensor.clean(image) for image in images]
     for chosen in _anchors(images) if anchor is None else [anchor]:
         search = Search(images[chosen], model)
-        placements = spread([partial(search.place, image) for image in images])
+        placements = run_jobs([partial(search.place, image) for image in images])
         if sum(placement.is_sure for placement in placements) > min(len(images) / 4, len(images) - 1):
             break
     template = Template.of(images[chosen], model)
     # Among few frames each one's own share of the template holds it back, so they take more rounds.
     for _ in range(1 if len(images) > 12 else 3):
         template = template.fitted(images, placements)
-        placements = spread(
+        placements = run_jobs(
             [partial(template.refine, *pair) for pair in zip(images, placements, strict=True)]
         )
     return _PicturePlacer(sensor, template.fitted(images, placements)), placements
@@ -68,7 +68,7 @@ def chain(images: Iterable[Array], against: Callable[[Array], Placer], size: int
         for placer, lead in leads:
             found = placer.place(image)
             if found.is_sure:
-                found = replace(found, warp=joined(found.warp, lead, image.shape))
+                found = replace(found, warp=_composed(found.warp, lead, image.shape))
                 leads = [(own, found.warp)]
                 break
         else:
@@ -81,7 +81,7 @@ def chain(images: Iterable[Array], against: Callable[[Array], Placer], size: int
         yield found
 
 
-def joined(first: Warp, second: Warp, shape: tuple[int, ...]) -> Warp:
+def _composed(first: Warp, second: Warp, shape: tuple[int, ...]) -> Warp:
     """`first`, and then `second`."""
     matrix = second.matrix @ first.matrix
     if first.grid is None and second.grid is None:

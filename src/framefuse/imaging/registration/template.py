@@ -10,7 +10,7 @@ from ...stack.types import Array
 from ..calibration.noise_estimate import estimate_noise
 from ..camera.model import Camera
 from ..filters.brightness import match_brightness
-from ..filters.smoothing import smooth, smooth_known
+from ..filters.smoothing import central_crop, smooth, smooth_known
 from ..operators.canvas import Canvas
 from ..operators.normal_equations import NormalEquations
 from ..operators.patch_prior import patch_stencil
@@ -67,8 +67,7 @@ class Template:
     @classmethod
     def of(cls, image: Array, model: str) -> "Template":
         """A first template: one frame, interpolated."""
-        top, left = (max(size - 256, 0) // 2 for size in image.shape)
-        variance, gain = estimate_noise([image[top : top + 256, left : left + 256]])
+        variance, gain = estimate_noise([central_crop(image, 256)])
         canvas = Canvas(Camera(2, 0.5, _PSF, variance + 0.5, gain), image.shape)
         fine = smooth(canvas.interpolate(image), 1)
         missing = canvas.embed(enlarged(np.isnan(image), 2))

@@ -15,7 +15,7 @@ from .aligner import Aligner, Match, agreement, band_pass
 from .alignment import displacement
 from .correlation import Correlator
 from .sensor import Sensor
-from .series import Placer, Spread
+from .series import Placer, RunJobs
 from .template import Placement
 
 
@@ -58,14 +58,14 @@ class VolumePlacer:
 
 
 def study(
-    volumes: Sequence[Array], anchor: int | None, model: str, spread: Spread
+    volumes: Sequence[Array], anchor: int | None, model: str, run_jobs: RunJobs
 ) -> tuple[Placer, list[Placement]]:
     """The template is volume `anchor`, or else the mean of the volumes once aligned."""
     sensor = Sensor.study([projection(volume) for volume in volumes])
     contrasts = [np.std(band_pass(fill_holes(projection(volume)))) for volume in volumes]
     chosen = int(np.argsort(contrasts)[len(volumes) // 2]) if anchor is None else anchor
     placer = VolumePlacer(volumes[chosen], sensor, model)
-    placements = spread([partial(placer.place, volume) for volume in volumes])
+    placements = run_jobs([partial(placer.place, volume) for volume in volumes])
     moved = [moved_volume(v, p.warp.matrix) for v, p in zip(volumes, placements, strict=True) if p.is_sure]
     if anchor is None and len(moved) > 2:
         # Only where all overlap: elsewhere the mean would have steps.

@@ -12,23 +12,22 @@ from scipy import ndimage
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ...stack.types import Array
-from ..filters.smoothing import dilate, fill_holes, smooth, smooth_known
+from ..filters.smoothing import central_crop, dilate, fill_holes, known_mean, smooth, smooth_known
 from ..registration.aligner import Aligner
 from ..registration.alignment import displacement
 from ..warps.flows import warp_image
 
 _FINE, _BROAD = 1.2, 4.0  # The sigmas of the detail that is looked at.
-# The power of a detail's mean over that of its changes: the most that the scene's may have, and how many
-# times the scene's makes a detail static.
-_MOST_USUAL, _STATIC = 5.0, 6.0
-_MOST_STATIC = 0.2  # Of the frame. More is a static background.
-_LEAST_DRIFT = (
-    1.5  # Root mean square, in the sensor's pixels. With less, a dark spot of the scene passes for a speck.
-)
+# Of the ratio mean**2 / variance over time. A scene whose median ratio exceeds the first moves too little.
+# A pixel is static if its ratio exceeds that median by the second factor.
+_MOST_MEDIAN_RATIO, _STATIC_FACTOR = 5.0, 6.0
+_MOST_STATIC_SHARE = 0.2  # Of the frame. More is a static background.
+# Root mean square, in the sensor's pixels. With less, a dark spot of the scene passes for a speck.
+_LEAST_DRIFT = 1.5
 _MIDDLE_SIDE = 320  # The drift is measured on no more of a frame than this.
 _LEAST_DEPTH, _MOST_DEPTH = 0.02, 1.4  # As the logarithm of the share of light that passes.
 _MOST_ELONGATED = 2.0
-_CLEARLY = 6.0
+_LEAST_SNR = 6.0  # A speck is this many times deeper than the residual that its shadow leaves.
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +62,10 @@ def _static_spots(logs: Array) -> Array | None:
     power, change = smooth(mean**2, 1.5), smooth(details.var(axis=0), 1.5) + np.float32(1e-12)
     # The less the scene moves, the more of it stays in the mean too.
     usual = np.median((power / change)[change >= np.median(change[::2, ::2])])
-    if usual > _MOST_USUAL:
+    if usual > _MOST_MEDIAN_RATIO:
         return None
-    static = (power > max(_STATIC * usual, 1) * change) & (power > (_LEAST_DEPTH / 4) ** 2)
-    if not 0 < static.mean() < _MOST_STATIC:
+    static = (power > max(_STATIC_FACTOR * usual, 1) * change) & (power > (_LEAST_DEPTH / 4) ** 2)
+    if not 0 < static.mean() < _MOST_STATIC_SHARE:
         return None
     parts = ndimage.label(static)[0]
     spots = others = 0.0
@@ -94,9 +93,8 @@ class _Drift:
     @classmethod
     def measure(cls, logs: Array, static: Array, least: float) -> "_Drift | None":
         """From all but the static spots. None unless most frames match, and the scene does move."""
-        top, left = (max(size - _MIDDLE_SIDE, 0) // 2 for size in static.shape)
-        middle = np.s_[..., top : top + _MIDDLE_SIDE, left : left + _MIDDLE_SIDE]
-        hidden = np.where(static[middle], np.float32(np.nan), 100 * logs[middle])
+        static, logs = central_crop(static, _MIDDLE_SIDE), central_crop(logs, _MIDDLE_SIDE)
+        hidden = np.where(static, np.float32(np.nan), 100 * logs)
         aligner, times, matrices = Aligner(hidden[len(logs) // 2], "translation"), [], []
         for time, image in enumerate(hidden):
             match = aligner.align(image)
@@ -108,7 +106,7 @@ class _Drift:
         drift = np.sqrt(np.var([matrix[:2, 2] for matrix in matrices], axis=0).sum())
         return cls(times, matrices) if len(times) >= 4 and drift > least else None
 
-    def unexplained(self, images: Sequence[Array]) -> Array:
+    def residuals(self, images: Sequence[Array]) -> Array:
         """Each image less what the mean of them all, aligned, says that it should show."""
         shape = images[0].shape
         aligned = np.stack(
@@ -137,7 +135,7 @@ class _Drift:
             return pattern
 
         def apply(values: Array) -> Array:
-            left = _mean(self.unexplained([spread(values)] * len(self.times)))
+            left = _mean(self.residuals([spread(values)] * len(self.times)))
             return np.nan_to_num(left[within]) + 0.01 * values
 
         size = int(within.sum())
@@ -146,24 +144,23 @@ class _Drift:
 
 
 def _mean(images: Array) -> Array:
-    count = np.isfinite(images).sum(axis=0, dtype=np.float32)
-    return np.nansum(images, axis=0) / np.where(count > 0, count, np.float32(np.nan))
+    return known_mean(images).astype(images.dtype)
 
 
 def _specks(logs: Array, static: Array, drift: _Drift) -> Dust | None:
     logs = logs[drift.times]
     # Frames may differ in exposure.
-    logs = logs - np.nanmedian(drift.unexplained(list(logs)), axis=(1, 2), keepdims=True)
-    left = drift.unexplained(list(logs))
+    logs = logs - np.nanmedian(drift.residuals(list(logs)), axis=(1, 2), keepdims=True)
+    left = drift.residuals(list(logs))
     if not _moves_as_one(logs, left, static):
         return None
     seen = _mean(left)
     lack = -smooth_known(seen, _FINE)
     within = _grown(lack > max(5 * 1.48 * np.median(np.abs(lack)), _LEAST_DEPTH / 4))
-    if not 0 < within.mean() < 2 * _MOST_STATIC:
+    if not 0 < within.mean() < 2 * _MOST_STATIC_SHARE:
         return None
     shadow = drift.shadow(seen, within)
-    after = np.stack([smooth_known(image, _FINE) for image in drift.unexplained(list(logs - shadow))])
+    after = np.stack([smooth_known(image, _FINE) for image in drift.residuals(list(logs - shadow))])
     misfit = smooth(np.square(after).mean(axis=0), 2)
     darkness, depth = -_detail(fill_holes(_mean(logs))), -smooth(shadow, 1)
     expected = -_detail(shadow)
@@ -177,9 +174,8 @@ def _specks(logs: Array, static: Array, drift: _Drift) -> Dust | None:
             continue
         # A scene that changes by itself is not explained by a shadow. Nor is an opaque object, which hides it.
         error = np.sqrt(misfit[box][deepest])
-        is_clear = own[deepest] > _CLEARLY * error and evidence.max() > _CLEARLY * error / np.sqrt(
-            len(logs) - 1
-        )
+        least = _LEAST_SNR * error
+        is_clear = own[deepest] > least and evidence.max() > least / np.sqrt(len(logs) - 1)
         is_dark = -own.min() < 0.3 * own[deepest] and -evidence.min() < evidence.max()
         is_visible = darkness[box][deepest] > 0.5 * expected[box][deepest]
         cores, count = ndimage.label(own > 0.5 * own[deepest])

@@ -73,7 +73,7 @@ def without_pattern(mosaic: Array) -> Array:
 
 def faulty(tiles: Sequence[Array], least_height: float) -> Array:
     """Which suspects are faulty, from each tile's (t, suspect, y, x) patches."""
-    height, is_lone, is_sharp = map(np.concatenate, zip(*map(_judged, tiles), strict=True))
+    height, is_lone, is_sharp = map(np.concatenate, zip(*map(_classify, tiles), strict=True))
     is_lone &= height > least_height
     # Among real points that are nearly as sharp and as bright, the sharpest are real too.
     lone, rivals = (
@@ -83,7 +83,7 @@ def faulty(tiles: Sequence[Array], least_height: float) -> Array:
     return is_lone & (lone > 2 * rivals)
 
 
-def _judged(series: Array) -> tuple[Array, Array, Array]:
+def _classify(series: Array) -> tuple[Array, Array, Array]:
     """Each suspect's height, whether it looks like a faulty pixel, and whether it is a sharp point that stays put."""
     is_lone, is_sharp = np.zeros((2, series.shape[1]), bool)
     ring = series[..., (_DISTANCE > 0) & (_DISTANCE < 2)]

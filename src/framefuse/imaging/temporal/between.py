@@ -1,6 +1,6 @@
 """The frame at a moment between two others.
 
-Each frame's motion gives its own account of where a pixel came from and went. The accounts are weighted by
+Each frame's motion gives its own hypothesis of where a pixel came from and went. The hypotheses are weighted by
 how well the two frames then agree, and each frame by whether it shows the pixel at all.
 """
 
@@ -17,8 +17,8 @@ from .paths import Paths, splat
 
 _MATCH = 4.0  # The difference, in working units, up to which two frames count as agreeing.
 _ERROR_WIDTH, _COVER_WIDTH = 1.2, 2.0
-_REACH = 3  # How far away the pixels are whose accounts are tried too.
-_NEAR, _STILL = 0.5, 0.1  # The weights of those accounts, and of the one in which nothing moves.
+_REACH = 3  # How far away the pixels are whose hypotheses are tried too.
+_NEAR, _STILL = 0.5, 0.1  # The weights of those hypotheses, and of the one in which nothing moves.
 _SOFTEN = 0.15
 
 
@@ -27,14 +27,14 @@ def between(frames: Sequence[Array], paths: Paths, guide: Guide, smoothness: flo
     shape = frames[0].shape[1:]
     scale = shape[0] // paths.motion[0].shape[1]
     coarse = [_resized(guide(frame), paths.motion[0].shape[1:]) for frame in frames]
-    accounts, covers = zip(*(_account(coarse, paths, side) for side in range(2)), strict=True)
+    hypotheses, covers = zip(*(_flow_hypothesis(coarse, paths, side) for side in range(2)), strict=True)
     seen = [smooth(cover, _COVER_WIDTH).clip(0, 1) + np.float32(1e-3) for cover in covers]
     shown = [_resized(cover, shape) for cover in seen]
     shares = [shown[0] * np.float32(1 - paths.phase), shown[1] * np.float32(paths.phase)]
     sums = np.zeros((3, *frames[0].shape), np.float32)
-    for account, belief in _candidates(accounts, shown):
+    for hypothesis, belief in _candidates(hypotheses, shown):
         fields = [
-            np.stack([_resized(part, shape) for part in field]) * np.float32(scale) for field in account
+            np.stack([_resized(part, shape) for part in field]) * np.float32(scale) for field in hypothesis
         ]
         moved = [
             np.stack([warp_image(plane, field, cv2.INTER_LANCZOS4) for plane in frame])
@@ -50,7 +50,7 @@ def between(frames: Sequence[Array], paths: Paths, guide: Guide, smoothness: flo
     return np.stack([_softened(*own, scale, smoothness) for own in zip(mean, square - mean**2, strict=True)])
 
 
-def _account(images: Sequence[Array], paths: Paths, side: int) -> tuple[Array, Array]:
+def _flow_hypothesis(images: Sequence[Array], paths: Paths, side: int) -> tuple[Array, Array]:
     """By one frame's motion: the fields (2, 2, y, x) from the moment to both frames, and what that frame covers."""
     across, motion = paths.across[side], paths.motion[side]
     error = smooth_known((images[side] - warp_image(images[1 - side], across, cv2.INTER_CUBIC)) ** 2, 1)
@@ -61,18 +61,20 @@ def _account(images: Sequence[Array], paths: Paths, side: int) -> tuple[Array, A
     return fields[::-1] if side else fields, cover
 
 
-def _candidates(accounts: Sequence[Array], beliefs: Sequence[Array]) -> Iterator[tuple[Array, Array | float]]:
-    """Both accounts, those of the pixels nearby in case an edge of the motion is misplaced, and no motion."""
-    yield from zip(accounts, beliefs, strict=True)
-    rows, cols = accounts[0].shape[2:]
-    padded = [np.pad(own, [(0, 0)] * 2 + [(_REACH, _REACH)] * 2, mode="edge") for own in accounts]
+def _candidates(
+    hypotheses: Sequence[Array], beliefs: Sequence[Array]
+) -> Iterator[tuple[Array, Array | float]]:
+    """Both hypotheses, those of the pixels nearby in case an edge of the motion is misplaced, and no motion."""
+    yield from zip(hypotheses, beliefs, strict=True)
+    rows, cols = hypotheses[0].shape[2:]
+    padded = [np.pad(own, [(0, 0)] * 2 + [(_REACH, _REACH)] * 2, mode="edge") for own in hypotheses]
     for top, left in ((0, 0), (0, 2 * _REACH), (2 * _REACH, 0), (2 * _REACH, 2 * _REACH)):
         yield padded[top == left][..., top : top + rows, left : left + cols], _NEAR
-    yield np.zeros_like(accounts[0]), _STILL
+    yield np.zeros_like(hypotheses[0]), _STILL
 
 
 def _softened(image: Array, spread: Array, scale: int, smoothness: float) -> Array:
-    """Where the accounts differ, the place of fine detail is in doubt, and it is toned down."""
+    """Where the hypotheses differ, the place of fine detail is in doubt, and it is toned down."""
     detail = image - smooth(fill_holes(image), scale)
     doubt = np.float32(_SOFTEN * smoothness) * smooth_known(np.maximum(spread, 0), 2 * scale)
     return image - detail * doubt / (doubt + smooth_known(detail**2, 2 * scale) + _MATCH**2)

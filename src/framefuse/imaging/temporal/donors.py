@@ -35,7 +35,7 @@ class Placer:
         return displacement(match.matrix, frame.shape[1:]) if match.is_sure else None
 
 
-class Mosaic:
+class Composite:
     """For each `wanted` pixel of the (c, y, x) target, the first few views of it among the frames added.
 
     They are moved onto the target and brought to its brightness, so memory does not grow with their number.
@@ -62,7 +62,7 @@ class Mosaic:
         """Whether it showed anything that was still wanted. Without `motion` it stays put, as maps share a grid."""
         frame = frame if motion is None else onto_target(frame, motion)
         pairs = zip(frame, self._target, self._variances, strict=True)
-        frame = np.stack([_levelled(*each) for each in pairs])
+        frame = np.stack([_match_brightness(*each) for each in pairs])
         new = ~np.isnan(frame) & self.unfinished
         if not new.any():
             return False
@@ -72,7 +72,7 @@ class Mosaic:
         return True
 
 
-def _levelled(plane: Array, target: Array, variance: float) -> Array:
+def _match_brightness(plane: Array, target: Array, variance: float) -> Array:
     """With the target's contrast and, as far as the rim of each hole tells, its brightness. NaN if another scene."""
     both = ~np.isnan(plane + target)
     if both.sum() < _LEAST_OVERLAP:

@@ -36,7 +36,7 @@ class Overlay:
     misled: Array  # Where it has drawn the flow away from the picture's motion.
 
     def mended(self, field: Array) -> Array:
-        return np.where(self.misled, _surrounding(field), field)
+        return np.where(self.misled, _median_flow(field), field)
 
     def unseen(self, across: Sequence[Array], phase: float) -> Array:
         """Where the picture at this moment is behind the overlay in both frames."""
@@ -51,22 +51,22 @@ def find_overlay(
     pair: Sequence[Array], across: Sequence[Array], outer: Sequence[tuple[Array, Array] | None]
 ) -> Overlay | None:
     """`across` leads from each of the `pair` to the other. `outer` is the next frame out, and the flow to it."""
-    around = [_surrounding(field) for field in across]
+    around = [_median_flow(field) for field in across]
     if np.abs(around[0]).max() < 1:
         return None
     change = np.abs(pair[0] - pair[1])
     beyond = [np.abs(own - far[0]) for own, far in zip(pair, outer, strict=True) if far is not None]
     if beyond:  # Two frames may agree by chance, but three seldom do.
         change = np.fmax(change, np.fmin.reduce(beyond))
-    both = _standing(pair, change, across[0], around[0])
+    both = _static_pixels(pair, change, across[0], around[0])
     both = _confirmed(both, pair[0], change, _error(pair, across[0]) - change)
     views = [
-        [(other, motion)] + ([] if far is None else [(far[0], _surrounding(far[1]))])
+        [(other, motion)] + ([] if far is None else [(far[0], _median_flow(far[1]))])
         for other, motion, far in zip(pair[::-1], around, outer, strict=True)
     ]
     if both.any():
         both = _refined(pair, views, both, change)
-    masks = [both | _passing(pair[n], views[n], both, across[n], outer[n]) for n in range(2)]
+    masks = [both | _transient_pixels(pair[n], views[n], both, across[n], outer[n]) for n in range(2)]
     if not np.any(masks):
         return None
     behind = [_without(own, mask) for own, mask in zip(pair, masks, strict=True)]
@@ -99,14 +99,14 @@ def _predicts(area: Array, own: Array, far: Array, mask: Array, flow: Array, men
     return np.where(wins[parts], area, False)
 
 
-def _surrounding(field: Array) -> Array:
+def _median_flow(field: Array) -> Array:
     rows, cols = field.shape[1:]
     cells = -(-cols // _CELL), -(-rows // _CELL)
     small = (cv2.resize(part, cells, interpolation=cv2.INTER_AREA) for part in field)
     return np.stack([cv2.resize(ndimage.median_filter(part, _CELLS), (cols, rows)) for part in small])
 
 
-def _standing(pair: Sequence[Array], change: Array, flow: Array, around: Array) -> Array:
+def _static_pixels(pair: Sequence[Array], change: Array, flow: Array, around: Array) -> Array:
     """The pixels that stay as they are in both frames, against the motion `around` them."""
     unexplained = _error(pair, around)
     reliefs = [_relief(own) for own in pair]
@@ -126,23 +126,25 @@ def _standing(pair: Sequence[Array], change: Array, flow: Array, around: Array) 
     stays = (change < 0.5 * evidence) & (evidence > _ALIKE) & dilate(seeds, _NEAR)
     # A stroke that lies along the motion explains itself, so it is known by its ink.
     found = seeds | _without_specks(stays, seeds)
-    inked = (change < _ALIKE) & _inked(pair[0], reliefs[0], seeds)
+    inked = (change < _ALIKE) & _same_ink(pair[0], reliefs[0], seeds)
     return found | inked & (_lands_on(seeds, around) | _lands_on(seeds, -around) | dilate(seeds, 1))
 
 
-def _passing(own: Array, views: Views, both: Array, flow: Array, outer: tuple[Array, Array] | None) -> Array:
+def _transient_pixels(
+    own: Array, views: Views, both: Array, flow: Array, outer: tuple[Array, Array] | None
+) -> Array:
     """What only one of the two frames has: a subtitle that comes or goes, or a clock's last digits."""
     found, other = np.zeros_like(both), views[0][0]
     if outer is not None:
         far, onwards = outer
-        found = _standing([own, far], np.abs(own - far), onwards, views[1][1]) & ~both
+        found = _static_pixels([own, far], np.abs(own - far), onwards, views[1][1]) & ~both
         # What has only begun to move is found again along the flow.
         found = _confirmed(found, own, np.abs(own - far), np.abs(own - warp_image(other, flow)), 0.25)
         found &= np.abs(own - other) > _ALIKE
     if not (both.any() or found.any()):
         return found
     error = _least_error(own, views, both | found)
-    inked = _inked(own, _relief(own), both) & ~both
+    inked = _same_ink(own, _relief(own), both) & ~both
     found = _without_specks(found & ~(error < _ALIKE / 2) | inked & (error > _CONTRAST), both)
     found |= inked & dilate(found, 2) & (np.abs(own - other) > _ALIKE)
     return found | dilate(found, 1) & (error > _ALIKE)
@@ -208,7 +210,7 @@ def _relief(image: Array) -> Array:
     return np.where(np.abs(thin) > np.abs(wide), thin, wide)
 
 
-def _inked(image: Array, relief: Array, overlay: Array) -> Array:
+def _same_ink(image: Array, relief: Array, overlay: Array) -> Array:
     """The pixels that stand out in the same white, or black, as the `overlay` nearby."""
     found, square = np.zeros_like(overlay), np.ones((2 * _NEXT_LETTER + 1,) * 2, np.uint8)
     for sign in (1, -1):

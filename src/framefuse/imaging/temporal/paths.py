@@ -27,13 +27,15 @@ class Paths:
     ) -> "Paths":
         """`before` and `after` lead outwards, to a third and a fourth frame. With them the paths curve."""
         across = (forward, backward)
-        bends = [None if out is None else own + out for own, out in zip(across, (before, after), strict=True)]
+        accelerations = [
+            None if out is None else own + out for own, out in zip(across, (before, after), strict=True)
+        ]
         motion = []
         for side, share in enumerate((phase, 1 - phase)):
-            far = bends[1 - side]
+            far = accelerations[1 - side]
             far = None if far is None else compose_flows(across[side], far) - across[side]
-            bend = _acceleration(bends[side], far, share)
-            motion.append(np.float32(share) * (across[side] - np.float32((1 - share) / 2) * bend))
+            acceleration = _acceleration(accelerations[side], far, share)
+            motion.append(np.float32(share) * (across[side] - np.float32((1 - share) / 2) * acceleration))
         return cls(phase, across, (motion[0], motion[1]))
 
 

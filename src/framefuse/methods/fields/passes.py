@@ -20,7 +20,7 @@ _FLOW_SWEEPS = 5
 
 def half_size(frame: Array, guide: Guide) -> Array:
     """The image to search for motion on, with a pixel for each cell. `frame` is NaN in the rows it lacks."""
-    image = interpolate_gaps(guide(_evened(frame)), cubic=False)
+    image = interpolate_gaps(guide(_padded_to_even(frame)), cubic=False)
     return cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
 
 
@@ -47,7 +47,10 @@ def whole_frame(
     # Upside down, a bottom field is a top field.
     turned = np.s_[:, :: -1 if parity else 1]
     signs = np.array([-1 if parity else 1, 1], np.float32)[:, None, None]
-    fields = {lag: np.ascontiguousarray(_evened(own)[turned][:, lag % 2 :: 2]) for lag, own in frames.items()}
+    fields = {
+        lag: np.ascontiguousarray(_padded_to_even(own)[turned][:, lag % 2 :: 2])
+        for lag, own in frames.items()
+    }
     planes = [
         Plane(own, {lag: field[channel] for lag, field in fields.items() if lag})
         for channel, own in enumerate(fields[0])
@@ -80,7 +83,7 @@ def refine(
             yield plane.improve(tuning, evidence, smoothness)
 
 
-def _evened(frame: Array) -> Array:
+def _padded_to_even(frame: Array) -> Array:
     rows, cols = (size % 2 for size in frame.shape[1:])
     return np.pad(frame, ((0, 0), (0, rows), (0, cols)), mode="reflect") if rows or cols else frame
 
@@ -110,9 +113,9 @@ def _straighten(motion: dict[int, Array], tuning: Pass) -> dict[int, Array]:
     """Draws the odd lags towards the parabola through the lags -2, 0 and 2, which aliasing misleads less."""
     if -2 not in motion or 2 not in motion:
         return motion
-    speed, bend = (motion[2] - motion[-2]) / 4, (motion[2] + motion[-2]) / 8
+    speed, curvature = (motion[2] - motion[-2]) / 4, (motion[2] + motion[-2]) / 8
     for lag in motion.keys() - {-2, 2}:
-        away = lag * speed + lag**2 * bend - motion[lag]
+        away = lag * speed + lag**2 * curvature - motion[lag]
         distance = (away[0] * away[0] + away[1] * away[1]) / np.float32(
             (tuning.straightening_reach * lag) ** 2
         )

@@ -16,8 +16,8 @@ from ..priors.variation import BTV
 from .base import PRIOR_HELP, Fit, Inverse
 from .minimise import majorised
 
-_CORNER = 2.0  # Errors below this many working units have a rounded cost.
-_SIGN_CORNER = 0.01  # The same for steepest descent: as near to the plain sign as float32 allows.
+_HUBER_DELTA = 2.0  # Errors below this many working units have a rounded cost.
+_SIGN_HUBER_DELTA = 0.01  # The same for steepest descent: as near to the plain sign as float32 allows.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +76,7 @@ class BTVL1(Inverse):
 
     def weights(self, fit: Fit, window: Window) -> list[Array]:
         """Squares divided by the last absolute errors lie above the absolute errors, and touch them."""
-        huber_delta = np.float32(_CORNER if self.step is None else _SIGN_CORNER)
+        huber_delta = np.float32(_HUBER_DELTA if self.step is None else _SIGN_HUBER_DELTA)
         weights = np.empty((len(window.frames), *window.frames[0].shape), np.float32)
         for channel, (canvas, image) in enumerate(zip(fit.canvases, fit.images, strict=True)):
             blurred = canvas.blur.forward(image)

@@ -15,9 +15,8 @@ from ..priors.base import FilterPrior, Prior
 from ..priors.catv import ContentAdaptiveTV, WeightedDifferences
 from ..priors.variation import BTV
 from .base import PRIOR_HELP, Fit, Inverse
-from .minimise import majorised, split
+from .minimise import majorised, split, split_vectors
 from .reliability import relative_errors
-from .vector_shrinkage import split_vectors
 
 # The penalty that ties the split variables to the image grows between these over the rounds.
 _BETAS = 0.4, 2.0
@@ -132,10 +131,8 @@ class CATV(Inverse):
     def solve(self, equations: NormalEquations, prior: Prior, strength: float, start: Array) -> Array:
         image = start
         for growing in np.geomspace(*_BETAS, self.rounds).tolist():
-            last, image = (
-                image,
-                self._round(equations, prior, strength, self.splitting_penalty or growing, image),
-            )
+            last = image
+            image = self._round(equations, prior, strength, self.splitting_penalty or growing, last)
             if np.sqrt(np.mean((image - last) ** 2)) < self.min_change:
                 break
         return image

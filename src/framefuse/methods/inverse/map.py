@@ -6,7 +6,9 @@ from typing import Self
 import numpy as np
 
 from ...imaging.camera.model import Camera
+from ...imaging.filters.smoothing import smooth_known
 from ...imaging.operators.normal_equations import NormalEquations
+from ...imaging.warps.flows import Interpolant
 from ...stack.types import Array
 from ..base import Window
 from ..motion.sr_block import SRBlock
@@ -15,7 +17,8 @@ from ..priors.base import Prior
 from ..priors.markov import DoubleExponential
 from .base import PRIOR_HELP, Fit, Inverse
 from .minimise import majorised, nonlinear
-from .mismatch import match_weights
+
+_ERROR_WIDTH = 3.0  # The sigma over which squared residuals are averaged.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,8 +75,32 @@ class MAP(Inverse):
     def weights(self, fit: Fit, window: Window) -> list[Array]:
         if not (self.prior != "none" if self.robust is None else self.robust):
             return [np.ones(1, np.float32)] * len(window.frames)
-        return match_weights(window)
+        return _match_weights(window)
 
     def solve(self, equations: NormalEquations, prior: Prior, strength: float, start: Array) -> Array:
         minimise = majorised if prior.is_quadratic else nonlinear
         return minimise(equations, prior.adapted(start), strength, start, self.iterations)
+
+
+def _match_weights(window: Window) -> list[Array]:
+    """For each frame, from 1 down to 0 where it differs from the target in more than the finest detail.
+
+    Aliasing also makes frames differ, but it brings the detail, and so must not count as wrong motion.
+    """
+    scenes = [Interpolant(plane) for plane in window.frames[window.target]]
+    variances = [camera.typical_variance for camera in window.setup.cameras]
+    weights = []
+    for frame, motion in zip(window.frames, window.motion, strict=True):
+        excess = [
+            _excess(plane - scene.seen(motion)[0], variance)
+            for plane, scene, variance in zip(frame, scenes, variances, strict=True)
+        ]
+        weights.append(1 / (1 + np.minimum(np.max(excess, axis=0), 1e4) ** 2))
+    return weights
+
+
+def _excess(residual: Array, variance: float) -> Array:
+    """The power of the residual's smooth part, over what aliasing and noise would leave there."""
+    slow = smooth_known(residual, 1)
+    aliasing = smooth_known((residual - slow) ** 2, _ERROR_WIDTH)
+    return smooth_known(slow**2, _ERROR_WIDTH) / (0.3 + 0.05 * aliasing + 0.2 * variance)

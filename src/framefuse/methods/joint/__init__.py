@@ -13,7 +13,7 @@ from ..base import Reconstruction, SampleWeights, Setup, Window
 from ..options import option
 from . import passes
 from .chroma import chroma_sums
-from .colours import finished, in_colour, to_solve
+from .colours import in_colour, solver_window, to_colours
 from .passes import Draft, Sums
 from .sharing import Sharing
 from .track import Track, tracks_of
@@ -72,28 +72,25 @@ class Joint(Reconstruction):
 
     def sample_weights(self, window: Window) -> SampleWeights:
         fit = self._fit(window)
-        result = in_colour(window, fit.result()) if self._solves_as_built() else None
+        result = in_colour(window, fit.result()) if self._has_builtin_reconstruct() else None
         return replace(_weights_of(fit.tracks), result=result)
 
     def initialize(self, window: Window) -> tuple[Draft, Sums]:
         fit = self._fit(window)
-        return replace(fit.draft, setup=window.setup), replace(
-            fit.sums, chroma=chroma_sums(window, range(len(window.frames)))
-        )
+        chroma = chroma_sums(window, range(len(window.frames)))
+        return replace(fit.draft, setup=window.setup), replace(fit.sums, chroma=chroma)
 
     def accumulate(self, draft: Draft, window: Window) -> Sums:
-        others, tracks = (
-            [n for n in range(len(window.frames)) if n != window.target],
-            tracks_of(to_solve(window)),
-        )
+        others = [n for n in range(len(window.frames)) if n != window.target]
+        tracks = tracks_of(solver_window(window))
         sums = passes.compare_batch(draft, window, [tracks[n] for n in others])[1]
         return replace(sums, chroma=chroma_sums(window, others))
 
     def finalize(self, draft: Draft, total: Sums) -> Array:
-        return finished(draft.setup or draft.estimate.setup, passes.finalize(draft, total), total.chroma)
+        return to_colours(draft.setup or draft.estimate.setup, passes.finalize(draft, total), total.chroma)
 
     def _fit(self, window: Window) -> passes.Fit:
-        return passes.fit_window(to_solve(window), self.tuning(window))
+        return passes.fit_window(solver_window(window), self.tuning(window))
 
     def _still_halo(self, setup: Setup) -> int:
         return max(self.halo(setup) - _ROOM_FOR_MOTION, 1)
@@ -101,15 +98,15 @@ class Joint(Reconstruction):
     def _solves_luma(self) -> bool:
         return self.luma
 
-    def _solves_as_built(self) -> bool:
-        """Whether `reconstruct` may be bypassed, which a subclass's own rules out."""
+    def _has_builtin_reconstruct(self) -> bool:
+        """A subclass that overrides `reconstruct` must have it called, so it gets no short cuts."""
         return type(self).reconstruct is Joint.reconstruct
 
     def _sharing(self) -> Sharing | None:
-        return Sharing(self.tuning) if self._solves_as_built() else None
+        return Sharing(self.tuning) if self._has_builtin_reconstruct() else None
 
     def _batch_weights(self, draft: Draft, window: Window) -> SampleWeights:
-        return _weights_of(passes.compare_batch(draft, window, tracks_of(to_solve(window)))[0])
+        return _weights_of(passes.compare_batch(draft, window, tracks_of(solver_window(window)))[0])
 
     def _recorded(self, setup: Setup) -> dict[str, Any]:
         found = {"strength": [strength_for(camera) for camera in setup.cameras]}

@@ -47,7 +47,7 @@ class Anchor:
 
     @classmethod
     def pooled(cls, samples: Array, estimate: Estimate) -> "Anchor":
-        """Likewise from the normal equations, in which each sample counts by its weight."""
+        """As `mean_of`, but from the normal equations, in which each sample counts by its weight."""
         frames, variances, scale = [], [], estimate.setup.scale
         width = scale * (2 if estimate.mosaic else 1) / 3  # A third of the way from one sample to the next.
         for canvas, image, own in zip(
@@ -140,7 +140,7 @@ def _terms(frame: Array, share: Array | float, variance: Array | float) -> Array
 
 
 def _mean(terms: Array) -> tuple[Array, Array]:
-    """And its variance."""
+    """The mean frame and its variance, from the sum of `_terms`."""
     count, total, weight, fine, variance = terms
     coarse = [
         smooth_slowly(a, _COARSE) / (smooth_slowly(b, _COARSE) + 1e-9)

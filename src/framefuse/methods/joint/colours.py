@@ -15,7 +15,8 @@ _CHROMA_RADIUS = {"fast": 0, "normal": 3, "best": 6}  # Of the frames of video w
 _ONLY_CHANNEL = Guide(np.ones(1, np.float32))
 
 
-def to_solve(window: Window) -> Window:
+def solver_window(window: Window) -> Window:
+    """The brightness alone of a picture; a mosaic at scale 1 on a grid twice as fine; else the window itself."""
     setup = window.setup
     if isinstance(picture := setup.colours, Picture):
         setup = replace(setup, cameras=[picture.camera], guide=_ONLY_CHANNEL, colours=None)
@@ -31,16 +32,16 @@ def to_solve(window: Window) -> Window:
 
 
 def in_colour(window: Window, solved: Array) -> Array:
-    """From the result of `to_solve`."""
+    """The window's own channels, from the solution of its `solver_window`."""
     reach = np.inf if window.is_still else _CHROMA_RADIUS[window.setup.effort]
     near = [n for n, time in enumerate(window.times) if abs(time) <= reach and not window.is_other_view(n)]
     if np.isnan(window.frames[window.target]).any():
         near = list(range(len(window.frames)))
-    return finished(window.setup, solved, chroma_sums(window, near))
+    return to_colours(window.setup, solved, chroma_sums(window, near))
 
 
-def finished(setup: Setup, solved: Array, chroma: Array) -> Array:
-    """Likewise, with the sum of the frames' `chroma_sums`."""
+def to_colours(setup: Setup, solved: Array, chroma: Array) -> Array:
+    """As `in_colour`, given the sum of the frames' `chroma_sums`."""
     if isinstance(setup.colours, Picture):
         return with_chroma(setup, setup.colours, solved, chroma)
     return solved[:, ::2, ::2] if _is_solved_finer(setup) else solved

@@ -34,7 +34,7 @@ class Opponents:
         start: Array,
         steps: int,
     ) -> Array:
-        """The first two have an entry for each colour, and the next two for each opponent."""
+        """`equations` and `key_frames` have an entry for each colour; `priors` and `start` for each opponent."""
 
         def apply(stacked: Array) -> Array:
             opponents = stacked.reshape(start.shape)

@@ -46,13 +46,13 @@ class FillingJoint(Joint):
         if not holes.any():
             return motion
         doubtful = dilate(holes, _HOLE_MARGIN)
-        motion = _carried_into(holes if doubtful.all() else doubtful, motion)
+        motion = _fill_motion(holes if doubtful.all() else doubtful, motion)
         # Again, with each hole patched from the other frame, so that its edge no longer draws the search.
         patched = (
             smooth(fill_holes(np.where(np.isnan(own), warp_image(other, towards), own)), 0.8)
             for own, other, towards in ((first, second, motion), (second, first, -motion))
         )
-        return _carried_into(holes, super().pairwise_flow(next(patched), next(patched), effort))
+        return _fill_motion(holes, super().pairwise_flow(next(patched), next(patched), effort))
 
     def tuning(self, window: Window) -> Tuning:
         return replace(
@@ -71,7 +71,7 @@ class FillingJoint(Joint):
 
     def fill(self, window: Window, others: Sequence[tuple[Array, Array]] = ()) -> Array:
         """`others` are further frames, each with its motion, that are not of the window's own series."""
-        window = _stilled(window)
+        window = _zero_motion_where_static(window)
         tracks, frame = [*tracks_of(window), *(Track(*other) for other in others)], _start(window)
         estimate = Estimate.interpolating(window.setup, self.tuning(window), frame)
         tracks[window.target] = tracks[window.target].as_target(estimate)
@@ -84,12 +84,12 @@ class FillingJoint(Joint):
         return estimate.cropped()
 
 
-def _carried_into(holes: Array, motion: Array) -> Array:
+def _fill_motion(holes: Array, motion: Array) -> Array:
     return np.stack([fill_holes(np.where(holes, _NAN, part)) for part in motion])
 
 
-def _stilled(window: Window) -> Window:
-    """With no motion where none explains the frames better.
+def _zero_motion_where_static(window: Window) -> Window:
+    """With zero motion wherever that matches the frames better than the measured motion does.
 
     Frames two apart are compared, because fields of one parity alias alike.
     """

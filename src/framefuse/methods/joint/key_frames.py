@@ -29,7 +29,7 @@ def key_frame_terms(
             [canvas.embed(fill_holes(plane)) for canvas, plane in zip(estimate.canvases, moved, strict=True)]
         )
         weight += own_weight
-    system = _on_differences(weight)
+    system = _gradient_stencil(weight)
     return [(system, stencil.product(system, plane / (weight + np.float32(1e-20)))) for plane in total]
 
 
@@ -42,9 +42,8 @@ def _registered(key_frame: Array, estimate: Estimate) -> list[Array]:
     known = ~np.isnan(guide(key_frame))
     if not known.any():
         return []
-    theirs = (theirs - theirs[known].mean()) * (ours[known].std() / (theirs[known].std() + 1e-6)) + ours[
-        known
-    ].mean()
+    gain = ours[known].std() / (theirs[known].std() + 1e-6)
+    theirs = (theirs - theirs[known].mean()) * gain + ours[known].mean()
     theirs = np.where(known, theirs, np.float32(np.nan))
     field, surface = search_motion(ours, theirs), Interpolant(theirs)
     levelled = match_brightness(ours, surface.seen(field)[0], 1, 16).remove(ours)
@@ -53,12 +52,12 @@ def _registered(key_frame: Array, estimate: Estimate) -> list[Array]:
     shift = np.median(field[:, ::4, ::4], axis=(1, 2), keepdims=True)
     pairs = list(zip(map(Interpolant, key_frame), images, strict=True))
     return [
-        np.stack([_exposed(plane.seen(moves)[0], image) for plane, image in pairs])
+        np.stack([_match_exposure(plane.seen(moves)[0], image) for plane, image in pairs])
         for moves in (field, shift)
     ]
 
 
-def _exposed(plane: Array, image: Array) -> Array:
+def _match_exposure(plane: Array, image: Array) -> Array:
     known = ~np.isnan(plane)
     if known.any():
         # Roughly at first: a key frame may be in other units than the frames.
@@ -82,7 +81,7 @@ def _weights(moved: Array, estimate: Estimate, samples: Sequence[Array]) -> Arra
     return usable / worst
 
 
-def _on_differences(weight: Array) -> Array:
+def _gradient_stencil(weight: Array) -> Array:
     """The stencil of the weighted squared differences between adjacent pixels."""
     system = np.zeros((len(stencil.LAGS), *weight.shape), np.float32)
     across, down = np.minimum(weight[:, :-1], weight[:, 1:]), np.minimum(weight[:-1], weight[1:])

@@ -18,9 +18,8 @@ from .strength import add_sampling, empty_sampling, strength_maps
 from .track import Track, tracks_of
 from .tuning import Tuning
 
-_EARLY_STEPS = (
-    4  # All passes but the last serve mainly the motion and the weights, which need no exact solve.
-)
+# All passes but the last serve mainly the motion and the weights, which need no exact solve.
+_EARLY_STEPS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +88,7 @@ class Draft:
         )
 
     def corrected(self, sums: Sums | None = None) -> Estimate:
-        """With the flux and the faint things that the prior took, and with what only the anchor shows."""
+        """The estimate plus the significant part of its residual against the anchor, within the bounds."""
         estimate = self.estimate
         widths: Sequence[float] = NARROW
         if self.is_still and self.compared is None and sums is not None:
@@ -142,7 +141,7 @@ def fit(draft: Draft, tracks: Sequence[Track], move: MotionModel, key_frames: Se
         draft = replace(draft, estimate=estimate, compared=estimate if is_mean else None)
         draft = draft.improved(sums, tuning.rounds, is_last_use=not is_last and not key_frames)
         if key_frames and number == max(tuning.passes - 2, 0):
-            # Key frames are judged once, against an estimate that owes them nothing. They know more than the bounds.
+            # Key frames are weighed once, before they affect the estimate. Their detail may exceed the bounds.
             terms = key_frame_terms(key_frames, draft.estimate, sums.samples)
             draft = replace(draft, key_frames=terms, bounds=[None] * len(terms)).improved(sums, 1)
     assert sums is not None
@@ -169,11 +168,11 @@ def _compare(
     for track in tracks:
         if not track.is_target:
             seen = estimate.predict(track.motion)
-            levelled = track if track.values else track.levelled(estimate, seen)
-            levelled = levelled.measured(estimate, seen)
-            moved = move(levelled, estimate, seen)
-            seen = seen if moved is levelled else estimate.predict(moved.motion)
-            track = moved.measured(estimate, seen).weighed(estimate, seen)
+            matched = track if track.values else track.with_brightness(estimate, seen)
+            matched = matched.demosaiced(estimate, seen)
+            moved = move(matched, estimate, seen)
+            seen = seen if moved is matched else estimate.predict(moved.motion)
+            track = moved.demosaiced(estimate, seen).with_weights(estimate, seen)
             mean = mean + mean_terms(track, seen) if is_mean else mean
         motion = np.ascontiguousarray(track.motion, np.float32)
         for channel, precision in enumerate(track.precisions(estimate)):

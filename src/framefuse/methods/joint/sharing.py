@@ -15,7 +15,7 @@ from ...imaging.operators.canvas import Canvas
 from ...imaging.warps.flows import compose_flows, invert
 from ...stack.types import Array
 from ..base import Window
-from .colours import in_colour, to_solve
+from .colours import in_colour, solver_window
 from .estimate import Estimate
 from .motion import dense_motion
 from .passes import Draft, Fit, fit, fit_window
@@ -24,7 +24,7 @@ from .tuning import Tuning
 
 _PERIODS = {"fast": 7, "normal": 4}  # One frame in so many is solved from nothing.
 _BEST_REACH = 2
-_LEAST_SHOWN = 0.7  # A neighbour that shows less of the frame than this is of no use, as across a cut.
+_LEAST_AGREEMENT = 0.7  # A neighbour that shows less of the frame than this is of no use, as across a cut.
 _STRICTNESS = 2  # A moved image has no other frames to outvote it, so it is doubted sooner than a sample.
 
 
@@ -67,24 +67,24 @@ class Sharing:
         return before, min(before + span, count - 1)
 
     def solve(self, window: Window, parents: Sequence[Solved]) -> Solved:
-        solved = self._solve(to_solve(window), parents)
+        solved = self._solve(solver_window(window), parents)
         return replace(solved, result=in_colour(window, solved.result))
 
     def _solve(self, window: Window, parents: Sequence[Solved]) -> Solved:
         now, frame, effort = window.place[0], window.frames[window.target], window.setup.effort
         known = [each for each in parents if now in each.relations]
-        parents = [each for each in known if np.mean(_shown(each.relations[now], 1)) > _LEAST_SHOWN]
+        parents = [each for each in known if np.mean(_agreement(each.relations[now], 1)) > _LEAST_AGREEMENT]
         if not parents or np.isnan(frame).any():
-            return _kept(fit_window(window, self.tuning(window)), now, window.times)
+            return _as_solved(fit_window(window, self.tuning(window)), now, window.times)
         estimate = _start(window, replace(self.tuning(window), passes=1, rounds=1, steps=4), parents)
         target = Track(frame, window.motion[window.target]).as_target(estimate)
         draft = Draft.starting(estimate, frame, target, is_still=False)
         draft = replace(draft, estimate=draft.corrected())
         if effort == "fast":
             return Solved(draft.estimate.cropped(), (), {})
-        tracks = {0: target, **_related(window, parents)}
+        tracks = {0: target, **_tracks_from_parents(window, parents)}
         move = dense_motion if effort == "best" else _move_if_adjacent
-        solved = _kept(fit(draft, [*tracks.values()], move), now, [*tracks])
+        solved = _as_solved(fit(draft, [*tracks.values()], move), now, [*tracks])
         if effort != "best":
             return solved
         # The last pass gains where the scene is rigid and loses where it changes. Half of it keeps most of the gain.
@@ -96,7 +96,7 @@ def _move_if_adjacent(track: Track, estimate: Estimate, seen: Sequence[Array]) -
     return dense_motion(track, estimate, seen) if track.distance == 1 else track
 
 
-def _kept(found: Fit, now: int, times: Sequence[float]) -> Solved:
+def _as_solved(found: Fit, now: int, times: Sequence[float]) -> Solved:
     relations = {
         now + int(time): Relation(each.motion, each.brightness, each.peak_errors, each.outlyingness)
         for time, each in zip(times, found.tracks, strict=True)
@@ -104,7 +104,7 @@ def _kept(found: Fit, now: int, times: Sequence[float]) -> Solved:
     return Solved(found.result(), found.draft.estimate.images, relations)
 
 
-def _shown(relation: Relation, strictness: float) -> list[Array]:
+def _agreement(relation: Relation, strictness: float) -> list[Array]:
     """From 0 to 1: whether the solved frame shows what this one does."""
     if not relation.outlyingness:
         return [np.ones_like(relation.motion[0])] * len(relation.brightness)
@@ -116,7 +116,7 @@ def _start(window: Window, tuning: Tuning, parents: Sequence[Solved]) -> Estimat
     now, frame = window.place[0], window.frames[window.target]
     canvases = Canvas.for_channels(window.setup.cameras, frame.shape[1:])
     places = [canvases[0].places(each.relations[now].motion) for each in parents]
-    shown = np.array([_shown(each.relations[now], _STRICTNESS) for each in parents])
+    shown = np.array([_agreement(each.relations[now], _STRICTNESS) for each in parents])
     images, interpolation = [], cv2.INTER_CUBIC if window.setup.effort == "fast" else cv2.INTER_LANCZOS4
     for channel, canvas in enumerate(canvases):
         shares = shown[:, channel]
@@ -137,7 +137,7 @@ def _start(window: Window, tuning: Tuning, parents: Sequence[Solved]) -> Estimat
     return Estimate(window.setup, tuning, canvases, (), ()).with_images(images)
 
 
-def _related(window: Window, parents: Sequence[Solved]) -> dict[float, Track]:
+def _tracks_from_parents(window: Window, parents: Sequence[Solved]) -> dict[float, Track]:
     """The other frames, with what the parents know of them. Those that no parent knows lie beyond a cut."""
     now, tracks = window.place[0], {}
     backs = [invert(each.relations[now].motion) for each in parents]

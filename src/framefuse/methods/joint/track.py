@@ -28,12 +28,12 @@ class Track:
     is_target: bool = False
     # The matrix and the dense motion that `simplest_motion` chooses between.
     motion_state: tuple[Array, Array | None] | None = None
-    is_placed: bool = False  # For good.
-    # From `levelled`.
+    is_placed: bool = False  # Its motion has converged, and is not fitted again.
+    # From `with_brightness`.
     brightness: Sequence[Brightness] = ()
     values: Sequence[Array] = ()  # The frame at the estimate's brightness.
     variances: Sequence[Array] = ()  # Of their noise.
-    # From `weighed`.
+    # From `with_weights`.
     samples: Sequence[Array] = ()  # The values, less what the scene has changed by.
     weights: Sequence[Array] = ()  # From 0 to 1, beside the inverse of the noise.
     sharpness: Array | float = 1.0  # From 0 to 1; a factor of the weights.
@@ -41,7 +41,7 @@ class Track:
     peak_errors: Sequence[Array] = ()
     outlyingness: Sequence[Array] = ()
 
-    def levelled(self, estimate: Estimate, seen: Sequence[Array]) -> "Track":
+    def with_brightness(self, estimate: Estimate, seen: Sequence[Array]) -> "Track":
         """With its brightness, unless that is known, and its noise. `seen` is the estimate's prediction."""
         cameras, values, variances = estimate.setup.cameras, [], []
         brightness = self.brightness or [
@@ -65,15 +65,15 @@ class Track:
             track, sharpness=sharp_share(guide(values), guide([own[0] for own in seen]), blur_share)
         )
 
-    def measured(self, estimate: Estimate, seen: Sequence[Array]) -> "Track":
-        """Of a mosaic, without the errors of its interpolated colours."""
+    def demosaiced(self, estimate: Estimate, seen: Sequence[Array]) -> "Track":
+        """For a mosaic: with its unmeasured colours interpolated anew, guided by the prediction `seen`."""
         if estimate.mosaic is None:
             return self
         values = list(estimate.mosaic.measured(self.values, seen))
         frame = np.stack([light.apply(own) for light, own in zip(self.brightness, values, strict=True)])
         return replace(self, frame=frame, values=values)
 
-    def weighed(self, estimate: Estimate, seen: Sequence[Array]) -> "Track":
+    def with_weights(self, estimate: Estimate, seen: Sequence[Array]) -> "Track":
         tuning = estimate.tuning
         roughness = flow_roughness(self.motion) if tuning.roughness_share else np.zeros_like(self.motion[0])
         earlier: Sequence[Array | None] = self.peak_errors or [None] * len(seen)
@@ -88,7 +88,7 @@ class Track:
     def as_target(self, estimate: Estimate) -> "Track":
         """The target is never doubted: it is what the result must show."""
         own = replace(self, brightness=[Brightness()] * len(self.frame), is_target=True)
-        own = own.levelled(estimate, estimate.predict(self.motion))
+        own = own.with_brightness(estimate, estimate.predict(self.motion))
         weights = [
             each / (each + np.float32(estimate.tuning.target_error_variance)) for each in own.variances
         ]
@@ -107,6 +107,6 @@ def tracks_of(window: Window) -> list[Track]:
         parts = zip(window.frames, window.motion, window.times, strict=True)
         return [Track(frame, motion, max(abs(time), 1)) for frame, motion, time in parts]
     # In a still, time does not count.
-    marks = [zlib.crc32(np.ascontiguousarray(frame).data) for frame in window.frames]
-    series = zip(window.frames, window.motion, marks, strict=True)
-    return [Track(frame, motion, copies=marks.count(mark)) for frame, motion, mark in series]
+    checksums = [zlib.crc32(np.ascontiguousarray(frame).data) for frame in window.frames]
+    series = zip(window.frames, window.motion, checksums, strict=True)
+    return [Track(frame, motion, copies=checksums.count(checksum)) for frame, motion, checksum in series]

@@ -68,7 +68,7 @@ class Tuning:
 
 
 def strength_for(camera: Camera) -> float:
-    """A blur weakens the samples' hold on fine detail by the sum of its squares, so the prior gives way alike."""
+    """The prior's factor. A blur scales the data term at fine detail by ``sum(psf**2)``, so the prior follows."""
     return min(float(np.sum(camera.psf**2)), _SHARPEST) / _USUAL_SHARPNESS
 
 

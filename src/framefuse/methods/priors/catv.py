@@ -12,7 +12,7 @@ from ...stack.types import Array
 from ..options import option
 from .base import Majoriser, Prior, rounded_cost, weighted_squares
 
-_CORNER = 0.5  # Differences below this have a rounded cost, as in the other priors.
+_HUBER_DELTA = 0.5  # Differences below this have a rounded cost, as in the other priors.
 _Part = tuple[int, slice, slice]
 
 
@@ -98,10 +98,12 @@ class WeightedDifferences(Prior):
 
     def value(self, image: Array) -> float:
         size = np.abs(self.details.forward(image))
-        return float(np.sum(self.weights * rounded_cost(size, _CORNER), dtype=float))
+        return float(np.sum(self.weights * rounded_cost(size, _HUBER_DELTA), dtype=float))
 
     def majoriser(self, image: Array) -> Majoriser:
-        quadratic_terms = self.weights / np.maximum(np.abs(self.details.forward(image)), np.float32(_CORNER))
+        quadratic_terms = self.weights / np.maximum(
+            np.abs(self.details.forward(image)), np.float32(_HUBER_DELTA)
+        )
         return weighted_squares(self.details, quadratic_terms)
 
 

@@ -20,7 +20,7 @@ _ROUNDS = 2
 
 
 def deblur_constrained(image: Array, camera: Camera, prior: Prior, strength: float) -> Array:
-    """As `deblur`, then in turn given back what it lacks of `image`, and lifted to the darkest it can be."""
+    """As `deblur`, followed by rounds that add back the significant residual and enforce a lower bound."""
     missing = np.isnan(image)
     if missing.all():
         return np.full(image.shape, np.nan, np.float32)
@@ -29,19 +29,15 @@ def deblur_constrained(image: Array, camera: Camera, prior: Prior, strength: flo
     variance, width = camera.noise_variance(smooth_known(image, 1.5)), spread(camera.psf)
     bands = [band * max(width, 1) for band in _BANDS]
     off_centre = np.round(ndimage.center_of_mass(camera.psf) - (np.array(camera.psf.shape) - 1) / 2)
-    margins = [
-        (part.start, size - part.stop) for part, size in zip(spectrum.inside, scene.shape, strict=True)
-    ]
 
-    def behind(plane: Array) -> Array:
+    def on_scene_grid(plane: Array) -> Array:
         """From the frame's grid to the scene's, which has a margin, and is shifted by a lopsided PSF."""
-        return ndimage.shift(np.pad(plane, margins, "edge"), -off_centre, order=0, mode="nearest")
+        return ndimage.shift(np.pad(plane, spectrum.margins(), "edge"), -off_centre, order=0, mode="nearest")
 
-    floor = behind(_floor(image, variance, width))
+    floor = on_scene_grid(_floor(image, variance, width))
     scene = np.maximum(scene, floor)
     for _ in range(_ROUNDS):
-        seen = spectrum.inverse(spectrum.transfer * spectrum.forward(scene))[spectrum.inside]
-        lacking = behind(significant_part(image - seen, variance, bands))
+        lacking = on_scene_grid(significant_part(image - spectrum.blurred(scene), variance, bands))
         scene = lifted(scene + lacking, floor, round(2 + 2 * width))
     return np.where(missing, np.float32(np.nan), scene[spectrum.inside])
 

@@ -14,7 +14,7 @@ from ..options import Options, option
 
 _MOST_AUTOMATIC = 100
 _HELD_OUT = 1 / 8
-_WORTHWHILE = 1e-3  # The share by which the held-out deviance must fall for more iterations to count.
+_LEAST_IMPROVEMENT = 1e-3  # The share by which the held-out deviance must fall for more iterations to count.
 _FAINTEST = np.float32(1e-5)  # In working units. Zero could never grow again.
 _FLUX_REACH = 6  # Of the box over which flux is balanced.
 _UNSEEN = 1e-3  # A voxel that sends less of its light to usable pixels is not estimated.
@@ -66,7 +66,7 @@ class Deconvolver:
         scene, _ = next(itertools.islice(self._iterates(blur, counts, usable), iterations - 1, None))
         estimate = scene[blur.inside]
         if self._shift:
-            estimate = self._balanced(estimate, counts - self._shift - blur.forward(scene), usable)
+            estimate = self._with_flux_restored(estimate, counts - self._shift - blur.forward(scene), usable)
         result = estimate * np.float32(self.unit) + np.float32(self.noise.offset)
         result[~usable] = np.nan
         return result
@@ -87,7 +87,7 @@ class Deconvolver:
         blur, best, least = convolution(volume.shape, self.psf, self.edges), 1, np.inf
         for count, (_, predicted) in enumerate(self._iterates(blur, counts, usable & ~held), 1):
             deviance = special.kl_div(seen + stray, predicted[where] + stray).sum()
-            if deviance < (1 - _WORTHWHILE) * least:
+            if deviance < (1 - _LEAST_IMPROVEMENT) * least:
                 best, least = count, deviance
             if count >= min(best + 3 + best // 8, _MOST_AUTOMATIC):
                 break
@@ -105,7 +105,7 @@ class Deconvolver:
             halo.append(int(reach) if side > 1 else 0)
         return halo
 
-    def _balanced(self, estimate: Array, unexplained: Array, usable: Array) -> Array:
+    def _with_flux_restored(self, estimate: Array, unexplained: Array, usable: Array) -> Array:
         """With a shift the steps no longer keep flux: read noise leaves a faint glow where there is nothing.
 
         So what the frames do not show is taken from the faint voxels nearby, which spares bright things.

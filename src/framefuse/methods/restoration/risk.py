@@ -5,7 +5,6 @@ from functools import cache
 
 import numpy as np
 
-from ...imaging.operators.spectrum import Spectrum
 from ...imaging.optimize.cross_validation import StrengthCurve, lowest
 from ...stack.types import Array
 from ..priors.base import Prior
@@ -54,7 +53,7 @@ class _Trial:
 
     def risk(self, prior: Prior, strength: float) -> float:
         fit, probed_fit = (
-            self._sharpened(_blurred(problem.solve_with_margin(prior, strength), problem.spectrum))
+            self._sharpened(problem.spectrum.blurred(problem.solve_with_margin(prior, strength)))
             for problem in (self.problem, self.probed)
         )
         return float(
@@ -65,7 +64,3 @@ class _Trial:
         spectrum = self.problem.spectrum
         known = spectrum.embedded(np.where(self.problem.known, image, np.float32(0)))
         return spectrum.inverse(self._sharpening * spectrum.forward(known))
-
-
-def _blurred(scene: Array, spectrum: Spectrum) -> Array:
-    return spectrum.inverse(spectrum.transfer * spectrum.forward(scene))[spectrum.inside]

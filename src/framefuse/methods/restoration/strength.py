@@ -32,8 +32,8 @@ def _likeliest_smoothing(problem: Deconvolution, variance: float) -> float:
     seen = np.abs(problem.coefficients[some, some]) ** 2
     shape = spectrum.power[some, some] / Gradient().power(along_y[some], along_x[some])
 
-    def surprise(strength: float) -> float:
+    def negative_log_likelihood(strength: float) -> float:
         expected = variance * (1 + shape / strength)
         return float(np.sum(np.log(expected) + seen / expected))
 
-    return sweep(surprise, 1e-5, 1e2, "likelihood").best
+    return sweep(negative_log_likelihood, 1e-5, 1e2, "likelihood").best

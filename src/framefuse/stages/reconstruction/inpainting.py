@@ -15,7 +15,7 @@ from dask.optimization import cull
 from dask.task_spec import TaskRef
 
 from ...imaging.filters.smoothing import dilate
-from ...imaging.temporal.donors import Mosaic, Placer
+from ...imaging.temporal.donors import Composite, Placer
 from ...imaging.warps.flows import onto_target
 from ...methods.base import Reconstruction, Setup, Window
 from ...stack.graph import Deferred, Site
@@ -113,12 +113,12 @@ def _solve(
     placed = {number: placer(frames[number]) for number in cut_off}
     frames, wanted = list(frames), _unseen(window, cut_off)
     if wanted.any():
-        mosaic = Mosaic(target, wanted, [camera.typical_variance for camera in setup.cameras])
+        composite = Composite(target, wanted, [camera.typical_variance for camera in setup.cameras])
         for number, found in placed.items():
-            mosaic.add(frames[number], found)
+            composite.add(frames[number], found)
         if series is not None:
-            _search(series, window, wanted, mosaic, placer)
-        frames[window.target] = mosaic.patched()
+            _search(series, window, wanted, composite, placer)
+        frames[window.target] = composite.patched()
     if method.uses_motion():
         motion = [chained if (found := placed.get(n)) is None else found for n, chained in enumerate(motion)]
     return method.reconstruct(replace(window, frames=frames, motion=motion))
@@ -138,12 +138,12 @@ def _frames_with_lost_motion(window: Window) -> list[int]:
     return sorted(found, key=lambda number: abs(window.times[number]))
 
 
-def _search(series: _Series, window: Window, wanted: Array, mosaic: Mosaic, placer: Placer) -> None:
-    """Add frames from beyond the window to the mosaic."""
+def _search(series: _Series, window: Window, wanted: Array, composite: Composite, placer: Placer) -> None:
+    """Add frames from beyond the window to the composite."""
     radius, now = int(max(map(abs, window.times))), window.place[0]
     drifts = max(np.median(np.hypot(*field)[wanted.any(axis=0)]) for field in window.motion) > _LEAST_DRIFT
     failures, limit, probed = 0, len(series), radius
-    packed = np.packbits(mosaic.unfinished)
+    packed = np.packbits(composite.unfinished)
     for distance in _distances(radius, len(series)):
         if distance > limit or failures > _MOST_FAILURES or not packed.any():
             break
@@ -154,9 +154,9 @@ def _search(series: _Series, window: Window, wanted: Array, mosaic: Mosaic, plac
             frame = series.frame(time) if is_probe else series.frame_showing(time, packed)
             if frame is None:
                 continue
-            failures += not mosaic.add(frame, placer(frame))
-            packed = np.packbits(mosaic.unfinished)
-        if not mosaic.unseen.any():
+            failures += not composite.add(frame, placer(frame))
+            packed = np.packbits(composite.unfinished)
+        if not composite.unseen.any():
             # Further views lower the noise, but the scene changes with time.
             limit = min(limit, 2 * distance + radius)
 
