@@ -1,4 +1,4 @@
-"""The operations of `lanes` on tuples, with numba's public API alone. They also run uncompiled."""
+"""The operations of `simd` on tuples, with numba's public API alone. They also run uncompiled."""
 
 import operator
 from collections import namedtuple

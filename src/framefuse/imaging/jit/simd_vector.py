@@ -1,4 +1,4 @@
-"""The operations of `lanes` on LLVM's vectors. This leans on numba's internals, which any release may change."""
+"""The operations of `simd` on LLVM's vectors. This leans on numba's internals, which any release may change."""
 
 import operator
 from collections.abc import Callable

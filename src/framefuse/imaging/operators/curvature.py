@@ -1,4 +1,4 @@
-"""A penalty on second differences. Unlike a prior that is learned from the estimate, it cannot be talked round."""
+"""A penalty on second differences. Unlike a prior that is learned from the estimate, artefacts cannot weaken it."""
 
 from dataclasses import dataclass
 

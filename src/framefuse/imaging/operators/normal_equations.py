@@ -6,11 +6,11 @@ from ...stack.types import Array
 from ..filters import stencil
 from ..filters.separable import correlate
 from ..jit.compiled import kernel
-from ..optimize.solvers import CONVERGED, check_energy, conjugate_gradient, descend, dot
+from ..optimize.solvers import CONVERGED, cg_step, check_energy, conjugate_gradient, dot
 from ..warps import spline
 from .canvas import Canvas
 
-_FIRMNESS = 4  # A bound's hold on a pixel, over that of the samples and the prior.
+_BOUND_PENALTY = 4  # The weight of a violated bound, as a multiple of the system's diagonal.
 
 
 class NormalEquations:
@@ -59,7 +59,7 @@ def _hold_within(bounds: Array, image: Array, prior: Array, diagonal: Array, rig
         for x in range(image.shape[1]):
             nearest = min(max(image[y, x], bounds[0, y, x]), bounds[1, y, x])
             if nearest != image[y, x] and prior[0, y, x] > 0:
-                weight = np.float32(_FIRMNESS) * (diagonal[y, x] + prior[0, y, x])
+                weight = np.float32(_BOUND_PENALTY) * (diagonal[y, x] + prior[0, y, x])
                 prior[0, y, x] += weight
                 out[y, x] += weight * nearest
     return out
@@ -83,16 +83,16 @@ def _solve_separable(
     for step in range(steps + 1):
         weighted = np.zeros_like(image)
         stencil.add_product(samples, correlate(direction, up, back, mirror), weighted)
-        bent = correlate(weighted, down, across, mirror)
-        stencil.add_product(prior, direction, bent)
+        applied = correlate(weighted, down, across, mirror)
+        stencil.add_product(prior, direction, applied)
         if step:
-            energy = descend(image, residual, direction, bent, inverse, energy)
+            energy = cg_step(image, residual, direction, applied, inverse, energy)
         else:
             for y in range(image.shape[0]):
                 for x in range(image.shape[1]):
                     own = prior[0, y, x]
                     inverse[y, x] = np.float32(1) / (diagonal[y, x] + own) if own > 0 else np.float32(0)
-                    residual[y, x] = right_side[y, x] - bent[y, x]
+                    residual[y, x] = right_side[y, x] - applied[y, x]
                     direction[y, x] = residual[y, x] * inverse[y, x]
             energy = dot(residual, direction)
             done = CONVERGED * energy

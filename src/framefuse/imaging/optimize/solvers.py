@@ -27,7 +27,7 @@ def conjugate_gradient(
     for _ in range(steps):
         if energy <= done:
             break
-        energy = descend(solution, residual, direction, apply(direction), inverse, energy)
+        energy = cg_step(solution, residual, direction, apply(direction), inverse, energy)
     check_energy(energy)
     return solution
 
@@ -49,16 +49,16 @@ def dot(first: Array, second: Array) -> float:
 
 
 @kernel
-def descend(
-    solution: Array, residual: Array, direction: Array, bent: Array, inverse: Array, energy: float
+def cg_step(
+    solution: Array, residual: Array, direction: Array, applied: Array, inverse: Array, energy: float
 ) -> float:
-    """One step, in place, where `bent` is the operator applied to `direction`. Gives the energy that is left."""
-    curvature = dot(direction, bent)
+    """One step in place. `applied` is the operator times `direction`. The energy is ``r @ (inverse * r)``."""
+    curvature = dot(direction, applied)
     if curvature <= 0:
         return 0.0
     length, remaining = np.float32(energy / curvature), 0.0
     for y in range(solution.shape[0]):
-        r, b, m, line = residual[y], bent[y], inverse[y], np.float32(0)
+        r, b, m, line = residual[y], applied[y], inverse[y], np.float32(0)
         for x in range(r.size):
             r[x] -= length * b[x]
             line += r[x] * r[x] * m[x]

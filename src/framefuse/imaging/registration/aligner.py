@@ -16,7 +16,7 @@ from .correlation import Correlator
 
 _SEARCH_SIDE = 80
 _DETAIL = 4.0  # Finer than this sigma.
-SURE = 6.5
+SURE = 6.5  # The significance, in standard deviations, above which a match is accepted.
 _TURNS = range(-172, 181, 8)
 _FREE = ("affine", "homography")
 _DOUBLE = np.diag([2.0, 2.0, 1.0])
@@ -41,21 +41,21 @@ class Aligner:
         self.model = model
         levels = _pyramid(reference)
         self._levels = [Interpolant(level) for level in levels]
-        self._detail = _searchable(levels[-1])
+        self._detail = _search_image(levels[-1])
         self._correlator = Correlator(self._detail)
         # Fine texture may vanish from the smallest copy.
-        self._finer = Correlator(_searchable(levels[-2])) if len(levels) > 1 else None
+        self._finer = Correlator(_search_image(levels[-2])) if len(levels) > 1 else None
 
     def align(self, frame: Array, *, is_rough: bool = False) -> Match:
         """`is_rough` leaves the steps at full size to the caller."""
         levels = _pyramid(frame)
-        detail = _searchable(levels[-1])
+        detail = _search_image(levels[-1])
         match = self._refine(levels, self._search(detail, 0)[1], is_rough)
         if not match.is_sure and self._finer is not None:
             matrix = np.eye(3)
-            matrix[:2, 2] = self._finer.best(_searchable(levels[-2]))[0]
+            matrix[:2, 2] = self._finer.best(_search_image(levels[-2]))[0]
             match = self._refine(levels[:-1], Fit(matrix), is_rough)
-        if match.is_sure and _is_long_shot(match, frame.shape):
+        if match.is_sure and _is_weak_and_far(match, frame.shape):
             near = self._refine(levels, Fit(np.eye(3)), is_rough)
             match = near if near.significance > 0.6 * match.significance else match
         if not match.is_sure and self.model != "translation":
@@ -108,8 +108,8 @@ class Aligner:
         return self._refine(levels[:1], fit, False) if is_doubtful else match
 
 
-def _is_long_shot(match: Match, shape: tuple[int, ...]) -> bool:
-    """A weak match far away. Among cells that look alike and fire in turn, one is easily found by chance."""
+def _is_weak_and_far(match: Match, shape: tuple[int, ...]) -> bool:
+    """Among cells that look alike and fire in turn, one is easily found by chance."""
     corners = np.array([[0, 0, 1, 1], [0, 1, 0, 1], [1, 1, 1, 1]]) * [[shape[0]], [shape[1]], [1]]
     return match.significance < 2 * SURE and np.abs(match.matrix @ corners - corners).max() > min(shape) / 8
 
@@ -120,7 +120,7 @@ def agreement(first: Array, second: Array) -> tuple[float, float]:
     if both.sum() < 16:
         return 0.0, 0.0
     first, second = (
-        _tamed(np.ascontiguousarray(image, np.float32), both, gaussian_taps(_DETAIL))
+        _normalized_detail(np.ascontiguousarray(image, np.float32), both, gaussian_taps(_DETAIL))
         for image in (first, second)
     )
     correlation = float(np.sum(first * second, dtype=float))
@@ -135,7 +135,7 @@ def agreement(first: Array, second: Array) -> tuple[float, float]:
 
 
 @kernel
-def _tamed(image: Array, both: Array, taps: Array) -> Array:
+def _normalized_detail(image: Array, both: Array, taps: Array) -> Array:
     """Its detail, of unit length, with the extremes compressed so that a few bright spots cannot make a match."""
     detail, power, length = np.empty(image.shape, np.float32), np.float32(0), np.float32(0)
     flat, values, known = detail.ravel(), image.ravel(), both.ravel()
@@ -160,7 +160,7 @@ def band_pass(image: Array) -> Array:
     return image - smooth_known(image, _DETAIL)
 
 
-def _searchable(image: Array) -> Array:
+def _search_image(image: Array) -> Array:
     """Filtered twice and trimmed, as a slope of brightness would leave a rim that matches itself."""
     rim = min(2, min(image.shape) // 16)
     detail = np.full_like(image, np.nan)

@@ -6,7 +6,7 @@ After Debes, "High-Precision Motion Estimation for Video Sequences Considering D
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
-from ...imaging.operators.details import Curvature
+from ...imaging.operators.details import Laplacian
 from ..options import option
 from .base import FilterPrior
 
@@ -15,8 +15,8 @@ from .base import FilterPrior
 class _MarkovField(FilterPrior):
     strength_factor: ClassVar[float] = 0.39
 
-    def details(self) -> Curvature:
-        return Curvature(-1 / 4)
+    def details(self) -> Laplacian:
+        return Laplacian(-1 / 4)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,8 +5,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ...imaging.operators.details import AnalysisOperator, Curvature, Differences
-from ...imaging.operators.laplacian import NinePointLaplacian
+from ...imaging.operators.details import AnalysisOperator, Differences, Laplacian, NinePointLaplacian
 from ...stack.types import Array
 from ..options import option
 from .base import FilterPrior
@@ -44,7 +43,7 @@ class Tikhonov(FilterPrior):
         return cls(diagonals=True)
 
     def details(self) -> AnalysisOperator:
-        return NinePointLaplacian() if self.diagonals else Curvature(1)
+        return NinePointLaplacian() if self.diagonals else Laplacian(1)
 
 
 @dataclass(frozen=True, kw_only=True)
