@@ -107,6 +107,23 @@ def test_a_folder_is_registered_as_the_chosen_layer_was(viewer, burst, tmp_path)
         fuse.on_folder.run(tmp_path / "in", tmp_path / "out")
 
 
+def test_a_folder_of_raw_frames_is_moved_with_its_bayer_pattern(tmp_path):
+    pytest.importorskip("napari")
+    from framefuse.plugin.work.computing import Watch
+    from framefuse.plugin.work.folders import FolderRun
+    from framefuse.plugin.work.recipe import Recipe
+
+    grey = ff.degrade(data.camera()[100:164, 200:264], 1, shifts=[(0, 0), (1, -1)])
+    raw = xr.DataArray(np.asarray(grey) * np.tile([[1, 0.5], [0.5, 0.2]], (32, 32)), dims=tuple("tyx"))
+    ff.write(tmp_path / "raw.tif", raw)
+    arguments = {"mosaic": "RGGB", "reference": 0, "defects": False}
+    FolderRun(Recipe("register", None, arguments, None, None), "{name}").run(
+        tmp_path, tmp_path / "out", Watch()
+    )
+    expected = ff.register(raw, **arguments).apply(raw, mosaic="RGGB")
+    np.testing.assert_allclose(ff.read(tmp_path / "out/raw.tif"), expected, atol=0.05)
+
+
 def test_files_of_one_name_each_get_a_result(tmp_path):
     pytest.importorskip("napari")
     from framefuse.plugin.work.computing import Watch

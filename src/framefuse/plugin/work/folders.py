@@ -96,7 +96,7 @@ class FolderRun:
         return suffix_like(source) if is_series else ".tif"
 
     def _moved(self, stack: xr.DataArray, registration: ff.Registration, arguments: Mapping[str, Any]) -> Any:
-        sensor = {name: arguments[name] for name in ARGUMENTS if name in arguments}
+        sensor = {name: arguments[name] for name in (*ARGUMENTS, "mosaic") if name in arguments}
         # As in the widget: nearest promises the exact values.
         sensor["defects"] = sensor.get("defects", True) and self.applying.get("interpolation") != "nearest"
         return registration.apply(stack, **sensor, **self.applying)
