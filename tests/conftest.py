@@ -44,6 +44,16 @@ def viewer(screen):
     viewer.close()
 
 
+@pytest.fixture(scope="module")
+def window(screen):
+    """One viewer for a whole file, since opening one is slow. Each test must leave it empty."""
+    import napari
+
+    viewer = napari.Viewer()
+    yield viewer
+    viewer.close()
+
+
 @pytest.fixture
 def framefuse_command(tmp_path, monkeypatch):
     """Runs the command line in this process, in an empty folder; gives click's result."""

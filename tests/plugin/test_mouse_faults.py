@@ -19,15 +19,6 @@ def burst():
     return np.asarray(ff.degrade(data.camera()[100:228, 200:328], 2, noise=1, shifts=SHIFTS))
 
 
-@pytest.fixture(scope="module")
-def window(screen):
-    import napari
-
-    viewer = napari.Viewer()
-    yield viewer
-    viewer.close()
-
-
 @pytest.fixture
 def viewer(window, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -32,15 +32,6 @@ def burst():
     return np.asarray(ff.degrade(data.camera()[100:228, 200:328], 2, noise=3, shifts=SHIFTS))
 
 
-@pytest.fixture(scope="module")
-def window(screen):
-    import napari
-
-    viewer = napari.Viewer()
-    yield viewer
-    viewer.close()
-
-
 @pytest.fixture
 def viewer(window):
     yield window

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from ..stack.labelled import Stack
 from ..stack.types import Array
 from ..stages.reconstruction.evidence import Evidence, Row
-from .style import AMBER, BLUE, GREEN, RED, start_afresh, style_panel
+from .style import AMBER, BLUE, GREEN, RED, count_frames, start_afresh, style_panel
 
 _SIDE = 256  # The middle of a larger still is shown, since a smaller copy would hide the detail.
 _CAVEAT = "The uncertainty is that of noise alone. It leaves out a wrong blur, fixed pattern and change in the scene."
@@ -71,7 +71,7 @@ def _draw_frames(
     if (left_out := frames[[bool(row["left_out"]) for row in rows]]).size:
         panel.plot(left_out, 0 * left_out, "x", color=RED, label="left out, wholly or in part")
     panel.set(xlabel="frame")
-    panel.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    count_frames(panel)
     panel.set_title(title, color=ink)
     panel.legend(frameon=False, labelcolor=ink, fontsize="small")
     style_panel(panel, ink)

@@ -1,3 +1,4 @@
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -6,7 +7,8 @@ import click
 import framefuse as ff
 
 from ..arguments import options, values
-from ..running.key_frame_files import still_files, write_stills
+from ..arguments.files import read_sources, say_written
+from ..arguments.region import chosen_region
 from ..running.run import run_stage
 
 
@@ -56,9 +58,33 @@ def command(keep_stills: tuple[int, str] | None, pattern: str | None, **argument
     Example:
       framefuse degrade photo.png burst.tif --scale 3 --shifts 16 --noise 2
     """
-    stills = {} if keep_stills is None else still_files(*keep_stills, arguments)
+    stills = {} if keep_stills is None else _key_frames(*keep_stills, arguments)
     # Other commands' --mosaic describes IN.
     run_stage(
         partial(ff.degrade, mosaic=pattern), may_merge_frames=arguments["interlace"] is not None, **arguments
     )
-    write_stills(stills, arguments)
+    for path, still in stills.items():
+        ff.write(path, still, overwrite=arguments["overwrite"])
+        if not arguments["quiet"]:
+            say_written(path)
+
+
+def _key_frames(every: int, prefix: str, shared: Mapping[str, Any]) -> dict[str, Any]:
+    """Each lazy key frame by its path. Raises if one could not be written, before anything is."""
+    from ...io import check_destination
+    from ...io.paths import as_path, is_numbered
+
+    stack = read_sources(shared["sources"], shared["axes"])
+    if shared["frames"] is not None:
+        stack = shared["frames"].within(stack).of(stack)
+    if (crop := chosen_region(shared["crop"], stack)) is not None:
+        stack = crop.of(stack)
+    stills = ff.keep_stills(stack, shared["scale"], every=every)
+    files = {f"{prefix}{time}.tif": still for time, still in stills.items()}
+    for path in files:
+        if is_numbered(as_path(path)):
+            raise ValueError(f"the prefix {prefix!r} is a pattern; give plain text, which the number follows")
+        check_destination(path, overwrite=shared["overwrite"], sources=shared["sources"])
+        if as_path(path).resolve() == as_path(shared["destination"]).resolve():
+            raise ValueError(f"{path} is both OUT and a key frame; choose another prefix")
+    return files

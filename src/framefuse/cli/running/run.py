@@ -1,8 +1,11 @@
 """Read, run a stage, and write with progress: the body of every subcommand that makes a stack."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
+
+import click
 
 import framefuse as ff
 
@@ -13,7 +16,6 @@ from ..arguments.masks import is_empty, read_valid
 from ..arguments.region import Region, chosen_region
 from ..arguments.sensor import sensor_files, with_sensor_read
 from ..messages import describe_shape
-from .budget import within
 from .cluster import cluster
 
 if TYPE_CHECKING:
@@ -83,7 +85,7 @@ def run_stage(
     if mask is not None and (crop or frames) and is_empty(options["valid"]):
         raise ValueError("the mask leaves no pixel usable within --crop and --frames; choose another part")
     _check_output(destination, stack, dtype, may_merge_frames)
-    budget = within(memory, on_cluster=workers is not None or scheduler is not None)
+    budget = _memory_budget(memory, on_cluster=workers is not None or scheduler is not None)
     with (
         budget,
         cluster(workers, scheduler),
@@ -112,6 +114,22 @@ def input_files(
     """All that a command reads, which no output may replace. `options` may name a dark, a flat and guides."""
     others = [*sensor_files(options or {}), *(options or {}).get("guide", ())]
     return [*sources, *filter(None, [valid]), *dict(stills).values(), *others]
+
+
+@contextmanager
+def _memory_budget(size: int | None, *, on_cluster: bool) -> Iterator[None]:
+    """`--memory`. It also limits the threads of the measuring that a stage does before anything is written."""
+    import dask
+
+    from ...stack import memory
+
+    if size is None:
+        yield
+        return
+    if on_cluster:
+        raise click.UsageError("--memory is the budget of one process; leave out --workers and --scheduler")
+    with dask.config.set({memory.KEY: size}), memory.fewer_threads():
+        yield
 
 
 def _check_output(destination: str, stack: "xr.DataArray", dtype: str | None, may_merge_frames: bool) -> None:

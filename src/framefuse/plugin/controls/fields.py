@@ -108,12 +108,7 @@ class Mosaic(ComboBox):
 
 class Effort(ComboBox):
     def __init__(self) -> None:
-        super().__init__(
-            label="Effort",
-            choices=EFFORTS,
-            value="normal",
-            tooltip="Trades time for quality.",
-        )
+        super().__init__(label="Effort", choices=EFFORTS, value="normal", tooltip="Trades time for quality.")
 
     def argument(self) -> str:
         return str(self.value)

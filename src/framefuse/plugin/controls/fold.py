@@ -1,5 +1,6 @@
 """Layout that fits a small screen."""
 
+import html
 from collections.abc import Sequence
 from typing import Any
 
@@ -54,13 +55,13 @@ def _grouped(controls: Sequence[Widget]) -> list[Widget]:
         groups[next((title for title in _GROUPS if label in _GROUPS[title]), "Method")].append(control)
     if sum(map(bool, groups.values())) < 2:
         return list(controls)
-    return [each for title, group in groups.items() if group for each in (_heading(title), *group)]
+    return [each for title, group in groups.items() if group for each in (heading(title), *group)]
 
 
-def _heading(title: str) -> Label:
-    heading = Label(value=f"<b>{title}</b>")
-    heading.native.setStyleSheet("max-width: 40em; margin-top: 6px;")
-    return heading
+def heading(title: str) -> Label:
+    label = Label(value=f"<b>{html.escape(title)}</b>")
+    label.native.setStyleSheet("max-width: 40em; margin-top: 6px;")
+    return label
 
 
 def span(widget: Widget) -> None:

@@ -7,6 +7,7 @@ from magicgui.widgets import Container, ProgressBar, PushButton, Widget
 
 from ...stack.pace import in_words
 from ..work.jobs import Job, compiler
+from .fold import row
 from .note import Note
 
 # Shorter jobs would only make the bar flicker.
@@ -32,12 +33,9 @@ class JobBar(Container):
         self.cancel_button = PushButton(text="Cancel")
         self.note = Note(_COMPILING)
         self.note.visible = False
-        row: Container[Widget] = Container(
-            widgets=[self.bar, self.cancel_button], layout="horizontal", labels=False
-        )
-        parts: list[Widget] = [self.note, row]
+        parts: list[Widget] = [self.note, row(self.bar, self.cancel_button)]
         super().__init__(widgets=parts, labels=False)
-        self.margins = row.margins = (0, 0, 0, 0)
+        self.margins = (0, 0, 0, 0)
         # What becomes of the errors and the warnings of its jobs, in place of a notification.
         self.failed: Callable[[Exception], object] | None = None
         self.warned: Callable[[str], object] | None = None

@@ -1,16 +1,15 @@
 """A stage's methods, and the chosen one's options, generated from the registry."""
 
 import dataclasses
-import html
 import math
 import typing
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Container, Label, LineEdit, SpinBox
+from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, SpinBox
 from qtpy.QtWidgets import QLabel
 
 from ...methods import registry
-from .fold import LABEL_STYLE, span
+from .fold import LABEL_STYLE, heading, span
 
 
 class MethodChooser(ComboBox):
@@ -63,10 +62,9 @@ class MethodChooser(ComboBox):
             self.option_controls.insert(0, choice)
         labels = self.option_controls.native.findChildren(QLabel)
         if len(self.option_controls):
-            heading = Label(value=f"<b>Options of {html.escape(self.value)}</b>")
-            heading.native.setStyleSheet("max-width: 40em; margin-top: 6px;")
-            self.option_controls.insert(0, heading)
-            span(heading)
+            title = heading(f"Options of {self.value}")
+            self.option_controls.insert(0, title)
+            span(title)
         for label in labels:
             label.setWordWrap(True)
             label.setStyleSheet(LABEL_STYLE)

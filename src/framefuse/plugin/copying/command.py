@@ -69,9 +69,8 @@ class _Script:
                 arguments = {**needed_arguments(registration), **arguments}
                 del arguments["registration"]
             elif arguments.get("interpolation") != "nearest":
-                arguments.setdefault(
-                    "defects", False
-                )  # Unlike `apply`, the command looks for them by default.
+                # Unlike `apply`, the command looks for defects by default.
+                arguments.setdefault("defects", False)
         sources = self.files(call.source)
         flags = [word for name, value in arguments.items() for word in self._flags(call.stage, name, value)]
         if "y" in call.cut:

@@ -11,11 +11,9 @@ from napari.layers import Image, Shapes
 
 import framefuse as ff
 
-from ...stack.guides import guide_within
 from ...stages.sensor import ARGUMENTS
-from ...stages.sensor.regions import within_region
 from ..layers.masks import in_pixels
-from .recipe import Recipe, stage_function, unpacked
+from .recipe import Recipe, arguments_within, stage_function, unpacked
 
 Region = dict[str, slice]
 
@@ -101,11 +99,7 @@ def cropped(recipe: Recipe, region: Region, time: int) -> tuple[Recipe, int]:
         reach = max(arguments.get("radius", 0), _REACH)
         cut["t"] = slice(max(time - reach, 0), time + reach + 1)
         time -= cut["t"].start
-    arguments = within_region(arguments, stack, cut["y"], cut["x"])
-    if "valid" in arguments:
-        arguments["valid"] = arguments["valid"].isel(cut, missing_dims="ignore")
-    if "guide" in arguments:
-        arguments["guide"] = guide_within(arguments["guide"], stack, cut, scale)
+    arguments = arguments_within(arguments, stack, cut)
     if "stills" in arguments:
         fine = {dim: slice(cut[dim].start * scale, cut[dim].stop * scale) for dim in "yx"}
         arguments["stills"] = {index: still.isel(fine) for index, still in arguments["stills"].items()}

@@ -52,19 +52,25 @@ def unpacked(recipe: Recipe) -> Recipe:
         recipe = replace(recipe, stack=views.copy(data=remembering(views.data)))
     if not recipe.cut:
         return recipe
-    cut, arguments = recipe.cut, dict(recipe.arguments)
-    if "y" in cut:
-        arguments = within_region(arguments, recipe.stack, cut["y"], cut["x"])
-    if "valid" in arguments:
-        arguments["valid"] = arguments["valid"].isel(cut, missing_dims="ignore")
-    if "guide" in arguments:
-        arguments["guide"] = guide_within(arguments["guide"], recipe.stack, cut, arguments["scale"])
+    cut, arguments = recipe.cut, arguments_within(recipe.arguments, recipe.stack, recipe.cut)
     if isinstance(arguments.get("reference"), int):
         arguments["reference"] -= recipe.start("t")
     # Only coordinates tell where the result lies. A still lies nowhere in time.
     placed = [dim for dim in cut if dim != "t" or "reference" not in arguments]
     bare = {dim: np.arange(recipe.stack.sizes[dim]) for dim in placed if dim not in recipe.stack.coords}
     return replace(recipe, stack=recipe.stack.assign_coords(bare).isel(cut), arguments=arguments)
+
+
+def arguments_within(arguments: dict[str, Any], stack: xr.DataArray, cut: dict[str, slice]) -> dict[str, Any]:
+    """A copy, with the dark, the flat, the mask and the guide cut like the stack."""
+    arguments = dict(arguments)
+    if "y" in cut:
+        arguments = within_region(arguments, stack, cut["y"], cut["x"])
+    if "valid" in arguments:
+        arguments["valid"] = arguments["valid"].isel(cut, missing_dims="ignore")
+    if "guide" in arguments:
+        arguments["guide"] = guide_within(arguments["guide"], stack, cut, arguments["scale"])
+    return arguments
 
 
 def stage_function(stage: str) -> Callable[..., Any]:

@@ -106,9 +106,8 @@ def save(
     was_begun = unfinished(place).exists()
 
     def report(done: int, total: int) -> None:
-        if (
-            progress is not None and done < total
-        ):  # By then the file has its name, and it is too late to stop.
+        # At the last call the file already has its name, and it is too late to cancel.
+        if progress is not None and done < total:
             progress(done, total)
 
     try:

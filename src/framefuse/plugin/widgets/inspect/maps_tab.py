@@ -4,12 +4,13 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
-from magicgui.widgets import Container, PushButton
+from magicgui.widgets import PushButton
 
 import framefuse as ff
 
 from ....stages.assessing.inspection import MAPS, explaining_map
 from ....stages.sensor import ARGUMENTS
+from ...controls.fold import row
 from ...layers.marks import place_at
 from ...results.motion_layers import Motion, add_motion
 from ...work.comparisons import error_map
@@ -44,10 +45,7 @@ class MapsTab(Tab):
         self.buttons = {kind: PushButton(text=kind.title(), tooltip=note) for kind, note in _NOTES.items()}
         self.hide_button = PushButton(text="Hide maps", tooltip="Show the layer itself again.")
         buttons = [*self.buttons.values(), self.hide_button]
-        rows = [Container(widgets=buttons[n : n + 3], layout="horizontal", labels=False) for n in (0, 3, 6)]
-        for row in rows:
-            row.margins = (0, 0, 0, 0)
-        super().__init__(owner, rows)
+        super().__init__(owner, [row(*buttons[n : n + 3]) for n in (0, 3, 6)])
         self.controls.labels = False
         for kind, button in self.buttons.items():
             button.changed.connect(partial(self.ask, kind))

@@ -12,6 +12,7 @@ from qtpy.QtCore import QEvent, QTimer
 from qtpy.QtWidgets import QComboBox, QFrame, QScrollArea, QTabWidget, QVBoxLayout, QWidget
 
 from ...controls.docking import share_a_panel
+from ...controls.fold import row
 from ...controls.help_link import HelpLink
 from ...controls.job_bar import JobBar
 from ...controls.save_button import SaveButton
@@ -63,8 +64,7 @@ class InspectWidget(QWidget):
             text="Clear", tooltip="Remove the layers that Inspect added, and show the others as they were."
         )
         self.save_result = SaveButton(viewer, self._result)
-        buttons = Container[Widget](widgets=[self.clear_button, self.help], layout="horizontal", labels=False)
-        buttons.margins = (0, 0, 0, 0)
+        self._buttons = row(self.clear_button, self.help)
         self.compare, self.maps = CompareTab(self), MapsTab(self)
         self.probe, self.plots = ProbeTab(self), PlotsTab(self)
         self.tabs = QTabWidget()
@@ -91,7 +91,7 @@ class InspectWidget(QWidget):
         layout.addWidget(scrolling, stretch=1)
         layout.addWidget(self.jobs.native)
         layout.addWidget(self.save_result.native)
-        layout.addWidget(buttons.native)
+        layout.addWidget(self._buttons.native)
         share_a_panel(self)
 
         self._chosen: Image | None = None
