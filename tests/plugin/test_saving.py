@@ -20,7 +20,7 @@ from npe2 import PluginManager, PluginManifest
 from framefuse.plugin.contributions import writer
 from framefuse.plugin.contributions.reader import read_layers
 from framefuse.plugin.copying.command import as_command
-from framefuse.plugin.copying.origins import step_of
+from framefuse.plugin.copying.provenance import step_of
 from framefuse.plugin.copying.python import as_python
 from framefuse.plugin.copying.steps import Call
 from framefuse.plugin.layers.conversion import layer_axes, layer_data, layer_stack, original_stack

@@ -45,7 +45,7 @@ def mae(
     >>> ff.metrics.mae(np.ones((2, 8, 8)), np.zeros((2, 8, 8)), per="frame").tolist()
     [1.0, 1.0]
     """
-    return _measured("mae", _absolute, result, truth, per, border, axes)
+    return _evaluate("mae", _absolute_error, result, truth, per, border, axes)
 
 
 def mse(
@@ -58,7 +58,7 @@ def mse(
     result, truth, per, border, axes
         As for `metrics.mae`.
     """
-    return _measured("mse", _squared, result, truth, per, border, axes)
+    return _evaluate("mse", _squared_error, result, truth, per, border, axes)
 
 
 def psnr(
@@ -80,7 +80,7 @@ def psnr(
         The largest possible value: by default that of the truth's integer type, or for floats the range
         that the truth spans.
     """
-    error = _measured("psnr", _squared, result, truth, per, border, axes)
+    error = _evaluate("psnr", _squared_error, result, truth, per, border, axes)
     with np.errstate(divide="ignore"):
         decibels = 20 * np.log10(peak_of(truth, peak, axes)) - 10 * np.log10(error)
     return float(decibels) if per == "stack" else decibels
@@ -102,7 +102,7 @@ def ssim(
     result, truth, peak, per, border, axes
         As for `metrics.psnr`.
     """
-    return _measured("ssim", partial(_ssim, peak_of(truth, peak, axes)), result, truth, per, border, axes)
+    return _evaluate("ssim", partial(_ssim, peak_of(truth, peak, axes)), result, truth, per, border, axes)
 
 
 def uiqi(
@@ -115,7 +115,7 @@ def uiqi(
     result, truth, per, border, axes
         As for `metrics.mae`.
     """
-    return _measured("uiqi", _uiqi, result, truth, per, border, axes)
+    return _evaluate("uiqi", _uiqi, result, truth, per, border, axes)
 
 
 def peak_of(truth: StackLike, peak: float | None, axes: str | None) -> float:
@@ -130,40 +130,40 @@ def peak_of(truth: StackLike, peak: float | None, axes: str | None) -> float:
     return float((np.nanmax(values) - np.nanmin(values)).compute()) or 1.0
 
 
-def _absolute(result: Array, truth: Array) -> Array:
+def _absolute_error(result: Array, truth: Array) -> Array:
     return np.abs(result - truth)
 
 
-def _squared(result: Array, truth: Array) -> Array:
+def _squared_error(result: Array, truth: Array) -> Array:
     return np.square(result - truth)
 
 
 def _ssim(peak: float, result: Array, truth: Array) -> Array:
-    spoiled = _spoiled(result, truth, 11)
+    incomplete = _incomplete_windows(result, truth, 11)
     pair = np.nan_to_num([result, truth])
     options = {"gaussian_weights": True, "use_sample_covariance": False, "full": True}
-    return np.where(spoiled, np.nan, structural_similarity(*pair, data_range=peak, **options)[1])
+    return np.where(incomplete, np.nan, structural_similarity(*pair, data_range=peak, **options)[1])
 
 
 def _uiqi(result: Array, truth: Array) -> Array:
-    spoiled = _spoiled(result, truth, 8)
+    incomplete = _incomplete_windows(result, truth, 8)
     x, y = np.nan_to_num([result, truth])
     mean_x, mean_y, xx, yy, xy = (ndimage.uniform_filter(part, 8) for part in (x, y, x * x, y * y, x * y))
     power = mean_x**2 + mean_y**2
     # Two flat windows, or two black ones, agree in that respect.
     tiny = 1e-11 * (xx + yy).max() + 1e-300
     structure = (2 * (xy - mean_x * mean_y) + tiny) / (xx + yy - power + tiny)
-    return np.where(spoiled, np.nan, structure * (2 * mean_x * mean_y + tiny) / (power + tiny))
+    return np.where(incomplete, np.nan, structure * (2 * mean_x * mean_y + tiny) / (power + tiny))
 
 
-def _spoiled(result: Array, truth: Array, side: int) -> Array:
+def _incomplete_windows(result: Array, truth: Array, side: int) -> Array:
     """Where a window holds a missing pixel, or leaves the frame."""
     if min(result.shape) < side:
         raise ValueError(f"frames of {result.shape} are smaller than the window of {side}; use psnr or mae")
     return ndimage.maximum_filter(np.isnan(result + truth), side, mode="constant", cval=True)
 
 
-def _measured(
+def _evaluate(
     name: str, measure: Measure, result: StackLike, truth: StackLike, per: str, border: int, axes: str | None
 ) -> Any:
     checks.one_of("per", per, ("stack", "frame", "pixel"))

@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 from ..imaging.assessment.ring_correlation import THRESHOLD
 from ..stack.types import Array
 from ..stages.assessing.assessment import Assessment
-from .style import AMBER, BLUE, GREEN, RED, start_afresh, style_panel
+from .style import AMBER, BLUE, GREEN, RED, reset_figure, style_panel
 
 
 def draw_assessment(figure: Figure, assessment: Assessment) -> None:
     """Replace what `figure` shows. Text is light or dark to suit its face colour, so set that first."""
-    ink = start_afresh(figure)
+    ink = reset_figure(figure)
     grid = figure.add_gridspec(3, 3, height_ratios=[0.3, 1, 1.1])
     verdict, details = repr(assessment).split("\n", 1)
     figure.suptitle(verdict, color=GREEN if assessment.gained else RED, weight="bold", size=13)

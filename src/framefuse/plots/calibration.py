@@ -10,7 +10,7 @@ from ..imaging.camera.noise import Noise
 from ..imaging.camera.psf import contrast_kept
 from ..stack.types import Array
 from ..stages.calibrate import Calibration
-from .style import AMBER, BLUE, start_afresh, style_panel
+from .style import AMBER, BLUE, reset_figure, style_panel
 
 
 def plot_calibration(calibration: Calibration) -> Figure:
@@ -33,7 +33,7 @@ def plot_calibration(calibration: Calibration) -> Figure:
     found: list[Any] = [calibration.psf, calibration.noise, calibration.noise_samples]
     channels = list(zip(*found, strict=True)) if isinstance(calibration.psf, list) else [tuple(found)]
     figure = Figure(figsize=(10, min(0.4 + 2.8 * len(channels), 200)), facecolor="white")
-    ink = start_afresh(figure)
+    ink = reset_figure(figure)
     rows = figure.subplots(len(channels), 3, squeeze=False, width_ratios=(2, 3, 3))
     for channel, (panels, (psf, noise, samples)) in enumerate(zip(rows, channels, strict=True)):
         _draw_psf(panels[0], psf)

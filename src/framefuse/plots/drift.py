@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ..stack.types import Array
 from ..stages.registration.points import centre_shifts
 from ..stages.registration.result import Registration
-from .style import AMBER, BLUE, GREEN, RED, count_frames, start_afresh, style_panel
+from .style import AMBER, BLUE, GREEN, RED, integer_x_ticks, reset_figure, style_panel
 
 _COLOURS = {"z": GREEN, "y": BLUE, "x": AMBER}
 _MOST_DOTS = 100
@@ -20,7 +20,7 @@ def draw_drift(figure: Figure, registration: Registration) -> None:
 
     Each position and view has its own lines. A failed frame is a gap in the motion and a cross in the quality.
     """
-    ink, failed = start_afresh(figure), registration.failed
+    ink, failed = reset_figure(figure), registration.failed
     turns = registration.model != "translation" and len(registration.shape) == 2
     panels = figure.subplots(2 + turns, sharex=True, height_ratios=[2, 1, 1][: 2 + turns])
     drift, quality = panels[0], panels[-1]
@@ -36,7 +36,7 @@ def draw_drift(figure: Figure, registration: Registration) -> None:
     quality.set(xlabel="frame", ylabel="quality", xlim=(-0.5, failed.shape[-1] - 0.5))
     quality.update_datalim([(0, 0), (0, 1)])
     quality.autoscale(axis="y")
-    count_frames(quality)
+    integer_x_ticks(quality)
     if failed.any():
         times = np.nonzero(failed)[-1]
         quality.plot(times, registration.quality[failed], "x", color=RED, mew=2, label=f"{len(times)} failed")

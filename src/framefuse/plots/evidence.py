@@ -1,4 +1,4 @@
-"""A still and what it rests on, on one page."""
+"""A still and its evidence, on one page."""
 
 import textwrap
 from typing import Any
@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from ..stack.labelled import Stack
 from ..stack.types import Array
 from ..stages.reconstruction.evidence import Evidence, Row
-from .style import AMBER, BLUE, GREEN, RED, count_frames, start_afresh, style_panel
+from .style import AMBER, BLUE, GREEN, RED, integer_x_ticks, reset_figure, style_panel
 
 _SIDE = 256  # The middle of a larger still is shown, since a smaller copy would hide the detail.
 _CAVEAT = "The uncertainty is that of noise alone. It leaves out a wrong blur, fixed pattern and change in the scene."
@@ -19,7 +19,7 @@ _CAVEAT = "The uncertainty is that of noise alone. It leaves out a wrong blur, f
 
 def draw_evidence(figure: Figure, found: Evidence, gained: bool, verdict: str, first_frame: int = 0) -> None:
     """Of several channels or planes, the middle one is drawn."""
-    ink = start_afresh(figure)
+    ink = reset_figure(figure)
     grid = figure.add_gridspec(3, 4, height_ratios=[0.2, 1.2, 1])
     figure.suptitle(textwrap.fill(verdict, 110), color=GREEN if gained else RED, weight="bold", size=13)
     header = figure.add_subplot(grid[0, :])
@@ -71,7 +71,7 @@ def _draw_frames(
     if (left_out := frames[[bool(row["left_out"]) for row in rows]]).size:
         panel.plot(left_out, 0 * left_out, "x", color=RED, label="left out, wholly or in part")
     panel.set(xlabel="frame")
-    count_frames(panel)
+    integer_x_ticks(panel)
     panel.set_title(title, color=ink)
     panel.legend(frameon=False, labelcolor=ink, fontsize="small")
     style_panel(panel, ink)

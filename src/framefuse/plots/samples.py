@@ -5,21 +5,21 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from ..stages.assessing.inspection import Samples
-from .style import BLUE, count_frames, start_afresh, style_panel
+from .style import BLUE, integer_x_ticks, reset_figure, style_panel
 
 _ROWS, _COLUMNS = 2, 4
 
 
 def draw_samples(figure: Figure, samples: Samples) -> None:
     """Replace what `figure` shows: each frame's share, and the weights within the heaviest frames."""
-    ink = start_afresh(figure)
+    ink = reset_figure(figure)
     halves = figure.add_gridspec(2, height_ratios=[1, 1.2])
     above, below = (figure.add_subfigure(halves[n], facecolor="none") for n in range(2))
     times, which = np.unique(samples.time, return_inverse=True)
     shares = above.add_subplot()
     shares.bar(times, np.bincount(which, samples.weight), color=BLUE)
     shares.set(xlabel="frame", ylabel="weight")
-    count_frames(shares)
+    integer_x_ticks(shares)
     shares.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     style_panel(shares, ink)
 

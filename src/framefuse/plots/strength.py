@@ -4,14 +4,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..imaging.optimize.cross_validation import StrengthCurve
-from .style import AMBER, BLUE, start_afresh, style_panel
+from .style import AMBER, BLUE, reset_figure, style_panel
 
 _VIEW = 20  # Strengths further than this factor from the chosen one would flatten the curve around it.
 
 
 def draw_strength(figure: Figure, *curves: StrengthCurve) -> None:
     """Replace what `figure` shows with a panel for each channel's curve. Set its face colour first."""
-    ink = start_afresh(figure)
+    ink = reset_figure(figure)
     panels = figure.subplots(len(curves), squeeze=False)[:, 0]
     for channel, (panel, curve) in enumerate(zip(panels, curves, strict=True)):
         near = (curve.strengths > curve.best / _VIEW) & (curve.strengths < curve.best * _VIEW)

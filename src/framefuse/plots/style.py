@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 BLUE, AMBER, GREEN, RED = "#3b94d9", "#e09a10", "#1fa882", "#e8505b"
 
 
-def start_afresh(figure: Figure) -> Any:
+def reset_figure(figure: Figure) -> Any:
     """Empty the figure, and give the colour for its text."""
     figure.clear()
     figure.set_layout_engine("constrained")
@@ -36,6 +36,6 @@ def style_panel(panel: Axes, ink: Any) -> None:
         axis.get_offset_text().set_color(ink)
 
 
-def count_frames(panel: Axes) -> None:
+def integer_x_ticks(panel: Axes) -> None:
     """Ticks along x at whole numbers only."""
     panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))

@@ -93,7 +93,7 @@ def unpack(
     frames = with_nan(source).swapaxes(arrangement.dimension, _ROWS)
     half = frames.shape[_ROWS] // 2
     halves = [frames[..., :half, :], frames[..., half:, :]]
-    gappy = [_spread(rows, arrangement.first_line(view)) for view, rows in enumerate(halves)]
+    gappy = [_with_missing_rows(rows, arrangement.first_line(view)) for view, rows in enumerate(halves)]
     views, options = filled(
         "stereo",
         Stack(da.concatenate(gappy, along), LAYOUT),
@@ -116,15 +116,15 @@ def unpack(
     )
 
 
-def _spread(rows: da.Array, first: int) -> da.Array:
+def _with_missing_rows(rows: da.Array, first: int) -> da.Array:
     """At full height, with NaN for the rows that are missing."""
     chunks = list(rows.chunks)
     chunks[_ROWS] = tuple(2 * size for size in chunks[_ROWS])
-    spread: da.Array = da.map_blocks(_spaced, rows, first, chunks=tuple(chunks), meta=rows._meta)
+    spread: da.Array = da.map_blocks(_interleave_nan, rows, first, chunks=tuple(chunks), meta=rows._meta)
     return spread
 
 
-def _spaced(rows: Array, first: int) -> Array:
+def _interleave_nan(rows: Array, first: int) -> Array:
     frames = rows.repeat(2, _ROWS)
     frames[..., 1 - first :: 2, :] = np.nan
     return frames

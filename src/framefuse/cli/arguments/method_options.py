@@ -88,7 +88,7 @@ def configure(method: type, settings: Sequence[str], preset: str = "default") ->
             chosen[name] = _parse(text, hints[name])
         except ValueError:
             raise click.BadParameter(
-                f"{name} takes {_spell(hints[name])}, not {text!r}", param_hint="--set"
+                f"{name} takes {_type_in_words(hints[name])}, not {text!r}", param_hint="--set"
             ) from None
     return dataclasses.replace(presets[preset], **chosen)
 
@@ -123,14 +123,14 @@ def _parse(text: str, hint: Any) -> Any:
     raise ValueError(text)
 
 
-def _spell(hint: Any) -> str:
+def _type_in_words(hint: Any) -> str:
     members = typing.get_args(hint)
     if _is_union(hint):
-        return "|".join(dict.fromkeys(map(_spell, members)))
+        return "|".join(dict.fromkeys(map(_type_in_words, members)))
     if typing.get_origin(hint) is Literal:
         return "|".join(map(str, members))
     if typing.get_origin(hint) is tuple:
-        return ",".join(map(_spell, members))
+        return ",".join(map(_type_in_words, members))
     words = {types.NoneType: "none", bool: "true|false", int: "INTEGER", float: "NUMBER", ...: "..."}
     return words.get(hint, "TEXT")
 
@@ -146,7 +146,7 @@ def _describe(stage: str) -> str:
             formatter.write_paragraph()
             rows = [
                 (
-                    f"{field.name}={_spell(hints[field.name])}",
+                    f"{field.name}={_type_in_words(hints[field.name])}",
                     " ".join(
                         [
                             field.metadata.get("help", ""),

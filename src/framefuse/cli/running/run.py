@@ -63,7 +63,7 @@ def run_stage(
     )
     stack, options = read(sources, axes), with_sensor_read(options)
     if options.get("mosaic"):
-        stack = _stating(stack, options.pop("mosaic"))
+        stack = _with_bayer_pattern(stack, options.pop("mosaic"))
     if (mask := read_valid(valid)) is not None:
         options["valid"] = mask
     if stills:
@@ -149,7 +149,7 @@ def _check_output(destination: str, stack: "xr.DataArray", dtype: str | None, ma
         warnings.filterwarnings("ignore", f".*{DARK_VIDEO}")
 
 
-def _stating(stack: "xr.DataArray", mosaic: str) -> "xr.DataArray":
+def _with_bayer_pattern(stack: "xr.DataArray", mosaic: str) -> "xr.DataArray":
     """With the pattern among its labels, so that it follows a crop."""
     from ...stack.labelled import Stack
     from ...stack.mosaic import with_pattern

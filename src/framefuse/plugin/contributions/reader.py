@@ -8,7 +8,7 @@ from ...io.format_table import without_suffix
 from ...io.input.images import SeveralImages
 from ...io.paths import as_source
 from ..layers.access import METADATA, axes_text
-from ..layers.contrast import first_look
+from ..layers.contrast import initial_display
 from ..layers.conversion import LayerData, layer_data
 
 # Of a file with more images than this, the rest get their contrast from napari, when they are first shown.
@@ -69,7 +69,7 @@ def _layer(
 ) -> LayerData:
     stack = read(paths[0] if len(paths) == 1 else paths, axes=axes, image=image, split=split)
     data, keywords, kind = layer_data(stack, name)
-    look, slider = first_look(stack) if sampled else ({}, None)
+    look, slider = initial_display(stack) if sampled else ({}, None)
     files = [str(as_source(each)) for each in paths]
     keywords["metadata"][METADATA] |= {
         "files": files,

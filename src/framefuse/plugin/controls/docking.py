@@ -16,7 +16,7 @@ def share_a_panel(widget: Any) -> None:
     widget.installEventFilter(_Arrival(widget))
 
 
-def _soon(receiver: QObject) -> None:
+def _post_event(receiver: QObject) -> None:
     """After napari has finished docking, but before Qt enlarges the window to make room."""
     QCoreApplication.postEvent(receiver, QEvent(_LATER), _HIGH_PRIORITY)
 
@@ -24,7 +24,7 @@ def _soon(receiver: QObject) -> None:
 class _Arrival(QObject):
     def eventFilter(self, watched: Any, event: Any) -> bool:
         if event.type() == QEvent.Type.ParentChange:
-            _soon(self)
+            _post_event(self)
         return False
 
     def customEvent(self, event: Any) -> None:
@@ -48,10 +48,10 @@ class _Tabs(QObject):
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
         if event.type() == QEvent.Type.ChildAdded and isinstance(watched, QMainWindow):
-            _soon(self)
+            _post_event(self)
         elif event.type() in _TOGGLES and isinstance(watched, QDockWidget):
             self._just_toggled = watched
-            _soon(self)
+            _post_event(self)
         return False
 
     def customEvent(self, event: Any) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QFileDialog
 
-from ..copying.origins import step_of
+from ..copying.provenance import step_of
 from ..copying.steps import Call, Read, Unsaved
 from ..layers.access import axes_text, files_of
 from ..layers.conversion import layer_axes

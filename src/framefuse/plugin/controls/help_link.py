@@ -83,7 +83,7 @@ class _Browser(QTextBrowser):
         super().__init__()
         self.setOpenLinks(False)
         self.anchorClicked.connect(self.follow)
-        self.sourceChanged.connect(self._dress)
+        self.sourceChanged.connect(self._restyle)
 
     def follow(self, link: QUrl) -> None:
         target = self.source().resolved(link)
@@ -93,7 +93,7 @@ class _Browser(QTextBrowser):
         self.setSource(target, QTextDocument.ResourceType.MarkdownResource)
         self.scrollToAnchor(target.fragment())
 
-    def _dress(self, page: QUrl) -> None:
+    def _restyle(self, page: QUrl) -> None:
         """Qt's Markdown gives headings no anchors, links a dark blue, and images their full size."""
         document = self.document()
         assert document is not None

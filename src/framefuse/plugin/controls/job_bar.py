@@ -11,7 +11,7 @@ from .fold import row
 from .note import Note
 
 # Shorter jobs would only make the bar flicker.
-_PATIENCE_SECONDS = 0.3
+_SHOW_AFTER_SECONDS = 0.3
 _STALLED_SECONDS = 3
 _COMPILING = "Compiling kernels. This happens only once after installing."
 
@@ -84,7 +84,7 @@ class JobBar(Container):
 
     def _show(self, job: Job) -> None:
         if job in (self.job, self._followed) and not self.is_destroyed:
-            self.visible = job.running and not job.cancelled and job.seconds > _PATIENCE_SECONDS
+            self.visible = job.running and not job.cancelled and job.seconds > _SHOW_AFTER_SECONDS
             is_compiling, left = compiler.is_busy, job.pace.left()
             self.note.say(_COMPILING if is_compiling else hours_note(job))
             if self._last_step[0] != (id(job), job.fraction):

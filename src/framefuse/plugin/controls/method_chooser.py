@@ -83,8 +83,8 @@ def _control(field: dataclasses.Field[Any], hint: Any, default: Any) -> tuple[An
         values = dict.fromkeys(
             [*([None] if None in (default, field.default) else []), *(choices or (True, False))]
         )
-        named = {_spelled(value): value for value in values}
-        control = ComboBox(choices=list(named), value=_spelled(default))
+        named = {_as_text(value): value for value in values}
+        control = ComboBox(choices=list(named), value=_as_text(default))
         return control, lambda: named[control.value]
     if hint is bool:
         control = CheckBox(value=default)
@@ -92,14 +92,14 @@ def _control(field: dataclasses.Field[Any], hint: Any, default: Any) -> tuple[An
         most = min(field.metadata.get("most", math.inf), 2**31 - 1)
         control = SpinBox(value=default, min=int(field.metadata.get("least", 0)), max=int(most))
     else:
-        control = LineEdit(value=_spelled(default))
-        return control, lambda: default if control.value == _spelled(default) else _parsed(control.value)
+        control = LineEdit(value=_as_text(default))
+        return control, lambda: default if control.value == _as_text(default) else _parsed(control.value)
     return control, lambda: control.value
 
 
-def _spelled(value: Any) -> str:
+def _as_text(value: Any) -> str:
     if isinstance(value, tuple):
-        return ", ".join(map(_spelled, value))
+        return ", ".join(map(_as_text, value))
     return "auto" if value is None else str(value)
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from magicgui.widgets import ComboBox
 
-from ..copying.origins import recorded
+from ..copying.provenance import recorded
 from ..copying.steps import Call, Step
 from ..work.recipe import recipe_of
 from .owner import OfSource

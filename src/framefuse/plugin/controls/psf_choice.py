@@ -9,7 +9,7 @@ from napari.layers import Image
 
 import framefuse as ff
 
-from ..copying.origins import step_of
+from ..copying.provenance import step_of
 from ..copying.steps import Call, Read, Step, Unsaved
 from ..layers.conversion import layer_stack
 from .fields import Blur

@@ -7,7 +7,7 @@ import xarray as xr
 from magicgui.widgets import Widget
 from napari.layers import Labels
 
-from ..copying.origins import step_of
+from ..copying.provenance import step_of
 from ..copying.steps import Call, Step, Unmarked, Unsaved
 from ..layers.access import full_data
 from ..layers.masks import RESAMPLED
@@ -38,7 +38,7 @@ def traced(recipe: Recipe, controls: Sequence[Widget]) -> Call:
             if isinstance(recipe.arguments["psf"], xr.DataArray):
                 arguments["psf"] = control.step(recipe.arguments["psf"])
         elif isinstance(control, Blur) and not control.value.strip() and "psf" in arguments:
-            arguments["psf"] = _briefly(arguments["psf"], source)
+            arguments["psf"] = _psf_as_given(arguments["psf"], source)
     if recipe.unpack is not None:
         source = Call("stereo.unpack", source, recipe.unpack)
     return Call(recipe.stage, source, arguments, recipe.cut)
@@ -67,7 +67,7 @@ def _stills(layers: Sequence[Any], stills: dict[int, Any]) -> dict[int, Step]:
     return {time: step_of(layer, stills[time]) for layer, time in zip(layers, stills, strict=True)}
 
 
-def _briefly(psf: Any, source: Step) -> Any:
+def _psf_as_given(psf: Any, source: Step) -> Any:
     """A blur that was carried along as an array, by the name that `degrade` was given."""
     if not isinstance(psf, str) and isinstance(source, Call) and source.stage == "degrade":
         return source.arguments["psf"]

@@ -19,7 +19,7 @@ _SIDE = 2048  # Of a larger plane, the middle is read.
 _MOST_VALUES = 2**25
 
 
-def first_look(stack: xr.DataArray) -> tuple[dict[str, Any], Limits | None]:
+def initial_display(stack: xr.DataArray) -> tuple[dict[str, Any], Limits | None]:
     """Keywords for the stack's layer, and how far its contrast slider should reach."""
     is_colour = bool(stack.attrs.get("rgb"))
     channels = [] if is_colour else channels_of(unlabelled(stack, None)[1])
@@ -28,7 +28,7 @@ def first_look(stack: xr.DataArray) -> tuple[dict[str, Any], Limits | None]:
     if stack.dtype == bool or (is_8_bit and (is_colour or "frame_rate" in stack.attrs)):
         return look, None
     try:
-        ends = np.array([_ends(plane) for plane in _planes(stack, is_colour) if plane.size])
+        ends = np.array([_display_percentiles(plane) for plane in _planes(stack, is_colour) if plane.size])
     except OSError:  # The frames before a damaged one can still be looked at.
         return look, None
     if not len(ends):
@@ -43,7 +43,7 @@ def first_look(stack: xr.DataArray) -> tuple[dict[str, Any], Limits | None]:
         low = min(low, 0)  # A raised black would shift the hues.
         white = 65535 if stack.dtype == np.uint16 else 1 if most <= 1.5 else 255
         high = white if white / 4 < high <= white else high
-    low, high = _own_limits(channels, low, high) or (low, high)
+    low, high = _stored_limits(channels, low, high) or (low, high)
     if stack.dtype.kind in "iu" and stack.dtype.itemsize <= 2:
         least, most = np.iinfo(stack.dtype).min, np.iinfo(stack.dtype).max
     else:  # Frames that were not read may reach further.
@@ -77,13 +77,13 @@ def _planes(stack: xr.DataArray, is_colour: bool) -> Iterator[np.ndarray]:
         yield plane[usable if nodata is None else usable & (plane != nodata)]
 
 
-def _ends(values: np.ndarray) -> np.ndarray:
+def _display_percentiles(values: np.ndarray) -> np.ndarray:
     """The least value, black, white and the greatest. A few bright spots must not darken the rest."""
     least, low, high, spots, most = np.percentile(values.astype(float), [0, 0.1, 99.9, 99.99, 100])
     return np.array([least, low, max(high, (low + spots) / 2), most])  # The spots may be all there is.
 
 
-def _own_limits(channels: list[Channel], low: float, high: float) -> Limits | None:
+def _stored_limits(channels: list[Channel], low: float, high: float) -> Limits | None:
     """The file's display range, unless it would burn the image out or leave it dark."""
     ranges = [each.limits for each in channels if each.limits]
     if not ranges or len(ranges) < len(channels):

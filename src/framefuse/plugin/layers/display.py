@@ -15,7 +15,7 @@ _CANVAS_FILLED = 0.95  # As napari's own reset of the view leaves it.
 
 
 def finish_layers(viewer: ViewerModel | None = None) -> None:
-    """See to our layers in this viewer, or in the current one, from now on."""
+    """Set the slider range and the thumbnail of our layers, present and future. Defaults to the current viewer."""
     viewer = unwrapped(napari.current_viewer() if viewer is None else viewer)
     if viewer is not None:
         guard_removal(viewer)

@@ -22,7 +22,7 @@ from ..controls.layer_controls import Mask
 from ..controls.note import Note
 from ..controls.sensor import Sensor
 from ..controls.tracing import sensor_steps
-from ..copying.origins import record, step_of
+from ..copying.provenance import record, step_of
 from ..copying.steps import Call, Loaded, Step
 from ..layers.access import axes_text
 from ..layers.conversion import layer_axes, layer_stack
@@ -231,7 +231,7 @@ class RegisterWidget(StageWidget):
 
     def _hold(self, held: _Held, origin: str) -> None:
         self._held = held
-        self.summary.value = f"{origin}: {_described(held.registration)}"
+        self.summary.value = f"{origin}: {_summary(held.registration)}"
         self._show_what_applies()
 
     def _movable_layers(self, _: Any) -> list[tuple[str, Layer]]:
@@ -245,7 +245,7 @@ class RegisterWidget(StageWidget):
         self.apply_button.enabled = self._held is not None and self.target.value is not None
 
 
-def _described(registration: ff.Registration) -> str:
+def _summary(registration: ff.Registration) -> str:
     centre = np.append((np.array(registration.shape) - 1) / 2, 1)
     moved = registration.matrices @ centre
     farthest = np.linalg.norm(moved / moved[..., -1:] - centre, axis=-1).max()

@@ -26,7 +26,7 @@ from ..controls.report import Report
 from ..controls.save_button import SaveButton, result_of
 from ..controls.source import SourceWidget
 from ..controls.tracing import traced
-from ..copying.origins import record
+from ..copying.provenance import record
 from ..copying.steps import Call
 from ..layers.access import unwrapped
 from ..layers.placement import current_position, frame_at

@@ -73,7 +73,7 @@ class SuperResolveWidget(UpscalingWidget):
         self.verdict = Verdict(self)
         self.native.layout().insertWidget(1, self.verdict.native)
         self._drawn_on: int | None = None
-        self.box.follow.changed.connect(self._lie_on_the_box)
+        self.box.follow.changed.connect(self._use_frame_of_box)
         self.output.changed.connect(self._show_what_applies)
         self.packing.changed.connect(self._show_what_applies)
         self._show_what_applies()
@@ -138,9 +138,9 @@ class SuperResolveWidget(UpscalingWidget):
         self._drawn_on = round(
             current_position(self.viewer, self.source.value, self.axes.value.strip()).get("t", 0)
         )
-        self._lie_on_the_box()
+        self._use_frame_of_box()
 
-    def _lie_on_the_box(self) -> None:
+    def _use_frame_of_box(self) -> None:
         """A followed box holds its object only in the frame that it was drawn on."""
         self.output.enabled = not self.box.follow.value
         if self.box.follow.value:

@@ -1,4 +1,4 @@
-"""What speaks for a still of Super-resolve: the verdict, its uncertainty, and its frames. Needs no Qt."""
+"""The evidence for a still of Super-resolve: the verdict, its uncertainty, and its frames. Needs no Qt."""
 
 import weakref
 from collections.abc import Callable

@@ -13,7 +13,7 @@ from ...layers.placement import transform_of
 from ...work.comparisons import baseline
 from ...work.jobs import Job
 from ...work.recipe import recipe_of
-from .subject import Subject, claim, hide_overlays
+from .subject import Subject, hide_overlays, mark_as_overlay
 from .tab import Inspector, Tab
 
 OFF, RESULT, BASELINE, SWIPE, FLICKER = "Off", "Result", "Baseline", "Swipe", "Flicker"
@@ -179,7 +179,7 @@ class CompareTab(Tab):
                 edge_width=max(width / 400, 0.5),
                 **over,
             )
-            claim(self._line)
+            mark_as_overlay(self._line)
             self.viewer.add_layer(self._line)
             self.viewer.layers.selection.active = self._subject.layer
         self._line.data = line

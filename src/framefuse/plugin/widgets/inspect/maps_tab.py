@@ -17,7 +17,7 @@ from ...work.comparisons import error_map
 from ...work.computing import remembering
 from ...work.evidence import evidence_of, has_evidence
 from ...work.jobs import Job
-from .subject import ROLE, Subject, claim, hide_overlays
+from .subject import ROLE, Subject, hide_overlays, mark_as_overlay
 from .tab import Inspector, Tab
 
 _NOTES = {
@@ -94,7 +94,7 @@ class MapsTab(Tab):
         colours, arrows = add_motion(
             self.viewer, subject.source, subject.source_axes, motion, role=(ROLE, "motion")
         )
-        claim(arrows)
+        mark_as_overlay(arrows)
         self.viewer.layers.move(self.viewer.layers.index(colours), self.viewer.layers.index(arrows))
         self.note.setText(
             f"{_NOTES['motion']} Full colour is {motion.top_speed:.2g} pixels a frame. "

@@ -16,7 +16,7 @@ from ...layers.marks import place_at
 from ...layers.placement import transform_of
 from ...work.jobs import Job
 from .chart import Chart
-from .subject import Subject, claim
+from .subject import Subject, mark_as_overlay
 from .tab import NEEDS_A_RESULT, Inspector, Tab
 
 _CLICK_SLACK = 4  # Screen pixels. A longer drag pans the view.
@@ -88,7 +88,7 @@ class ProbeTab(Tab):
         if subject.recipe is not None and subject.recipe.unpack is None:
             self._marks.insert(0, _sample_marks(subject, place, samples))
         for layer in self._marks:
-            claim(layer)
+            mark_as_overlay(layer)
             self.viewer.add_layer(layer)
             layer.editable = False
         self.viewer.layers.selection.active = subject.layer

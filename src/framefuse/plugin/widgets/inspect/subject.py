@@ -96,7 +96,7 @@ def is_overlay(layer: Layer) -> bool:
     return isinstance(role, tuple) and role[0] == ROLE
 
 
-def claim(layer: Layer) -> None:
+def mark_as_overlay(layer: Layer) -> None:
     """Note that Inspect made these points or lines."""
     layer.metadata[METADATA] = {"role": (ROLE, "mark")}
 
