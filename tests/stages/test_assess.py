@@ -9,7 +9,7 @@ import framefuse as ff
 from framefuse.cli.commands.assess import command
 from framefuse.imaging.assessment.held_out import BANDS
 from framefuse.imaging.assessment.ring_correlation import cutoff, ring_correlation
-from framefuse.stages.assess import _objection
+from framefuse.stages.assess import _negative_verdict
 
 SCENE = data.camera()[100:220, 200:320]
 
@@ -53,7 +53,7 @@ def verdict_on(still, interpolated):
     """For these squared errors of each frame, where the finer detail always helps."""
     still = np.asarray(still, float)
     squares = np.column_stack([still, *[1.1 * still] * len(BANDS), interpolated])
-    return _objection(len(still), len(still), np.ones(2), 1.0, squares) or "gained"
+    return _negative_verdict(len(still), len(still), np.ones(2), 1.0, squares) or "gained"
 
 
 @pytest.mark.parametrize(

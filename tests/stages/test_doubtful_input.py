@@ -7,7 +7,7 @@ import xarray as xr
 import framefuse as ff
 from framefuse.stack.labelled import Stack
 from framefuse.stack.survey import survey
-from framefuse.stages.assess import _objection
+from framefuse.stages.assess import _negative_verdict
 from framefuse.stages.assessing.excerpt import excerpt
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -63,7 +63,7 @@ def test_interlaced_frames_warn_until_deinterlaced(stage):
 def test_a_still_that_loses_to_interpolation_has_its_own_verdict(ratio, verdict):
     squares = np.ones((8, 6))
     squares[:, :-1] = ratio
-    assert _objection(8, 8, np.ones(2), 0.4, squares).startswith(verdict)
+    assert _negative_verdict(8, 8, np.ones(2), 0.4, squares).startswith(verdict)
 
 
 def test_negative_and_nan_mask_values_are_unusable_in_an_excerpt():

@@ -41,6 +41,23 @@ def index(name: str, value: Any, length: int) -> int:
     return whole_number(name, value, -length, length - 1) % length
 
 
+def box(
+    name: str, value: Any, shape: tuple[int, int], least: int, most: int | None = None
+) -> tuple[slice, slice]:
+    """Slices along y and x, cut to frames of `shape`. `least` and `most` limit the pixels along each side."""
+    is_pair = isinstance(value, tuple | list) and len(value) == 2
+    if not is_pair or not all(isinstance(side, slice) and side.step in (None, 1) for side in value):
+        raise ValueError(f"{name} is {value!r}; give slices along y and x, such as np.s_[40:80, 100:180]")
+    rows, cols = (range(size)[side] for side, size in zip(value, shape, strict=True))
+    if not all(least <= len(side) <= (most or math.inf) for side in (rows, cols)):
+        allowed = f"at least {least}" if most is None else f"{least} to {most}"
+        raise ValueError(
+            f"{name} holds {len(rows)} x {len(cols)} pixels of frames of {shape}; give a box that lies within "
+            f"them, with {allowed} pixels a side"
+        )
+    return slice(rows.start, rows.stop), slice(cols.start, cols.stop)
+
+
 def scale_and_offset(scale: Any, offset: Any) -> tuple[int, float]:
     scale = whole_number("scale", scale, 1, LARGEST_SCALE)
     return scale, (scale - 1) / 2 if offset is None else number("offset", offset, 0, scale - 1)

@@ -126,8 +126,8 @@ def assess(
     part = excerpt(original_samples(source, sensor.correct), frames, centre, region, channel)
     if np.isnan(part.images).all():
         raise ValueError("no pixel of the region is usable in these frames; check valid, region and centre")
-    distinct = _distinct(part.images)
-    placed, matrices = _placed(part.images[distinct], model)
+    distinct = _distinct_frames(part.images)
+    placed, matrices = _register_frames(part.images[distinct], model)
     images, times = part.images[distinct][placed], part.times[distinct][placed]
     shape = images.shape[1:]
     phases = sample_phases(matrices, shape)
@@ -173,7 +173,7 @@ def assess(
     limit = min(cutoff(frequencies, correlation), recorded if recorded < _REACHES_NYQUIST else np.inf)
     squares = known_mean(residuals.reshape(*residuals.shape[:2], -1).T ** 2).T
     spread = phase_spread(phases)
-    objection = _objection(len(distinct), len(images), spread, limit, squares)
+    objection = _negative_verdict(len(distinct), len(images), spread, limit, squares)
     limit = min(limit, 0.5 if objection else _useful_band(squares))
     size, units = pixel_size(source)
     errors = np.sqrt(known_mean(squares)).tolist()
@@ -181,7 +181,7 @@ def assess(
     report(_STEPS, _STEPS)
     return Assessment(
         gained=not objection,
-        verdict=objection or _approval(spread),
+        verdict=objection or _positive_verdict(spread),
         scale=scale,
         frames=tuple(times.tolist()),
         region=part.region,
@@ -202,7 +202,7 @@ def assess(
     )
 
 
-def _distinct(images: Array) -> list[int]:
+def _distinct_frames(images: Array) -> list[int]:
     """Without empty frames and repeats: a frame that is in both halves would predict itself."""
     first: dict[bytes, int] = {}
     for index, image in enumerate(images):
@@ -211,7 +211,7 @@ def _distinct(images: Array) -> list[int]:
     return list(first.values())
 
 
-def _placed(images: Array, model: str) -> tuple[Array, Array]:
+def _register_frames(images: Array, model: str) -> tuple[Array, Array]:
     """The frames that register, and their motion onto the first."""
     if len(images) > 1:
         with warnings.catch_warnings():
@@ -223,14 +223,15 @@ def _placed(images: Array, model: str) -> tuple[Array, Array]:
     return np.array([0]), np.eye(3)[None]
 
 
-def _objection(distinct: int, placed: int, spread: Array, limit: float, squares: Array) -> str | None:
-    frozen = "No sub-pixel motion: this is denoising and deblurring only."
+def _negative_verdict(distinct: int, placed: int, spread: Array, limit: float, squares: Array) -> str | None:
+    """Why no resolution was gained, or None if some was. `squares` has each frame's mean squared errors."""
+    no_motion = "No sub-pixel motion: this is denoising and deblurring only."
     if distinct == 1:
-        return frozen
+        return no_motion
     if placed == 1 or limit == 0:
         return "No common scene: the frames are noise, blank, or too different to match."
     if spread.max() < LEAST_SPREAD:
-        return frozen
+        return no_motion
     if placed < _LEAST_FRAMES:
         return f"No evidence: only {placed} distinct frames match, and the test needs {_LEAST_FRAMES}."
     # The errors that are reported pool all frames, so a few hazy ones can outweigh the rest. A verdict
@@ -240,13 +241,13 @@ def _objection(distinct: int, placed: int, spread: Array, limit: float, squares:
     if len(squares) < _LEAST_FRAMES:
         return "No evidence: the frames overlap too little. Try fewer frames or a larger region."
     losses = np.log(squares[:, 0] / squares[:, -1])
-    if held_out > interpolated and _is_sure(losses, _LEAST_LOSS):
+    if held_out > interpolated and _is_significant(losses, _LEAST_LOSS):
         return (
             "Worse than interpolation: the scene may change. Try fewer frames, a steadier region, or video."
         )
     if limit < 0.5 or _useful_band(squares) == BANDS[0] or held_out >= in_band:
         return "No aliasing to undo above the noise: this is denoising and deblurring only."
-    if held_out >= interpolated or not _is_sure(-losses, _LEAST_GAIN):
+    if held_out >= interpolated or not _is_significant(-losses, _LEAST_GAIN):
         return (
             "No gain: held-out frames are not predicted clearly better than by interpolation. "
             "Mask haze and change, or check the PSF and the motion model."
@@ -254,7 +255,7 @@ def _objection(distinct: int, placed: int, spread: Array, limit: float, squares:
     return None
 
 
-def _is_sure(differences: Array, least: float) -> bool:
+def _is_significant(differences: Array, least: float) -> bool:
     """Whether their mean over the frames passes both `least` and twice its standard error."""
     return bool(differences.mean() > max(2 * differences.std(ddof=1) / np.sqrt(len(differences)), least))
 
@@ -263,11 +264,11 @@ def _useful_band(squares: Array) -> float:
     """The first band beyond which detail does not surely help to predict held-out frames."""
     squares = squares[(squares > 0).all(axis=1)]
     gains = np.log(squares[:, 1:-1] / squares[:, :1])
-    doubt = 2.5 * gains.std(axis=0, ddof=1) / np.sqrt(len(gains))
-    helps = gains.mean(axis=0) > np.maximum(doubt, _LEAST_GAIN)
+    margin = 2.5 * gains.std(axis=0, ddof=1) / np.sqrt(len(gains))
+    helps = gains.mean(axis=0) > np.maximum(margin, _LEAST_GAIN)
     return np.inf if helps.all() else BANDS[int(helps.argmin())]
 
 
-def _approval(spread: Array) -> str:
+def _positive_verdict(spread: Array) -> str:
     along = f" along {'yx'[int(spread.argmax())]} only" if spread.min() < LEAST_SPREAD else ""
     return f"Resolution gained{along}: detail finer than one frame can hold predicts held-out frames."

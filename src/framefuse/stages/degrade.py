@@ -118,9 +118,9 @@ def degrade(
         if len(moves) < 2:
             raise ValueError("interlacing weaves pairs of frames; give two frames or more, or shifts")
     levels = survey(source).levels if impulse else None
-    film = _Film(scale, offset, psfs, noises, impulse, levels, seed, mosaic)  # type: ignore[arg-type]
+    camera = _SimulatedCamera(scale, offset, psfs, noises, impulse, levels, seed, mosaic)  # type: ignore[arg-type]
 
-    blur_reach = max(max(each.shape) for each in film.psfs) // 2
+    blur_reach = max(max(each.shape) for each in camera.psfs) // 2
     halo = math.ceil((blur_reach + SPLINE_REACH) / scale + np.abs(moves).max()) + 1
     tiles = cut((source.size("y") // scale, source.size("x") // scale), halo=halo, scale=scale)
     frames = Frames(Graph("degrade"), source)
@@ -130,12 +130,12 @@ def degrade(
             replace(site, tile=site.tile.finer(scale, source.frame_shape)), view, time % frames.count
         )
         index = (*site.key, view, time)
-        return frames.graph.task("film", index, film.shoot, scene, site.tile, tuple(moves[time]), index)
+        return frames.graph.task("film", index, camera.capture, scene, site.tile, tuple(moves[time]), index)
 
     options = {
         "scale": scale,
         "offset": offset,
-        **recorded(film.psfs, film.noises),
+        **recorded(camera.psfs, camera.noises),
         "impulse": impulse,
         "seed": seed,
     }
@@ -148,7 +148,7 @@ def degrade(
         source, result = without_flags(source), woven(result, interlace)
         options["interlace"], regrid["t"] = interlace, Regrid(0, 2)
     if mosaic is not None:
-        source, options["mosaic"] = _of_one_channel(source), mosaic
+        source, options["mosaic"] = _drop_channel_axis(source), mosaic
     filmed = source.result(
         result,
         "degrade",
@@ -161,14 +161,14 @@ def degrade(
     return filmed
 
 
-def _of_one_channel(source: Stack) -> Stack:
+def _drop_channel_axis(source: Stack) -> Stack:
     labels = None if source.labels is None else source.labels.isel({source.dim("c"): 0}, drop=True)
     outdated = (*source.outdated, "rgb", "channel_attrs", "channel_colors", "channel_ranges")
     return replace(source, labels=labels, axes=source.axes.replace("c", ""), outdated=outdated)
 
 
 @dataclass(frozen=True, eq=False)
-class _Film:
+class _SimulatedCamera:
     scale: int
     offset: float
     psfs: list[Array]
@@ -178,7 +178,7 @@ class _Film:
     seed: int
     mosaic: str | None
 
-    def shoot(self, scene: Array, tile: Tile, shift: tuple[float, float], index: tuple[int, ...]) -> Array:
+    def capture(self, scene: Array, tile: Tile, shift: tuple[float, float], index: tuple[int, ...]) -> Array:
         random = np.random.default_rng([self.seed, *index, 1])
         start = (self.offset + self.scale * shift[0], self.offset + self.scale * shift[1])
         frame = np.empty((len(scene), *tile.shape), np.float32)
@@ -188,7 +188,7 @@ class _Film:
                 low, high = self.levels.from_working(np.array([0, 255]))[channel, 0]
                 plane = add_impulses(plane, self.impulse, low, high, random)
             frame[channel] = plane
-        # Tiles start on even pixels.
+        # Tiles start on even pixels, so each has the frame's Bayer pattern.
         return (
             frame if self.mosaic is None else np.choose(colour_indices(self.mosaic, tile.shape), frame)[None]
         )

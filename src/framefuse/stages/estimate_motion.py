@@ -92,7 +92,7 @@ def estimate_motion(
 
     grid = chosen.grid()
     tiles = [
-        replace(tile, rows=_on_grid(tile.rows, grid), cols=_on_grid(tile.cols, grid))
+        replace(tile, rows=_align_to_grid(tile.rows, grid), cols=_align_to_grid(tile.cols, grid))
         for tile in cut(source.frame_shape, halo=chosen.halo())
     ]
     fields = frames.gather(tiles, produce, count=frames.count - 1, channels=2, convert=False)
@@ -103,7 +103,7 @@ def estimate_motion(
     return result
 
 
-def _on_grid(span: Span, grid: int) -> Span:
+def _align_to_grid(span: Span, grid: int) -> Span:
     return replace(span, start=span.start // grid * grid)
 
 

@@ -56,8 +56,8 @@ def motion_confidence(
     (1, 64, 64)
     """
     source = Stack.of(stack, axes, valid).as_mosaic(mosaic)
-    source = brightness(Sensor(dark, flat, defects, line_offset).correct(source))
     guiding = source.channel_index(channel)
+    source = brightness(Sensor(dark, flat, defects, line_offset).correct(source))
     frames, guide = guided_frames("motion_confidence", source, guiding)
     fields = Frames(frames.graph, fields_of(source, motion), name="field")
 

@@ -9,7 +9,7 @@ from ...stack import checks
 from ...stack.labelled import Stack
 from ...stack.types import Array
 
-_SIDE, LEAST_SIDE, _LARGEST_SIDE = 192, 24, 1024
+_DEFAULT_SIDE, LEAST_SIDE, _LARGEST_SIDE = 192, 24, 1024
 _MOST_FRAMES = 128
 
 
@@ -26,7 +26,12 @@ def excerpt(stack: Stack, count: int, centre: int | None, region: Any, channel: 
     count = min(checks.whole_number("frames", count, 2, _MOST_FRAMES), total)
     centre = total // 2 if centre is None else checks.index("centre", centre, total)
     start = min(max(centre - count // 2, 0), total - count)
-    rows, cols = _checked_region(region, stack.frame_shape)
+    if region is None:
+        region = [
+            slice(max(size - _DEFAULT_SIDE, 0) // 2, (size + _DEFAULT_SIDE) // 2)
+            for size in stack.frame_shape
+        ]
+    rows, cols = checks.box("region", region, stack.frame_shape, LEAST_SIDE, _LARGEST_SIDE)
     plane = {axis: stack.size(axis) // 2 for axis in "pzv"}
 
     def read(time: int, channels: slice) -> Array:
@@ -41,7 +46,7 @@ def excerpt(stack: Stack, count: int, centre: int | None, region: Any, channel: 
 
     chosen = stack.channel_index(channel)
     if chosen is None:
-        chosen = int(np.argmax([_structure(image) for image in read(centre, slice(None))]))
+        chosen = int(np.argmax([_neighbour_correlation(image) for image in read(centre, slice(None))]))
     times = np.arange(start, start + count)
     images = np.concatenate([read(int(time), slice(chosen, chosen + 1)) for time in times])
     shown = {axis: at for axis, at in {**plane, "c": chosen}.items() if stack.size(axis) > 1}
@@ -60,24 +65,9 @@ def pixel_size(stack: Stack) -> tuple[float, str]:
     return (width, str(units)) if abs(height - width) < 0.01 * width else (1.0, "px")
 
 
-def _structure(image: Array) -> float:
-    """The correlation of neighbouring pixels, which is 0 for noise."""
+def _neighbour_correlation(image: Array) -> float:
+    """Near 1 for a clear picture, 0 for noise, and -1 if every pixel is missing."""
     if np.isnan(image).all():
         return -1.0
     centred = np.nan_to_num(image - np.nanmean(image)).astype(float)
     return float(np.sum(centred[1:] * centred[:-1]) / max(np.sum(centred**2), 1e-300))
-
-
-def _checked_region(region: Any, shape: tuple[int, int]) -> tuple[slice, slice]:
-    if region is None:
-        region = [slice(max(size - _SIDE, 0) // 2, (size + _SIDE) // 2) for size in shape]
-    is_pair = isinstance(region, tuple | list) and len(region) == 2
-    if not is_pair or not all(isinstance(side, slice) and side.step in (None, 1) for side in region):
-        raise ValueError(f"region is {region!r}; give slices along y and x, such as np.s_[0:100, 50:150]")
-    rows, cols = (range(size)[side] for side, size in zip(region, shape, strict=True))
-    if not all(LEAST_SIDE <= len(side) <= _LARGEST_SIDE for side in (rows, cols)):
-        raise ValueError(
-            f"the region holds {len(rows)} x {len(cols)} pixels of frames of {shape}; "
-            f"give {LEAST_SIDE} to {_LARGEST_SIDE} pixels a side"
-        )
-    return slice(rows.start, rows.stop), slice(cols.start, cols.stop)

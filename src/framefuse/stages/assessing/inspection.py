@@ -51,7 +51,7 @@ def probe(stage: str, stack: xr.DataArray, arguments: Mapping[str, Any], place: 
     """`place` has the result's index along each of its dimensions. It computes one tile of one frame."""
     windows: list[tuple[Reconstruction, Window]] = []
     result = _rerun(
-        stage, stack, arguments, "support", lambda method: _Catcher(method=method, caught=windows)
+        stage, stack, arguments, "support", lambda method: _WindowRecorder(method=method, recorded=windows)
     )
     result.isel({dim: place.get(str(dim), 0) for dim in result.dims}).compute(
         scheduler="threads", callbacks=()
@@ -75,11 +75,11 @@ def probe(stage: str, stack: xr.DataArray, arguments: Mapping[str, Any], place: 
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Catcher(StandIn):
-    caught: list[tuple[Reconstruction, Window]] = field(compare=False)
+class _WindowRecorder(StandIn):
+    recorded: list[tuple[Reconstruction, Window]] = field(compare=False)
 
     def reconstruct(self, window: Window) -> Array:
-        self.caught.append((self.method, window))
+        self.recorded.append((self.method, window))
         return enlarged(window.frames[0], window.setup.scale)
 
 

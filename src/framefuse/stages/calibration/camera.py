@@ -17,6 +17,8 @@ from ...stack.types import Array
 from .measuring import measure
 from .optics import with_optics
 
+FULL_SCALES = [2**bits - 1 for bits in (8, 10, 12, 14)]  # Where sensors commonly saturate.
+
 
 def is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
@@ -64,7 +66,7 @@ def cameras(
     found = []
     for channel, (psf, noise) in enumerate(zip(psfs, noises, strict=True)):
         low, unit = seen.levels.low[channel].item(), seen.levels.unit[channel].item()
-        # The line that holds above the offset, which the darkest samples may lie below.
+        # The variance at `low`, extrapolated linearly even if `low` is below the camera's offset.
         variance = (noise.read**2 + noise.gain * (low - noise.offset) + rounding) / unit**2
         ceiling = (ceiling_of(stack, channel, low + 255 * unit) - 0.5 - low) / unit
         found.append(Camera(scale, offset, psf, variance, noise.gain / unit, ceiling))
@@ -79,14 +81,18 @@ def ceiling_of(stack: Stack, channel: int, brightest: float) -> float:
         return stated
     if (dtype := stack.data.dtype).kind not in "iu":
         return np.inf
-    full = [2**bits - 1 for bits in (8, 10, 12, 14) if abs(brightest - 2**bits + 1) < 0.01]
+    full = [value for value in FULL_SCALES if abs(brightest - value) < 0.01]
     return float(full[0] if full else np.iinfo(dtype).max)
 
 
 def recorded(psfs: Sequence[Array], noises: Sequence[Noise]) -> dict[str, Any]:
-    """For a result's history: one value if all channels share it, else one for each."""
-    values: dict[str, list[Any]] = {
-        "psf": [psf.round(7).tolist() for psf in psfs],
-        "noise": [asdict(noise) for noise in noises],
+    """For a result's history."""
+    return {
+        "psf": one_or_each([psf.round(7).tolist() for psf in psfs]),
+        "noise": one_or_each([asdict(noise) for noise in noises]),
     }
-    return {name: each[0] if each.count(each[0]) == len(each) else each for name, each in values.items()}
+
+
+def one_or_each(values: list[Any]) -> Any:
+    """One value if all channels share it, else the list."""
+    return values[0] if values.count(values[0]) == len(values) else values

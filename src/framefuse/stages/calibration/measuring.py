@@ -66,7 +66,7 @@ def measure(
     known_blurry: bool = False,
     rough_noise: bool = False,
 ) -> list[Measured]:
-    """Those that are None. What the frames cannot show is guessed, with a warning.
+    """Measure each PSF and noise that is None. What the frames cannot show is guessed, with a warning.
 
     `rough_noise` takes the noise from the frames' differences alone, which is far quicker.
     """
@@ -76,7 +76,7 @@ def measure(
     wanted = [
         psf is None or (noise is None and not rough_noise) for psf, noise in zip(psfs, noises, strict=True)
     ]
-    readings = _readings(seen, scale, wanted, known_blurry)
+    readings = _read_cameras(seen, scale, wanted, known_blurry)
     found = []
     for channel, (psf, noise, reading) in enumerate(zip(psfs, noises, readings, strict=True)):
         blur_range = samples = None
@@ -91,9 +91,11 @@ def measure(
     return found
 
 
-def _readings(seen: Survey, scale: int, wanted: Sequence[bool], known_blurry: bool) -> list[Reading | None]:
+def _read_cameras(
+    seen: Survey, scale: int, wanted: Sequence[bool], known_blurry: bool
+) -> list[Reading | None]:
     def read(runs: list[Array], count: int, unit: float) -> Reading | None:
-        # Bytes that span only a few grey levels are counted photons, and no picture.
+        # Bytes that span only a few grey levels are photon counts, not ordinary footage.
         is_footage = seen.white is not None and 255 * unit > seen.white / 8
         origin = Origin(known_blurry, is_footage, is_footage and seen.is_video, scale)
         return read_camera(runs, count, origin, (seen.white or 255) / 255 / unit)
@@ -133,7 +135,7 @@ def _noise(
     low, unit = seen.levels.low[channel].item(), seen.levels.unit[channel].item()
     curve = measure_noise(*([pair[n, channel] for pair in pairs] for n in (0, 1)))
     if curve is None:
-        return _in_own_units(_GUESSED_NOISE, low, unit), None
+        return _in_stack_units(_GUESSED_NOISE, low, unit), None
     noise = curve.noise
     if reading is not None and seen.mosaic is not None:
         noise = reading.corrected(curve, 1 / _mosaics(seen)[1][channel].item())
@@ -144,13 +146,13 @@ def _noise(
         noise = reading.corrected(curve, _luma_unit(seen) / unit)
     if len(pairs[0][0]) > 1 and seen.white is None and not seen.is_colour:
         noise = share_of(noise, unshared([pair[0] for pair in pairs], channel, noise))
-    return _in_own_units(noise, low, unit), np.stack(
+    return _in_stack_units(noise, low, unit), np.stack(
         [low + unit * curve.values, unit * curve.variances**0.5], 1
     )
 
 
-def _in_own_units(noise: Noise, low: float, unit: float) -> Noise:
-    """Frames show only the line, not where shot noise starts on it. So the offset is 0 wherever the line allows."""
+def _in_stack_units(noise: Noise, low: float, unit: float) -> Noise:
+    """Variance against value is a straight line, which many offsets fit. An offset of 0 is taken if it does."""
     read, gain, offset = noise.read * unit, noise.gain * unit, low + noise.offset * unit
     if not gain or 0 <= gain * offset <= read**2:
         return Noise((read**2 - gain * offset) ** 0.5, gain)

@@ -10,6 +10,7 @@ from dask.task_spec import TaskRef
 
 from ...imaging.camera.colours import Mosaic
 from ...imaging.motion.following import cut_out, follow_box
+from ...stack import checks
 from ...stack.graph import Frames, Graph, Site
 from ...stack.labelled import Stack
 from ...stack.mosaic import pattern_from
@@ -24,16 +25,7 @@ _BATCH_PIXELS = 2**24
 
 
 def checked_box(follow: Any, shape: tuple[int, int]) -> tuple[slice, slice]:
-    is_pair = isinstance(follow, tuple | list) and len(follow) == 2
-    if not is_pair or not all(isinstance(side, slice) and side.step in (None, 1) for side in follow):
-        raise ValueError(f"follow is {follow!r}; give slices along y and x, such as np.s_[40:60, 100:180]")
-    rows, cols = (range(size)[side] for side, size in zip(follow, shape, strict=True))
-    if min(len(rows), len(cols)) < _LEAST_SIDE:
-        raise ValueError(
-            f"follow holds {len(rows)} x {len(cols)} pixels of frames of {shape}; give a box that lies within "
-            f"them, with at least {_LEAST_SIDE} pixels a side"
-        )
-    return slice(rows.start, rows.stop), slice(cols.start, cols.stop)
+    return checks.box("follow", follow, shape, _LEAST_SIDE)
 
 
 def followed(job: Job, box: tuple[slice, slice], reference: int) -> Job:

@@ -31,14 +31,14 @@ def deconvolved(source: Stack, method: RichardsonLucy, psf: Any, noise: Any, sen
     given_psfs, given_noises = volume_psfs(psf, source), camera.channel_noises(noise, source.size("c"))
     source = sensor.correct(source)
     seen = survey(source)
-    psfs = _completed(given_psfs, source, seen)
+    psfs = _resolve_auto_psfs(given_psfs, source, seen)
     noises = [_camera_noise(seen, channel, given) for channel, given in enumerate(given_noises)]
     solvers = [
         Deconvolver(each.values, own, unit.item(), method.edges)
         for each, own, unit in zip(psfs, noises, seen.levels.unit, strict=True)
     ]
     counts = [
-        method.iterations or solver.best_iterations(_sample(source, channel, len(solver.psf) > 1))
+        method.iterations or solver.best_iterations(_brightest_region(source, channel, len(solver.psf) > 1))
         for channel, solver in enumerate(solvers)
     ]
     functions = [partial(solver.deconvolve, iterations=n) for solver, n in zip(solvers, counts, strict=True)]
@@ -46,19 +46,15 @@ def deconvolved(source: Stack, method: RichardsonLucy, psf: Any, noise: Any, sen
     options = {
         "method": "richardson-lucy",
         "method_options": dataclasses.asdict(method),
-        "iterations": _one_or_each(counts),
-        "psf": _one_or_each([each.record for each in psfs]),
-        "noise": _one_or_each([dataclasses.asdict(each) for each in noises]),
+        "iterations": camera.one_or_each(counts),
+        "psf": camera.one_or_each([each.record for each in psfs]),
+        "noise": camera.one_or_each([dataclasses.asdict(each) for each in noises]),
     }
     return source.result(map_volumes("restore", source, functions, halo), "restore", options)
 
 
-def _one_or_each(values: list[Any]) -> Any:
-    return values[0] if values.count(values[0]) == len(values) else values
-
-
-def _completed(given: Sequence[Psf | None], source: Stack, seen: Survey) -> list[Psf]:
-    """Those that are "auto" are 2-D: what `fuse` recorded, or else measured."""
+def _resolve_auto_psfs(given: Sequence[Psf | None], source: Stack, seen: Survey) -> list[Psf]:
+    """Each "auto" becomes a 2-D PSF: the one that `fuse` recorded, or else a measured one."""
     known = [
         fused if own is None else own.values[0] for own, fused in zip(given, fused_psfs(source), strict=True)
     ]
@@ -77,10 +73,10 @@ def _camera_noise(seen: Survey, channel: int, given: Noise | None) -> Noise:
     noise = given or Noise()
     if given is None and (curve := measure_noise(planes)) is not None:
         read, gain = unit * curve.noise.read, unit * curve.noise.gain
-        silent = low + unit * curve.noise.offset - read**2 / gain if gain else 0
-        noise = Noise(0, gain, max(min(silent, darkest), 0))
-        if gain and silent < 0:
-            noise = Noise(np.sqrt(-silent * gain), gain)
+        zero_variance = low + unit * curve.noise.offset - read**2 / gain if gain else 0
+        noise = Noise(0, gain, max(min(zero_variance, darkest), 0))
+        if gain and zero_variance < 0:
+            noise = Noise(np.sqrt(-zero_variance * gain), gain)
         elif not gain and low < 0:  # Only values below zero need read noise to explain them.
             noise = Noise(read)
     if darkest < noise.offset - 2 * max(noise.read, unit):
@@ -100,7 +96,7 @@ def _darkest(plane: Array) -> float:
     return float(np.fmin.reduce(means, axis=None, initial=np.inf))
 
 
-def _sample(source: Stack, channel: int, is_deep: bool) -> Array:
+def _brightest_region(source: Stack, channel: int, is_deep: bool) -> Array:
     """The part with most light, at the middle of the series; or elsewhere if that is blank."""
     shape, counts = [source.size(axis) for axis in "zyx"], [source.size(axis) for axis in "pvt"]
     sides = np.minimum(_SAMPLE if is_deep else _PLANE_SAMPLE, shape)

@@ -53,11 +53,11 @@ def described_microscope(text: str, stack: Stack, channel: int) -> tuple[Microsc
             f"as '{name}:{','.join(_FIELDS[:5])}' (a number left blank is taken from the stack)"
         )
     # As a ratio, since the user's wavelength may be in another unit than the file's.
-    shone, emitted = (
+    excitation_nm, emission_nm = (
         per_channel(optics.get(key), channel_names(stack), stack.size("c"))[channel]
         for key in ("excitation_nm", "emission_nm")
     )
-    excitation = emission * (shone / emitted if shone and emitted else _EXCITATION)
+    excitation = emission * (excitation_nm / emission_nm if excitation_nm and emission_nm else _EXCITATION)
     pinhole = _positive(given[5] or 1, "PINHOLE") if is_confocal else None
     return Microscope(emission, aperture, index, excitation, pinhole), pixel, _positive(step, "STEP")
 

@@ -78,10 +78,10 @@ def _channel_psf(spec: Any, stack: Stack, channel: int) -> Psf | None:
         return Psf(microscope.psf(pixel, step, stack.size("z")), optics)
     if np.ndim(spec) < 2:
         return Psf.of_plane(as_psf(with_optics(spec, stack, channel, 1), 1))
-    return Psf(_on_voxels(spec, stack))
+    return Psf(_resample_to_voxels(spec, stack))
 
 
-def _on_voxels(spec: Any, stack: Stack) -> Array:
+def _resample_to_voxels(spec: Any, stack: Stack) -> Array:
     if np.ndim(spec) > 3:
         raise ValueError(
             f"a channel's psf has shape {np.shape(spec)}; give one plane, or one volume (z, y, x)"
@@ -100,12 +100,14 @@ def _on_voxels(spec: Any, stack: Stack) -> Array:
         )
     steps = dict.fromkeys("zyx", 1.0)
     if isinstance(spec, xr.DataArray):
-        steps |= {axis: _step(spec, dim, stack, axis) for axis, dim in zip(axes, spec.dims, strict=True)}
+        steps |= {
+            axis: _relative_spacing(spec, dim, stack, axis) for axis, dim in zip(axes, spec.dims, strict=True)
+        }
     _warn_if_off_centre(values)
     return resampled(values, list(steps.values()), (stack.size("z") - 1, LARGEST // 2, LARGEST // 2))
 
 
-def _step(psf: xr.DataArray, dim: Any, stack: Stack, axis: str) -> float:
+def _relative_spacing(psf: xr.DataArray, dim: Any, stack: Stack, axis: str) -> float:
     """The stack's spacing, in the PSF's voxels."""
     own, wanted = step_in_microns(psf, dim), step_in_microns(stack.labels, stack.dim(axis))
     if own and not wanted and axis == "z":

@@ -48,13 +48,13 @@ def regularized(
 ) -> StackLike:
     given = _channel_strengths(strength, source.size("c"))
     if "gcv" in given:
-        linear_prior(prior)
-    held = _channel_constraints(constrained, given)
+        linear_prior(prior)  # Refuses a prior that is not quadratic.
+    constraints = _channel_constraints(constrained, given)
     sharp = KeyFrames.checked(stills, source, 1)
     source, found = calibrated(source, psf, noise, sensor)
     strengths = [found.strength(channel, prior, value) for channel, value in enumerate(given)]
     frames = Frames(Graph("restore"), source, found.seen.levels)
-    solve = partial(_restore_frame, found.cameras, prior, strengths, held)
+    solve = partial(_restore_frame, found.cameras, prior, strengths, constraints)
 
     def produce(site: Site, view: int, time: int) -> TaskRef:
         frame, nearest = frames.at(site, view, time), sharp.around(frames, site, view, time)
@@ -66,8 +66,8 @@ def regularized(
         "method": "regularized",
         "prior": registry.name_of("prior", prior),
         "prior_options": dataclasses.asdict(prior),
-        "strength": strengths[0] if len(set(strengths)) == 1 else strengths,
-        "constrained": held[0] if len(set(held)) == 1 else held,
+        "strength": camera.one_or_each(strengths),
+        "constrained": camera.one_or_each(constraints),
         "psf": found.recorded_psf,
         **({"stills": sharp.times} if sharp.times else {}),
     }
@@ -157,16 +157,18 @@ def _restore_frame(
     cameras: Sequence[Camera],
     prior: Prior,
     strengths: Sequence[float],
-    held: Sequence[bool],
+    constraints: Sequence[bool],
     frame: Array,
     stills: Sequence[Still],
 ) -> Array:
-    alone = np.stack(
+    deblurred = np.stack(
         [
             deblur_constrained(plane, each, prior, strength)
-            if is_held
+            if is_constrained
             else deblur(plane, each.psf, prior, strength=strength, variance=each.typical_variance)
-            for plane, each, strength, is_held in zip(frame, cameras, strengths, held, strict=True)
+            for plane, each, strength, is_constrained in zip(
+                frame, cameras, strengths, constraints, strict=True
+            )
         ]
     )
-    return sharpened(frame, alone, stills, cameras) if stills else alone
+    return sharpened(frame, deblurred, stills, cameras) if stills else deblurred

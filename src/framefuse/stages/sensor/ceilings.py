@@ -10,10 +10,10 @@ from ...stack.labelled import Stack
 from ...stack.survey import spaced_indices
 from ...stack.tiles import Tile, cut
 from ...stack.types import Array
+from ..calibration.camera import FULL_SCALES
 
 _FRAMES = 3  # The first, a middle one and the last, which the sensor was studied on too.
 _MOST_TILES = 16
-_FULL_SCALES = [2**bits - 1 for bits in (8, 10, 12, 14)]
 
 
 def corrected_ceilings(stack: Stack, corrections: Sequence[Correction]) -> list[float]:
@@ -43,8 +43,8 @@ def corrected_ceilings(stack: Stack, corrections: Sequence[Correction]) -> list[
     brightest = stored.max(axis=0)
     if (stated := stack.stated_ceiling(brightest.max())) is not None:
         return np.where(stored >= stated, lowest - (stored.clip(min=0) - stated), np.inf).min(axis=0).tolist()
-    is_whole = stack.data.dtype.kind in "iu"
-    is_full = np.isin(brightest, [*_FULL_SCALES, np.iinfo(stack.data.dtype).max] if is_whole else [])
+    is_integer = stack.data.dtype.kind in "iu"
+    is_full = np.isin(brightest, [*FULL_SCALES, np.iinfo(stack.data.dtype).max] if is_integer else [])
     return np.where(is_full, np.where(stored == brightest, lowest, np.inf).min(axis=0), np.inf).tolist()
 
 

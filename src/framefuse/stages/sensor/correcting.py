@@ -66,15 +66,15 @@ class Sensor:
             given = Correction(_of_view(darks, view), _of_view(gains, view), step=2 if source.mosaic else 1)
             is_studied = defects or line_offset == "auto"
             found = Findings.of(source, view, given, defects=defects) if is_studied else Findings()
-            _report(found, source, line_offset)
-            corrections.append(replace(_completed(given, found, line_offset), leaves_gaps=leaves_gaps))
-            records.append(_record(given, found, corrections[-1].line_offset))
+            _warn_of_findings(found, source, line_offset)
+            corrections.append(replace(_with_findings(given, found, line_offset), leaves_gaps=leaves_gaps))
+            records.append(_history_record(given, found, corrections[-1].line_offset))
         if all(each.is_empty for each in corrections):
             return source
         record = records[0] if records.count(records[0]) == len(records) else {"views": records}
         earlier = {} if source.corrected is None else source.corrected.record
         done = Corrected(source.stored_dtype, corrected_ceilings(source, corrections), earlier | record)
-        return replace(source, data=_lazily(source, corrections), valid=None, corrected=done)
+        return replace(source, data=_corrected_data(source, corrections), valid=None, corrected=done)
 
 
 ARGUMENTS = tuple(field.name for field in fields(Sensor))
@@ -106,7 +106,7 @@ def _warn_if_done_before(source: Stack, given: Mapping[str, Any]) -> None:
             )
 
 
-def _completed(given: Correction, found: Findings, line_offset: float | str | None) -> Correction:
+def _with_findings(given: Correction, found: Findings, line_offset: float | str | None) -> Correction:
     gain = given.gain
     if found.dust is not None:
         gain = found.dust.transmission[None] * (np.float32(1) if gain is None else gain)
@@ -116,7 +116,7 @@ def _completed(given: Correction, found: Findings, line_offset: float | str | No
     return replace(given, gain=gain, hot_pixels=found.hot_pixels, line_offset=line_offset or 0.0)
 
 
-def _record(given: Correction, found: Findings, line_offset: float) -> dict[str, Any]:
+def _history_record(given: Correction, found: Findings, line_offset: float) -> dict[str, Any]:
     record: dict[str, Any] = {}
     if given.dark is not None:
         record["dark"] = float(np.nanmean(given.dark))
@@ -131,7 +131,7 @@ def _record(given: Correction, found: Findings, line_offset: float) -> dict[str,
     return record
 
 
-def _report(found: Findings, source: Stack, line_offset: float | str | None) -> None:
+def _warn_of_findings(found: Findings, source: Stack, line_offset: float | str | None) -> None:
     if found.is_mosaic and source.as_mosaic(None).mosaic is None:
         _warn(
             "the frames look like an undecoded Bayer mosaic, whose pattern will hold the motion back and be "
@@ -165,7 +165,7 @@ def _warn(message: str) -> None:
     warnings.warn(message, stacklevel=2)
 
 
-def _lazily(source: Stack, corrections: Sequence[Correction]) -> da.Array:
+def _corrected_data(source: Stack, corrections: Sequence[Correction]) -> da.Array:
     frames = Frames(Graph("sensor"), source)
 
     def produce(site: Site, view: int, time: int) -> TaskRef:

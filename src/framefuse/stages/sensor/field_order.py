@@ -52,7 +52,7 @@ def woven(frames: da.Array, order: str) -> da.Array:
 
 
 def is_flagged_interlaced(source: Stack) -> bool:
-    """It goes by the flags of a few frames."""
+    """Whether any of a few frames, spread over the series, is flagged as interlaced."""
     if source.labels is None or COORDINATE not in source.labels.coords:
         return False
     rows = source.labels[source.dim("y")].values
@@ -93,22 +93,22 @@ class _Detector:
         times = spaced_indices(frames.count, _SAMPLES)
         found = frames.graph.compute([detector.evidence(site, 0, time) for time in times])
         usual = commonest_order([seen if seen in FLAGS else flag for seen, flag in found])
-        return replace(detector, usual=usual, has_warned=any(_warn_if_at_odds(*pair) for pair in found))
+        return replace(detector, usual=usual, has_warned=any(_warn_of_wrong_flag(*pair) for pair in found))
 
     def evidence(self, site: Site, view: int, time: int) -> TaskRef:
         """How a frame looks, and its flag."""
         graph = self.frames.graph
-        around = [self._looks(site, view, t) for t in (time - 1, time + 1) if 0 <= t < self.frames.count]
+        around = [self._appearance(site, view, t) for t in (time - 1, time + 1) if 0 <= t < self.frames.count]
         flag = None if self.flags is None else graph.region("flag", (time,), self.flags, [time])
-        own = self._looks(site, view, time)
+        own = self._appearance(site, view, time)
         return graph.task("evidence", (*site.key, view, time), _evidence, own, around, flag)
 
-    def _looks(self, site: Site, view: int, time: int) -> TaskRef:
+    def _appearance(self, site: Site, view: int, time: int) -> TaskRef:
         frames = self.frames
         near = [
             frames.at(site, view, t) if 0 <= t < frames.count else None for t in range(time - 1, time + 2)
         ]
-        return frames.graph.task("looks", (*site.key, view, time), _judged, near)
+        return frames.graph.task("looks", (*site.key, view, time), _judge_frame, near)
 
     def scan(self, site: Site, view: int, time: int) -> TaskRef:
         evidence, index = self.evidence(site, view, time), (*site.key, view, time)
@@ -126,7 +126,7 @@ def _flags(source: Stack) -> da.Array | None:
     return da.atleast_1d(da.asarray(flags.data))
 
 
-def _judged(near: list[Any]) -> str:
+def _judge_frame(near: list[Any]) -> str:
     levels = Levels.measure([frame[:, ::3, ::3] for frame in near if frame is not None])
     before, own, after = (None if frame is None else levels.to_working(frame).mean(axis=0) for frame in near)
     assert own is not None
@@ -142,11 +142,11 @@ def _evidence(seen: str, around: list[str], flag: Array | None) -> tuple[str, st
 
 def _scan(evidence: tuple[str, str | None], usual: str, has_warned: bool) -> str:
     if not has_warned:
-        _warn_if_at_odds(*evidence)
+        _warn_of_wrong_flag(*evidence)
     return settle_scan(*evidence, usual)
 
 
-def _warn_if_at_odds(seen: str, flag: str | None) -> bool:
+def _warn_of_wrong_flag(seen: str, flag: str | None) -> bool:
     if flag is None or seen not in FLAGS or seen == flag:
         return False
     warnings.warn(

@@ -22,14 +22,16 @@ def brightness(source: Stack) -> Stack:
     frames = Frames(Graph("brightness"), source)
 
     def produce(site: Site, view: int, time: int) -> TaskRef:
-        return frames.graph.task("blend", (*site.key, view, time), _blended, frames.at(site, view, time))
+        return frames.graph.task(
+            "blend", (*site.key, view, time), _binomial_blur, frames.at(site, view, time)
+        )
 
     data = frames.gather(cut(source.frame_shape, halo=1), produce)
     return replace(source.as_mosaic(False), data=data, valid=None)
 
 
-def _blended(frame: Array) -> Array:
-    # This border keeps the pattern. A missing pixel spreads, since the others' mean would have its colour missing.
+def _binomial_blur(frame: Array) -> Array:
+    # This kind of border continues the Bayer pattern. NaN spreads on purpose: a mean without one colour is biased.
     grey = cv2.sepFilter2D(frame[0], -1, _BINOMIAL, _BINOMIAL, borderType=cv2.BORDER_REFLECT_101)
     return grey[None].astype(np.float32, copy=False)
 

@@ -25,7 +25,7 @@ _MOST_PIXELS = 2**26
 
 
 @dataclass(frozen=True, eq=False)
-class _Part:
+class _Summary:
     patches: Array
     overview: Array
     middle: Array | None
@@ -43,21 +43,21 @@ class Sample:
 
     @classmethod
     def read(cls, stack: Stack, view: int, correction: Correction) -> "Sample":
-        """After `correction`."""
+        """Read a few frames, with `correction` applied to each."""
         tiles = cut(stack.frame_shape, halo=hot_pixels.REACH)
         centre = tuple(last // 2 for last in tiles[-1].index)
         pixels = stack.size("y") * stack.size("x")
         if pixels > _MOST_PIXELS:
             tiles = [tile for tile in tiles if tile.index == centre]
         binning = next((side for side in (1, 2, 4) if pixels <= side**2 * _OVERVIEW_PIXELS), 8)
-        binning = max(binning, correction.step)  # A mosaic's cells show no pattern.
-        places = _places(stack)
+        binning = max(binning, correction.step)  # Binning by whole Bayer cells hides the pattern.
+        places = _frame_indices(stack)
         screened = [places[n] for n in spaced_indices(len(places), _SCREENED)]
         batch = max(_BATCH_PIXELS // (pixels * stack.size("c")), 1)
 
         # Frames that fit one batch are read once. Otherwise the few that are screened are read twice.
         suspects: list[Any] = []
-        parts: list[list[_Part]] = [[] for _ in tiles]
+        parts: list[list[_Summary]] = [[] for _ in tiles]
         for first in range(0, len(places), batch):
             frames, jobs = Frames(Graph("sensor"), stack), []
             for n, tile in enumerate(tiles):
@@ -65,7 +65,9 @@ class Sample:
                     [frames.at(Site(position, depth, tile), view, time) for position, time, depth in chosen]
                     for chosen in (places[first : first + batch], [] if suspects else screened)
                 )
-                keep = partial(_kept, tile, correction, binning, tile.index == centre, screened == places)
+                keep = partial(
+                    _summarize_tile, tile, correction, binning, tile.index == centre, screened == places
+                )
                 jobs.append(
                     frames.graph.task("keep", (n,), keep, own, screen, suspects[n] if suspects else None)
                 )
@@ -77,13 +79,15 @@ class Sample:
                 [np.add(own, (0, *tile.origin)) for own, tile in zip(suspects, tiles, strict=True)]
             ),
             [np.stack([part.patches for part in own]) for own in parts],
-            [] if pixels > _MOST_PIXELS else [_joined(own, tiles) for own in zip(*parts, strict=True)],
+            []
+            if pixels > _MOST_PIXELS
+            else [_stitch_overview(own, tiles) for own in zip(*parts, strict=True)],
             binning,
             [part.middle for own in parts for part in own if part.middle is not None],
         )
 
 
-def _places(stack: Stack) -> list[tuple[int, ...]]:
+def _frame_indices(stack: Stack) -> list[tuple[int, ...]]:
     """The position, time and depth of each frame to read."""
     positions, times, depths = counts = [stack.size(axis) for axis in "ptz"]
     if times >= ENOUGH_TIMES:
@@ -92,7 +96,7 @@ def _places(stack: Stack) -> list[tuple[int, ...]]:
     return [tuple(map(int, np.unravel_index(number, counts))) for number in numbers]
 
 
-def _kept(
+def _summarize_tile(
     tile: Tile,
     correction: Correction,
     binning: int,
@@ -101,9 +105,11 @@ def _kept(
     frames: Sequence[Array],
     screened: Sequence[Array],
     suspects: Array | None,
-) -> tuple[Array, list[_Part]]:
+) -> tuple[Array, list[_Summary]]:
     suspects = _suspects(screened, tile, correction, is_short) if suspects is None else suspects
-    return suspects, [_part(frame, tile, correction, suspects, binning, is_middle) for frame in frames]
+    return suspects, [
+        _summarize_frame(frame, tile, correction, suspects, binning, is_middle) for frame in frames
+    ]
 
 
 def _suspects(frames: Sequence[Array], tile: Tile, correction: Correction, is_short: bool) -> Array:
@@ -114,9 +120,9 @@ def _suspects(frames: Sequence[Array], tile: Tile, correction: Correction, is_sh
     return found[inside.all(axis=1)]
 
 
-def _part(
+def _summarize_frame(
     frame: Array, tile: Tile, correction: Correction, suspects: Array, binning: int, is_middle: bool
-) -> _Part:
+) -> _Summary:
     frame = correction(frame, tile.origin)
     grey = tile.trim(frame[0] if len(frame) == 1 else frame.mean(axis=0))
     rows, cols = (size // binning for size in grey.shape)
@@ -128,9 +134,9 @@ def _part(
     top, left = (max(size - _MIDDLE_SIDE, 0) // 4 * 2 for size in grey.shape)
     middle = grey[top : top + _MIDDLE_SIDE, left : left + _MIDDLE_SIDE].copy() if is_middle else None
     frame = frame if correction.step == 1 else hot_pixels.without_pattern(frame)
-    return _Part(hot_pixels.patches(frame, suspects), overview, middle)
+    return _Summary(hot_pixels.patches(frame, suspects), overview, middle)
 
 
-def _joined(parts: Sequence[_Part], tiles: Sequence[Tile]) -> Array:
+def _stitch_overview(parts: Sequence[_Summary], tiles: Sequence[Tile]) -> Array:
     across = tiles[-1].index[1] + 1
     return np.block([[part.overview for part in parts[n : n + across]] for n in range(0, len(parts), across)])
