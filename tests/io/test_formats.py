@@ -11,6 +11,7 @@ import zarr
 
 import framefuse as ff
 from framefuse.io import format_table as formats
+from framefuse.io.input.foreign import stored_at
 from framefuse.io.labels.layout import Coordinate, Layout, spaced
 from framefuse.io.labels.record import to_record, with_record
 
@@ -115,3 +116,9 @@ def test_own_fields_win_only_where_they_were_changed(axis, own, wins):
     expected = own if wins else RECORDED.coords[axis]
     assert found.coords[axis].values.tolist() == pytest.approx(expected.values.tolist())
     assert found.attrs == RECORDED.attrs
+
+
+def test_zarr_objects_without_a_store_are_not_taken_for_files(tmp_path):
+    array = zarr.create_array(tmp_path / "a.zarr", shape=(8, 8), dtype="u1")
+    assert stored_at(array) == tmp_path / "a.zarr"
+    assert [stored_at(each) for each in (array.metadata, array.store, array.attrs)] == [None] * 3

@@ -16,6 +16,7 @@ from click.testing import CliRunner
 
 from framefuse.cli.app import app
 from framefuse.io import read, write
+from framefuse.io.format_table import holds_video
 
 
 def pixels(*shape, dtype="uint16"):
@@ -388,6 +389,8 @@ def test_deltavision(tmp_path, order, sequence, axes):
     assert_holds(stack := read(path), axes + "yx", data)
     assert [step(stack, axis) for axis in "tzx"] == [(2.5, "s"), (0.2, "µm"), (0.08, "µm")]
     assert stack.optics == {"emission_nm": {"435 nm": 435, "528 nm": 528}}
+    (tmp_path / "tape.dv").write_bytes(b"\x1f\x07\x00" + bytes(range(200)))
+    assert [holds_video(tmp_path / name) for name in ("a.dv", "tape.dv", "gone.dv")] == [False, True, True]
     (tmp_path / "cut.dv").write_bytes(path.read_bytes()[:-1])
     with pytest.raises(OSError, match="truncated"):
         read(tmp_path / "cut.dv")

@@ -182,6 +182,16 @@ def recognised(path: Path) -> bool:
     return format_to_read(path) is not None or (path.is_file() and _by_contents(path) is not None)
 
 
+def holds_video(path: Path) -> bool:
+    """By the suffix, unless the first bytes are of another format: DeltaVision shares .dv with video."""
+    if format_to_read(path) is not VIDEO:
+        return False
+    try:
+        return _by_contents(path) in (VIDEO, None)
+    except OSError:
+        return True
+
+
 def open_file(path: Path, request: Request | None = None) -> Reader:
     if not isinstance(path, Url) and path.stat().st_size == 0:
         raise OSError(f"{path} is empty (0 bytes); copy or export it again")

@@ -9,7 +9,7 @@ from ...stack.arrays import Borrowed
 
 
 def foreign_files(stack: Any) -> list[Path]:
-    """Of a memory map, Zarr, or xarray's own lazy readers."""
+    """The files of any memory maps, Zarr arrays and lazy xarray readers that the stack reads."""
     data = getattr(stack, "data", None) if hasattr(stack, "dims") else stack
     nodes = dict(graph).values() if (graph := getattr(data, "dask", None)) is not None else [data]
     places = [stored_at(getattr(node, "value", node)) for node in nodes]
@@ -18,9 +18,11 @@ def foreign_files(stack: Any) -> list[Path]:
 
 
 def stored_at(array: Any) -> Path | None:
+    """The file of a memory map, or the folder of a Zarr array or group. None for any other object."""
     array = array.array if isinstance(array, Borrowed) else array
     if isinstance(array, np.memmap):
         return Path(array.filename) if array.filename else None
-    if type(array).__module__.startswith("zarr.") and (root := getattr(array.store, "root", None)):
+    store = getattr(array, "store", None) if type(array).__module__.startswith("zarr.") else None
+    if root := getattr(store, "root", None):
         return Path(root).absolute() / array.path
     return None

@@ -13,7 +13,7 @@ import xarray as xr
 from napari.layers import Image
 
 from ...io import check_destination, write
-from ...io.format_table import JPEG, PNG, VIDEO, format_to_read, format_to_write
+from ...io.format_table import JPEG, PNG, VIDEO, format_to_read, format_to_write, holds_video
 from ...io.output.capacity import check_holds
 from ...io.output.destination import unfinished
 from ...io.paths import as_path
@@ -28,7 +28,7 @@ _KEPT_CONTAINERS = (".mov", ".mkv", ".avi", ".webm", ".gif")
 
 def suffix_like(source: Path) -> str:
     """For a series made from this file. A map written as .tif is a GeoTIFF."""
-    if format_to_read(source) is not VIDEO:
+    if not holds_video(source):
         return ".tif"
     return source.suffix.lower() if source.suffix.lower() in _KEPT_CONTAINERS else ".mp4"
 
