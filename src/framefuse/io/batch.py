@@ -9,7 +9,7 @@ import re
 import shutil
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,13 +20,14 @@ from .format_table import recognised, without_suffix
 from .input.inputs import one_job, opened
 from .labels.labelling import unlabelled
 from .names.patterns import PLACE, fields_in, filled, filling_of, with_places
+from .output.destination import file_id, file_ids
 from .paths import ZARR_MARKERS, as_path, find_files, is_numbered, is_store, split_pattern
 from .peeking import peek
 from .reading import read
 from .sequence.writing import move_all, spellings
 
 _FIELD = re.compile(r"\{(name|folder)\}")
-_INERT = str.maketrans("{", "\0")  # so that no part of an input's name is taken for a place
+_HIDE_BRACES = str.maketrans("{", "\0")  # so that no part of an input's name is taken for a place
 
 
 def is_template(text: object) -> bool:
@@ -76,14 +77,14 @@ class Output:
 
     @cached_property
     def pattern(self) -> str:
-        return _woven([text.translate(_INERT) for text in self.texts], self.places)
+        return _interleave([text.translate(_HIDE_BRACES) for text in self.texts], self.places)
 
     @property
     def path(self) -> Path:
         return self.file(self.places)
 
     def file(self, values: Sequence[str]) -> Path:
-        return self.folder / _woven(self.texts, values)
+        return self.folder / _interleave(self.texts, values)
 
     def example(self, number: int) -> Path:
         """One of its files, with a label that no real one has."""
@@ -92,12 +93,15 @@ class Output:
 
     def labels_of(self, file: Path) -> list[str] | None:
         """The channel, date and so on for which it would write a file of this name, if for any."""
-        values = filling_of(self.pattern, file.name.translate(_INERT))
+        values = filling_of(self.pattern, file.name.translate(_HIDE_BRACES))
         return None if values is None else [each for each in values.values() if isinstance(each, str)]
 
     @cached_property
     def first_file(self) -> Path:
-        """Takes its name last. Labels are the source's; if a stage changes them, its job is run to find out."""
+        """The file that is moved into place last, so its presence shows that the output is complete.
+
+        It is named from the source's labels. If a stage changes those, the job never counts as finished.
+        """
         if set(fields_in(self.pattern)) - {"t", "z"}:
             with suppress(Exception), one_job(), warnings.catch_warnings(action="ignore"):
                 layout = unlabelled(read(self.source), None)[1]
@@ -173,7 +177,7 @@ class Batch:
         names = {*(job.source for job in self.jobs), *map(as_path, local)}
         files = {*names, *opened()}
         for name in {*names, *(job.source for job in jobs)} if self._overwrite else ():
-            with suppress(OSError, ValueError):  # one that is missing fails in its turn
+            with suppress(OSError, ValueError):  # a missing input is reported when its job runs
                 files.update(find_files(name))
         folders = {folder for folder, _ in self._by_start if folder.is_dir()}
         existing = [file for folder in folders for file in folder.iterdir() if self._matching(file)]
@@ -182,16 +186,16 @@ class Batch:
             with suppress(Exception), one_job(), warnings.catch_warnings(action="ignore"):
                 read(name)
                 files.update(opened())
-        inputs = _identities(files)
+        inputs = file_ids(files)
         for file in (*filter(self._matching, files), *existing):
-            if _identity(file) in inputs:
+            if file_id(file) in inputs:
                 raise _replacing(file)
         return inputs
 
     def is_skipped(self, job: Job) -> bool:
         for file in (output.first_file for output in job.outputs):
             # Such as A.tif and a.tif, where the file system ignores case.
-            if (other := self._written.get(_identity(file), job.source)) != job.source:
+            if (other := self._written.get(file_id(file), job.source)) != job.source:
                 raise ValueError(f"{file} was just written for {other}; run them apart, into two folders")
         return not self._overwrite and job.is_finished
 
@@ -216,17 +220,17 @@ class Batch:
                 _clear(folder)
                 folder.mkdir(exist_ok=True)
                 texts = [re.sub(r"[%{=]", "_", text) for text in output.texts]
-                name = _woven(texts, [f"={place}=" for place in output.places])
+                name = _interleave(texts, [f"={place}=" for place in output.places])
                 names.append(
                     str(folder / (name.removesuffix("{t}=.tif") if output.kind == "prefix" else name))
                 )
             with one_job():
                 yield names, moved
-                inputs = self._inputs | _identities(opened())
+                inputs = self._inputs | file_ids(opened())
             moves = [move for output in scratch for move in self._moves(output, scratch[output], inputs)]
             move_all(moves)
             moved += [target for _, target in moves if target.parent not in scratch.values()]
-            self._written |= {_identity(output.first_file): job.source for output in job.outputs}
+            self._written |= {file_id(output.first_file): job.source for output in job.outputs}
         finally:
             for folder in scratch.values():
                 _clear(folder)
@@ -253,7 +257,7 @@ class Batch:
             alike = (file for file in output.folder.iterdir() if output.labels_of(file) in labels)
             old = [file for file in alike if self._matching(file)[0] is output]
         for file in old:
-            if _identity(file) in inputs:
+            if file_id(file) in inputs:
                 raise _replacing(file)
             if file.is_dir() and not (
                 file in new and new[file].is_dir() and any((file / name).is_file() for name in ZARR_MARKERS)
@@ -263,27 +267,13 @@ class Batch:
         return aside + [(staged, file) for file, staged in new.items()]
 
 
-def _woven(texts: Sequence[str], values: Sequence[str]) -> str:
+def _interleave(texts: Sequence[str], values: Sequence[str]) -> str:
     return "".join(text + value for text, value in zip(texts, [*values, ""], strict=True))
 
 
 def _clear(scratch: Path) -> None:
     if not any(scratch.glob("*.zarr.partial")):  # which can be resumed
         shutil.rmtree(scratch, ignore_errors=True)
-
-
-def _identity(file: Path) -> object:
-    """Device and inode, which see through links and letter case."""
-    try:
-        info = file.stat()
-    except OSError:
-        return file.resolve()
-    return info.st_dev, info.st_ino
-
-
-def _identities(files: Iterable[Path]) -> set[object]:
-    """The folders around a file count too."""
-    return set(map(_identity, {each for file in files for each in (file, *file.resolve().parents)}))
 
 
 def _collision(first: Output, second: Output, file: Path) -> ValueError:
@@ -313,7 +303,7 @@ def find_stacks(sources: Sequence[str]) -> list[Path]:
 def _stacks(source: str) -> list[Path]:
     place = as_path(source)
     if place.exists() or not re.search(r"[*?\[]", source):
-        return [place]  # one that is missing fails in its turn
+        return [place]  # a missing input is reported when its job runs
     root, pattern = split_pattern(place)
     names = glob.glob(pattern, root_dir=root, recursive=True)  # noqa: PTH207
     found = [root / name for name in sorted(names) if not name.endswith(".partial")]

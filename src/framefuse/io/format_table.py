@@ -34,8 +34,8 @@ class Format:
     needs: tuple[str, str] | None = None  # an optional library, and the extra that installs it
     dtypes: tuple[str, ...] | None = None  # None: any
     in_folders: bool = True  # whether its files count as the frames of a folder
-    gives_way: bool = (
-        False  # in a folder or a glob, to files of other formats, as raw files do to their JPEGs
+    is_secondary: bool = (
+        False  # skipped in a folder or glob that has other formats, as raw files beside JPEGs
     )
 
     @property
@@ -82,7 +82,9 @@ _RASTERIO = ("rasterio", "geo")
 ZARR = Format("OME-Zarr", ".ome_zarr.reading", ".ome.zarr .zarr", ".zarr.zip .ozx", in_folders=False)
 GEOTIFF = Format("GeoTIFF", ".geotiff", ".cog.tif .cog.tiff", "", _TIFF, is_geotiff, _RASTERIO)
 TIFF = Format("TIFF", ".tiff", ".ome.tif .ome.tiff .ome.btf .tif .tiff .btf", ".tf8 .lsm .stk", _TIFF)
-RAW = Format("camera raw", ".camera_raw", "", ".dng .cr2 .nef .arw", needs=("rawpy", "raw"), gives_way=True)
+RAW = Format(
+    "camera raw", ".camera_raw", "", ".dng .cr2 .nef .arw", needs=("rawpy", "raw"), is_secondary=True
+)
 GDAL = Format("a GDAL raster", ".geotiff", "", ".jp2", rb"\0\0\0\x0cjP  |\xffO\xffQ", needs=_RASTERIO)
 PNG = Format("PNG", ".picture", ".png", "", rb"\x89PNG", dtypes=("uint8", "uint16"))
 JPEG = Format("JPEG", ".picture", ".jpg .jpeg", "", rb"\xff\xd8\xff", dtypes=("uint8",))
@@ -111,9 +113,9 @@ FORMATS = (
     ZARR,
     GEOTIFF,
     TIFF,
-    Format("OME-XML", ".tiff", "", ".companion.ome", in_folders=False, gives_way=True),
+    Format("OME-XML", ".tiff", "", ".companion.ome", in_folders=False, is_secondary=True),
     RAW,
-    Format("SER", ".ser", "", ".ser", rb"LUCAM-RECORDER", in_folders=False, gives_way=True),
+    Format("SER", ".ser", "", ".ser", rb"LUCAM-RECORDER", in_folders=False, is_secondary=True),
     Format(
         "FITS",
         ".fits",
@@ -121,7 +123,7 @@ FORMATS = (
         ".fits .fit .fts .fits.fz",
         rb"SIMPLE  =",
         needs=("astropy", "fits"),
-        gives_way=True,
+        is_secondary=True,
     ),
     VIDEO,
     PNG,

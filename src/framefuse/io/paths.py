@@ -149,7 +149,7 @@ def _is_frame(file: Path) -> bool:
 
 
 def _preferred(files: list[Path]) -> list[Path]:
-    return [file for file in files if (found := format_to_read(file)) and not found.gives_way] or files
+    return [file for file in files if (found := format_to_read(file)) and not found.is_secondary] or files
 
 
 def _is_visible(file: Path) -> bool:

@@ -70,7 +70,7 @@ def read(
             reader = reopen()
         else:
             reader, reopen = open_sequence(places, files, request)
-        data, layout = lazy_array(reader, reopen), _dated(reader.layout, files)
+        data, layout = lazy_array(reader, reopen), _with_date_from_name(reader.layout, files)
     if layout.order:
         data = data.transpose([layout.axes.index(axis) for axis in layout.order])
         layout = replace(layout, axes=layout.order, shape=data.shape)
@@ -79,7 +79,7 @@ def read(
     if split:
         data, layout = split_pages(data, layout, split)
     if axes is None:
-        layout = _named(layout, files[0].name)
+        layout = _resolve_axes(layout, files[0].name)
     stack = labelled(data, layout)
     if reader is not None and reader.open_flags is not None and "t" in layout.axes:
         flags = lazy_array(reader.open_flags(), reader.open_flags)[:, 0, 0]
@@ -96,7 +96,7 @@ def can_read(path: PathLike | Iterable[PathLike]) -> bool:
         return False
 
 
-def _dated(layout: Layout, files: list[Path]) -> Layout:
+def _with_date_from_name(layout: Layout, files: list[Path]) -> Layout:
     """A scene on the map takes its date from its name, unless it has a time of its own."""
     if "crs" not in layout.attrs or "t" in layout.coords or {"t", "?"} & set(layout.axes):
         return layout
@@ -106,7 +106,7 @@ def _dated(layout: Layout, files: list[Path]) -> Layout:
     return replace(layout, coords=layout.coords | {"t": Coordinate(np.array(dates.pop()))})
 
 
-def _named(layout: Layout, name: str) -> Layout:
+def _resolve_axes(layout: Layout, name: str) -> Layout:
     """Settle the axes that the file leaves open."""
     axes = layout.axes
     if axes.count("?") == 1 and "t" not in axes:

@@ -30,7 +30,7 @@ _DAY = re.compile(r"T\d\d[A-Z]{3}_(\d{8})T\d{6}_B")  # in the name that ESA give
 
 
 def warn_of_mixed_products(files: Iterable[Path]) -> None:
-    """Where bands lie on both sides of baseline 04.00: by their products' names, or else by their dates."""
+    """Warn if the files come from both before and after processing baseline 04.00, by product name or date."""
     kinds, doubt = {}, ""
     for file in files:
         if (baselines := _BASELINE.findall(str(file))) and _NAME.fullmatch(file.name):

@@ -19,7 +19,7 @@ from .input.foreign import foreign_files
 from .input.source import files_behind
 from .labels.labelling import unlabelled
 from .labels.layout import Layout
-from .output.capacity import DARK_VIDEO, Brightest, check_budget, check_encoding, check_holds, is_video
+from .output.capacity import DARK_VIDEO, PeakTracker, check_budget, check_encoding, check_holds, is_video
 from .output.conversion import choose_conversion, converted, needs_peak
 from .output.destination import check_destination, check_room, flush_to_disk, naming_a_full_disk
 from .output.developing import developed, is_undeveloped
@@ -95,11 +95,11 @@ def write(
     counter = _Progress(layout, progress)
     flags = stack[COORDINATE].data if isinstance(stack, xr.DataArray) and COORDINATE in stack.coords else None
     is_deep_video = dtype is not None and conversion.dtype == np.uint16 and is_video(place)
-    brightest = Brightest(conversion) if is_deep_video else None
+    tracker = PeakTracker(conversion) if is_deep_video else None
     outgoing = Outgoing(
         data,
         converted(layout, conversion),
-        brightest or conversion,
+        tracker or conversion,
         counter.add,
         place.name,
         flags,
@@ -123,9 +123,9 @@ def write(
     counter.report(counter.total)
     if summary := conversion.summary():
         warnings.warn(f"{place.name}: {summary}", stacklevel=2)
-    if brightest and brightest.is_dark:
+    if tracker and tracker.is_dark:
         warnings.warn(
-            f"{place.name} {DARK_VIDEO}: its values reach {brightest.peak}, and white is 65535 in uint16 "
+            f"{place.name} {DARK_VIDEO}: its values reach {tracker.peak}, and white is 65535 in uint16 "
             "video; multiply them first, or store 8-bit values as uint8",
             stacklevel=2,
         )

@@ -29,7 +29,7 @@ class _RawReader(Reader):
             attrs: dict[str, Any] = {"source_dtype": "uint16"}
             colours = [0] * len(SITES)
             if raw.num_colors > 1:
-                colours = _colours(raw, path)
+                colours = _bayer_colours(raw, path)
                 attrs |= {BAYER_ORDER: "".join("RGBG"[colour] for colour in colours), **_rendering(raw)}
             self._black = [raw.black_level_per_channel[colour] for colour in colours]
             # The maker's own figure, where there is one, may lie well below the largest number.
@@ -48,9 +48,6 @@ class _RawReader(Reader):
             samples[row::2, column::2] -= black
         return np.minimum(samples, self._white, out=samples)
 
-    def close(self) -> None:
-        """Nothing stays open."""
-
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
@@ -64,7 +61,7 @@ def _opened(path: Path) -> Iterator[Any]:
         raise damaged(path, type(error).__name__) from error
 
 
-def _colours(raw: Any, path: Path) -> list[int]:
+def _bayer_colours(raw: Any, path: Path) -> list[int]:
     """LibRaw's number for the colour of each of the first 2 × 2 visible pixels."""
     top, left = raw.sizes.top_margin, raw.sizes.left_margin
     corner = np.array([[raw.raw_color(top + y, left + x) for x in range(16)] for y in range(16)])

@@ -24,7 +24,15 @@ UNNAMED = "data"
 _UNITS = {"metre": "m", "meter": "m", "metres": "m", "meters": "m", "seconds": "s"}
 _UNITS |= dict.fromkeys(DEGREES, "degree")
 # They describe the file, or its stored values, and not what is read from it.
-_OF_THE_FILE = (RECORD, "Conventions", "coordinates", "valid_range", "valid_min", "valid_max", "actual_range")
+_STORAGE_ATTRS = (
+    RECORD,
+    "Conventions",
+    "coordinates",
+    "valid_range",
+    "valid_min",
+    "valid_max",
+    "actual_range",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +64,7 @@ def decoded(open_dataset: Callable[..., xr.Dataset]) -> xr.Dataset:
 
 def cube_in(path: Path, dataset: xr.Dataset, image: int | str | None) -> Cube:
     """The variable that `image` names or numbers, several with commas between them, or else the main ones."""
-    names = _chosen(path, dataset, image)
+    names = _chosen_variables(path, dataset, image)
     dataset = dataset.drop_vars([name for name in images_in(dataset) if name not in names])
     dataset = dataset[[*names, *(name for name in dataset.data_vars if name not in names)]]
     first = dataset[names[0]]
@@ -93,7 +101,7 @@ def cube_in(path: Path, dataset: xr.Dataset, image: int | str | None) -> Cube:
     )
     recorded = with_record(replace(layout, coords={}, order=None), dataset.attrs.get(RECORD))
     attrs = recorded.attrs | {
-        name: _plain(value) for name, value in attrs.items() if name not in _OF_THE_FILE
+        name: _plain(value) for name, value in attrs.items() if name not in _STORAGE_ATTRS
     }
     stored = np.dtype(first.encoding.get("dtype", layout.dtype))
     if first.encoding.get("scale_factor", 1) != 1 or first.encoding.get("add_offset", 0) != 0:
@@ -109,7 +117,7 @@ def cube_in(path: Path, dataset: xr.Dataset, image: int | str | None) -> Cube:
     return Cube(parts, own, replace(layout, attrs=attrs), limits)
 
 
-def _chosen(path: Path, dataset: xr.Dataset, image: int | str | None) -> list[Hashable]:
+def _chosen_variables(path: Path, dataset: xr.Dataset, image: int | str | None) -> list[Hashable]:
     images = images_in(dataset)
     if not images:
         raise ValueError(f"{path} holds no image: none of its variables has two dimensions")

@@ -36,10 +36,7 @@ class _FloReader(Reader):
         values = np.fromfile(self.files[0], "<f4", offset=_HEADER.size)
         if values.size != self.plane_size:
             raise damaged(self.files[0], "its length has changed")
-        return _reversed(values.reshape(self.layout.shape), np.nan)
-
-    def close(self) -> None:
-        """Nothing stays open."""
+        return _swap_components(values.reshape(self.layout.shape), np.nan)
 
 
 def save(path: Path, suffix: str, stack: Outgoing) -> None:
@@ -59,9 +56,9 @@ def save(path: Path, suffix: str, stack: Outgoing) -> None:
     (field,) = stack.planes(stack.data.ndim)
     with path.open("wb") as file:
         file.write(_HEADER.pack(_TAG, sizes["x"], sizes["y"]))
-        file.write(_reversed(field, _UNKNOWN).astype("<f4").tobytes())
+        file.write(_swap_components(field, _UNKNOWN).astype("<f4").tobytes())
 
 
-def _reversed(field: np.ndarray, unknown: float) -> np.ndarray:
+def _swap_components(field: np.ndarray, unknown: float) -> np.ndarray:
     known = (np.abs(field) <= _LARGEST).all(axis=-1, keepdims=True)
     return np.where(known, field[..., ::-1], np.float32(unknown))

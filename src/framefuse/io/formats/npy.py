@@ -63,9 +63,6 @@ class _NpyReader(Reader):
         place = tuple(map(int, np.unravel_index(index, self._leading)))
         return np.array(self._mapped()[place][rows, columns])
 
-    def close(self) -> None:
-        """Nothing stays open."""
-
 
 def save(path: Path, suffix: str, stack: Outgoing) -> None:
     layout = stack.layout

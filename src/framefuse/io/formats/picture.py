@@ -22,7 +22,7 @@ _JPEG_MATRIX = 5  # In ITU-T H.273.
 _PNG_KEY = "framefuse"
 _PNG_HEADER_BYTES = 33
 _JPEG_COMMENT_BYTES = 65_000
-_DENSEST_JPEG = 65_535
+_MAX_JPEG_DPI = 65_535
 _ENDINGS = {"PNG": b"IEND\xaeB`\x82", "JPEG": b"\xff\xd9"}
 # For each EXIF orientation: whether to mirror, then the quarter turns anticlockwise.
 _ORIENTATIONS = {2: (1, 0), 3: (0, 2), 4: (1, 2), 5: (1, 1), 6: (0, 3), 7: (1, 3), 8: (0, 1)}
@@ -87,9 +87,6 @@ class _PictureReader(Reader):
                 pixels = np.asarray(image.convert(self._mode))
         return np.rot90(pixels[:, ::-1] if self._mirror else pixels, self._turns)
 
-    def close(self) -> None:
-        """Nothing stays open."""
-
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Image.Image]:
@@ -136,7 +133,7 @@ def save(path: Path, suffix: str, stack: Outgoing) -> None:
     else:
         # Into memory, since Pillow does not notice when a disk takes only part of its last block.
         buffer, given = io.BytesIO(), {name: value for name, value in tags._asdict().items() if value}
-        if tags.dpi and max(tags.dpi) > _DENSEST_JPEG:
+        if tags.dpi and max(tags.dpi) > _MAX_JPEG_DPI:
             del given["dpi"]
         Image.fromarray(pixels).save(buffer, "JPEG", quality=95, subsampling=0, comment=record, **given)
         encoded = buffer.getvalue()

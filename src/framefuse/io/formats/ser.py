@@ -73,9 +73,6 @@ class _SerReader(Reader):
         frame = values.reshape(self._shape)
         return frame[..., ::-1] if self._colour == _BGR else frame
 
-    def close(self) -> None:
-        """Nothing stays open."""
-
 
 def _roughness(frame: np.ndarray) -> float:
     """Between every second pixel, since those have one colour in a mosaic too."""

@@ -57,8 +57,8 @@ class Reader(ABC):
         """Which of `files` holds a plane."""
         return self.files[0]
 
-    @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:  # noqa: B027
+        """Only readers that keep a file open need to override this."""
 
 
 class _Shared:

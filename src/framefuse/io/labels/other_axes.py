@@ -8,12 +8,12 @@ import numpy as np
 
 from .layout import Coordinate, Layout
 
-_OF_LIGHT = re.compile("wave|lambda|spectr|energy|lifetime|chan", re.IGNORECASE)
+_SPECTRAL = re.compile("wave|lambda|spectr|energy|lifetime|chan", re.IGNORECASE)
 # Labels that say nothing, or that may well mean time.
 _VAGUE = re.compile(r"^.?$|^(dim|axis|phony|time)|frame|image|index|page|stack|^t[\W_]", re.IGNORECASE)
 
 
-def word_for(label: str) -> str:
+def non_time_label(label: str) -> str:
     """What a free-text label calls an axis, or "" if that axis may be time."""
     return "" if _VAGUE.search(label) else label
 
@@ -25,7 +25,7 @@ def with_other_axes(layout: Layout, names: Sequence[str]) -> Layout:
     """
     unknown = [at for at, axis in enumerate(layout.axes) if axis == "?"]
     for at, name in zip(unknown, names, strict=False):
-        free = [axis for axis in ("cpv" if _OF_LIGHT.search(name) else "pvc") if axis not in layout.axes]
+        free = [axis for axis in ("cpv" if _SPECTRAL.search(name) else "pvc") if axis not in layout.axes]
         if name and free:
             steps = Coordinate(np.array([f"{name} {n}" for n in range(layout.shape[at])]))
             layout = replace(
@@ -38,8 +38,8 @@ def with_other_axes(layout: Layout, names: Sequence[str]) -> Layout:
     return layout
 
 
-def giving_way(layout: Layout, wanted: str) -> Layout:
-    """With other letters in place of the borrowed ones that are `wanted`, as by the names of a sequence."""
+def reassign_borrowed_axes(layout: Layout, wanted: str) -> Layout:
+    """Move axes off any borrowed letters that are `wanted` for something else, such as a sequence's file names."""
     free = [axis for axis in "pvc" if axis not in layout.axes + wanted]
     table = str.maketrans(dict(zip((axis for axis in layout.borrowed if axis in wanted), free, strict=False)))
     return replace(
@@ -50,7 +50,7 @@ def giving_way(layout: Layout, wanted: str) -> Layout:
     )
 
 
-def with_depth(layout: Layout) -> Layout:
+def keep_z_as_depth(layout: Layout) -> Layout:
     """For a format whose z is always depth. Without a spacing or an order, `read` would take it for time."""
     is_bare = "z" in layout.axes and "z" not in layout.coords and not {"t", "?"} & set(layout.axes)
     return replace(layout, order=layout.order or layout.axes) if is_bare else layout

@@ -16,7 +16,7 @@ _IN_BASE_UNITS = {
 }
 
 
-def updated(recorded: Layout, own: Layout) -> Layout:
+def reconcile(recorded: Layout, own: Layout) -> Layout:
     """The record, with the format's own fields wherever they disagree with it by more than rounding."""
     if any(own.sizes.get(axis, 1) not in (1, recorded.sizes.get(axis)) for axis in "tz"):
         return replace(own, attrs=recorded.attrs | own.attrs)  # the pages were dealt out anew

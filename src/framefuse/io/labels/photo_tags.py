@@ -13,7 +13,7 @@ ATTRIBUTES = ("icc_profile", "exif", "dpi")
 _TAG = ExifTags.Base
 _LONGEST_JPEG_EXIF = 65_533
 # Positions and densities in the sensor's pixels.
-_OF_THE_OLD_GRID = (0x9214, _TAG.SubjectLocation, _TAG.FocalPlaneXResolution, _TAG.FocalPlaneYResolution)
+_SENSOR_GRID_TAGS = (0x9214, _TAG.SubjectLocation, _TAG.FocalPlaneXResolution, _TAG.FocalPlaneYResolution)
 _EXIF_ERRORS = (ValueError, TypeError, KeyError, SyntaxError, OSError, ZeroDivisionError, struct.error)
 
 
@@ -60,7 +60,7 @@ def tags_to_write(layout: Layout, name: str) -> PhotoTags:
 
 
 def _spacing(layout: Layout) -> list[float]:
-    """Of x and y, in the original's pixels."""
+    """The steps along x and y, in the original's pixels."""
     coordinates = (layout.coords.get(axis) for axis in "xy")
     return [abs(step_of(each) or 1) if each is not None and not each.units else 1 for each in coordinates]
 
@@ -80,7 +80,7 @@ def _fitted_exif(data: bytes, layout: Layout, dpi: tuple[float, float] | None) -
             camera = exif.get_ifd(ExifTags.IFD.Exif)
             size = {_TAG.ExifImageWidth: width, _TAG.ExifImageHeight: height}
             if any(camera.get(tag, value) != value for tag, value in size.items()):
-                for stale in _OF_THE_OLD_GRID:
+                for stale in _SENSOR_GRID_TAGS:
                     camera.pop(stale, None)
             camera.update(size.items())
         return exif.tobytes()

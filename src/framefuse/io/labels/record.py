@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._version import __version__
 from .layout import Coordinate, Layout, spaced, step_of
-from .own_fields import updated
+from .own_fields import reconcile
 
 RECORD_VERSION = 1
 
@@ -60,7 +60,7 @@ def with_record(layout: Layout, text: object) -> Layout:
             return layout
         coords = {name: _unpack(packed) for name, packed in record["coords"].items()}
         attrs = {name: value for name, value in record["attrs"].items() if name != "sound"}
-        return updated(Layout(record["axes"], shape, layout.dtype, coords, attrs, record["order"]), layout)
+        return reconcile(Layout(record["axes"], shape, layout.dtype, coords, attrs, record["order"]), layout)
     except (ValueError, TypeError, LookupError, AttributeError):
         warnings.warn("this file's framefuse labels are damaged, and are ignored", stacklevel=2)
         return layout

@@ -1,4 +1,4 @@
-"""Refusals of unclear names, with patterns that have been tried on those very names."""
+"""Errors for ambiguous file names. Each suggests a pattern that has been checked against those names."""
 
 import glob
 import re
@@ -32,53 +32,53 @@ class Advice:
 
     def several(self, groups: list[list[str]], more: str = "") -> ValueError:
         return ValueError(
-            f"{self.root} holds more than one series of images; read {self._each(groups)}{more}"
+            f"{self.root} holds more than one series of images; read {self._series_choices(groups)}{more}"
         )
 
     def unclear(self, roles: Roles, unclear: list[Column]) -> ValueError:
         marks = _marks(roles)
         free = [axis for axis in "czpv" if axis not in roles and axis not in self.taken]
         ordered = sorted(unclear, key=lambda column: (column.kind != "word", column.count))
-        apart = self._tried(marks | {c: f"{{{axis}}}" for c, axis in zip(ordered, free, strict=False)})
+        apart = self._verified_pattern(
+            marks | {c: f"{{{axis}}}" for c, axis in zip(ordered, free, strict=False)}
+        )
         if apart is None and "p" in free:  # such as a plate's wells, by row and column
-            apart = self._tried(marks | dict.fromkeys(unclear, "{p}"))
+            apart = self._verified_pattern(marks | dict.fromkeys(unclear, "{p}"))
         if words := [column for column in unclear if not column.is_numeric and column.axis != "t"]:
             more = f". If they belong in one stack, name its axes, as in {apart}" if apart else ""
             return self.several(_grouped(self.names, keys_of(words, len(self.names))), more)
-        joined = self._tried(marks | dict.fromkeys(unclear, "{t}"))
+        joined = self._verified_pattern(marks | dict.fromkeys(unclear, "{t}"))
         remedies = [
-            *(
-                [f"say which is which, with the letters p, t, z and c in a pattern such as {apart}"]
-                * bool(apart)
-            ),
-            *([f"join them in time with {joined}"] * bool(joined)),
-            f"read {self._each(_grouped(self.names, keys_of(unclear, len(self.names))))}",
+            apart and f"say which is which, with the letters p, t, z and c in a pattern such as {apart}",
+            joined and f"join them in time with {joined}",
+            f"read {self._series_choices(_grouped(self.names, keys_of(unclear, len(self.names))))}",
         ]
         return ValueError(
             f"names such as {self.names[0]} hold more than one counter, and do not say what each counts; "
-            + "; or ".join(remedies)
+            + "; or ".join(filter(None, remedies))
         )
 
     def clash(self, roles: Roles, axis: str) -> ValueError:
         groups = _grouped(self.names, keys_of(roles[axis], len(self.names)))
         free = next((each for each in "tpv" if each not in roles and each not in self.taken), "v")
-        other = self._tried(_marks(roles) | dict.fromkeys(roles[axis], f"{{{free}}}"))
+        other = self._verified_pattern(_marks(roles) | dict.fromkeys(roles[axis], f"{{{free}}}"))
         return ValueError(
             f"names such as {self.names[0]} count along {axis}, but each file has a {axis} axis of its own; "
-            f"read {self._each(groups)}" + (f", or give them another axis, as in {other}" if other else "")
+            f"read {self._series_choices(groups)}"
+            + (f", or give them another axis, as in {other}" if other else "")
         )
 
     def incomplete(self, roles: Roles, error: Incomplete) -> ValueError:
         axis = next(axis for axis in "cpzt" if axis in roles)
         groups = _grouped(self.names, keys_of(roles[axis], len(self.names)))
-        return ValueError(f"{error}: read {self._each(groups)}")
+        return ValueError(f"{error}: read {self._series_choices(groups)}")
 
-    def _each(self, groups: list[list[str]]) -> str:
+    def _series_choices(self, groups: list[list[str]]) -> str:
         shown = sorted(groups, key=len, reverse=True)[:_SHOWN]
-        found = ", ".join(f"{self._only(group)} ({len(group)})" for group in shown)
+        found = ", ".join(f"{self._exact_pattern(group)} ({len(group)})" for group in shown)
         return f"one series of {found}{' and more' * (len(groups) > _SHOWN)}"
 
-    def _only(self, group: list[str]) -> str:
+    def _exact_pattern(self, group: list[str]) -> str:
         """A pattern for these names and no others."""
         members = set(group)
         rows = [row for row, name in enumerate(self.names) if name in members]
@@ -86,18 +86,18 @@ class Advice:
         varying = [column for column in columns if column.count > 1]
         varying = varying or [column for column in columns if column.is_numeric][-1:]
         options = (
-            _spelled(group[0], dict.fromkeys(varying, "*")),
-            _spelled(group[0], dict.fromkeys(varying, "{t}" if len(varying) == 1 else "*")),
-            _spelled(group[0], {column: re.sub(r"\d", "[0-9]", column.texts[0]) for column in varying}),
+            _pattern_from(group[0], dict.fromkeys(varying, "*")),
+            _pattern_from(group[0], dict.fromkeys(varying, "{t}" if len(varying) == 1 else "*")),
+            _pattern_from(group[0], {column: re.sub(r"\d", "[0-9]", column.texts[0]) for column in varying}),
             re.sub(r"\d+", "*", glob.escape(group[0])),
             glob.escape(group[0]),
         )
         exact = (each for each in options if list(filter(matcher(each).fullmatch, self.names)) == group)
         return self._quoted(next(exact, options[0]))
 
-    def _tried(self, marks: Mapping[Column, str]) -> str | None:
+    def _verified_pattern(self, marks: Mapping[Column, str]) -> str | None:
         """The pattern with these places, if it takes in all the files and they fill its grid."""
-        pattern = _spelled(self.names[0], {c: "*" for c in self.columns if c.count > 1} | dict(marks))
+        pattern = _pattern_from(self.names[0], {c: "*" for c in self.columns if c.count > 1} | dict(marks))
         if not self.alike or not all(map(matcher(pattern).fullmatch, self.names)):
             return None
         try:
@@ -120,7 +120,7 @@ def _marks(roles: Roles) -> dict[Column, str]:
     return marks
 
 
-def _spelled(name: str, marks: Mapping[Column, str]) -> str:
+def _pattern_from(name: str, marks: Mapping[Column, str]) -> str:
     """The first of the columns' names, with marks in place of some fields."""
     pattern, at = "", 0
     for column in sorted(marks, key=lambda column: column.spans[0]):

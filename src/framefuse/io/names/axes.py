@@ -25,12 +25,12 @@ from .patterns import columns_by
 # How the files were named. Those of a "list" keep their order; "parts" is a list of folders or globs.
 Given = Literal["folder", "glob", "list", "parts"]
 
-_MOST_CHANNELS = 16
+_MAX_CHANNELS = 16
 _LETTERED = re.compile(r"[A-Za-z][_ =]?[-+]?[\d.]+")
 
 
 def arrange_by(pattern: str, names: Sequence[str]) -> Grid:
-    """As a pattern says. A letter used twice makes one axis of both fields, the first being the slower."""
+    """Arrange files by a pattern. A letter used twice makes one axis of both fields, the first being the slower."""
     roles: dict[str, list[Column]] = {}
     for column in columns_by(pattern, names):
         roles.setdefault(str(column.axis), []).append(column)
@@ -38,7 +38,7 @@ def arrange_by(pattern: str, names: Sequence[str]) -> Grid:
 
 
 def arrange(files: Sequence[Path], given: Given, taken: str, *, alike: bool) -> Grid:
-    """As the names say. `taken` are the axes that each file has within it."""
+    """Arrange files by the fields found in their names. `taken` are the axes that each file has within it."""
     root = Path(os.path.commonpath({file.parent for file in files}))
     skip = len(root.as_posix().rstrip("/")) + 1
     names = [file.as_posix()[skip:] for file in files]
@@ -49,7 +49,7 @@ def arrange(files: Sequence[Path], given: Given, taken: str, *, alike: bool) -> 
     advice = Advice(root, names, columns or [], arrange_by, taken, alike)
     roles, unclear = _roles(columns or [], root / names[0])
     if given == "parts" and roles.keys() - {"t", "c", "z"}:
-        roles, unclear = {}, []  # folders listed one after another are joined in time, as ever
+        roles, unclear = {}, []  # folders listed one after another are joined in time
         columns = None
     # A list that the shell may have made of a glob says no more than the glob does.
     as_glob = not listed or (given == "list" and _is_sorted(names))
@@ -141,7 +141,7 @@ def _axis(column: Column, columns: list[Column], varying: list[Column], first: P
     # One letter before the only counter may be chance, as in a camera's P1010001 or C0001.
     if any(each.axis and each.kind != "date" and each is not column for each in columns):
         return column.axis
-    few = column.count <= _MOST_CHANNELS and max(map(len, column.texts)) <= 2
+    few = column.count <= _MAX_CHANNELS and max(map(len, column.texts)) <= 2
     is_channel = column.kind == "maybe_c" and few and column.labels[0] != column.names[0]
     return "c" if is_channel or column.kind == "band" else None
 
@@ -196,6 +196,6 @@ def _warn_if_unordered(time: Column) -> None:
 
 
 def _is_sorted(names: list[str]) -> bool:
-    """In any of the orders that shells use."""
+    """Whether the names are in any of the orders that shells use."""
     keys = (str, str.casefold, natural, lambda name: re.sub(r"[\W_]", "", name).casefold())
     return any(names == sorted(names, key=key) for key in keys)

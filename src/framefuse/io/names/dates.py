@@ -51,7 +51,7 @@ def parse_date(text: str) -> np.datetime64 | None:
 
 
 def parse_seconds(text: str) -> float:
-    """Of a match of `DURATION` or `CLOCK`."""
+    """The seconds in a match of `DURATION` or `CLOCK`."""
     if parts := re.findall(r"(\d+)([dhms])", text):
         return float(sum(int(count) * _SECONDS_IN[unit] for count, unit in parts))
     return 3600 * int(text[:2]) + 60 * int(text[3:5]) + float(text[6:])

@@ -18,7 +18,7 @@ RUN_BYTES = 256 * 2**20
 
 
 def within_budget(size: int) -> int:
-    """Of blocks that are computed together, and then joined."""
+    """`size` in bytes, capped at an eighth of the spare memory budget."""
     room = memory.spare()
     return size if room is None else min(size, room // 8)
 

@@ -70,7 +70,7 @@ def check_budget(place: Path, layout: Layout) -> None:
 
 
 @dataclass
-class Brightest:
+class PeakTracker:
     """Converts planes, and remembers the largest value stored."""
 
     convert: Callable[[np.ndarray], np.ndarray]

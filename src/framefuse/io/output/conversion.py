@@ -15,7 +15,7 @@ _counting = threading.Lock()  # Tiles are converted in many threads.
 
 @dataclass
 class Conversion:
-    """Scales, rounds and clips planes, and counts what that cost."""
+    """Scales, rounds and clips planes, and counts the clipped and missing values."""
 
     source: np.dtype
     dtype: np.dtype
@@ -55,9 +55,8 @@ class Conversion:
         self._count(np.count_nonzero((values < limits.min) | (values > top)), np.count_nonzero(missing))
         stored = values.clip(limits.min, top, out=values).astype(self.dtype)
         if fill is not None:
-            stored[stored == fill] = fill + (
-                1 if fill < limits.max else -1
-            )  # real data must not become holes
+            # Valid pixels must not take the nodata value.
+            stored[stored == fill] = fill + (1 if fill < limits.max else -1)
             stored[missing] = fill
         return stored
 

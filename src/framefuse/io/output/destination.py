@@ -4,7 +4,7 @@ import errno
 import os
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..format_table import ZARR, format_to_read, format_to_write
@@ -91,9 +91,12 @@ def _check_folder(place: Path) -> None:
 def _check_replaceable(existing: list[Path], overwrite: bool, sources: Sources) -> None:
     if not existing:
         return
-    inputs = _identities([*([sources] if isinstance(sources, str | os.PathLike) else sources), *opened()])
+    inputs: set[object] = set()
+    for source in [*([sources] if isinstance(sources, str | os.PathLike) else sources), *opened()]:
+        with suppress(FileNotFoundError):  # a missing input cannot be overwritten
+            inputs |= file_ids(find_files(source))
     for file in existing:
-        if _identity(file) in inputs:
+        if file_id(file) in inputs:
             raise ValueError(f"the output {file} is also the input; choose another name")
     if not overwrite:
         raise FileExistsError(
@@ -101,21 +104,18 @@ def _check_replaceable(existing: list[Path], overwrite: bool, sources: Sources) 
         )
 
 
-def _identity(file: Path) -> tuple[int, int]:
-    info = file.stat()
+def file_id(file: Path) -> object:
+    """Device and inode, which are the same through links and in any letter case. The path, for a missing file."""
+    try:
+        info = file.stat()
+    except OSError:
+        return file.resolve()
     return info.st_dev, info.st_ino
 
 
-def _identities(sources: Iterable[PathLike | Iterable[PathLike]]) -> set[tuple[int, int]]:
-    """Device and inode, which see through links and letter case. The folders around an input count too."""
-    found = set()
-    for source in sources:
-        try:
-            files = [file.resolve() for file in find_files(source)]
-            found |= set(map(_identity, {*files, *(folder for file in files for folder in file.parents)}))
-        except FileNotFoundError:
-            continue  # nothing there to harm
-    return found
+def file_ids(files: Iterable[Path]) -> set[object]:
+    """The IDs of the files and of all the folders that hold them."""
+    return set(map(file_id, {each for file in files for each in (file, *file.resolve().parents)}))
 
 
 def flush_to_disk(file: Path) -> None:

@@ -32,7 +32,7 @@ RUN_FRAMES = 16  # of the first run, which shows how much memory a frame takes
 _LONGEST_RUN = 128
 _HELD_BYTES = 2**29  # of the frames read, which wait for their last tile
 _SCRATCH_BYTES, _SCRATCH_IN_MEMORY = 2**31, 2**22
-_CHOICE = 8  # how many frames early a run may end
+_MAX_EARLY_END = 8  # how many frames early a run may end
 
 
 def held_bytes() -> int:
@@ -140,7 +140,7 @@ class Runs:
         stop, count = start + self._length, self._blocks.array.numblocks[self._axis]
         if stop >= count:
             return count
-        first, new = stop - min(_CHOICE, self._length // 2), {}
+        first, new = stop - min(_MAX_EARLY_END, self._length // 2), {}
         seen: set[Any] = set()
         for step in range(first - 1, stop + 1):
             pending, before = [self._blocks.key(self._indices(numbers, [step])[0])], len(seen)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..input.source import TILE_SIDE, Reader, Request
 from ..labels.layout import BAYER_ORDER, Coordinate, Layout
-from ..labels.other_axes import giving_way
+from ..labels.other_axes import reassign_borrowed_axes
 from ..names.advice import shapes_of
 from ..names.axes import Given, arrange, arrange_by
 from ..names.grid import Grid
@@ -23,7 +23,7 @@ from .maps import common_extent, common_scaling
 from .parts import Part, survey
 from .reading import Plan, SequenceReader
 
-_MOST_OPEN = 16
+_MAX_OPEN_FILES = 16
 _THUMBNAIL = re.compile(r"_[Tt]humb(?![a-z]{2})")  # MetaMorph saves one beside each image
 
 
@@ -98,7 +98,7 @@ def _plan_by_names(parts: list[Part], given: Given, axes: str | None) -> Plan:
 
 
 def _plan(parts: list[Part], grid: Grid, axes: str | None) -> Plan:
-    parts = [replace(part, layout=giving_way(part.layout, grid.axes)) for part in parts]
+    parts = [replace(part, layout=reassign_borrowed_axes(part.layout, grid.axes)) for part in parts]
     parts = [parts[row] for row in grid.rows.flat]
     first, model = parts[0], parts[0].layout
     joined = _is_joined(first, grid, axes)
@@ -135,7 +135,7 @@ def _plan(parts: list[Part], grid: Grid, axes: str | None) -> Plan:
         plane_size,
         tile,
         "".join(dict.fromkeys(part.image for part in parts)),
-        min(by_turns, _MOST_OPEN),
+        min(by_turns, _MAX_OPEN_FILES),
         boxes,
         nodata if differ else None,
     )
@@ -192,7 +192,7 @@ def _stacked(parts: list[Part], grid: Grid, *, joined: bool) -> Layout:
         for step in along["t"]:
             _check_alike(step, slice(0, 1))
         shape[-1] = sum(step[0].layout.shape[0] for step in along["t"])
-    # An axis of one step within each file gives way to that of the names.
+    # An axis of length 1 within each file is dropped if the names make the same axis.
     inner = list(zip(model.axes, model.shape, strict=True))[joined:]
     inner = [(axis, size) for axis, size in inner if size > 1 or axis not in grid.axes]
     own = "".join(axis for axis, _ in inner)
@@ -226,7 +226,7 @@ def _order(outer: str, own: str, model: Layout) -> str | None:
 
 
 def _own_coordinate(axis: str, parts: Sequence[Part]) -> Coordinate | None:
-    """What the files say themselves, if all do, and their times run forwards and their labels differ."""
+    """The files' own coordinate, joined. None unless all have one, and times increase or labels are distinct."""
     known = [part.layout.coords[axis] for part in parts if axis in part.layout.coords]
     if len(known) < len(parts) or len({(each.units, each.values.dtype.kind) for each in known}) > 1:
         return None

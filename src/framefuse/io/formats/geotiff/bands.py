@@ -1,4 +1,4 @@
-"""Band descriptions: how we spell a stack's labels in them, and what they say once another program has been by."""
+"""Band descriptions: writing a stack's labels into them, and reading axes back from them."""
 
 import re
 from itertools import product

@@ -14,7 +14,7 @@ from rasterio.errors import RasterioError
 
 from .completeness import is_whole_tiff
 
-_COMPLAINT = re.compile(rb"_tiff\w*:? ?([^.\r\n]*)")  # as in "_tiffWriteProc: No space left on device."
+_LIBTIFF_ERROR = re.compile(rb"_tiff\w*:? ?([^.\r\n]*)")  # as in "_tiffWriteProc: No space left on device."
 _redirecting = threading.Lock()
 
 
@@ -29,7 +29,7 @@ def checked_writing() -> Iterator[None]:
     """One OSError for whatever GDAL raises, or libtiff prints, within the block."""
     complaints: list[bytes] = []
     try:
-        with _redirecting, _without_complaints(complaints):
+        with _redirecting, _capture_libtiff_errors(complaints):
             yield
     except (RasterioError, CPLE_BaseError, SystemError) as error:
         cause = complaints[0].decode(errors="replace") if complaints else error.__cause__ or error
@@ -39,7 +39,7 @@ def checked_writing() -> Iterator[None]:
 
 
 @contextmanager
-def _without_complaints(complaints: list[bytes]) -> Iterator[None]:
+def _capture_libtiff_errors(complaints: list[bytes]) -> Iterator[None]:
     """libtiff writes straight to the process's stderr, a line for each tile. Other text is passed on."""
     with ExitStack() as stack:
         try:
@@ -57,7 +57,7 @@ def _without_complaints(complaints: list[bytes]) -> Iterator[None]:
             os.dup2(terminal.fileno(), 2)
             kept.seek(0)
             text = kept.read()
-            complaints += _COMPLAINT.findall(text)
+            complaints += _LIBTIFF_ERROR.findall(text)
             if not complaints:
                 with suppress(OSError):
                     terminal.write(text)

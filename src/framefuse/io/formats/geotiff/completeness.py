@@ -94,7 +94,7 @@ def _is_whole_jpeg_2000(path: Path) -> bool:
             while start + 8 <= size:
                 length, kind = _numbers(file, start, ">I4s")
                 if length == 0 or length == 0xFF4FFF51:  # to the end, or a bare codestream
-                    return b"\xff\xd9" in _bytes(file, max(size - 64, 0), min(size, 64)).rstrip(b"\0")[-2:]
+                    return _bytes(file, max(size - 64, 0), min(size, 64)).rstrip(b"\0").endswith(b"\xff\xd9")
                 start += max(_numbers(file, start + 8, ">Q")[0] if length == 1 else length, 8)
                 if kind == b"jp2c":
                     return start <= size

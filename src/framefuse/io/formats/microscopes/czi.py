@@ -18,7 +18,7 @@ from czifile.czifile import Segment, SegmentNotFoundError
 from ...input.source import Reader, Request
 from ...labels.channels import Channel, positive, with_channels
 from ...labels.layout import Layout
-from .reader import Image, Unsupported, clock, grid, open_images
+from .reader import Image, Unsupported, open_images, spaced_coords, time_coords
 
 _LETTERS = {"M": "p", "V": "v", "T": "t", "Z": "z", "C": "c"}
 # Phases are also an Airyscan's detectors. Channels need a word if each is in colour.
@@ -157,7 +157,7 @@ def _labelled(layout: Layout, xml: ElementTree.Element, seconds: Any, steps: dic
     metres = {
         each.get("Id", ""): each.findtext("Value") for each in xml.iterfind(".//Scaling/Items/Distance")
     }
-    coords = grid(layout.sizes, {axis: positive(metres.get(axis.upper()), 1e6) for axis in "zyx"})
+    coords = spaced_coords(layout.sizes, {axis: positive(metres.get(axis.upper()), 1e6) for axis in "zyx"})
     times = steps.get("T", [])
     if len(seconds) > len(times):  # a part cut from a longer experiment may keep all its times
         seconds = [seconds[t] for t in times if 0 <= t < len(seconds)]
@@ -180,7 +180,7 @@ def _labelled(layout: Layout, xml: ElementTree.Element, seconds: Any, steps: dic
     lens = objectives[0] if len(objectives) == 1 else ElementTree.Element("none")
     index = xml.findtext(".//Information/Image/ObjectiveSettings/RefractiveIndex")
     return with_channels(
-        replace(layout, coords=coords | clock(layout.sizes, seconds)),
+        replace(layout, coords=coords | time_coords(layout.sizes, seconds)),
         channels,
         lens.findtext("LensNA"),
         index or lens.findtext("ImmersionRefractiveIndex"),

@@ -1,6 +1,5 @@
 """DeltaVision: MRC's header with times and wavelengths in its spare fields, then a record for each section."""
 
-import math
 import struct
 from contextlib import ExitStack
 from functools import partial
@@ -12,7 +11,7 @@ import numpy as np
 from ...input.source import Reader, Request
 from ...labels.channels import Channel, positive, with_channels
 from ...labels.layout import Layout
-from .reader import Image, Unsupported, clock, grid, open_images
+from .reader import Image, Unsupported, memmap_reader, open_images, spaced_coords, time_coords
 
 _HEADER_BYTES = 1024
 _DTYPES = {0: "u1", 1: "i2", 2: "f4", 5: "i2", 6: "u2", 7: "i4"}
@@ -45,18 +44,18 @@ def _images(path: Path, opened: ExitStack) -> tuple[list[Image], bool]:
         raise ValueError(f"its {count} sections do not make {times} times of {waves} wavelengths")
     leading = {axis: every[axis] for axis in _SEQUENCES[sequence] if every[axis] != 1}
     sizes = leading | {"y": height, "x": width}
-    coords = grid(sizes, {axis: f"{step:.7g}" for axis, step in zip("xyz", fields("3f", 40), strict=True)})
+    coords = spaced_coords(
+        sizes, {axis: f"{step:.7g}" for axis, step in zip("xyz", fields("3f", 40), strict=True)}
+    )
     if "t" in sizes and floats > 1 and 4 * (integers + floats) * count <= extended:
         records = np.memmap(path, order + "f4", "r", _HEADER_BYTES, (*leading.values(), integers + floats))
         first_planes = tuple(slice(None) if axis == "t" else 0 for axis in leading)
-        coords |= clock(sizes, records[first_planes][:, integers + 1])  # a record's second float is its time
+        coords |= time_coords(
+            sizes, records[first_planes][:, integers + 1]
+        )  # a record's second float is its time
     layout = Layout("".join(sizes), tuple(sizes.values()), stored.newbyteorder("="), coords)
     channels = [
         Channel(f"{nm} nm" if nm else None, emission=positive(nm)) for nm in wavelengths[: every["c"]]
     ]
-
-    def read(place: tuple[int, ...], rows: slice, columns: slice) -> np.ndarray:
-        mapped = np.memmap(path, stored, "r", start, (math.prod(layout.shape),)).reshape(layout.shape)
-        return np.array(mapped[place][rows, columns])
-
+    read = memmap_reader(path, stored, start, layout.shape)
     return [Image("", with_channels(layout, channels), read, in_parts=True)], False

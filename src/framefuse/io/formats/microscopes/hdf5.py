@@ -16,8 +16,8 @@ from ....stack.axes import axes_of, check_axes, letter_for, letters_for
 from ...input.source import Reader, Request
 from ...labels.channels import Channel, hex_color, positive, with_channels
 from ...labels.layout import Coordinate, Layout
-from ...labels.other_axes import with_other_axes, word_for
-from .reader import Image, Unsupported, clock, grid, open_images
+from ...labels.other_axes import non_time_label, with_other_axes
+from .reader import Image, Unsupported, open_images, spaced_coords, time_coords
 
 
 def open_file(path: Path, request: Request) -> Reader:
@@ -80,7 +80,7 @@ def _axes(dataset: Any) -> tuple[str, str]:
     if not {"y", "x"} <= set(letters):  # only the labels before the plane count
         split = guess.index("y")
         letters = letters[:split] + guess[split:]
-    words = [word_for(name) for name, axis in zip(names, letters, strict=True) if axis == "?"]
+    words = [non_time_label(name) for name, axis in zip(names, letters, strict=True) if axis == "?"]
     found = with_other_axes(Layout(letters, dataset.shape, dataset.dtype), words)
     is_labelled = (any(words) or "?" not in letters) and len(set(found.axes)) == dataset.ndim
     return (found.axes, found.borrowed) if is_labelled else (guess, "")
@@ -96,7 +96,7 @@ def _guessed_axes(dataset: Any) -> str:
 
 def _element_size(layout: Layout, dataset: Any) -> dict[str, Coordinate]:
     steps = np.ravel(dataset.attrs.get("element_size_um", []))
-    return grid(layout.sizes, dict(zip("xyz", steps[::-1], strict=False)))
+    return spaced_coords(layout.sizes, dict(zip("xyz", steps[::-1], strict=False)))
 
 
 def _values(dataset: Any, key: tuple[Any, ...]) -> np.ndarray:
@@ -146,11 +146,11 @@ def _imaris(file: Any) -> Image:
     layout, unit = image.layout, info.get("Unit", "um")
     extents = [float(info.get(f"ExtMax{n}", 0)) - float(info.get(f"ExtMin{n}", 0)) for n in (2, 1, 0)]
     steps = {axis: extent / size for axis, extent, size in zip("zyx", extents, shape, strict=True)}
-    layout.coords.update(grid(layout.sizes, steps, "µm" if unit == "um" else unit))
+    layout.coords.update(spaced_coords(layout.sizes, steps, "µm" if unit == "um" else unit))
     with suppress(KeyError, ValueError):
         stamps = fields("TimeInfo")
         dates = np.array([stamps[f"TimePoint{t + 1}"] for t in range(len(times))], "datetime64[ms]")
-        layout.coords.update(clock(layout.sizes, (dates - dates[0]) / np.timedelta64(1, "s")))
+        layout.coords.update(time_coords(layout.sizes, (dates - dates[0]) / np.timedelta64(1, "s")))
     channels = []
     for own in (fields(f"Channel {c}") for c in range(len(volumes[0]))):
         color = [round(255 * float(part)) for part in own.get("Color", "").split()]

@@ -14,7 +14,7 @@ import numpy as np
 from ...input.source import Reader, Request
 from ...labels.channels import Channel, positive, with_channels
 from ...labels.layout import Layout
-from .reader import Image, Unsupported, clock, grid, open_images
+from .reader import Image, Unsupported, open_images, spaced_coords, time_coords
 
 _X, _Y, _Z, _T, _EMISSION, _ROTATION, _EXCITATION, _TILES = 1, 2, 3, 4, 5, 6, 9, 10
 _LETTERS = {_X: "x", _Y: "y", _Z: "z", _T: "t", _TILES: "p"}
@@ -121,9 +121,9 @@ def _image(path: Path, image: Any) -> Image:
         layout = replace(layout, order=layout.axes.translate(str.maketrans("y" + rows, rows + "y")))
     named = {_LETTERS.get(dim.kind, "?"): dim for dim in leading} | {"y": down, "x": across}
     steps = {axis: abs(dim.step) * 1e6 for axis, dim in named.items() if axis in "zyx" and dim.unit == "m"}
-    layout.coords.update(grid(layout.sizes, steps))
+    layout.coords.update(spaced_coords(layout.sizes, steps))
     if "t" in named:
-        layout.coords.update(clock(layout.sizes, named["t"].step * np.arange(named["t"].size)))
+        layout.coords.update(time_coords(layout.sizes, named["t"].step * np.arange(named["t"].size)))
     settings = element.findall("./Data/Image//*[@NumericalAperture]")
     lens, modes = settings[0].attrib if settings else {}, [each.tag for each in settings[:1]]
     channels = [] if is_colour else _channels(element, described, spectral, bands)

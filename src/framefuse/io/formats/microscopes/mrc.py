@@ -1,6 +1,5 @@
 """MRC, of electron microscopy: movies, tilt series and volumes. mrcfile parses the header."""
 
-import math
 import warnings
 from contextlib import ExitStack
 from functools import partial
@@ -12,7 +11,7 @@ from mrcfile.mrcfile import MrcFile
 
 from ...input.source import Reader, Request
 from ...labels.layout import Layout
-from .reader import Image, Unsupported, grid, open_images
+from .reader import Image, Unsupported, memmap_reader, open_images, spaced_coords
 
 _IMOD_STAMP = 1146047817
 
@@ -50,12 +49,7 @@ def _images(path: Path, opened: ExitStack) -> tuple[list[Image], bool]:
     steps = [float(f"{length / samples:.7g}") if samples else 0 for length, samples in cell]
     along = [int(header.mapc), int(header.mapr), int(header.maps)]  # the cell's axis for each of the array's
     steps = [steps[axis - 1] for axis in along] if sorted(along) == [1, 2, 3] else steps
-    coords = grid(sizes, dict(zip("xyz", steps, strict=True)), "Å")
+    coords = spaced_coords(sizes, dict(zip("xyz", steps, strict=True)), "Å")
     layout = Layout("".join(sizes), tuple(sizes.values()), stored.newbyteorder("="), coords)
-
-    def read(place: tuple[int, ...], rows: slice, columns: slice) -> np.ndarray:
-        # Mapped anew for each read, since the pages of a lasting map would count as memory in use.
-        mapped = np.memmap(path, stored, "r", start, (math.prod(layout.shape),)).reshape(layout.shape)
-        return np.array(mapped[place][rows, columns])
-
+    read = memmap_reader(path, stored, start, layout.shape)
     return [Image("", layout, read, in_parts=True, z_may_be_time=True)], False

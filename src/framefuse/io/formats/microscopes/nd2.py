@@ -13,7 +13,7 @@ import numpy as np
 from ...input.source import Reader, Request
 from ...labels.channels import Channel, hex_color, with_channels
 from ...labels.layout import Layout
-from .reader import Image, clock, grid, open_images
+from .reader import Image, open_images, spaced_coords, time_coords
 
 _LETTERS = {"T": "t", "Z": "z", "C": "c", "S": "c", "Y": "y", "X": "x"}
 
@@ -82,13 +82,13 @@ def _completed(path: Path, loops: dict[str, int], recorded: int) -> dict[str, in
 
 
 def _labelled(layout: Layout, file: Any, seconds: list[float]) -> Layout:
-    layout.coords.update(clock(layout.sizes, seconds))
+    layout.coords.update(time_coords(layout.sizes, seconds))
     described = file.metadata.channels
     if not described:
         return layout
     volume, lens = described[0].volume, described[0].microscope
     steps = zip("xyz", volume.axesCalibration, volume.axesCalibrated, strict=True)
-    layout.coords.update(grid(layout.sizes, {axis: step for axis, step, known in steps if known}))
+    layout.coords.update(spaced_coords(layout.sizes, {axis: step for axis, step, known in steps if known}))
     channels = [
         Channel(
             name=own.name,

@@ -15,14 +15,16 @@ from ...input.images import choose_images, describe
 from ...input.source import TILE_SIDE, Reader, Request, check_plane_size, damaged, is_large
 from ...labels.channels import distinct, positive
 from ...labels.layout import Coordinate, Layout, spaced, step_of
-from ...labels.other_axes import with_depth, with_other_axes
+from ...labels.other_axes import keep_z_as_depth, with_other_axes
 
 _LIBRARY_ERRORS = (ValueError, LookupError, TypeError, ArithmeticError, AssertionError, AttributeError)
 _FILE_ERRORS = (OSError, EOFError, RuntimeError, SyntaxError, struct.error, zlib.error)
 
+WindowReader = Callable[[tuple[int, ...], slice, slice], np.ndarray]
+
 
 class Unsupported(ValueError):
-    """A sound file that cannot be read as a stack."""
+    """An undamaged file that cannot be read as a stack."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Image:
 
     name: str
     layout: Layout
-    read: Callable[[tuple[int, ...], slice, slice], np.ndarray]
+    read: WindowReader
     in_parts: bool = False  # whether part of a plane costs less than the whole
     others: Sequence[str] = ()  # the file's word for each "?" among the axes
     z_may_be_time: bool = False  # if it has no spacing
@@ -61,13 +63,25 @@ def open_images(path: Path, request: Request, find: Finder) -> Reader:
         return _ImageReader(path, [images[n] for n in chosen], str(chosen), opened)
 
 
-def grid(sizes: Mapping[str, int], steps: Mapping[str, object], units: str = "µm") -> dict[str, Coordinate]:
+def memmap_reader(path: Path, dtype: np.dtype, offset: int, shape: tuple[int, ...]) -> WindowReader:
+    """An `Image.read` for uncompressed pixels in C order."""
+
+    def read(place: tuple[int, ...], rows: slice, columns: slice) -> np.ndarray:
+        # Mapped anew for each read, since the pages of a lasting map would count as memory in use.
+        return np.array(np.memmap(path, dtype, "r", offset, shape)[place][rows, columns])
+
+    return read
+
+
+def spaced_coords(
+    sizes: Mapping[str, int], steps: Mapping[str, object], units: str = "µm"
+) -> dict[str, Coordinate]:
     """Coordinates for the axes that the image has, and whose step is known."""
     known = {axis: positive(step) for axis, step in steps.items() if axis in sizes}
     return {axis: spaced(sizes[axis], step, units) for axis, step in known.items() if step}
 
 
-def clock(sizes: Mapping[str, int], seconds: Sequence[float] | np.ndarray) -> dict[str, Coordinate]:
+def time_coords(sizes: Mapping[str, int], seconds: Sequence[float] | np.ndarray) -> dict[str, Coordinate]:
     """Time from the first frame, if the file gives a rising time for each."""
     times = np.asarray(seconds, float)[: sizes.get("t", 0)]
     if len(times) != sizes.get("t") or not np.all(np.diff(times) > 0):
@@ -107,7 +121,7 @@ class _ImageReader(Reader):
         if images[0].in_parts and is_large(*layout.shape[split : split + 2]):
             self.tile = TILE_SIDE, TILE_SIDE
         layout = with_other_axes(layout if len(images) == 1 else _as_positions(images), images[0].others)
-        self.layout = layout if images[0].z_may_be_time else with_depth(layout)
+        self.layout = layout if images[0].z_may_be_time else keep_z_as_depth(layout)
         self._opened = opened.pop_all()
 
     def plane(self, index: int) -> np.ndarray:

@@ -30,7 +30,7 @@ _CHUNK_SIDE = 512
 
 def save(path: Path, suffix: str, stack: Outgoing) -> None:
     stack = stack.arranged("pvtzcyx")
-    with _ForgivingFile(path, "w+") as file:
+    with _DeferredErrorFile(path, "w+") as file:
         try:
             with h5netcdf.File(file, "w") as root:
                 _fill(root, stack, file)
@@ -38,8 +38,8 @@ def save(path: Path, suffix: str, stack: Outgoing) -> None:
             file.raise_any_error()
 
 
-class _ForgivingFile(io.FileIO):
-    """HDF5 cannot close a file once a write has failed, and may crash at exit. So it is not told."""
+class _DeferredErrorFile(io.FileIO):
+    """HDF5 cannot close a file once a write has failed, and may crash at exit. So errors are raised later."""
 
     error: OSError | None = None
 
@@ -64,7 +64,7 @@ class _ForgivingFile(io.FileIO):
             raise self.error
 
 
-def _fill(root: Any, stack: Outgoing, file: _ForgivingFile) -> None:
+def _fill(root: Any, stack: Outgoing, file: _DeferredErrorFile) -> None:
     layout = stack.layout
     names = _variable_names(layout)
     sizes = {axis: size for axis, size in layout.sizes.items() if axis != "c" or names is None}

@@ -1,4 +1,4 @@
-"""Knowing a job again without computing it, which is possible only if it reads files and runs known code."""
+"""A job's fingerprint, which identifies it on resuming. Only a job that reads files and runs known code has one."""
 
 import dataclasses
 import hashlib
@@ -24,7 +24,7 @@ _PLAIN = (type(None), int, float, str, bytes, slice, range, np.generic, np.dtype
 _KNOWN_CODE = ("framefuse", "dask", "numpy", "builtins", "_operator")
 
 
-class _InDoubt(Exception):
+class _CannotFingerprint(Exception):
     """Something in the job may have changed without a sign."""
 
 
@@ -38,7 +38,7 @@ def fingerprint(description: str, blocks: Blocks) -> str | None:
     folders = [_stamps(place) for place in sorted(set(filter(os.path.isdir, files_behind(blocks.array))))]
     try:
         return _Digests().of([description, folders, Deferred(blocks.tasks, keys)])
-    except (_InDoubt, RecursionError):
+    except (_CannotFingerprint, RecursionError):
         return None
 
 
@@ -52,7 +52,7 @@ class _Digests:
             return repr(value)
         if isinstance(value, TaskRef | Alias):
             if (key := value.target if isinstance(value, Alias) else value.key) not in self._tasks:
-                raise _InDoubt
+                raise _CannotFingerprint
             return self._tasks[key]
         if isinstance(value, Deferred):
             tasks = convert_legacy_graph(value.tasks)
@@ -91,7 +91,7 @@ def _parts(value: Any) -> Iterable[Any]:
             return value.__module__, value.__qualname__, cells
         if dataclasses.is_dataclass(value):
             return [getattr(value, field.name) for field in dataclasses.fields(value)]
-    raise _InDoubt
+    raise _CannotFingerprint
 
 
 def _stamps(folder: Path) -> list[tuple[str, int, int]]:

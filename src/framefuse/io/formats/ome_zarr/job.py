@@ -73,7 +73,7 @@ class StoreJob:
                     dimension_names=None if zarr_format == 2 else tuple(self.layout.axes[self.outer :]),
                 )
 
-    def difference(self, done: int, *, is_sure: bool) -> str | None:
+    def difference(self, done: int, *, is_same_job: bool) -> str | None:
         """How the finished steps differ from this job's, if they do. Nothing is written."""
         try:
             arrays = [zarr.open_array(image / "0", mode="r") for image in self.images]
@@ -96,8 +96,8 @@ class StoreJob:
         if not all(file.exists() for piece, _ in islice(self._steps(), done) for file in piece.files(array)):
             return "some of its finished tiles are missing"
         indices = list(islice(self._indices(), done))
-        # Even in a job that is known again, a library may have changed. One block shows that.
-        first = len(indices) - 1 if is_sure else 0
+        # Even if the fingerprint matches, a library may have changed, so the last block is computed again.
+        first = len(indices) - 1 if is_same_job else 0
         self.stack.written(sum(map(self._size, indices[:first])))
         agrees = partial(block_agrees, replace(self.conversion))
         for batch in _batches(iter(indices[first:]), self._run_length()):

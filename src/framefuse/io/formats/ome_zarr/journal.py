@@ -24,10 +24,10 @@ class Journal:
             version = done = job = None
         if version not in range(1, VERSION + 1) or not isinstance(done, int) or done < 0:
             raise self._refusal("its journal cannot be read by this version of framefuse")
-        is_sure = job is not None and (version, job) == (VERSION, self._fingerprint)
-        if not is_sure:  # Coarser levels are quicker to make again than to check.
+        is_same_job = job is not None and (version, job) == (VERSION, self._fingerprint)
+        if not is_same_job:  # Coarser levels are quicker to make again than to check.
             done = min(done, self._job.blocks.array.npartitions)
-        if done and (difference := self._job.difference(done, is_sure=is_sure)):
+        if done and (difference := self._job.difference(done, is_same_job=is_same_job)):
             raise self._refusal(difference)
         return done
 

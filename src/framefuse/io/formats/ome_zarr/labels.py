@@ -8,7 +8,7 @@ import numpy as np
 from ...._version import __version__
 from ...labels.channels import Channel, channels_of, with_channels
 from ...labels.layout import Coordinate, Layout, spaced, step_of
-from ...labels.other_axes import with_other_axes, word_for
+from ...labels.other_axes import non_time_label, with_other_axes
 from ..microscopes.reader import interval_of
 
 _LENGTHS = {"Å": "angstrom", "pm": "picometer", "nm": "nanometer", "µm": "micrometer", "mm": "millimeter"}
@@ -103,7 +103,9 @@ def image_layout(ome: dict[str, Any], shape: tuple[int, ...], dtype: np.dtype) -
     if "c" in letters and names and all(names):
         coords["c"] = Coordinate(np.array(names))
     is_ours = (multiscale.get("metadata") or {}).get("method") == "framefuse.write"
-    words = [word_for(axis["name"]) for letter, axis in zip(letters, axes, strict=True) if letter == "?"]
+    words = [
+        non_time_label(axis["name"]) for letter, axis in zip(letters, axes, strict=True) if letter == "?"
+    ]
     return with_other_axes(
         with_channels(Layout(letters, shape, dtype, coords), _channels(shown, is_ours)), words
     )

@@ -15,11 +15,11 @@ import zarr
 from dask.base import tokenize
 from zarr.storage import LocalStore, ZipStore
 
-from ....stack.arrays import Borrowed
+from ....stack.labelled import Borrowed
 from ...input.source import Reader, Request, check_plane_size, damaged, stores
 from ...input.urls import Url
 from ...labels.layout import Layout
-from ...labels.other_axes import giving_way
+from ...labels.other_axes import reassign_borrowed_axes
 from ...labels.record import with_record
 from ...paths import ZARR_MARKERS
 from ..cubes import cube_in, decoded
@@ -29,7 +29,7 @@ from .remote import RemoteStore
 MAX_CHUNKS = MAX_SIDE = 10_000_000
 
 
-def open_store(path: Path, request: Request | None = None) -> tuple[da.Array, Layout]:
+def open_store(path: Path, request: Request) -> tuple[da.Array, Layout]:
     """The finest level, in the store's own chunks. A series of images becomes the `p` axis."""
     if path.name.endswith(".partial"):
         raise ValueError(f"{path} is an unfinished job; run it again with resume=True (--resume)")
@@ -41,7 +41,7 @@ def open_store(path: Path, request: Request | None = None) -> tuple[da.Array, La
         if remote is not None:
             raise FileNotFoundError(f"there is no Zarr store at {path}; check the address") from error
         raise damaged(path, error) from error
-    image = None if request is None else request.image
+    image = request.image
     if is_cube:
         return _open_cube(path, root, image)
     data, layout = _open_images(path, root)
@@ -71,9 +71,6 @@ class _StoreReader(Reader):
         place = map(int, np.unravel_index(index, self._data.shape[:-2]))
         return self._data[(*place, rows, columns)].compute(scheduler="synchronous")
 
-    def close(self) -> None:
-        """A store holds nothing open."""
-
 
 def _is_cube(root: Any) -> bool:
     """xarray names the dimensions of each array, in an attribute or in Zarr 3's own field."""
@@ -101,7 +98,7 @@ def _open_cube(path: Path, root: Any, image: int | str | None) -> tuple[da.Array
         part = da.from_array(
             Borrowed(variable.variable),
             tuple(preferred.get(dim, 1) for dim in variable.dims),
-            name=_named(path, variable.name, variable.shape),
+            name=_register_dask_name(path, variable.name, variable.shape),
             fancy=False,
             meta=np.empty((0,) * variable.ndim, variable.dtype),
         )
@@ -134,11 +131,11 @@ def _open_images(path: Path, root: Any) -> tuple[da.Array, Layout]:
         raise damaged(path, f"its axes do not fit its array: {error}") from error
     parts = []
     for array in arrays:
-        name = _named(path, array.path, array.shape)
+        name = _register_dask_name(path, array.path, array.shape)
         parts.append(da.from_array(array, chunks=array.chunks, name=name, fancy=False))
     data = parts[0]
     if len(parts) > 1:
-        data, layout = da.stack(parts), giving_way(layout, "p")
+        data, layout = da.stack(parts), reassign_borrowed_axes(layout, "p")
         layout = replace(layout, axes="p" + layout.axes, shape=data.shape)
     layout = with_record(layout, root.attrs.get("framefuse"))
     return data.reshape(layout.shape), layout
@@ -153,7 +150,7 @@ def _check_size(path: Path, array: Any, count: int) -> None:
         )
 
 
-def _named(path: Path, *marks: object) -> str:
+def _register_dask_name(path: Path, *marks: object) -> str:
     """A name for a dask array, by which its store can be found again."""
     info = path.stat()
     name = "read-" + tokenize(str(path), *marks, info.st_mtime_ns, info.st_ino)

@@ -10,8 +10,8 @@ import tifffile
 
 from ...labels.channels import Channel, hex_color, positive, with_channels
 from ...labels.layout import Layout
-from ..microscopes.reader import Unsupported, clock, grid
-from .labels import spelled
+from ..microscopes.reader import Unsupported, spaced_coords, time_coords
+from .labels import unit_symbol
 
 
 def with_instrument_labels(layout: Layout, tif: tifffile.TiffFile) -> Layout:
@@ -97,7 +97,9 @@ def _scanimage(layout: Layout, settings: dict[str, Any]) -> Layout:
     if layout.axes.startswith("zt") and 0 < _frames_per_slice(settings) < sizes["t"]:
         period = 0  # the settings do not say how long the focus took to move between the stacks
     step = settings.get("hStackManager.actualStackZStepSize", settings.get("hStackManager.stackZStepSize"))
-    coords = grid(sizes, {"t": period}, "s") | grid(sizes, {"z": positive(step) or positive(step, -1)})
+    coords = spaced_coords(sizes, {"t": period}, "s") | spaced_coords(
+        sizes, {"z": positive(step) or positive(step, -1)}
+    )
     saved = np.ravel(settings.get("hChannels.channelSave", []))
     channels = [Channel(name=f"Channel {number}") for number in saved]
     return with_channels(replace(layout, coords=layout.coords | coords), channels)
@@ -105,8 +107,12 @@ def _scanimage(layout: Layout, settings: dict[str, Any]) -> Layout:
 
 def _lsm(layout: Layout, info: dict[str, Any]) -> Layout:
     sizes = layout.sizes
-    coords = grid(sizes, {axis: positive(info.get(f"VoxelSize{axis.upper()}"), 1e6) for axis in "zyx"})
-    coords |= grid(sizes, {"t": info.get("TimeIntervall")}, "s") | clock(sizes, info.get("TimeStamps", ()))
+    coords = spaced_coords(
+        sizes, {axis: positive(info.get(f"VoxelSize{axis.upper()}"), 1e6) for axis in "zyx"}
+    )
+    coords |= spaced_coords(sizes, {"t": info.get("TimeIntervall")}, "s") | time_coords(
+        sizes, info.get("TimeStamps", ())
+    )
     shown = info.get("ChannelColors", {})
     channels = [
         Channel(name=name, color=hex_color(color))
@@ -120,22 +126,24 @@ def _lsm(layout: Layout, info: dict[str, Any]) -> Layout:
 
 
 def _stk(layout: Layout, info: dict[str, Any]) -> Layout:
-    coords, units = dict(layout.coords), spelled(info.get("CalibrationUnits", ""))
+    coords, units = dict(layout.coords), unit_symbol(info.get("CalibrationUnits", ""))
     if info.get("SpatialCalibration") and units:
-        coords |= grid(layout.sizes, {axis: info.get(f"{axis.upper()}Calibration") for axis in "yx"}, units)
+        coords |= spaced_coords(
+            layout.sizes, {axis: info.get(f"{axis.upper()}Calibration") for axis in "yx"}, units
+        )
     if "ZDistance" in info:
-        coords |= grid(layout.sizes, {"z": abs(info["ZDistance"][0])}, units or "µm")
+        coords |= spaced_coords(layout.sizes, {"z": abs(info["ZDistance"][0])}, units or "µm")
     if (dates := info.get("DatetimeCreated")) is not None:
-        coords |= clock(layout.sizes, (dates - dates[0]) / np.timedelta64(1, "s"))
+        coords |= time_coords(layout.sizes, (dates - dates[0]) / np.timedelta64(1, "s"))
     return replace(layout, coords=coords)
 
 
 def _metaseries(layout: Layout, info: dict[str, Any]) -> Layout:
     if info.get("spatial-calibration-state") and (
-        units := spelled(info.get("spatial-calibration-units", ""))
+        units := unit_symbol(info.get("spatial-calibration-units", ""))
     ):
         steps = {axis: info.get(f"spatial-calibration-{axis}") for axis in "yx"}
-        layout = replace(layout, coords=layout.coords | grid(layout.sizes, steps, units))
+        layout = replace(layout, coords=layout.coords | spaced_coords(layout.sizes, steps, units))
     return with_channels(layout, [], info.get("_MagNA_"), info.get("_MagRI_"))
 
 
@@ -145,7 +153,7 @@ def _micro_manager(layout: Layout, tif: tifffile.TiffFile) -> Layout:
     plane = tif.pages.first.tags.valueof("MicroManagerMetadata") or {}
     pixel = positive(plane.get("PixelSizeUm")) or summary.get("PixelSize_um")
     depth = positive(summary.get("z-step_um")) or positive(summary.get("z-step_um"), -1)
-    coords = grid(layout.sizes, {"z": depth, "y": pixel, "x": pixel})
-    coords |= grid(layout.sizes, {"t": positive(summary.get("Interval_ms"), 1e-3)}, "s")
+    coords = spaced_coords(layout.sizes, {"z": depth, "y": pixel, "x": pixel})
+    coords |= spaced_coords(layout.sizes, {"t": positive(summary.get("Interval_ms"), 1e-3)}, "s")
     channels = [Channel(name=name) for name in summary.get("ChNames", ())]
     return with_channels(replace(layout, coords=coords | layout.coords), channels)

@@ -53,7 +53,7 @@ def _pixel_size(tif: tifffile.TiffFile) -> dict[str, float]:
     }
 
 
-def spelled(text: object) -> str | None:
+def unit_symbol(text: object) -> str | None:
     name = re.sub(r"\\u([0-9A-Fa-f]{4})", lambda match: chr(int(match[1], 16)), str(text))
     return _SPELLINGS.get(name.lower(), name)
 
@@ -62,13 +62,13 @@ def _from_imagej(
     info: dict[str, Any], pixel: dict[str, float], sizes: dict[str, int]
 ) -> dict[str, Coordinate]:
     coords = {}
-    steps = (pixel if spelled(info.get("unit", "")) else {}) | {"z": info.get("spacing")}
+    steps = (pixel if unit_symbol(info.get("unit", "")) else {}) | {"z": info.get("spacing")}
     for axis, step in steps.items():
         if axis in sizes and isinstance(step, int | float) and step:
-            units = spelled(info.get(f"{axis}unit", info.get("unit", "")))
+            units = unit_symbol(info.get(f"{axis}unit", info.get("unit", "")))
             coords[axis] = spaced(sizes[axis], step, units, -step * float(info.get(f"{axis}origin", 0)))
     if "t" in sizes and info.get("finterval"):
-        coords["t"] = spaced(sizes["t"], float(info["finterval"]), spelled(info.get("tunit", "s")))
+        coords["t"] = spaced(sizes["t"], float(info["finterval"]), unit_symbol(info.get("tunit", "s")))
     labels = info.get("Labels")
     if "c" in sizes and isinstance(labels, list):
         names = labels[: sizes["c"]]
@@ -89,7 +89,7 @@ def ome_coords(images: list[ElementTree.Element], sizes: dict[str, int]) -> dict
             units, start = pixels.get(f"{size}Unit", "µm"), 0.0
             if planes and planes[0].get(f"{position}Unit") == units:
                 start = float(planes[0].get(position, 0))
-            coords[axis] = spaced(sizes[axis], step, spelled(units), start)
+            coords[axis] = spaced(sizes[axis], step, unit_symbol(units), start)
     if "t" in sizes:
         if step := float(pixels.get("TimeIncrement", 0)):
             coords["t"] = spaced(sizes["t"], step, pixels.get("TimeIncrementUnit", "s"))
@@ -157,7 +157,7 @@ def ome_options(layout: Layout, axes: str, image: int) -> dict[str, Any]:
     sizes = layout.sizes
     count = sizes.get("t", 1) * sizes.get("z", 1) * (sizes["c"] if "C" in axes else 1)
     for axis, (start, step, spelling) in _calibration(layout).items():
-        name, units = axis.upper(), spelled(spelling)
+        name, units = axis.upper(), unit_symbol(spelling)
         if axis == "t" and units in _OME_TIMES:
             info |= {"TimeIncrement": step, "TimeIncrementUnit": units}
         elif axis != "t" and units in _OME_LENGTHS:

@@ -18,7 +18,7 @@ import tifffile
 from ...input.images import choose_images, describe
 from ...input.source import Reader, Request, check_plane_size, damaged
 from ...labels.layout import Layout
-from ...labels.other_axes import with_depth, with_other_axes
+from ...labels.other_axes import keep_z_as_depth, with_other_axes
 from ...labels.record import with_record
 from ..microscopes.reader import Unsupported
 from .display import with_imagej_display, with_ome_display
@@ -35,7 +35,7 @@ def open_file(path: Path, request: Request) -> Reader:
     with path.open("rb") as file:
         if path.suffix.lower() == ".ome" and file.read(2) not in (b"II", b"MM"):
             return _open_set(path, path, request)
-    tif = _parsed(path, {"is_ome": False, "is_mmstack": False} if request.alone else {})
+    tif = _open_tiff(path, {"is_ome": False, "is_mmstack": False} if request.alone else {})
     with ExitStack() as opened:
         opened.enter_context(tif)
         with _parsing(path):
@@ -53,19 +53,19 @@ def open_file(path: Path, request: Request) -> Reader:
                     return reader
                 reader.close()  # the axes are those of this file's own pages
         opened.pop_all()
-    return _chosen(path, tif, request)
+    return _open_chosen_images(path, tif, request)
 
 
 def _open_set(path: Path, source: Path, request: Request) -> Reader:
     """The set that `source` describes, of which the user named `path`."""
     with _parsing(path):
         member, xml = described_set(source)
-    reader = _chosen(path, _parsed(member, {"omexml": xml}), request, is_member=path != source)
+    reader = _open_chosen_images(path, _open_tiff(member, {"omexml": xml}), request, is_member=path != source)
     reader.files = list(dict.fromkeys([*reader.files, member, source]))
     return reader
 
 
-def _parsed(path: Path, flags: dict[str, Any]) -> tifffile.TiffFile:
+def _open_tiff(path: Path, flags: dict[str, Any]) -> tifffile.TiffFile:
     with path.open("rb") as file:
         is_big = b"+" in file.read(4)
     if is_big or path.stat().st_size < 2**31:
@@ -74,7 +74,9 @@ def _parsed(path: Path, flags: dict[str, Any]) -> tifffile.TiffFile:
         return tifffile.TiffFile(path, **flags)
 
 
-def _chosen(path: Path, tif: tifffile.TiffFile, request: Request, *, is_member: bool = False) -> Reader:
+def _open_chosen_images(
+    path: Path, tif: tifffile.TiffFile, request: Request, *, is_member: bool = False
+) -> Reader:
     try:
         with _parsing(path):
             check_structure(tif)
@@ -175,7 +177,7 @@ class _TiffReader(Reader):
         if isinstance(profile := page.tags.valueof(ICC_TAG), bytes):
             attrs["icc_profile"] = base64.b64encode(profile).decode()
         layout = with_other_axes(_labelled(Layout(axes, shape, dtype, {}, attrs), tif, series), others)
-        self.layout = with_depth(layout) if tif.is_lsm or tif.pages.first.is_scanimage else layout
+        self.layout = keep_z_as_depth(layout) if tif.is_lsm or tif.pages.first.is_scanimage else layout
 
     def plane(self, index: int) -> np.ndarray:
         with self._page(index) as (page, start):
@@ -235,7 +237,7 @@ class _TiffReader(Reader):
 def _labelled(layout: Layout, tif: tifffile.TiffFile, series: list[Any]) -> Layout:
     """With the labels of the file's own fields, and those of our record that they do not contradict."""
     record, images = tif.pages.first.tags.valueof(RECORD_TAG), []
-    with _leniently(tif):
+    with _warn_on_bad_labels(tif):
         if tif.is_ome and series[0].kind in ("ome", "mmstack"):
             root = ElementTree.fromstring(tif.ome_metadata or "")
             images = root.findall("{*}Image")
@@ -244,17 +246,17 @@ def _labelled(layout: Layout, tif: tifffile.TiffFile, series: list[Any]) -> Layo
                 images = [image for image, each in zip(images, tif.series, strict=True) if id(each) in chosen]
         coords = ome_coords(images, layout.sizes) if images else read_coords(tif, layout.sizes)
         layout = replace(layout, coords=coords)
-    with _leniently(tif):
+    with _warn_on_bad_labels(tif):
         layout = with_instrument_labels(layout, tif)
     layout = with_record(layout, record)
-    with _leniently(tif):  # these go by the channels' names, which are settled only now
+    with _warn_on_bad_labels(tif):  # these go by the channels' names, which are settled only now
         layout = with_ome_display(layout, root, images[0]) if images else layout
         layout = with_imagej_display(layout, tif) if tif.is_imagej else layout
     return layout
 
 
 @contextmanager
-def _leniently(tif: tifffile.TiffFile) -> Iterator[None]:
+def _warn_on_bad_labels(tif: tifffile.TiffFile) -> Iterator[None]:
     try:
         yield
     except (ValueError, LookupError, SyntaxError, TypeError, AttributeError) as error:

@@ -45,7 +45,7 @@ def field_order(frame: av.VideoFrame) -> str:
     if not frame.interlaced_frame:
         return "progressive"
     # PyAV does not show the top-field-first flag, but FFmpeg's select filter can test it.
-    graph = _filtering(frame, frame.time_base or Fraction(1, 25), "select", "eq(interlace_type,TOPFIRST)")
+    graph = _filter_graph(frame, frame.time_base or Fraction(1, 25), "select", "eq(interlace_type,TOPFIRST)")
     try:
         graph.pull()
     except (BlockingIOError, EOFError):
@@ -69,10 +69,10 @@ def order_to_write(stack: Outgoing) -> str | None:
 
 def flagged(frame: av.VideoFrame, order: str, tick: Fraction) -> Any:
     # PyAV cannot set a frame's field flags, but FFmpeg's setfield filter can.
-    return _filtering(frame, tick, "setfield", order).pull()
+    return _filter_graph(frame, tick, "setfield", order).pull()
 
 
-def _filtering(frame: av.VideoFrame, tick: Fraction, name: str, argument: str) -> av.filter.Graph:
+def _filter_graph(frame: av.VideoFrame, tick: Fraction, name: str, argument: str) -> av.filter.Graph:
     """One of FFmpeg's filters, with the frame pushed into it."""
     graph = av.filter.Graph()
     graph.link_nodes(

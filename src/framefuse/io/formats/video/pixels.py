@@ -7,7 +7,7 @@ import av
 import numpy as np
 from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 
-from .planes import CAREFUL, bit_depth, plane_samples
+from .planes import ACCURATE_SCALING, bit_depth, plane_samples
 
 UNTAGGED = (0, 2, 3)  # unspecified or reserved, in ITU-T H.273
 # These cannot name a matrix. FFmpeg takes BT.601 for them at any size, and so have all our releases.
@@ -54,7 +54,7 @@ def colour_pixels(
     return scaler.reformat(
         frame,
         format=packed_format(channels, dtype),
-        interpolation=CAREFUL,
+        interpolation=ACCURATE_SCALING,
         src_colorspace=usual_matrix(frame.width, frame.height, frame.color_primaries)
         if is_untagged
         else None,

@@ -7,7 +7,7 @@ import numpy as np
 from av.video.reformatter import Interpolation
 
 # By default chroma samples are repeated and rounding is rough. The flags are FULL_CHR_H_INT and ACCURATE_RND.
-CAREFUL = int(Interpolation.BICUBIC) | 0x2000 | 0x40000
+ACCURATE_SCALING = int(Interpolation.BICUBIC) | 0x2000 | 0x40000
 
 
 def bit_depth(frame: av.VideoFrame) -> int:

@@ -28,7 +28,7 @@ from .truncation import check_whole
 _SAMPLES = 5
 # How far a lossy codec may leave neutral chroma off, in 8-bit levels, and how far if we wrote it as grey.
 _SLACK, _RECORDED_SLACK = 1, 8
-_OF_TIME = ("frame_rate", "last_frame_span")
+_TIMING_ATTRS = ("frame_rate", "last_frame_span")
 
 
 def open_file(path: Path, request: Request) -> Reader:
@@ -116,7 +116,7 @@ class VideoReader(Reader):
         is_animation = frames.container.format.name in ANIMATIONS
         last_duration = (frames.last_packet.duration or 0) * tick if is_animation else 0
         if not (is_recorded and plays_as_recorded(layout, seconds, tick)):
-            attrs = {name: value for name, value in layout.attrs.items() if name not in _OF_TIME}
+            attrs = {name: value for name, value in layout.attrs.items() if name not in _TIMING_ATTRS}
             return timed(replace(layout, attrs=attrs), seconds, rate, last_duration)
         own = timed(layout, seconds, rate)
         return replace(layout, attrs=own.attrs | layout.attrs)
@@ -137,9 +137,8 @@ class VideoReader(Reader):
         times = layout.coords.get("t")
         start = float(times.values.flat[0]) if times is not None and times.units == "s" else 0.0
         first_stamp = frames.stamps[0] if frames.stamps else frames.stream.start_time or 0
-        self.clock_offset = start - float(
-            first_stamp * frames.stream.time_base
-        )  # from the file's clock to `t`
+        # Added to the file's time stamps, it gives `t`.
+        self.clock_offset = start - float(first_stamp * frames.stream.time_base)
         return attrs | read_tags(frames.container, self.clock_offset)
 
     def plane(self, index: int) -> np.ndarray:

@@ -13,7 +13,7 @@ from ...output.outgoing import Outgoing
 from .encoders import Codec, pixel_format
 from .fields import flagged, order_to_write
 from .pixels import WITHOUT_TAGS, packed_format, usual_matrix
-from .planes import CAREFUL
+from .planes import ACCURATE_SCALING
 from .raw import raw_options
 from .timing import Playback
 
@@ -113,7 +113,7 @@ class VideoStream:
             frame = self._scaler.reformat(
                 frame,
                 format=self._stored,
-                interpolation=CAREFUL,
+                interpolation=ACCURATE_SCALING,
                 dst_colorspace=self._matrix,
                 src_color_range=ColorRange.JPEG,
                 dst_color_range=ColorRange.MPEG,
@@ -121,7 +121,11 @@ class VideoStream:
         elif self._stored.startswith("gray") and self._stored != self._given:
             full = ColorRange.JPEG
             frame = self._scaler.reformat(
-                frame, format=self._stored, interpolation=CAREFUL, src_color_range=full, dst_color_range=full
+                frame,
+                format=self._stored,
+                interpolation=ACCURATE_SCALING,
+                src_color_range=full,
+                dst_color_range=full,
             )
         for name in ("color_primaries", "color_trc"):  # ProRes takes them from the frame
             setattr(frame, name, getattr(self.stream.codec_context, name))

@@ -14,7 +14,7 @@ _TECHNICAL = {
     *("product_version_num", "toolkit_version_num", "application_platform", "modification_date"),
     *("company_name", "product_name", "product_version"),
 }
-_EVERYWHERE = {"title", "artist", "album", "date", "genre", "copyright"}
+_PORTABLE_TAGS = {"title", "artist", "album", "date", "genre", "copyright"}
 
 
 def record_in(container: Any) -> str | None:
@@ -51,11 +51,11 @@ def write_tags(container: Any, attrs: dict[str, Any], record: str, lost: list[st
         name: text
         for name, text in tags.items()
         if name != "timecode"  # it counts the old frames
-        and (muxer in ("matroska", "webm", "mp4", "mov") or (muxer == "avi" and name in _EVERYWHERE))
+        and (muxer in ("matroska", "webm", "mp4", "mov") or (muxer == "avi" and name in _PORTABLE_TAGS))
     }
     if missing := sorted(tags.keys() - kept.keys()):
         lost.append(f"these tags are left out: {', '.join(missing)}")
-    is_unusual = kept.keys() - _EVERYWHERE - {"creation_time"} or len(record) > _LONGEST_QUICKTIME_TAG
+    is_unusual = kept.keys() - _PORTABLE_TAGS - {"creation_time"} or len(record) > _LONGEST_QUICKTIME_TAG
     if muxer in ("mp4", "mov") and is_unusual:
         container.container_options["movflags"] = "use_metadata_tags"
     container.metadata.update(kept | {_RECORD_KEY if "comment" in kept else "comment": record})

@@ -14,12 +14,12 @@ _ROUNDING = 0.002  # seconds; Matroska counts in milliseconds
 def timed(layout: Layout, seconds: np.ndarray, rate: float | None, last_duration: float = 0) -> Layout:
     """`layout` with a file's frame times. `rate` is what the file states, which uneven times can belie."""
     attrs, times = dict(layout.attrs), Coordinate(seconds, "s")
-    if rate and _departure(seconds, rate) <= _ROUNDING / 2:
+    if rate and _max_timing_error(seconds, rate) <= _ROUNDING / 2:
         times = spaced(len(seconds), 1 / rate, "s")
     elif len(seconds) > 1:
         steps = np.diff(seconds)
         usual = float(steps.mean())
-        if usual > 0 and _departure(seconds, 1 / usual) > usual / 3:  # pauses, rather than jitter
+        if usual > 0 and _max_timing_error(seconds, 1 / usual) > usual / 3:  # pauses, rather than jitter
             usual = float(np.quantile(steps, 0.5, method="lower"))
         if usual > 0 and not (rate and abs(usual * rate - 1) < 0.1):
             rate = round(1 / usual, 6)
@@ -30,7 +30,7 @@ def timed(layout: Layout, seconds: np.ndarray, rate: float | None, last_duration
     return replace(layout, coords=layout.coords | {"t": times}, attrs=attrs)
 
 
-def _departure(seconds: np.ndarray, rate: float | Fraction) -> float:
+def _max_timing_error(seconds: np.ndarray, rate: float | Fraction) -> float:
     return float(np.abs(seconds - seconds[0] - np.arange(len(seconds)) / float(rate)).max())
 
 
@@ -42,13 +42,13 @@ class Playback:
 
     @property
     def is_even(self) -> bool:
-        return _departure(self.edges, self.rate) <= _ROUNDING
+        return _max_timing_error(self.edges, self.rate) <= _ROUNDING
 
     def evened(self) -> "Playback":
         """As long as before, for a container with one frame rate."""
         count = len(self.edges) - 1
         rate = Fraction(count / self.edges[-1]).limit_denominator(1001)
-        in_step = _departure(self.edges, rate) < 0.1
+        in_step = _max_timing_error(self.edges, rate) < 0.1
         return Playback(rate, np.arange(count + 1) / float(rate), self.start if in_step else None)
 
     def stamps(self, tick: Fraction, shortest: float) -> list[int]:
@@ -66,7 +66,7 @@ def playback_of(layout: Layout) -> Playback:
     if "frame_rate" not in layout.attrs and 1 <= 1 / np.median(steps) <= 240:
         rate = Fraction(1 / float(np.median(steps))).limit_denominator(1001)
     periods = steps * float(rate)
-    if _departure(seconds, rate) <= _ROUNDING:
+    if _max_timing_error(seconds, rate) <= _ROUNDING:
         is_own_speed = True
     elif np.ptp(steps) <= _ROUNDING:  # even, at a rate that is not the stated one
         is_own_speed = abs(periods.sum() - len(steps)) < 0.002 * len(steps) + 0.1
@@ -89,7 +89,7 @@ def plays_as_recorded(recorded: Layout, seconds: np.ndarray, tick: float) -> boo
     # Some containers have one frame rate, and earlier versions gave every silent video one.
     rates = (playback.evened().rate, _stated_rate(recorded))
     return np.abs(seconds - playback.edges[:-1]).max() <= slack or any(
-        _departure(seconds, rate) <= slack for rate in rates
+        _max_timing_error(seconds, rate) <= slack for rate in rates
     )
 
 

@@ -40,7 +40,7 @@ def _lacks_packets(kind: str, frames: VideoFrames, size: int) -> bool:
     return kind == "dv" and size % last.size > 0
 
 
-def _matroska(data: mmap.mmap) -> bool:
+def _matroska_is_cut(data: mmap.mmap) -> bool:
     at = 0
     while at < len(data):
         name, start, size = element_at(data, at)
@@ -50,7 +50,7 @@ def _matroska(data: mmap.mmap) -> bool:
     return at > len(data)
 
 
-def _avi(data: mmap.mmap) -> bool:
+def _avi_is_cut(data: mmap.mmap) -> bool:
     at = 0
     while data[at : at + 4] == b"RIFF":
         (size,) = struct.unpack_from("<I", data, at + 4)
@@ -65,7 +65,7 @@ def _avi(data: mmap.mmap) -> bool:
     return False
 
 
-def _quicktime(data: mmap.mmap) -> bool:
+def _quicktime_is_cut(data: mmap.mmap) -> bool:
     at, name, has_fragments = 0, b"", False
     while at + 8 <= len(data):
         size, name = struct.unpack_from(">I4s", data, at)
@@ -78,7 +78,7 @@ def _quicktime(data: mmap.mmap) -> bool:
     return name == b"moof" or (has_fragments and name == b"mdat" and at < len(data))
 
 
-def _asf(data: mmap.mmap) -> bool:
+def _asf_is_cut(data: mmap.mmap) -> bool:
     (header,) = struct.unpack_from("<Q", data, 16)
     (packets,) = struct.unpack_from("<Q", data, header + 16)
     properties = data.find(bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365"), 0, header)
@@ -86,7 +86,7 @@ def _asf(data: mmap.mmap) -> bool:
     return not is_broadcast and header + packets > len(data)
 
 
-def _flv(data: mmap.mmap) -> bool:
+def _flv_is_cut(data: mmap.mmap) -> bool:
     at = int.from_bytes(data[5:9]) + 4
     while at < len(data) and data[at] & 0x1F in (8, 9, 18):
         at += 15 + int.from_bytes(data[at + 1 : at + 4])
@@ -94,7 +94,7 @@ def _flv(data: mmap.mmap) -> bool:
     return at > len(data) or (stated > 0 and struct.unpack_from(">d", data, stated + 10)[0] > len(data))
 
 
-def _ogg(data: mmap.mmap) -> bool:
+def _ogg_is_cut(data: mmap.mmap) -> bool:
     at, has_ended = 0, True
     while data[at : at + 4] == b"OggS":
         has_ended, segments = bool(data[at + 5] & 4), data[at + 26]
@@ -102,7 +102,7 @@ def _ogg(data: mmap.mmap) -> bool:
     return at > len(data) or not has_ended
 
 
-def _mxf(data: mmap.mmap) -> bool:
+def _mxf_is_cut(data: mmap.mmap) -> bool:
     first = at = data.find(b"\x06\x0e\x2b\x34")
     footer = None
     while data[at : at + 4] == b"\x06\x0e\x2b\x34":
@@ -116,7 +116,7 @@ def _mxf(data: mmap.mmap) -> bool:
     return at > len(data) or first + (footer or 0) >= len(data)
 
 
-def _gif(data: mmap.mmap) -> bool:
+def _gif_is_cut(data: mmap.mmap) -> bool:
     def palette(flags: int) -> int:
         return 6 << (flags & 7) if flags & 0x80 else 0
 
@@ -129,7 +129,7 @@ def _gif(data: mmap.mmap) -> bool:
     return False
 
 
-def _program_stream(data: mmap.mmap) -> bool:
+def _program_stream_is_cut(data: mmap.mmap) -> bool:
     at = 0
     while data[at : at + 3] == b"\0\0\1" and data[at + 3] > 0xB9:
         if data[at + 3] > 0xBA:
@@ -139,7 +139,7 @@ def _program_stream(data: mmap.mmap) -> bool:
     return at > len(data)
 
 
-def _transport_stream(data: mmap.mmap) -> bool:
+def _transport_stream_is_cut(data: mmap.mmap) -> bool:
     """Whole if its last packets, of any of the three sizes, start with the sync byte."""
     is_padded = not any(data[-188:])
     return not is_padded and not any(
@@ -148,7 +148,7 @@ def _transport_stream(data: mmap.mmap) -> bool:
     )
 
 
-def _exr(data: mmap.mmap) -> bool:
+def _exr_is_cut(data: mmap.mmap) -> bool:
     """FFmpeg would leave the missing rows black. After the header, a table says where each block starts."""
     if data[5] & 0x18:  # deep or in several parts, and laid out otherwise
         return False
@@ -166,24 +166,24 @@ def _exr(data: mmap.mmap) -> bool:
     return last + 4 > len(data) or last + 4 + struct.unpack_from("<I", data, last)[0] > len(data)
 
 
-def _nut(data: mmap.mmap) -> bool:
+def _nut_is_cut(data: mmap.mmap) -> bool:
     """Its last bytes point back to its index."""
     at = len(data) - int.from_bytes(data[-12:-4])
     return at < 0 or data[at : at + 2] != b"NX"
 
 
 _IS_CUT: dict[str, Callable[[mmap.mmap], bool]] = {
-    "matroska": _matroska,
-    "avi": _avi,
-    "mov": _quicktime,
-    "asf": _asf,
-    "flv": _flv,
-    "ogg": _ogg,
-    "mxf": _mxf,
-    "gif": _gif,
+    "matroska": _matroska_is_cut,
+    "avi": _avi_is_cut,
+    "mov": _quicktime_is_cut,
+    "asf": _asf_is_cut,
+    "flv": _flv_is_cut,
+    "ogg": _ogg_is_cut,
+    "mxf": _mxf_is_cut,
+    "gif": _gif_is_cut,
     "apng": lambda data: data.rfind(b"IEND\xaeB`\x82") < 0,
-    "mpeg": _program_stream,
-    "mpegts": _transport_stream,
-    "nut": _nut,
-    "exr_pipe": _exr,
+    "mpeg": _program_stream_is_cut,
+    "mpegts": _transport_stream_is_cut,
+    "nut": _nut_is_cut,
+    "exr_pipe": _exr_is_cut,
 }

@@ -26,9 +26,9 @@ from .tracks import MUXERS_WITH_SOUND, Tracks
 _FINE_TICK = Fraction(1, 90_000)
 _GIF_TICK, _SHORTEST_GIF_FRAME = Fraction(1, 100), 0.02  # players slow down anything shorter
 _ONE_RATE = (".avi", ".y4m", ".yuv")
-_OF_PHOTOGRAPHS = {"icc_profile": "the ICC profile", "exif": "EXIF"}
-_NOT_RECORDED = {"video_tags", "chapters", *_OF_PHOTOGRAPHS}
-_OF_THE_DISK = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT, errno.EIO)
+_PHOTO_ATTRS = {"icc_profile": "the ICC profile", "exif": "EXIF"}
+_NOT_RECORDED = {"video_tags", "chapters", *_PHOTO_ATTRS}
+_DISK_ERRORS = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT, errno.EIO)
 
 
 def save(path: Path, suffix: str, stack: Outgoing) -> None:
@@ -37,7 +37,7 @@ def save(path: Path, suffix: str, stack: Outgoing) -> None:
     layout, muxer = stack.layout, CONTAINERS[suffix][0]
     size = layout.sizes["x"], layout.sizes["y"]
     aspect = Fraction(layout.attrs.get("pixel_aspect", 1)).limit_denominator(1000)
-    lost = [f"{what} is left out" for name, what in _OF_PHOTOGRAPHS.items() if name in layout.attrs]
+    lost = [f"{what} is left out" for name, what in _PHOTO_ATTRS.items() if name in layout.attrs]
     playback, tick, stamps = _schedule(layout, suffix, lost)
     durations = {start: end - start for start, end in pairwise(stamps)}
     has_placeholder = aspect != 1 and muxer in TITLED_MUXERS
@@ -80,7 +80,7 @@ def save(path: Path, suffix: str, stack: Outgoing) -> None:
             if tracks:
                 tracks.write_until(math.inf)
     except av.FFmpegError as error:
-        if error.errno in _OF_THE_DISK:
+        if error.errno in _DISK_ERRORS:
             raise OSError(error.errno, f"cannot write {stack.name}: {error.strerror}") from error
         raise OSError(
             f"cannot write {size[0]}×{size[1]} frames as {suffix} video with {codec.encoder} "
