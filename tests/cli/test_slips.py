@@ -43,19 +43,8 @@ def test_an_unquoted_glob_replaces_nothing(run, line, remedy):
     assert before == {file: file.read_bytes() for file in Path().iterdir()}
 
 
-@pytest.mark.parametrize("names", ["S2A_01_B4.tif S2A_02_B4.tif", "in.tif clip2.y4m"])
-def test_a_history_or_another_size_does_not_let_a_glob_replace_a_file(run, names):
-    ff.write("clip1.y4m", FRAMES)
-    assert run(f"degrade {names} -s 2").exit_code == 0
-    names = names.replace("in.tif", "clip1.y4m")
-    last = Path(names.split()[-1])
-    before = last.read_bytes()
-    assert "add OUT" in run(f"degrade {names} -s 4 --overwrite").stderr
-    assert last.read_bytes() == before
-
-
-@pytest.mark.parametrize("names", ["S2A_01_B4.tif S2A_01_B4_x2.tif", "a.png b.png d.tif"])
-def test_a_result_that_is_named_unlike_the_inputs_is_replaced(run, names):
+@pytest.mark.parametrize("names", ["S2A_01_B4.tif S2A_02_B4.tif", "a.png b.png d.tif"])
+def test_an_earlier_result_is_replaced_whatever_its_name(run, names):
     assert [run(f"degrade {names} -s 1 --overwrite").exit_code for _ in range(2)] == [0, 0]
 
 

@@ -11,15 +11,13 @@ from ...io.peeking import peek
 
 # A letter after a number counts with it, as in S2A and S2B.
 _NUMBER = re.compile(r"\d+(?:[A-Z](?![A-Za-z]))?")
+_WITHOUT_HISTORY = (".y4m", ".yuv", ".flo")
 
 
 def check_names(
     destination: str, sources: Sequence[str], valid: str | None = None, others: Sequence[str] = ()
 ) -> None:
-    """Refuse an OUT that is one more of the inputs, masks or `others`, and masks that landed in IN.
-
-    A history does not exempt a file, because an earlier result can be an input too.
-    """
+    """Refuse an OUT that is one more of the inputs, masks or `others`, and masks that landed in IN."""
     place, inputs, masks = as_path(destination), _files(sources), _files([valid] if valid else [])
     quote_masks = 'quote the pattern, as in --valid "masks/*.tif"'
     if place.is_file():
@@ -28,9 +26,10 @@ def check_names(
             (masks, "masks", quote_masks),
             ([*inputs, *_files(others)], "inputs", "add OUT at the end"),
         ):
-            if place not in files and _series(place) in map(_series, files):
+            peer = next((file for file in files if _series(file) == _series(place)), None)
+            if peer is not None and place not in files and not _is_result(place, peer):
                 raise _refusal(place, kind, remedy)
-        if len(sources) > 1 and _continues(place, inputs):
+        if len(sources) > 1 and _continues(place, inputs) and not _is_result(place, inputs[-1]):
             raise _refusal(place, "inputs", "add OUT at the end")
     if len(masks) == 1 and inputs and _series(inputs[0]) != _series(masks[0]):
         for file in inputs:
@@ -72,3 +71,9 @@ def _continues(place: Path, files: list[Path]) -> bool:
 def _shared_start(names: Sequence[str]) -> str:
     columns = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
     return "".join(letters[0] for letters in columns)
+
+
+def _is_result(place: Path, peer: Path) -> bool:
+    """Whether an earlier run made `place`, as when step1.tif gave step2.tif."""
+    (_, steps, frame), (_, peer_steps, peer_frame) = peek(place), peek(peer)
+    return frame != peer_frame if place.suffix.lower() in _WITHOUT_HISTORY else steps > peer_steps
