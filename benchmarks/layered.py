@@ -22,9 +22,9 @@ from framefuse.layered.archive import read_header
 from framefuse.layered.decoding import layers
 from framefuse.layered.h264 import planes_of, write_h264
 
-LAYERED_QPS, PLAIN_QPS = (20, 26, 32, 38, 44, 50), (26, 32, 38, 44, 50)
+LAYERED_QPS, PLAIN_QPS = (19, 28, 37, 46), (20, 26, 32, 38, 44, 50)
 STEP = 4
-DECODERS = {"our default": "joint", "as published": ff.methods.NLM.paper()}
+DECODERS = {"our default": "joint", "as published": ff.methods.DiamondNLM.paper()}
 Curves = dict[str, list[tuple[float, float]]]
 
 

@@ -1,15 +1,17 @@
 """What time and the other view add when frame-packed 3D is rebuilt: PSNR of the left view, in dB.
 
-python benchmarks/stereo.py [RIG...]
+python benchmarks/stereo.py [--super-resolve] [RIG...]
 
+With --super-resolve, what the other view adds to super-resolution under the conditions of Najafi's section 4.5.
 A rig is a .npz or a TIFF of (v, t, y, x) grey frames. Without one, pairs are made from bundled photographs.
 """
 
-import sys
+import argparse
 from pathlib import Path
 
 import clips
 import numpy as np
+from experiments.najafi import view_gain
 from scipy import interpolate
 
 import framefuse as ff
@@ -61,5 +63,16 @@ def main(paths: list[Path]) -> None:
                 print(f"| {name} | {layout}, {sampling} | {method} | {scores} |", flush=True)
 
 
+def super_resolution(paths: list[Path]) -> None:
+    print("| Rig | diamond-nlm as published | nlm |\n|---|---|---|")
+    for name, views in rigs(paths).items():
+        gains = (view_gain(views, method) for method in (ff.methods.DiamondNLM.paper(), "nlm"))
+        print(f"| {name} | " + " | ".join(f"{gain:+.2f}" for gain in gains) + " |", flush=True)
+
+
 if __name__ == "__main__":
-    main([Path(argument) for argument in sys.argv[1:]])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rigs", nargs="*", type=Path)
+    parser.add_argument("--super-resolve", action="store_true")
+    arguments = parser.parse_args()
+    (super_resolution if arguments.super_resolve else main)(arguments.rigs)

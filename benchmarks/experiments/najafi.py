@@ -19,10 +19,14 @@ def key_frames(scene: np.ndarray, method: Any) -> float:
 
 
 def second_view(scene: np.ndarray, method: Any) -> float:
-    """The clip as a floor before two cameras. Like the thesis, it gives up two frames for the other view's."""
+    """The clip as a floor before two cameras."""
     rows, cols = np.indices((scene.shape[1], scene.shape[2] - 48))
-    views = [scene[:, rows, cols], scene[:, rows, cols + 8 + 40 * rows // len(rows)]]
-    shots, middle = np.split(clips.shoot(np.concatenate(views), **CAMERA), 2), len(scene) // 2
+    return view_gain([scene[:, rows, cols], scene[:, rows, cols + 8 + 40 * rows // len(rows)]], method)
+
+
+def view_gain(views: Any, method: Any) -> float:
+    """What the second of two views adds. As in section 4.5, two neighbours in time are given up for it."""
+    shots, middle = np.split(clips.shoot(np.concatenate(views), **CAMERA), 2), len(views[0]) // 2
     alone, together = (
         ff.super_resolve(np.stack(shots[:count]), method=method, radius=6 - count, axes="vtyx", **CAMERA)
         for count in (1, 2)

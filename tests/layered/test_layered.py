@@ -82,6 +82,15 @@ def test_the_base_is_plain_h264_that_predicts_between_views(tmp_path):
     assert sizes[1] < sizes[0] / 4
 
 
+def test_key_frames_of_a_steady_scene_are_predicted_from_each_other(tmp_path):
+    clip, path = panning(1, 192).astype(np.uint8).repeat(3, axis=0), tmp_path / "a.ffl"
+    ff.layered.encode(path, clip, interval=1, axes="tyx")
+    with zipfile.ZipFile(path) as archive, av.open(archive.open("stills.mp4")) as video:
+        first, *later = (packet.size for packet in video.demux() if packet.size)
+    assert sum(later) < first / 4
+    assert rms(layers(path, read_header(path))[1][2], clip[2]) < 4
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [

@@ -56,7 +56,7 @@ def test_block_is_the_literal_minimum(cost, size):
 def test_gaussian_prior_is_the_literal_minimum(size):
     first, second = noise(2, 2 * size, 3 * size)
     padded = np.pad(second, 1, mode="edge")
-    field = SRBlock(size=size, search=1, weight=0.04).estimate(first, second)
+    field = SRBlock(size=size, search=1, weight=0.04, median=False).estimate(first, second)
     shifts, zero = list(itertools.product((-1, 0, 1), repeat=2)), np.zeros((size, size))
     systems = {}
     for shift in shifts:
@@ -140,6 +140,23 @@ def test_sr_block_beats_sad_on_aliased_frames(method):
     pair = [transform.downscale_local_mean(np.roll(scene, shift, (0, 1)), 2) for shift in (0, (3, -1))]
     ours, sad = (np.hypot(*(m.estimate(*pair).T - (1.5, -0.5)).T).mean() for m in (method, METHODS[0]))
     assert ours < sad
+
+
+@pytest.mark.parametrize("kind", [Block, SRBlock])
+def test_the_default_is_no_worse_than_the_preset_on_noisy_frames(kind):
+    scene = data.camera()[100:228, 180:308].astype(np.float32)
+    pair = [transform.downscale_local_mean(np.roll(scene, shift, (0, 1)), 2) for shift in (0, 1)]
+    pair = pair + np.random.default_rng(0).normal(0, 3, (2, 64, 64))
+    default, preset = (np.hypot(*(m.estimate(*pair) - 0.5)).mean() for m in (kind(), kind.paper()))
+    assert default < preset
+
+
+@pytest.mark.parametrize("kind", [Block, SRBlock])
+def test_the_median_keeps_a_boundary_between_two_motions(kind):
+    first = noise(48, 48)
+    second = np.vstack([np.roll(first[:24], 2, axis=1), np.roll(first[24:], -1, axis=1)])
+    across = kind().estimate(first, second)[1, :, 16:32]
+    assert (across[:24] == 2).all() and (across[24:] == -1).all()
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -130,13 +130,8 @@ def encode(
         write_h264(folder / BASE, base_pictures(), qp=qp, views=header.views, rate=min(max(rate, 1), 240))
         with closing(VideoFrames(folder / BASE)) as base:
             if fine:
-                write_h264(
-                    folder / STILLS,
-                    _residuals(header, base, fine, source.nodata),
-                    qp=still_qp,
-                    views=header.views,
-                    is_sparse=True,
-                )
+                residuals = _residuals(header, base, fine, source.nodata)
+                write_h264(folder / STILLS, residuals, qp=still_qp, views=header.views)
             header = replace(header, noise=_coding_error(header, base, coarse))
         staged = folder / "archive.partial"
         write_archive(staged, header, folder)

@@ -17,25 +17,14 @@ _BT709 = 1
 _MOST_REFERENCES = 16
 
 
-def write_h264(
-    path: Path,
-    pictures: Iterable[Array],
-    *,
-    qp: int,
-    views: int = 1,
-    rate: float = 25,
-    is_sparse: bool = False,
-) -> None:
+def write_h264(path: Path, pictures: Iterable[Array], *, qp: int, views: int = 1, rate: float = 25) -> None:
     """Pictures are (1 or 3, y, x): luma, or full-range YCbCr. uint8 is coded in 8 bits, and uint16 in 10.
 
     The `views` take turns, and enough pictures are kept for each to refer to its own past and to the others.
-    Moments of a sparse layer lie far apart, so there only the views of one moment refer to each other.
     """
     if "libx264" not in av.codecs_available:
         raise ValueError("this build of PyAV has no libx264 encoder; install PyAV's own wheel with pip")
     settings = f"ref={min(2 + 2 * views, _MOST_REFERENCES)}:scenecut=0:merange=32:me=umh"
-    if is_sparse:
-        settings += f":keyint={views}:ipratio=1:bframes=0"
     options = {"qp": str(qp), "preset": "slow", "tune": "psnr", "x264-params": settings}
     speed = Fraction(rate * views).limit_denominator(1001)
     try:

@@ -67,7 +67,7 @@ class MAP(Inverse):
         return 1
 
     def motion_method(self) -> SRBlock:
-        return SRBlock(size=16, search=4)
+        return SRBlock(size=16, search=4, median=False)
 
     def usual_penalty(self, camera: Camera) -> float:
         return 0.7 + 0.25 * camera.typical_variance

@@ -1,5 +1,6 @@
 """Classical block matching."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -48,17 +49,26 @@ class Block(MotionMethod):
     interpolation: str = option(
         "6-tap", "How values between pixels are made.", choices=("nearest", "bilinear", "bicubic", "6-tap")
     )
+    median: bool = option(True, "Take the median of the vectors of 3×3 blocks, which removes false matches.")
 
     @classmethod
     def paper(cls) -> Self:
         """The matcher of Debes's section 2.3, with the cost and the filter of his comparison in section 4.3."""
-        return cls(size=4, search=2, cost="sad", pattern="full", precision="half", interpolation="6-tap")
+        return cls(
+            size=4,
+            search=2,
+            cost="sad",
+            pattern="full",
+            precision="half",
+            interpolation="6-tap",
+            median=False,
+        )
 
     def estimate(self, first: Array, second: Array) -> Array:
-        return match_blocks(first, second, self.size, self._match)
+        return match_blocks(first, second, self.size, self._match, self.median)
 
     def halo(self) -> int:
-        return self.size * (1 + -(-(self.search + 3) // self.size))
+        return self.size * (1 + self.median + math.ceil((self.search + 3) / self.size))
 
     def grid(self) -> int:
         return self.size

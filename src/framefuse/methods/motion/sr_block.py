@@ -1,5 +1,6 @@
 """Block matching by how well a pair of blocks can be super-resolved."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -42,6 +43,7 @@ class SRBlock(Published, MotionMethod):
     )
     weight: float | None = option(None, "Weight of the prior.", least=1e-6, most=1e6)
     iterations: int = option(3, "Conjugate gradient steps. The Gaussian prior needs none.", least=1, most=100)
+    median: bool = option(True, "Take the median of the vectors of 3×3 blocks, which removes false matches.")
 
     @classmethod
     def paper(cls) -> Self:
@@ -51,13 +53,21 @@ class SRBlock(Published, MotionMethod):
         -----
         He tries ten weights. This one does best without noise in both of his tables, C.3 and C.4.
         """
-        return cls(stretch=False, size=4, search=2, prior="double-exponential", weight=0.05, iterations=3)
+        return cls(
+            stretch=False,
+            size=4,
+            search=2,
+            prior="double-exponential",
+            weight=0.05,
+            iterations=3,
+            median=False,
+        )
 
     def estimate(self, first: Array, second: Array) -> Array:
-        return match_blocks(first, second, self.size, self._match)
+        return match_blocks(first, second, self.size, self._match, self.median)
 
     def halo(self) -> int:
-        return self.size * (1 + -(-self.search // self.size))
+        return self.size * (1 + self.median + math.ceil(self.search / self.size))
 
     def grid(self) -> int:
         return self.size

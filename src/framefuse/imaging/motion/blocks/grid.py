@@ -8,10 +8,13 @@ from scipy import fft, ndimage
 from ....stack.types import Array
 
 
-def match_blocks(first: Array, second: Array, size: int, match: Callable[[Array, Array], Array]) -> Array:
+def match_blocks(
+    first: Array, second: Array, size: int, match: Callable[[Array, Array], Array], median: bool = False
+) -> Array:
     """The dense field (2, y, x) of `match`, which maps finite frames of whole blocks to (2, rows, columns).
 
     A block that is mostly missing in either frame takes the vector of the nearest one that is not.
+    With `median`, each component then becomes its median over 3×3 blocks.
     """
     if first.ndim != 2 or first.shape != second.shape:
         raise ValueError(
@@ -30,6 +33,8 @@ def match_blocks(first: Array, second: Array, size: int, match: Callable[[Array,
     if not both.all():
         counts = as_blocks(both, size).sum(axis=(1, 2))
         vectors = _fill(vectors, 2 * counts > counts.max())
+    if median:
+        vectors = ndimage.median_filter(vectors, (1, 3, 3), mode="mirror")
     dense = vectors.astype(np.float32).repeat(size, axis=2).repeat(size, axis=1)
     return np.ascontiguousarray(dense[:, :height, :width])
 
