@@ -68,6 +68,9 @@ def plot(results: dict[str, Curves], path: Path) -> None:
         for name, points in curves.items():
             chart.semilogx(*zip(*points, strict=True), "o-" if "layered" in name else "s--", label=name)
         chart.set(title=rig, xlabel="bits per pixel", ylabel="PSNR (dB)")
+        chart.set_xticks(ticks := [0.01, 0.03, 0.1, 0.3, 1], map(str, ticks))
+        chart.tick_params(which="minor", labelbottom=False)
+        chart.autoscale()
         chart.legend()
     figure.savefig(path)
 

@@ -81,7 +81,7 @@ def encode(
     progress
         Called as ``progress(done, total)`` as the base layer's frames are coded.
     """
-    place, source = as_path(path), _checked(Stack.of(stack, axes))
+    place, source = as_path(path), _check_video(Stack.of(stack, axes))
     scale, _ = checks.scale_and_offset(scale, None)
     qp = checks.whole_number("qp", qp, 0, LARGEST_QP)
     still_qp = min(qp + _STILL_QP_STEP, LARGEST_QP) if still_qp is None else still_qp
@@ -93,7 +93,7 @@ def encode(
         raise ValueError("the file must record the blur; give a psf instead of 'auto'")
     if stills is None:
         interval = checks.whole_number("interval", _INTERVAL if interval is None else interval, 1)
-        coarse, fine = _split(source, scale, interval, psf)
+        coarse, fine = _base_and_key_frames(source, scale, interval, psf)
         height, width = source.frame_shape
     elif interval is not None:
         raise ValueError("interval chooses key frames from full-size video; leave it out when giving stills")
@@ -141,7 +141,7 @@ def encode(
     report(total, total)
 
 
-def _checked(source: Stack) -> Stack:
+def _check_video(source: Stack) -> Stack:
     if "t" not in source.axes or set(source.axes) & set("pz"):
         raise ValueError(
             f"a layered file holds video, but the stack's axes are {source.axes!r}; "
@@ -152,7 +152,9 @@ def _checked(source: Stack) -> Stack:
     return source
 
 
-def _split(source: Stack, scale: int, interval: int, psf: PSFLike) -> tuple[Stack, dict[int, da.Array]]:
+def _base_and_key_frames(
+    source: Stack, scale: int, interval: int, psf: PSFLike
+) -> tuple[Stack, dict[int, da.Array]]:
     """The base and the key frames, with the last row and column repeated to fill the base's pixels."""
     data = source.data
     for axis, side in zip((5, 6), source.frame_shape, strict=True):

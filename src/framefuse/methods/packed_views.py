@@ -8,7 +8,7 @@ from ..imaging.filters.gaps import interpolate_gaps
 from ..stack.types import Array
 from .base import Window
 from .fusion.nlm.filling import FillingNLM
-from .fusion.nlm.views import compensated
+from .fusion.nlm.views import match_views
 from .joint.filling import FillingJoint
 
 
@@ -46,7 +46,7 @@ class StereoNLM(FillingNLM):
         if any(window.views):
             # Resampling would spread the gaps, so they are filled for it and then emptied again.
             whole = [np.stack([interpolate_gaps(plane) for plane in frame]) for frame in window.frames]
-            moved = compensated(replace(window, frames=whole))
+            moved = match_views(replace(window, frames=whole))
             pairs = zip(window.frames, moved.frames, strict=True)
             window = replace(moved, frames=[np.where(np.isnan(old), old, new) for old, new in pairs])
         return super().reconstruct(window)

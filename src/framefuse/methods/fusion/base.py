@@ -66,23 +66,25 @@ class KeyFrameFusion(Fusion):
         raise NotImplementedError
 
     def reconstruct(self, window: Window) -> Array:
-        return self._with_stills(*self._merged(window), window.setup, window.stills)
+        return self._finish_with_stills(*self._fuse_for_output(window), window.setup, window.stills)
 
     def initialize(self, window: Window) -> tuple[Any, Array]:
         return (window.setup, window.stills), self.accumulate(None, window)
 
     def accumulate(self, draft: Any, window: Window) -> Array:
-        return _sums(*self._merged(window))
+        return _sums(*self._fuse_for_output(window))
 
     def finalize(self, draft: Any, total: Array) -> Array:
         setup, stills = draft
         fused = super().finalize(replace(setup, output="fused"), total)
-        return self._with_stills(fused, total[2], setup, stills)
+        return self._finish_with_stills(fused, total[2], setup, stills)
 
-    def _merged(self, window: Window) -> tuple[Array, Array]:
+    def _fuse_for_output(self, window: Window) -> tuple[Array, Array]:
         return self.fuse(window) if window.setup.output == "support" else self.weighted(window)
 
-    def _with_stills(self, fused: Array, support: Array, setup: Setup, stills: Sequence[Still]) -> Array:
+    def _finish_with_stills(
+        self, fused: Array, support: Array, setup: Setup, stills: Sequence[Still]
+    ) -> Array:
         if stills and setup.output == "image":
             return self.deblur_with_stills(fused, support, setup, stills)
         return self._finish(fused, support, setup)

@@ -6,6 +6,7 @@ from functools import cache
 from typing import ClassVar, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ....imaging.filters.smoothing import smooth
 from ....imaging.warps.resample import enlarged, upscale
@@ -17,12 +18,11 @@ from ...restoration.deblur import deblur
 from ..base import KeyFrameFusion
 from .candidates import every_move, likely_moves, subdivided
 from .diamond import diamond_sums
-from .footprint import patch_weights
 from .key_frames import fusion_sums, paired, sharpened
 from .samples import Source, tolerance_of
 from .start import patched_target, wide_gaps
 from .tuning import CONSTANTS
-from .views import compensated
+from .views import match_views
 from .weights import Sums
 
 
@@ -132,7 +132,8 @@ class NLM(Published, KeyFrameFusion):
         -------
         NLM
             Two undamped iterations of eq. 4.17 with 13×13 patches over 15 frames, then eq. 4.9. The chapter
-            gives no `sigma` or `strength` for video. They are 2.8, by which two samples with its noise of 2 differ, and 1.
+            gives no `sigma` or `strength` for video. We take 2.8, by which two samples with its noise of 2
+            differ, and 1.
         """
         return cls(
             stretch=False,
@@ -159,20 +160,22 @@ class NLM(Published, KeyFrameFusion):
 
     def fuse(self, window: Window) -> tuple[Array, Array]:
         """The support is ``sum(w)**2 / sum(w**2)``: the sensor's variance over it is Najafi's eq. 3.6."""
-        fused, weight, squares = self._gathered(window)
-        return fused, np.where(weight > self._fallback(), weight**2 / np.maximum(squares, 1e-12), 0)
+        fused, weight, squares = self._fuse_with_weights(window)
+        return fused, np.where(
+            weight > self._interpolation_weight(), weight**2 / np.maximum(squares, 1e-12), 0
+        )
 
     def weighted(self, window: Window) -> tuple[Array, Array]:
         """The sum of the weights, as in eq. 4.16. The support would count many poor matches as many good ones."""
-        return self._gathered(window)[:2]
+        return self._fuse_with_weights(window)[:2]
 
-    def _gathered(self, window: Window) -> tuple[Array, Array, Array]:
+    def _fuse_with_weights(self, window: Window) -> tuple[Array, Array, Array]:
         """The fused image, and the sums of its weights and of their squares."""
         scale = window.setup.scale
         # Samples must fall on high-resolution pixels, so a fraction of the offset is made up for at the end.
         anchor, fraction = divmod(window.setup.offset, 1)
         anchor = int(anchor)
-        window = compensated(window)
+        window = match_views(window)
         start = patched_target(window)
         estimate = first = upscale(start, scale, anchor)
         from_stills: Array | float = 0.0
@@ -190,7 +193,7 @@ class NLM(Published, KeyFrameFusion):
 
         for iteration in range(self.iterations):
             if iteration and self.damped:
-                # Unsmoothed, it would draw the same samples again for their noise; undamped, it gathers blur.
+                # Smoothing stops samples from matching their own noise; damping stops blur from building up.
                 smoothed = np.stack([smooth(plane, 0.2 * scale) for plane in estimate])
                 estimate = first + CONSTANTS["renewal"] * (smoothed - first)
             is_fine = self.compare == "fine" or (self.compare == "coarse-first" and iteration > 0)
@@ -203,12 +206,12 @@ class NLM(Published, KeyFrameFusion):
 
     def footprint(self, window: Window, pixel: tuple[int, int]) -> tuple[Array, Array]:
         """Every candidate's patch weight against the interpolated target, as at first, before competition."""
-        scale, anchor, window = window.setup.scale, int(window.setup.offset), compensated(window)
+        scale, anchor, window = window.setup.scale, int(window.setup.offset), match_views(window)
         estimate = upscale(patched_target(window), scale, anchor)
         half, falloff = max(self.patch // (2 * scale), self.patch > 1), 0.5 / (self.space_decay * scale) ** 2
         sources = (self._source(window, index, anchor) for index in range(len(window.frames)))
         places, weights = zip(
-            *(patch_weights(each, estimate, pixel, half, falloff) for each in sources), strict=True
+            *(_patch_weights(each, estimate, pixel, half, falloff) for each in sources), strict=True
         )
         frames = np.repeat(np.arange(len(places)), [len(own) for own in places])
         return np.column_stack([frames, np.concatenate(places)]), np.concatenate(weights)
@@ -241,13 +244,13 @@ class NLM(Published, KeyFrameFusion):
             diamond=self.candidates == "diamond",
         )
 
-    def _fallback(self) -> float:
+    def _interpolation_weight(self) -> float:
         given = self.interpolation_weight
         return self._constants["interpolation_weight"] if given is None else given
 
     def _mean(self, total: Array, weight: Array, interpolated: Array) -> Array:
         """Eq. 4.17, with the interpolation as one more sample."""
-        extra = max(self._fallback(), 1e-12)
+        extra = max(self._interpolation_weight(), 1e-12)
         return (total + extra * interpolated) / (weight + extra)
 
     def _sums(
@@ -273,11 +276,13 @@ class NLM(Published, KeyFrameFusion):
         frame, scale = window.frames[index], window.setup.scale
         lag = abs(window.times[index])
         search = min(1 + self.growth * lag, self.search) if self.growth else self.search
-        # Another view of the same moment lies at its disparity. So narrow a search can bear a wide
-        # tolerance, which lets in the samples that differ most from the interpolation and so tell most.
-        is_placed = window.is_other_view(index) and not lag and self.candidates != "diamond"
+        # The disparity places another view of the same moment, so its search is narrow. That allows a wide
+        # tolerance, which admits the samples that differ most from the interpolation and add most detail.
+        is_simultaneous = window.is_other_view(index) and not lag and self.candidates != "diamond"
         tolerance = (
-            tolerance_of(frame, window.setup, self._constants["view_aliasing" if is_placed else "aliasing"])
+            tolerance_of(
+                frame, window.setup, self._constants["view_aliasing" if is_simultaneous else "aliasing"]
+            )
             if self.sigma is None
             else np.array([self.sigma**2])
         )
@@ -291,8 +296,32 @@ class NLM(Published, KeyFrameFusion):
             reach=round(search * scale),
             penalty=0.0 if window.is_still else 0.5 * (lag / self.time_decay) ** 2,
         )
-        if is_placed:
+        if is_simultaneous:
             return replace(source, penalty=-np.log(self._constants["view_weight"]), falloff=12.0)
         if window.is_other_view(index) and lag:
             return replace(source, penalty=source.penalty - np.log(self._constants["view_neighbour_weight"]))
         return source
+
+
+def _patch_weights(
+    source: Source, estimate: Array, pixel: tuple[int, int], half: int, falloff: float
+) -> tuple[Array, Array]:
+    """The source's pixels (n, 2) within reach of a high-resolution `pixel`, and the weight of each (eq. 4.18)."""
+    step = source.step
+    moves = np.reshape(pixel, (2, 1, 1)) - (step * np.indices(source.values.shape[1:]) + source.anchor)
+    moves = moves - np.rint(source.centre)
+    rows, cols = np.nonzero(
+        (np.abs(moves) <= source.reach).all(axis=0) & ~np.isnan(source.values).all(axis=0)
+    )
+    around = [
+        np.clip(at + step * np.arange(-half, half + 1), 0, size - 1)
+        for at, size in zip(pixel, estimate.shape[1:], strict=True)
+    ]
+    own = estimate[:, around[0][:, None], around[1]]
+    patches, factors, norms = source.padded(half)
+    patches, factors = (
+        sliding_window_view(part, own.shape[1:], (1, 2))[:, rows, cols] for part in (patches, factors)
+    )
+    distance = (factors * (patches - own[:, None]) ** 2).sum(axis=(0, 2, 3)) * norms[rows, cols]
+    decay = (falloff + source.falloff) * (moves[:, rows, cols] ** 2).sum(axis=0) + source.penalty
+    return np.column_stack([rows, cols]), np.exp(-distance - decay)
