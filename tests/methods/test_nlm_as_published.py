@@ -38,7 +38,7 @@ def blurred(image):
 
 
 def eq_4_17(frames, compared, z, scale, half, reach):
-    """With the weights of eq. 4.18 for a sigma of 2.8, per pixel of the patch."""
+    """With the weights of eq. 4.18 for a sigma of 2, per pixel of the patch."""
     total, weights = np.zeros((2, *z.shape))
     rows, cols = frames.shape[1:]
     for t, k, m in np.argwhere(~np.isnan(frames)):
@@ -50,7 +50,7 @@ def eq_4_17(frames, compared, z, scale, half, reach):
                     (j + scale * (ms - m)).clip(0, z.shape[1] - 1),
                 )
                 weight = np.exp(
-                    -np.mean((z[ys[:, None], xs] - compared[t][ks[:, None], ms]) ** 2) / (2 * 2.8**2)
+                    -np.mean((z[ys[:, None], xs] - compared[t][ks[:, None], ms]) ** 2) / (2 * 2**2)
                 )
                 total[i, j] += weight * frames[t, k, m]
                 weights[i, j] += weight

@@ -132,12 +132,11 @@ class NLM(Published, KeyFrameFusion):
         -------
         NLM
             Two undamped iterations of eq. 4.17 with 13×13 patches over 15 frames, then eq. 4.9. The chapter
-            gives no `sigma` or `strength` for video. We take 2.8, by which two samples with its noise of 2
-            differ, and 1.
+            gives no `sigma` or `strength` for video, so they are the noise of its experiments and 1.
         """
         return cls(
             stretch=False,
-            sigma=2.8,
+            sigma=2.0,
             search=10,
             growth=0.0,
             space_decay=1e6,
