@@ -7,7 +7,7 @@ gain over interpolation rises by more than a margin.
 """
 
 import argparse
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 import cameras
@@ -29,6 +29,7 @@ CHOICES: dict[str, tuple[object, ...]] = {
     "VIDEO_STRENGTH": (0.13, 0.09, 0.19),
     "STILL_STRENGTH": (0.2, 0.1, 0.4),
 }
+PRESET_STRENGTHS, PRESET_STEPS = (0.1, 0.2, 0.4, 0.8, 1.6), (1, 2, 3, 5, 10, 30)
 MARGIN = 0.03  # In dB. So few scenes cannot tell smaller differences.
 
 
@@ -41,6 +42,14 @@ class Recorder(ff.methods.Steering):
     def reconstruct(self, window: Window) -> Array:
         self.windows.append(window)
         return np.zeros((1, SIDE, SIDE), np.float32)
+
+
+def close_up(scene: Array) -> Array:
+    return ndimage.zoom(scene[:, 24:-24, 24:-24], (1, 2, 2), mode="reflect")
+
+
+def psnr(image: Array, truth: Array) -> float:
+    return ff.metrics.psnr(image, truth, peak=255, border=8)
 
 
 class Case:
@@ -59,23 +68,19 @@ class Case:
             scene = np.stack([ndimage.shift(picture, speed * t, mode="reflect") for t in times])
         # Half of the videos are close-ups, with long smooth edges where the others have fine texture.
         if close and kind != "burst":
-            scene = ndimage.zoom(scene[:, 24:-24, 24:-24], (1, 2, 2), mode="reflect")
+            scene = close_up(scene)
         shot, recorder, middle = cameras.plain_camera(rng, scene, scale), Recorder(), FRAMES // 2
         video = ff.super_resolve(shot.frames, scale, method=recorder, psf=shot.psf, noise=shot.noise)
         video[middle].compute()
         self.window = replace(recorder.windows[0], is_still=kind == "burst")
         self.units = np.polyfit(self.window.frames[middle].ravel(), shot.frames[middle].ravel(), 1)
         self.truth, self.plain = scene[middle], upscale(shot.frames[middle], scale)
-        method = ff.methods.Steering()._suited(self.window)
+        method = ff.methods.Steering()._for_window(self.window)
         self.fused = method.fuse(self.window)
 
     def gain(self, method: ff.methods.Steering) -> float:
-        result = method._suited(self.window).deblur(*self.fused, self.window.setup)[0]
-        ours, plain = (
-            ff.metrics.psnr(image, self.truth, peak=255, border=8)
-            for image in (np.polyval(self.units, result), self.plain)
-        )
-        return ours - plain
+        result = method._for_window(self.window).deblur(*self.fused, self.window.setup)[0]
+        return psnr(np.polyval(self.units, result), self.truth) - psnr(self.plain, self.truth)
 
 
 def score(cases: list[Case], settings: dict[str, object]) -> float:
@@ -87,19 +92,33 @@ def score(cases: list[Case], settings: dict[str, object]) -> float:
     return float(gains.mean())
 
 
-def published_strength(paths: list[Path]) -> float:
-    """The chapter gives no lambda. This is the best one for moving scenes through its camera."""
-    rng, paper, strengths = np.random.default_rng(0), ff.methods.Steering.paper(), (0.1, 0.2, 0.4, 0.8, 1.6)
-    totals, camera = np.zeros(len(strengths)), {"psf": "binning", "noise": 2}
-    for _ in range(6):
-        scene = scenes.layers(rng, FRAMES, SIDE, 3, paths)
-        video = np.asarray(ff.degrade(scene, 3, seed=0, **camera))
-        for index, strength in enumerate(strengths):
-            result = ff.super_resolve(video, 3, method=replace(paper, strength=strength), **camera)
-            totals[index] += ff.metrics.psnr(
-                np.asarray(result[FRAMES // 2]), scene[FRAMES // 2], peak=255, border=8
-            )
-    return strengths[totals.argmax()]
+def preset_deblurring(paths: list[Path]) -> tuple[float, int]:
+    """The chapter gives no lambda and no number of steps. These do best in its two experiments.
+
+    They are calm video without motion compensation (section 3.3.1), and shuffled shifts of a picture (figure 3.9).
+    """
+    rng, camera, middle = np.random.default_rng(0), {"psf": "binning", "noise": 2}, FRAMES // 2
+    gains = np.zeros((2, EACH, len(PRESET_STRENGTHS), len(PRESET_STEPS)))
+    for is_shuffled, number in np.ndindex(2, EACH):
+        scene = scenes.calm(rng, FRAMES, SIDE, 3, paths)
+        if number % 2:
+            scene = close_up(scene)
+        if is_shuffled:
+            shifts = rng.permutation([(y, x) for y in (-4, 0, 4) for x in (-4, 0, 4)])
+            scene = np.stack([np.roll(scene[middle], shift, (0, 1)) for shift in shifts])
+        video = np.asarray(ff.degrade(scene, 3, seed=0, **camera)).round().clip(0, 255).astype(np.uint8)
+        paper = replace(ff.methods.Steering.paper(), compensation="grid" if is_shuffled else "none")
+        recorder = Recorder(**asdict(paper))
+        ff.super_resolve(video, 3, method=recorder, **camera)[middle].compute()
+        window = recorder.windows[0]
+        fused, plain = paper.fuse(window), psnr(upscale(video[middle], 3), scene[middle])
+        for i, j in np.ndindex(gains.shape[2:]):
+            method = replace(paper, strength=PRESET_STRENGTHS[i], deblurring_steps=PRESET_STEPS[j])
+            result = method.deblur(*fused, window.setup)[0]
+            gains[is_shuffled, number, i, j] = psnr(result, scene[middle]) - plain
+    print("Gains by experiment, strength and steps:", gains.mean(axis=1).round(2), sep="\n")
+    i, j = np.unravel_index(gains.mean(axis=(0, 1)).argmax(), gains.shape[2:])
+    return PRESET_STRENGTHS[i], PRESET_STEPS[j]
 
 
 if __name__ == "__main__":
@@ -116,4 +135,4 @@ if __name__ == "__main__":
         if max(scores.values()) > highest + MARGIN:
             best[name], highest = max(scores.items(), key=lambda item: item[1])
     print("Best:", best)
-    print("Strength for the preset:", published_strength(paths))
+    print("Strength and steps for the preset:", preset_deblurring(paths))

@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 
 from ....imaging.filters.smoothing import fill_holes
-from ....imaging.warps.flows import invert
 from ....imaging.warps.resample import enlarged, upscale
 from ....stack.types import Array
 from ...base import Setup, Still, Window
@@ -124,8 +123,7 @@ def _candidates(window: Window, anchor: int, fraction: float) -> Iterator[Candid
     for index, (frame, motion) in enumerate(zip(window.frames, window.motion, strict=True)):
         is_other_view = window.is_other_view(index)
         if not (is_other_view and window.times[index]):
-            shift = invert(np.ascontiguousarray(motion, np.float32)) if motion.any() else None
-            yield Candidates(frame, upscale(frame, scale, anchor), scale, anchor, shift, is_other_view)
+            yield Candidates(frame, upscale(frame, scale, anchor), scale, anchor, motion, is_other_view)
     for still in window.stills:
         blurred = _blurred(still, window.setup, fraction)
         yield Candidates(np.where(np.isnan(still.image), still.image, blurred), blurred)

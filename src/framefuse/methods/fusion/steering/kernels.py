@@ -23,19 +23,20 @@ def classic_kernels(shape: tuple[int, ...], smoothing: float) -> Array:
     return kernels
 
 
-def in_cells(kernels: Array, unit: int) -> Array:
-    """Kernels that count `unit` pixels to a cell, rewritten for offsets in cells."""
+def to_low_resolution(kernels: Array, unit: int) -> Array:
+    """Kernels for offsets in pixels that are `unit` times finer, rewritten for low-resolution pixels."""
     return kernels * np.array([unit**2, unit**2, 1, unit**2, unit, unit, 1], np.float32)
 
 
 def steering_kernels(
-    gradients: Array, size: int, smoothing: float, sensitivity: float, *, balanced: bool = True
+    gradients: Array, size: int, smoothing: float, sensitivity: float, *, elongation: str = "balanced"
 ) -> Array:
     """From the gradients (t, y, x, 3) within a box of `size` around each sample. One frame gives 2-D kernels."""
     axes = 3 if len(gradients) > 1 else 2
     products = np.stack([gradients[..., i] * gradients[..., j] for i, j in _PAIRS], axis=-1)
     means = ndimage.uniform_filter(products, (size, size, size, 1), mode="reflect")
-    kernels = _steer(means.reshape(-1, 6), size**axes, axes, smoothing, sensitivity, balanced, NARROWEST)
+    has_root, is_balanced = elongation != "product", elongation == "balanced"
+    kernels = _steer(means.reshape(-1, 6), size**axes, axes, smoothing, sensitivity, has_root, is_balanced)
     return kernels.reshape(*gradients.shape[:3], 7)
 
 
@@ -46,18 +47,18 @@ def _steer(
     axes: int,
     smoothing: float,
     sensitivity: float,
-    balanced: bool,
-    narrowest: float,
+    has_root: bool,
+    is_balanced: bool,
 ) -> Array:
     """Eq. 3.24 to 3.27. The singular values and vectors of J come from the eigenvectors of J'J.
 
-    As printed, the elongations of eq. 3.25 fall with contrast, which widens kernels on detail. If `balanced`,
-    each divides by the geometric mean of the other singular values, together they keep the kernel's volume,
-    and no kernel is narrower than `narrowest`.
+    As printed, the elongations of eq. 3.25 fall with contrast, which widens kernels on detail.
+    With `has_root`, each divides by the geometric mean of the other singular values, not by their product.
+    With `is_balanced`, they also multiply to 1, and no kernel is narrower than `NARROWEST`.
     """
     kernels = np.empty((len(means), 7), np.float32)
     tensor, vectors = np.empty((3, 3)), np.empty((3, 3))
-    singular, stretch = np.ones(3), np.zeros(3)
+    singular, eigenvalues = np.ones(3), np.zeros(3)
     for n in range(len(means)):
         for term, (i, j) in enumerate(_PAIRS):
             tensor[i, j] = tensor[j, i] = count * means[n, term]
@@ -67,21 +68,21 @@ def _steer(
         volume = 1.0
         for q in range(axes):
             others = singular[(q + 1) % 3] * singular[(q + 2) % 3] if axes == 3 else singular[1 - q]
-            if balanced and axes == 3:
+            if has_root and axes == 3:
                 others = math.sqrt(others)
-            stretch[q] = (singular[q] + ELONGATION_FLOOR) / (others + ELONGATION_FLOOR)
-            volume *= stretch[q]
+            eigenvalues[q] = (singular[q] + ELONGATION_FLOOR) / (others + ELONGATION_FLOOR)
+            volume *= eigenvalues[q]
         scaling = ((singular[0] * singular[1] * singular[2] + SCALING_FLOOR) / count) ** sensitivity
         kernels[n, 6] = 0
         for q in range(axes):
-            stretch[q] *= scaling
-            if balanced:
-                stretch[q] = 1 / (volume ** (1 / axes) / stretch[q] + narrowest**2)
-            kernels[n, 6] += 0.5 * math.log(stretch[q])
+            eigenvalues[q] *= scaling
+            if is_balanced:
+                eigenvalues[q] = 1 / (volume ** (1 / axes) / eigenvalues[q] + NARROWEST**2)
+            kernels[n, 6] += 0.5 * math.log(eigenvalues[q])
         for term, (i, j) in enumerate(_PAIRS):
             entry = 0.0
             for q in range(axes):
-                entry += stretch[q] * vectors[i, q] * vectors[j, q]
+                entry += eigenvalues[q] * vectors[i, q] * vectors[j, q]
             kernels[n, term] = -entry / smoothing**2 * (0.5 if i == j else 1)
     return kernels
 

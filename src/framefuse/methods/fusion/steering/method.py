@@ -20,7 +20,7 @@ from ...priors.variation import BTV
 from ...restoration.deconvolution import Deconvolution
 from ..base import Fusion, without_target
 from .cube import Cube
-from .kernels import classic_kernels, in_cells, steering_kernels
+from .kernels import classic_kernels, steering_kernels, to_low_resolution
 from .points import channel_groups, fine_points, guide_channel, sample_points
 from .regression import RIDGE, Regression
 
@@ -74,8 +74,8 @@ class Steering(Published, Fusion):
     prior: str | Prior = option("tv", "The prior for deblurring, by name or with its options.")
     elongation: str = option(
         "balanced",
-        "Divide each singular value by the others' geometric mean, at a fixed volume, or by their product.",
-        choices=("balanced", "product"),
+        "Divide each singular value by the others' product, or by its root; balanced is the root at a fixed volume.",
+        choices=("balanced", "root", "product"),
     )
     kernel_units: str = option(
         "low-resolution",
@@ -105,8 +105,8 @@ class Steering(Published, Fusion):
         Returns
         -------
         Steering
-            Eq. 3.25 as printed, with the parameters of section 3.3.1, which were chosen for a scale of 3.
-            The chapter gives no strength for deblurring, and does not say which pixels it counts in.
+            The parameters of section 3.3.1, which were chosen for a scale of 3. The published gains need two
+            departures from the text: a square root in eq. 3.25, and deblurring that stops early.
 
         References
         ----------
@@ -118,15 +118,15 @@ class Steering(Published, Fusion):
             smoothing=1.5,
             iterations=6,
             compensation="grid",
-            strength=0.4,  # From fitting/steering.py.
+            strength=0.8,  # From fitting/steering.py.
             prior="btv",
-            elongation="product",
+            elongation="root",
             kernel_units="high-resolution",
             pilot=1,
             time_reach=2,
             damping=0,
             total_blur=1.3,
-            deblurring_steps=300,
+            deblurring_steps=3,  # From fitting/steering.py.
         )
 
     def default_radius(self, effort: str, scale: int) -> int:
@@ -149,21 +149,20 @@ class Steering(Published, Fusion):
         steps = window.setup.scale if self.compensation == "grid" else None
         cube = Cube.of(window, subpixel=self.compensation != "whole", steps=steps)
         shape = cube.values.shape[1:3]
-        smoothing = self._suited(window)._smoothing(window.setup)
+        smoothing = self._for_window(window)._smoothing(window.setup)
         rounds = _by_effort(window.setup.effort, 1, 2, 6) if self.iterations is None else self.iterations
         guide, points = guide_channel(cube, window.setup), sample_points(cube)
         unit = self._unit(window.setup)
-        kernels = in_cells(classic_kernels(shape, self.pilot * smoothing), unit)
+        kernels = to_low_resolution(classic_kernels(shape, self.pilot * smoothing), unit)
         frames = self.time_reach or GRADIENT_FRAMES
         for _ in range(rounds):
             # Order 0 has no gradient to steer by.
             fit = Regression(cube, kernels, max(self.order, 1), self.reach, frames, self.damping)
             gradients = fit.fit(guide, points)[1].reshape(-1, *shape, 3)
             gradients[..., :2] /= unit
-            size, balanced = 2 * self.gradient_reach + 1, self.elongation == "balanced"
-            kernels = in_cells(
-                steering_kernels(gradients, size, smoothing, self.sensitivity, balanced=balanced), unit
-            )
+            size = 2 * self.gradient_reach + 1
+            steered = steering_kernels(gradients, size, smoothing, self.sensitivity, elongation=self.elongation)
+            kernels = to_low_resolution(steered, unit)
         return Regression(cube, kernels, self.order, self.reach, self.time_reach or math.inf, self.damping)
 
     def footprint(self, window: Window, pixel: tuple[int, int]) -> tuple[Array, Array]:
@@ -178,11 +177,11 @@ class Steering(Published, Fusion):
         fused, support = np.empty((2, values.shape[3], *shape), np.float32)
         missing = np.isnan(values)
         for channels in channel_groups(missing):
-            fitted, _, worth = regression.fit(values[..., channels], points)
+            fitted, _, effective_count = regression.fit(values[..., channels], points)
             seen = np.asarray(~missing[..., channels[0]].all(axis=0))
             sampled, near = (enlarged(mask, scale) for mask in (seen, dilate(seen, 1)))
             fused[channels] = np.where(near, fitted.T.reshape(-1, *shape), np.nan)
-            support[channels] = np.where(sampled, worth.reshape(shape), 0)
+            support[channels] = np.where(sampled, effective_count.reshape(shape), 0)
         return fused, support
 
     def deblur(self, fused: Array, support: Array, setup: Setup) -> Array:
@@ -197,10 +196,10 @@ class Steering(Published, Fusion):
         return sharp
 
     def reconstruct(self, window: Window) -> Array:
-        return Fusion.reconstruct(self._suited(window), window)
+        return Fusion.reconstruct(self._for_window(window), window)
 
     def initialize(self, window: Window) -> tuple[Any, Array]:
-        method = self._suited(window)
+        method = self._for_window(window)
         return (method, window.setup), Fusion.initialize(method, window)[1]
 
     def accumulate(self, draft: Any, window: Window) -> Array:
@@ -220,7 +219,7 @@ class Steering(Published, Fusion):
             signal.convolve2d(camera_psf, psf.gaussian(usual if self.blur is None else self.blur))
         )
 
-    def _suited(self, window: Window) -> "Steering":
+    def _for_window(self, window: Window) -> "Steering":
         """Without time, every frame counts in full: the more there are, the less smoothing is needed."""
         count = len(window.frames)
         if count > 1 and not window.is_still:
