@@ -8,6 +8,7 @@ gain over interpolation rises by more than a margin.
 
 import argparse
 from dataclasses import asdict, dataclass, field, replace
+from itertools import product
 from pathlib import Path
 
 import cameras
@@ -29,7 +30,7 @@ CHOICES: dict[str, tuple[object, ...]] = {
     "VIDEO_STRENGTH": (0.13, 0.09, 0.19),
     "STILL_STRENGTH": (0.2, 0.1, 0.4),
 }
-PRESET_STRENGTHS, PRESET_STEPS = (0.1, 0.2, 0.4, 0.8, 1.6), (1, 2, 3, 5, 10, 30)
+PRESET_CHOICES = {"strength": (0.1, 0.2, 0.4, 0.8, 1.6), "deblurring_steps": (1, 2, 3, 5, 10, 30)}
 MARGIN = 0.03  # In dB. So few scenes cannot tell smaller differences.
 
 
@@ -92,13 +93,14 @@ def score(cases: list[Case], settings: dict[str, object]) -> float:
     return float(gains.mean())
 
 
-def preset_deblurring(paths: list[Path]) -> tuple[float, int]:
+def preset_deblurring(paths: list[Path]) -> dict[str, float]:
     """The chapter gives no lambda and no number of steps. These do best in its two experiments.
 
     They are calm video without motion compensation (section 3.3.1), and shuffled shifts of a picture (figure 3.9).
     """
     rng, camera, middle = np.random.default_rng(0), {"psf": "binning", "noise": 2}, FRAMES // 2
-    gains = np.zeros((2, EACH, len(PRESET_STRENGTHS), len(PRESET_STEPS)))
+    trials = [dict(zip(PRESET_CHOICES, values, strict=True)) for values in product(*PRESET_CHOICES.values())]
+    gains = np.zeros((2, EACH, len(trials)))
     for is_shuffled, number in np.ndindex(2, EACH):
         scene = scenes.calm(rng, FRAMES, SIDE, 3, paths)
         if number % 2:
@@ -112,13 +114,12 @@ def preset_deblurring(paths: list[Path]) -> tuple[float, int]:
         ff.super_resolve(video, 3, method=recorder, **camera)[middle].compute()
         window = recorder.windows[0]
         fused, plain = paper.fuse(window), psnr(upscale(video[middle], 3), scene[middle])
-        for i, j in np.ndindex(gains.shape[2:]):
-            method = replace(paper, strength=PRESET_STRENGTHS[i], deblurring_steps=PRESET_STEPS[j])
-            result = method.deblur(*fused, window.setup)[0]
-            gains[is_shuffled, number, i, j] = psnr(result, scene[middle]) - plain
-    print("Gains by experiment, strength and steps:", gains.mean(axis=1).round(2), sep="\n")
-    i, j = np.unravel_index(gains.mean(axis=(0, 1)).argmax(), gains.shape[2:])
-    return PRESET_STRENGTHS[i], PRESET_STEPS[j]
+        for index, trial in enumerate(trials):
+            result = replace(paper, **trial).deblur(*fused, window.setup)[0]
+            gains[is_shuffled, number, index] = psnr(result, scene[middle]) - plain
+    for trial, gain in zip(trials, gains.mean(axis=1).T, strict=True):
+        print(*trial.values(), gain.round(2))
+    return trials[gains.mean(axis=(0, 1)).argmax()]
 
 
 if __name__ == "__main__":
@@ -135,4 +136,4 @@ if __name__ == "__main__":
         if max(scores.values()) > highest + MARGIN:
             best[name], highest = max(scores.items(), key=lambda item: item[1])
     print("Best:", best)
-    print("Strength and steps for the preset:", preset_deblurring(paths))
+    print("Deblurring for the preset:", preset_deblurring(paths))

@@ -109,6 +109,12 @@ def examined(own, image, values, step, start, distance):
     return [(cost, values[place]) for place, cost in costs.items()]
 
 
+def best_match(own, image):
+    """Where the search of a key frame starts. These images are smaller than the search area."""
+    wide = np.pad(image, 4, "edge")
+    return min(np.ndindex(image.shape), key=lambda at: l2(own - patch(wide, at[0] + 4, at[1] + 4)))
+
+
 def mean_of(candidates, delta):
     distances, values = np.transpose(candidates)
     return np.average(values, weights=np.exp(-(distances - distances.min()) / (2 * delta**2)))
@@ -124,7 +130,7 @@ def test_najafi_fuses_frames_views_and_key_frames_by_eq_4_2(spread):
     interpolated = upscale(frames, 2, 0)
     for y, x in itertools.product(range(7, 12), repeat=2):
         own = patch(interpolated[0], y, x)
-        found = examined(own, blurred(key), blurred(key), 1, (y, x), l2)
+        found = examined(own, blurred(key), blurred(key), 1, best_match(own, blurred(key)), l2)
         for index, shift, distance in [(0, 0, l2), (1, 0, l2), (2, 4, l1)]:
             found += examined(own, interpolated[index], frames[index], 2, (y, x + shift), distance)
         assert fused[y, x] == pytest.approx(mean_of(found, 0.25), abs=1e-3)
@@ -135,8 +141,23 @@ def test_najafi_registers_key_frames_by_eq_3_10_and_3_13():
     stills = [Still(key[None], 1) for key in keys]
     found = DiamondNLM.paper().for_decoding().deblur_with_stills(z[None], z[None], setup_of(2), stills)[0]
     for y, x in itertools.product(range(7, 11), repeat=2):
-        each = [examined(patch(z, y, x), blurred(key), key, 1, (y, x), l2) for key in keys]
+        own = patch(z, y, x)
+        each = [examined(own, blurred(key), key, 1, best_match(own, blurred(key)), l2) for key in keys]
         assert found[y, x] == pytest.approx(mean_of(each[0] + each[1], 1), abs=1e-3)
+
+
+def test_najafis_preset_finds_texture_that_has_moved_since_the_key_frames():
+    scene = np.stack([data.grass()[t : 64 + t, 3 * t : 64 + 3 * t] for t in range(7)])
+    camera = {"psf": PSF, "noise": 1, "offset": 0}
+    video = np.asarray(ff.degrade(scene, 2, seed=0, **camera)).round().clip(0, 255).astype(np.uint8)
+    result = ff.super_resolve(
+        video, 2, method=DiamondNLM.paper(), stills={0: scene[0], 6: scene[6]}, **camera
+    )
+    ours, plain = (
+        ff.metrics.psnr(np.asarray(image), scene[3], peak=255, border=8)
+        for image in (result[3], upscale(video[3], 2, 0))
+    )
+    assert ours > plain + 6
 
 
 def test_najafi_deblurs_by_eq_3_15_at_the_strength_of_eq_3_25_however_low():

@@ -23,7 +23,8 @@ from .search import Candidates, weighted_mean
 class DiamondNLM(Published, KeyFrameFusion):
     """Non-local means over the pixels that a diamond search examines in other frames, views and key frames.
 
-    This is Najafi's method as published, to compare against. `NLM` builds on it and usually does better.
+    This is Najafi's method, to compare against. It departs from the thesis in starting the search of a
+    key frame at the best match. `NLM` builds on it and usually does better.
 
     References
     ----------

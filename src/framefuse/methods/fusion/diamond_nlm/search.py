@@ -74,7 +74,8 @@ def _full_search(estimate: Array, compared: Array, half: int, reach: int) -> Arr
     On texture, a diamond search that starts at no displacement stops at a wrong match.
     """
     rows, cols = estimate.shape[1:]
-    wide, inner = _padded(compared, reach), np.s_[half : rows - half, half : cols - half]
+    # No patch matches this value, so no match lies outside the image.
+    wide = np.pad(compared, ((0, 0), (reach, reach), (reach, reach)), constant_values=1e4)
     # Of equal matches, the nearest wins.
     moves = sorted(itertools.product(range(-reach, reach + 1), repeat=2), key=lambda move: np.hypot(*move))
     least, best = np.full((rows, cols), np.inf, np.float32), np.zeros((rows, cols), np.int32)
@@ -83,7 +84,7 @@ def _full_search(estimate: Array, compared: Array, half: int, reach: int) -> Arr
         distance = cv2.blur(np.einsum("cyx,cyx->yx", gaps, gaps), (2 * half + 1,) * 2)
         best[distance < least] = index
         np.minimum(least, distance, out=least)
-    return np.transpose(moves)[:, best[inner]]
+    return np.transpose(moves)[:, best[half : rows - half, half : cols - half]]
 
 
 def _padded(image: Array, width: int) -> Array:

@@ -22,9 +22,11 @@ from .samples import Source, squared_gradients
 from .weights import Sums
 
 UNMATCHED = 0.05  # The weight of the frames' own result among the key frames' pixels.
-_PREFERENCE = 5  # A key frame's pixel outweighs a frame's, since it has no noise and lands exactly.
-_HALF, _DIAMOND_REACH = 4, 16  # Najafi's patch and search area.
-_SHADING = 64  # Differences of exposure that are wider than this, in high-resolution pixels, are removed.
+_KEY_FRAME_WEIGHT = 5  # A key frame's pixel outweighs a frame's, since it has no noise and lands exactly.
+_PATCH_RADIUS, _DIAMOND_REACH = 4, 16  # Najafi's patch and search area.
+_EXPOSURE_WIDTH = (
+    64  # Differences of exposure that are wider than this, in high-resolution pixels, are removed.
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,7 @@ def paired(stills: Sequence[Still], image: Array, cameras: Sequence[Camera], shi
         blurred = np.stack([blurred_plane(plane, camera.psf, shift) for plane, camera in planes])
         field = search_motion(_standardised(image), _standardised(blurred))
         matches = [
-            match_brightness(warp_image(plane, field), ours, camera.typical_variance, _SHADING)
+            match_brightness(warp_image(plane, field), ours, camera.typical_variance, _EXPOSURE_WIDTH)
             for plane, ours, camera in zip(blurred, image, cameras, strict=True)
         ]
         unmoved = [
@@ -73,7 +75,10 @@ def fusion_sums(pairs: Sequence[Pair], target: Source, estimate: Array, half: in
         values = np.where(np.isnan(pair.sharp), pair.sharp, pair.blurred)
         source = _source(values, patches, 1.5 * target.tolerance, reach=0)
         sums.add(source, every_move(source))
-    return sums.result() * np.array([_PREFERENCE, _PREFERENCE, _PREFERENCE**2], "f4")[:, None, None, None]
+    return (
+        sums.result()
+        * np.array([_KEY_FRAME_WEIGHT, _KEY_FRAME_WEIGHT, _KEY_FRAME_WEIGHT**2], "f4")[:, None, None, None]
+    )
 
 
 def registered(
@@ -85,9 +90,11 @@ def registered(
         _source(pair.sharp, pair.blurred, tolerance, _DIAMOND_REACH if diamond else 1) for pair in pairs
     ]
     if diamond:
-        total, weight, _ = np.sum([diamond_sums(source, image, _HALF, 0) for source in sources], axis=0)
+        total, weight, _ = np.sum(
+            [diamond_sums(source, image, _PATCH_RADIUS, 0) for source in sources], axis=0
+        )
     else:
-        sums = Sums(image, 1, _HALF, 1)
+        sums = Sums(image, 1, _PATCH_RADIUS, 1)
         for source in sources:
             sums.add(source, every_move(source))
         total, weight, _ = sums.result()

@@ -105,8 +105,8 @@ class Steering(Published, Fusion):
         Returns
         -------
         Steering
-            The parameters of section 3.3.1, which were chosen for a scale of 3. The published gains need two
-            departures from the text: a square root in eq. 3.25, and deblurring that stops early.
+            The parameters of section 3.3.1, which were chosen for a scale of 3. It departs from the text
+            in two ways: eq. 3.25 has a square root, and deblurring stops early.
 
         References
         ----------
@@ -161,7 +161,9 @@ class Steering(Published, Fusion):
             gradients = fit.fit(guide, points)[1].reshape(-1, *shape, 3)
             gradients[..., :2] /= unit
             size = 2 * self.gradient_reach + 1
-            steered = steering_kernels(gradients, size, smoothing, self.sensitivity, elongation=self.elongation)
+            steered = steering_kernels(
+                gradients, size, smoothing, self.sensitivity, elongation=self.elongation
+            )
             kernels = to_low_resolution(steered, unit)
         return Regression(cube, kernels, self.order, self.reach, self.time_reach or math.inf, self.damping)
 
