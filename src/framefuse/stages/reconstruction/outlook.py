@@ -37,6 +37,8 @@ def outlook(job: Job, is_still: bool, reference: int | None, is_motion_given: bo
 
 def _expected_gain(job: Job, motion: Array) -> str:
     """`motion` is (t, 2, place)."""
+    if job.setup.scale == 1 and job.frames.stack.mosaic:
+        return "The scale is 1, so this is demosaicing, denoising and deblurring"
     if job.setup.scale == 1:
         return f"The scale is 1, {_NO_NEW_DETAIL}"
     if len(motion) < 2:
