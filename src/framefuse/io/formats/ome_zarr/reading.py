@@ -15,7 +15,7 @@ import zarr
 from dask.base import tokenize
 from zarr.storage import LocalStore, ZipStore
 
-from ....stack.labelled import Borrowed
+from ....stack.arrays import Borrowed
 from ...input.source import Reader, Request, check_plane_size, damaged, stores
 from ...input.urls import Url
 from ...labels.layout import Layout

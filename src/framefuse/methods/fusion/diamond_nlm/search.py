@@ -77,7 +77,7 @@ def _full_search(estimate: Array, compared: Array, half: int, reach: int) -> Arr
     # No patch matches this value, so no match lies outside the image.
     wide = np.pad(compared, ((0, 0), (reach, reach), (reach, reach)), constant_values=1e4)
     # Of equal matches, the nearest wins.
-    moves = sorted(itertools.product(range(-reach, reach + 1), repeat=2), key=lambda move: np.hypot(*move))
+    moves = sorted(itertools.product(range(-reach, reach + 1), repeat=2), key=lambda move: np.dot(move, move))
     least, best = np.full((rows, cols), np.inf, np.float32), np.zeros((rows, cols), np.int32)
     for index, (y, x) in enumerate(np.add(moves, reach)):
         gaps = wide[:, y : y + rows, x : x + cols] - estimate
