@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -12,6 +13,11 @@ app = QApplication([])
 assert app.platformName() not in ("offscreen", "minimal"), f"Qt's platform is {app.platformName()}"
 assert QOpenGLContext().create(), "no OpenGL"
 """
+
+
+def pytest_collection_finish():
+    """Or every full collection of garbage searches all the libraries' objects again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
