@@ -138,7 +138,7 @@ def test_random_batches_replace_no_input_and_share_no_file(tmp_path, monkeypatch
         ff.write(f"{keep_stills[1]}0.tif", frames[0, 0], overwrite=overwrite)
         made[stamp] = 2 + 2 ** (("{t" in destination) + ("={c}" in destination))
 
-    for trial in range(40):
+    for trial in range(60):
         (tmp_path / str(trial)).mkdir()
         monkeypatch.chdir(tmp_path / str(trial))
         for folder in ("in", "on"):
