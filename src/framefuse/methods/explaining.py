@@ -99,7 +99,7 @@ def _residual(method: Reconstruction, window: Window) -> Array:
     motion, planes = sample_weights.motion[window.target], []
     for camera, plane, image in zip(window.setup.cameras, frame, result, strict=True):
         canvas = Canvas(camera, plane.shape)
-        seen = canvas.predict(canvas.blur.forward(canvas.embed(fill_holes(image))), motion)[0]
+        seen = canvas.photograph(fill_holes(image), motion)
         planes.append((plane - seen) / np.sqrt(camera.noise_variance(smooth(fill_holes(seen), 1))))
     residual = np.stack(planes)
     return enlarged(

@@ -81,6 +81,10 @@ class Canvas:
         """What a frame would show, and the gradients of that per low-resolution pixel; NaN beyond the canvas."""
         return _predict(blurred, *self._placing(displacement))
 
+    def photograph(self, fine: Array, displacement: Array | None = None) -> Array:
+        """The frame that the camera makes of an image on the result's grid, without noise."""
+        return self.predict(self.blur.forward(self.embed(fine)), displacement)[0]
+
     def seen(self, sums: Array) -> Array:
         """Which pixels of the result lie within some sample's low-resolution pixel."""
         scale = self.camera.scale

@@ -77,7 +77,7 @@ class _Guides:
 
     def __init__(self, canvas: Canvas, guides: Array, gaps: Array, fitted: Regression) -> None:
         self._canvas, self._fitted, self._gaps = canvas, fitted, gaps
-        coarse = np.stack([self._seen(plane) for plane in guides])
+        coarse = np.stack([self._canvas.photograph(plane) for plane in guides])
         self._finer = guides - self._interpolated(coarse)
         self._noise = np.stack([self._noise_of(plane) for plane in guides])
         self._coarse_gaps = self._binned(gaps)
@@ -89,7 +89,7 @@ class _Guides:
 
     def change(self, image: Array, gaps: Array) -> Array:
         """What a channel gains."""
-        coarse = self._seen(image)
+        coarse = self._canvas.photograph(image)
         mix, shared = self._regressed(self._detail_of(coarse) + self._binned(gaps))
         lent = np.einsum("gyx,gyx->yx", np.stack([self._enlarged(own) for own in mix]), self._finer)
         change = self._merged(
@@ -97,7 +97,7 @@ class _Guides:
         )
         change = np.nan_to_num(change + gaps + self._gaps)
         for _ in range(_BACK_PROJECTIONS):
-            change -= self._interpolated(self._seen(change))
+            change -= self._interpolated(self._canvas.photograph(change))
         return change
 
     def _regressed(self, detail: Array) -> tuple[Array, Array]:
@@ -162,9 +162,6 @@ class _Guides:
 
     def _local_mean(self, coarse: Array) -> Array:
         return smooth_known(coarse, self._fitted.local_width)
-
-    def _seen(self, fine: Array) -> Array:
-        return self._canvas.predict(self._canvas.blur.forward(self._canvas.embed(fine)))[0]
 
     def _interpolated(self, coarse: Array) -> Array:
         return upscale(coarse, self._canvas.camera.scale, self._canvas.camera.offset)

@@ -44,7 +44,7 @@ def with_chroma(setup: Setup, picture: Picture, luma: Array, sums: Array) -> Arr
     """The three colours, from the (1, y, x) brightness. Around each pixel, chroma is linear in the brightness."""
     constants, camera = CONSTANTS["chroma"], picture.camera
     canvas, fine = Canvas.for_channels([camera], sums.shape[1:])[0], fill_holes(luma[0])
-    seen = canvas.predict(canvas.blur.forward(canvas.embed(fine)))[0]
+    seen = canvas.photograph(fine)
     guide = seen - smooth(seen, constants["detail_width"])
     weight = np.where(sums[2] > 0, sums[2], np.float32(np.nan))
     noise = np.float32(constants["noise_share"] * _variance(setup, picture)) / fill_holes(weight)

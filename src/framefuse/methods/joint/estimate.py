@@ -94,7 +94,7 @@ class Estimate:
             shared = np.float32(constants["luma_share"]) * luma
             stencils = [luma, *(_patch_prior(own, camera, green, of_chroma) + shared for own in images[1:])]
             images = basis.solve(
-                equations, key_frames, stencils, images, self.tuning.steps * max(camera.scale + 1, 2)
+                equations, key_frames, stencils, images, self.tuning.steps * (camera.scale + 1)
             )
         return self.with_images(list(basis.colours(images)))
 
